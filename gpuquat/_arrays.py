@@ -1,0 +1,84 @@
+"""Checks on the arrays and options that callers pass, shared so that both back ends fail alike."""
+
+import math
+from collections.abc import Collection, Mapping
+from contextvars import ContextVar
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gpuquat._errors import LimitError
+
+Shape: TypeAlias = tuple[int, ...]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+
+# The most numbers that a result may hold. The service sets it, since broadcasting lets a small
+# request ask for a huge answer.
+result_limit: ContextVar[int | None] = ContextVar("result_limit", default=None)
+
+
+def real_array(value: object, name: str) -> NDArray[Any]:
+    """`value` as an array of real numbers, in the type it came in and without a copy."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a regular array, got rows of unequal length") from None
+    if array.dtype.kind not in "biuf":
+        got = f"an array of {array.dtype}" if array.ndim else type(value).__name__
+        raise TypeError(f"{name} must hold real numbers, got {got}")
+    return array
+
+
+def floats(value: object, name: str) -> Floats:
+    return real_array(value, name).astype(np.float64, copy=False)
+
+
+def contiguous(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    if array.dtype == dtype and array.flags.c_contiguous:
+        return array
+    with np.errstate(over="ignore"):  # Too large for float32 is infinite: a row with no answer.
+        return array.astype(dtype, order="C")
+
+
+def batch_of(name: str, shape: Shape, item: Shape) -> Shape:
+    """The leading axes of `shape`, which must end in `item`."""
+    split = len(shape) - len(item)
+    if split < 0 or shape[split:] != item:
+        raise ValueError(f"{name} must have shape {describe(item)}, got {shape}")
+    return shape[:split]
+
+
+def describe(item: Shape) -> str:
+    return f"({', '.join(['...', *map(str, item)])})"
+
+
+def broadcast(batches: Mapping[str, Shape]) -> Shape:
+    """The common shape of named arguments' leading axes."""
+    distinct = set(batches.values()) - {()}
+    if len(distinct) <= 1:
+        return distinct.pop() if distinct else ()
+    try:
+        return np.broadcast_shapes(*distinct)
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in batches.items())
+        raise ValueError(f"the leading axes do not broadcast: {listed}") from None
+
+
+def check_result_size(*shapes: Shape) -> None:
+    limit = result_limit.get()
+    if limit is not None and (size := sum(map(math.prod, shapes))) > limit:
+        raise LimitError(f"the result would hold {size:,} numbers; the limit is {limit:,}")
+
+
+def one_of(name: str, value: object, choices: Collection[object]) -> None:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        *others, last = map(repr, choices)
+        raise ValueError(f"{name} must be {', '.join(others)} or {last}, got {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)

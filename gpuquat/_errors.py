@@ -1,0 +1,44 @@
+"""The package's own errors and warnings."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class Error(Exception):
+    """The base of every error that gpuquat defines."""
+
+
+class DeviceError(Error):
+    """OpenGL is missing, failed, or was used in a way that cannot work."""
+
+
+class FormatError(Error):
+    """A file is damaged, or is not in a format that gpuquat reads."""
+
+
+class LimitError(Error):
+    """A file or a request is larger than a stated limit."""
+
+
+class GpuquatWarning(UserWarning):
+    """Something was repaired, left out or replaced, and the work went on."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GpuquatWarning` that points at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gpuquat."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), GpuquatWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Escape whatever a terminal would act on instead of showing."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def needs_extra(feature: str, extra: str) -> str:
+    """The sentence for a feature whose optional dependency is not installed."""
+    return f"{feature} needs the '{extra}' extra: pip install 'gpuquat[{extra}]'"
