@@ -1,0 +1,66 @@
+"""The device that a call runs on when it names none."""
+
+import functools
+import os
+import threading
+from collections.abc import Iterable
+
+from gpuquat._errors import DeviceError, warn
+from gpuquat.gl import headless
+from gpuquat.gl.array import GpuArray
+from gpuquat.gl.device import Device
+
+_lock = threading.Lock()
+
+
+def default_device() -> Device | None:
+    """The device made on first use; None where the NumPy reference stands in for it.
+
+    The environment variable GPUQUAT_DEVICE overrides the choice: "cpu", or a device's index.
+    """
+    setting = os.environ.get("GPUQUAT_DEVICE", "").strip().lower()
+    if setting == "cpu":
+        return None
+    if setting and not setting.isdecimal():
+        raise DeviceError(f"GPUQUAT_DEVICE must be 'cpu' or a device's index, got {setting!r}")
+    headless.claim_process()
+    with _lock:
+        device = _open(setting)
+        if device and device._context.released:
+            _open.cache_clear()
+            device = _open(setting)
+        return device
+
+
+@functools.cache
+def _open(setting: str) -> Device | None:
+    if setting:
+        return Device(int(setting))
+    try:
+        return Device()
+    except DeviceError as error:
+        warn(f"computing on the CPU with the NumPy reference, because {error}")
+        return None
+
+
+def choose_device(device: Device | None, operands: Iterable[object] = ()) -> Device | None:
+    """The device named, or else that of the GpuArrays among `operands`, or else the default."""
+    if device is not None and not isinstance(device, Device):
+        raise TypeError(f"device must be a gpuquat.Device or None, got {type(device).__name__}")
+    for operand in operands:
+        if isinstance(operand, GpuArray):
+            device = device or operand.device
+            if operand.device is not device:
+                raise DeviceError(
+                    "a GpuArray belongs to another device: copy it over with device.array(...)"
+                )
+    return device or default_device()
+
+
+def require_device(device: Device | None, purpose: str) -> Device:
+    """As `choose_device`, for work that NumPy cannot stand in for."""
+    if chosen := choose_device(device):
+        return chosen
+    if os.environ.get("GPUQUAT_DEVICE", "").strip():
+        raise DeviceError(f"{purpose} needs OpenGL, but GPUQUAT_DEVICE is 'cpu'")
+    raise DeviceError(f"{purpose} needs OpenGL. {headless.INSTALL_ADVICE}")

@@ -1,0 +1,115 @@
+"""Changing OpenGL state so that it can be put back: the context may be the caller's."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+
+from gpuquat.gl import raw
+
+Rectangle = tuple[int, int, int, int]
+
+
+class State:
+    """Each setter notes the value it replaces, the first time; `restore` undoes them all."""
+
+    def __init__(self, calls: raw.Calls) -> None:
+        self._gl = calls
+        self._undo: dict[Hashable, Callable[[], object]] = {}
+
+    def begin(self) -> None:
+        """Note what moderngl changes behind our back."""
+        gl = self._gl
+        self._keep(gl.UseProgram, raw.CURRENT_PROGRAM)
+        self._keep(gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
+        self._keep(gl.ActiveTexture, raw.ACTIVE_TEXTURE)
+        self._keep(partial(gl.BindBuffer, raw.ARRAY_BUFFER), raw.ARRAY_BUFFER_BINDING)
+
+    def restore(self) -> None:
+        while self._undo:
+            self._undo.popitem()[1]()
+
+    def afterwards(self, action: Callable[[], object]) -> None:
+        """Have `restore` do one more thing."""
+        self._undo[action] = action
+
+    def _keep(self, setter: Callable[..., object], *queries: int) -> None:
+        if queries not in self._undo:
+            self._undo[queries] = partial(setter, *map(self._gl.integer, queries))
+
+    def texture(self, unit: int, target: int, name: int) -> None:
+        """Bind a texture, and leave its unit active."""
+        gl = self._gl
+        gl.ActiveTexture(raw.TEXTURE0 + unit)
+        if (key := ("texture", unit, target)) not in self._undo:
+            old = gl.integer(raw.TEXTURE_BINDING[target])
+            self._undo[key] = partial(self._put_back_texture, unit, target, old)
+        if target == raw.TEXTURE_2D and (sampler := ("sampler", unit)) not in self._undo:
+            self._undo[sampler] = partial(gl.BindSampler, unit, gl.integer(raw.SAMPLER_BINDING))
+            gl.BindSampler(unit, 0)
+        gl.BindTexture(target, name)
+
+    def _put_back_texture(self, unit: int, target: int, name: int) -> None:
+        self._gl.ActiveTexture(raw.TEXTURE0 + unit)
+        self._gl.BindTexture(target, name)
+
+    def buffer_range(self, target: int, index: int, name: int, start: int, size: int) -> None:
+        gl = self._gl
+        queries = raw.RANGE_BINDING[target]
+        self._keep(partial(gl.BindBuffer, target), queries[0])
+        if (key := ("range", target, index)) not in self._undo:
+            old = gl.indexed(queries[0], index)
+            if old and (old_size := gl.indexed(queries[2], index)):
+                old_range = old, gl.indexed(queries[1], index), old_size
+                self._undo[key] = partial(gl.BindBufferRange, target, index, *old_range)
+            else:
+                self._undo[key] = partial(gl.BindBufferBase, target, index, old)
+        gl.BindBufferRange(target, index, name, start, size)
+
+    def unpack_buffer(self, name: int) -> None:
+        bind = partial(self._gl.BindBuffer, raw.PIXEL_UNPACK_BUFFER)
+        self._keep(bind, raw.PIXEL_UNPACK_BUFFER_BINDING)
+        bind(name)
+
+    def enable(self, capability: int, on: bool = True) -> None:
+        gl = self._gl
+        if capability not in self._undo:
+            was_on = gl.IsEnabled(capability)
+            self._undo[capability] = partial(gl.Enable if was_on else gl.Disable, capability)
+        (gl.Enable if on else gl.Disable)(capability)
+
+    def keep_framebuffers(self) -> None:
+        """For before moderngl makes or reads a framebuffer, which rebinds both."""
+        bind = self._gl.BindFramebuffer
+        self._keep(partial(bind, raw.DRAW_FRAMEBUFFER), raw.DRAW_FRAMEBUFFER_BINDING)
+        self._keep(partial(bind, raw.READ_FRAMEBUFFER), raw.READ_FRAMEBUFFER_BINDING)
+
+    def framebuffer(self, name: int) -> None:
+        self.keep_framebuffers()
+        self._gl.BindFramebuffer(raw.DRAW_FRAMEBUFFER, name)
+
+    def viewport(self, rectangle: Rectangle) -> None:
+        """Confine drawing and clearing to a rectangle."""
+        gl = self._gl
+        for query, setter in (raw.VIEWPORT, gl.Viewport), (raw.SCISSOR_BOX, gl.Scissor):
+            if query not in self._undo:
+                self._undo[query] = partial(setter, *gl.rectangle(query))
+            setter(*rectangle)
+        self.enable(raw.SCISSOR_TEST)
+
+    def raster(self, *, depth_test: bool, depth_write: bool, blend: bool) -> None:
+        """Set up to fill triangles of both windings; blending is of premultiplied colour."""
+        gl = self._gl
+        self.enable(raw.DEPTH_TEST, depth_test)
+        self.enable(raw.BLEND, blend)
+        self.enable(raw.CULL_FACE, False)
+        self.enable(raw.RASTERIZER_DISCARD, False)
+        over = (1, 0x0303)  # GL_ONE, GL_ONE_MINUS_SRC_ALPHA
+        for setter, queries, values in (
+            (gl.DepthMask, (raw.DEPTH_WRITEMASK,), (depth_write,)),
+            (gl.DepthFunc, (raw.DEPTH_FUNC,), (raw.LEQUAL,)),
+            (gl.FrontFace, (raw.FRONT_FACE,), (raw.CCW,)),
+            (partial(gl.PolygonMode, raw.FRONT_AND_BACK), (raw.POLYGON_MODE,), (raw.FILL,)),
+            (gl.BlendFuncSeparate, raw.BLEND_FACTORS, over * 2),
+            (gl.BlendEquationSeparate, raw.BLEND_EQUATIONS, (raw.FUNC_ADD,) * 2),
+        ):
+            self._keep(setter, *queries)
+            setter(*values)
