@@ -1,0 +1,138 @@
+"""Other ways to write a rotation. Matrices are [row, column] and act on column vectors."""
+
+from typing import Literal
+
+from gpuquat import reference
+from gpuquat.gl import Device
+from gpuquat.ops.call import Operand, Out, Outs, Result
+from gpuquat.ops.elementwise import apply
+
+
+def from_axis_angle(
+    axis: Operand,
+    angle: Operand,
+    *,
+    degrees: bool = False,
+    device: Device | None = None,
+    out: Out = None,
+) -> Result:
+    """The turn by `angle` about `axis`, of any length but zero.
+
+    Shapes (..., 3) and (...) broadcast.
+    """
+    return apply(reference.from_axis_angle, device, out, axis=axis, angle=angle, degrees=degrees)
+
+
+def to_axis_angle(
+    q: Operand, *, degrees: bool = False, device: Device | None = None, out: Outs = None
+) -> Result:
+    """`(axis, angle)` of `q` (..., 4): unit vectors (..., 3), and angles (...) in [0, pi].
+
+    The identity is given the x axis.
+    """
+    return apply(reference.to_axis_angle, device, out, q=q, degrees=degrees)
+
+
+def from_rotvec(
+    rotvec: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
+) -> Result:
+    """The turn about `rotvec` (..., 3) by its length."""
+    return apply(reference.from_rotvec, device, out, rotvec=rotvec, degrees=degrees)
+
+
+def to_rotvec(
+    q: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
+) -> Result:
+    """The axis of `q` (..., 4) times its angle, of shape (..., 3) and at most pi long."""
+    return apply(reference.to_rotvec, device, out, q=q, degrees=degrees)
+
+
+def from_matrix(matrix: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+    """The rotation nearest to `matrix` (..., 3, 3) or (..., 4, 4), with w >= 0.
+
+    Scale, noise and translation are dropped. A reflection or a singular matrix gives NaN.
+    """
+    return apply(reference.from_matrix, device, out, matrix=matrix)
+
+
+def to_matrix(
+    q: Operand, *, size: Literal[3, 4] = 3, device: Device | None = None, out: Out = None
+) -> Result:
+    """The matrix of `q` (..., 4), of shape (..., size, size)."""
+    return apply(reference.to_matrix, device, out, q=q, size=size)
+
+
+def from_wxyz(wxyz: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+    """Reorder (..., 4) from scalar first to (x, y, z, w). The length is kept."""
+    return apply(reference.from_wxyz, device, out, wxyz=wxyz)
+
+
+def to_wxyz(q: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+    """Reorder `q` (..., 4) to (w, x, y, z). The length is kept."""
+    return apply(reference.to_wxyz, device, out, q=q)
+
+
+def from_6d(columns: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+    """The rotation of the 6D form (..., 6): a matrix's first column, then its second.
+
+    The two are made orthonormal in that order, so a network's raw output will do. Parallel
+    columns give NaN.
+    """
+    return apply(reference.from_6d, device, out, columns=columns)
+
+
+def to_6d(q: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+    """The 6D form (..., 6) of `q` (..., 4): its matrix's first column, then its second."""
+    return apply(reference.to_6d, device, out, q=q)
+
+
+def from_euler(
+    seq: str,
+    angles: Operand,
+    *,
+    degrees: bool = False,
+    device: Device | None = None,
+    out: Out = None,
+) -> Result:
+    """The rotation of three turns by `angles` (..., 3), about the axes of `seq` in order.
+
+    Upper case, as in "ZYX", means intrinsic: each axis has moved with the turns before it. Lower
+    case means extrinsic: the axes stay fixed.
+    """
+    return apply(reference.from_euler, device, out, seq=seq, angles=angles, degrees=degrees)
+
+
+def to_euler(
+    seq: str, q: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
+) -> Result:
+    """The angles (..., 3) that `from_euler(seq, ...)` turns back into `q` (..., 4).
+
+    The outer angles are in [-pi, pi]. The middle one is in [-pi/2, pi/2], or in [0, pi] if `seq`
+    starts and ends on one axis. At gimbal lock the third is 0.
+    """
+    return apply(reference.to_euler, device, out, seq=seq, q=q, degrees=degrees)
+
+
+def compose(
+    translation: Operand,
+    rotation: Operand,
+    scale: Operand = (1, 1, 1),
+    *,
+    device: Device | None = None,
+    out: Out = None,
+) -> Result:
+    """The model matrix (..., 4, 4) that scales, then rotates, then translates.
+
+    Shapes (..., 3), (..., 4) and (..., 3) broadcast.
+    """
+    return apply(
+        reference.compose, device, out, translation=translation, rotation=rotation, scale=scale
+    )
+
+
+def decompose(matrix: Operand, *, device: Device | None = None, out: Outs = None) -> Result:
+    """`(translation, rotation, scale)` of a model matrix (..., 4, 4).
+
+    A mirror comes out as a negative x scale, shear is lost, and a singular matrix gives NaN.
+    """
+    return apply(reference.decompose, device, out, matrix=matrix)

@@ -1,0 +1,75 @@
+"""Paths between rotations."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat.reference._algebra import conjugate, log, multiply
+from gpuquat.reference._conversions import from_rotvec, to_rotvec
+from gpuquat.reference._declaration import elementwise
+from gpuquat.reference._kinds import Angle, Degrees, Flag, Rotation, Scalar
+from gpuquat.reference._rotations import angle_between
+from gpuquat.reference._vectors import align, length, unit
+
+# The GPU's threshold, where rounding leaves the sum of opposite quaternions up to 4e-7 long.
+_OPPOSITE = 1e-6
+
+
+def _far_end(a: Floats, b: Floats, shortest: bool) -> Floats:
+    """Opposite ends have no one arc between them. They are one rotation, so the path stays put."""
+    return align(b, a) if shortest else np.where(length(a + b) < _OPPOSITE, -b, b)
+
+
+@elementwise
+def slerp(a: Rotation, b: Rotation, t: Scalar, *, shortest: Flag = True) -> Rotation:
+    """The rotation a fraction `t` of the way from `a` to `b`, at a constant speed."""
+    b = _far_end(a, b, shortest)
+    # The arc's midpoint and its chord are perpendicular: a basis with no special case at a == b.
+    middle, chord = a + b, b - a
+    angle = (2 * t[..., None] - 1) * np.arctan2(length(chord), length(middle))
+    return unit(unit(middle) * np.cos(angle) + unit(chord, 0.0) * np.sin(angle))
+
+
+@elementwise
+def nlerp(a: Rotation, b: Rotation, t: Scalar, *, shortest: Flag = True) -> Rotation:
+    """The path of `slerp`, at an uneven speed."""
+    return unit(a + t[..., None] * (_far_end(a, b, shortest) - a))
+
+
+@elementwise
+def rotate_towards(
+    current: Rotation, target: Rotation, max_angle: Angle, *, degrees: Degrees = False
+) -> Rotation:
+    """`current` turned towards `target` by at most `max_angle`."""
+    angle, reach = angle_between(current, target), np.maximum(max_angle, 0)
+    return np.where((angle <= reach)[..., None], target, slerp(current, target, reach / angle))
+
+
+def turn(a: Floats, b: Floats) -> Any:
+    """The short turn from `a` to `b` as a rotation vector in their own axes, which agree on it."""
+    return to_rotvec(multiply(conjugate(a), b))
+
+
+def turned(q: Floats, by: Floats) -> Any:
+    return multiply(q, from_rotvec(by))
+
+
+@elementwise
+def squad(a: Rotation, b: Rotation, c: Rotation, d: Rotation, t: Scalar) -> Rotation:
+    """Shoemake's spline from `b` to `c`, through evenly spaced keys `a`, `b`, `c` and `d`."""
+    c = align(c, b)
+    before, across, after = turn(a, b), turn(b, c), turn(c, d)
+    inner_b, inner_c = turned(b, (before - across) / 4), turned(c, (across - after) / 4)
+    outer, inner = slerp(b, c, t, shortest=False), slerp(inner_b, inner_c, t, shortest=False)
+    return slerp(outer, inner, 2 * t * (1 - t), shortest=False)
+
+
+def hermite(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Any:
+    """A cubic from `a` to `b` with the given rates, per unit of `t` in the body's axes."""
+    # After Kim, Kim and Shin (1995): the three legs of the Bezier polygon, each partly walked.
+    first, last = rate_a / 3, rate_b / 3
+    inner_a, inner_b = turned(a, first), turned(align(b, a), -last)
+    middle = 2 * log(multiply(conjugate(inner_a), inner_b))[..., :3]
+    q = turned(a, first * (1 - (1 - t) ** 3))
+    return turned(turned(q, middle * t * t * (3 - 2 * t)), last * t**3)

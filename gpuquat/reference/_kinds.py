@@ -1,0 +1,92 @@
+"""The kinds of operand and option, as annotations that declare an element-wise function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeAlias
+
+from gpuquat._arrays import Shape, describe, flag, one_of
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What one item of an operand or a result is.
+
+    `admit` is what is asked of an operand, and names a function in `kernels/answers.glsl`.
+    An `angle` is in degrees if the call says so.
+    """
+
+    shapes: tuple[Shape, ...]
+    admit: Literal["finite", "nonzero", "unit"] = "finite"
+    angle: bool = False
+    boolean: bool = False
+
+    def item_of(self, name: str, shape: Shape) -> Shape:
+        for item in self.shapes:
+            if not item or shape[-len(item) :] == item:
+                return item
+        expected = " or ".join(map(describe, self.shapes))
+        raise ValueError(f"{name} must have shape {expected}, got {shape}")
+
+
+Constant: TypeAlias = bool | tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Option:
+    """`parse` checks a value, and gives the constants that the GLSL function takes for it."""
+
+    parse: Callable[[str, Any], tuple[Constant, ...]]
+
+
+def euler_axes(name: str, seq: object) -> tuple[tuple[int, ...], bool]:
+    """The three axes of a sequence such as "ZYX", and whether it is intrinsic."""
+    if not isinstance(seq, str):
+        raise TypeError(f"{name} must be a string such as 'ZYX', got {type(seq).__name__}")
+    one_case = set(seq) <= set("xyz") or set(seq) <= set("XYZ")
+    if not one_case or len(seq) != 3 or seq[1] in (seq[0], seq[2]):
+        raise ValueError(
+            f"{name} must be three of 'xyz' (extrinsic) or of 'XYZ' (intrinsic), with no axis "
+            f"twice in a row, got {seq!r}"
+        )
+    return tuple("xyz".index(axis) for axis in seq.lower()), seq.isupper()
+
+
+def is_body_frame(name: str, frame: object) -> tuple[bool]:
+    one_of(name, frame, ("world", "body"))
+    return (frame == "body",)
+
+
+def _degrees(name: str, value: object) -> tuple[()]:
+    flag(name, value)
+    return ()
+
+
+def _size(name: str, value: object) -> tuple[()]:
+    one_of(name, value, (3, 4))
+    return ()
+
+
+# Callers pass anything array-like; a formula's body sees float64 arrays, admitted and broadcast.
+Scalar: TypeAlias = Annotated[Any, Kind(((),))]
+Angle: TypeAlias = Annotated[Any, Kind(((),), angle=True)]
+Truth: TypeAlias = Annotated[Any, Kind(((),), boolean=True)]
+Vector: TypeAlias = Annotated[Any, Kind(((3,),))]
+Angles: TypeAlias = Annotated[Any, Kind(((3,),), angle=True)]
+Axis: TypeAlias = Annotated[Any, Kind(((3,),), "unit")]
+# Left at its own length: normalising would round away the plane of two nearly parallel ones.
+Direction: TypeAlias = Annotated[Any, Kind(((3,),), "nonzero")]
+Quat: TypeAlias = Annotated[Any, Kind(((4,),))]
+NonzeroQuat: TypeAlias = Annotated[Any, Kind(((4,),), "nonzero")]
+Rotation: TypeAlias = Annotated[Any, Kind(((4,),), "unit")]
+SixD: TypeAlias = Annotated[Any, Kind(((6,),))]
+Dual: TypeAlias = Annotated[Any, Kind(((8,),))]
+Rigid: TypeAlias = Annotated[Any, Kind(((8,),), "unit")]
+Matrix: TypeAlias = Annotated[Any, Kind(((3, 3), (4, 4)))]
+Matrix4: TypeAlias = Annotated[Any, Kind(((4, 4),))]
+
+Flag: TypeAlias = Annotated[bool, Option(lambda name, value: (flag(name, value),))]
+EulerOrder: TypeAlias = Annotated[str, Option(euler_axes)]
+Frame: TypeAlias = Annotated[Literal["world", "body"], Option(is_body_frame)]
+# These two act on the operands and results, outside the formula.
+Degrees: TypeAlias = Annotated[bool, Option(_degrees)]
+Size: TypeAlias = Annotated[Literal[3, 4], Option(_size)]

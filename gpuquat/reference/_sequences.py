@@ -1,0 +1,105 @@
+"""Functions along an axis of rotations: time, or the members of a set."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat._arrays import Floats, flag, floats
+from gpuquat.reference import _timelines
+from gpuquat.reference._algebra import multiply, normalize
+from gpuquat.reference._interpolation import hermite, slerp, turn
+from gpuquat.reference._kinds import is_body_frame
+from gpuquat.reference._timelines import Tracks
+from gpuquat.reference._vectors import IDENTITY, align, dot, join
+
+
+def mean(q: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> Floats:
+    """Markley's mean: the rotation whose matrix is nearest to all of theirs."""
+    rotations = floats(q, "q")
+    tracks = Tracks.of("q", rotations.shape, 4, axis, least=1)
+    shares = np.ones(tracks.count) if weights is None else floats(weights, "weights")
+    shares = shares.reshape(tracks.weights_shape(shares.shape))[..., None]
+    with np.errstate(invalid="ignore"):
+        # A weight of zero leaves its rotation out, even a missing one.
+        scaled = np.where(shares == 0, 0, normalize(rotations) * np.sqrt(shares))
+        members = np.moveaxis(scaled, tracks.axis, -2)
+        scatter = members.mT @ members
+    good = (np.isfinite(scatter).all(axis=(-2, -1)) & scatter.any(axis=(-2, -1)))[..., None]
+    axes = np.linalg.eigh(np.where(good[..., None], scatter, 0)).eigenvectors
+    return np.where(good, align(axes[..., -1], IDENTITY), np.nan)
+
+
+def unflip(q: ArrayLike, *, axis: int = 0) -> Floats:
+    """The same rotations, each with the sign that is nearer to the one before it."""
+    rotations = floats(q, "q")
+    tracks = Tracks.of("q", rotations.shape, 4, axis)
+    rotations = np.moveaxis(normalize(rotations), tracks.axis, 0)
+    places = np.arange(tracks.count).reshape(-1, *[1] * (rotations.ndim - 1))
+    last_good = np.maximum.accumulate(np.where(np.isnan(rotations), 0, places))
+    before = np.take_along_axis(rotations, last_good[:-1], axis=0)
+    rotations[1:] *= np.cumprod(np.where(dot(rotations[1:], before) < 0, -1, 1), axis=0)
+    return np.asarray(np.moveaxis(rotations, 0, tracks.axis))
+
+
+def resample(
+    key_times: ArrayLike, keys: ArrayLike, times: ArrayLike, *, smooth: bool = False, axis: int = 0
+) -> Floats:
+    """Tracks of keys at other times, by slerp or by a cubic."""
+    rotations, wanted = floats(keys, "keys"), floats(times, "times")
+    tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
+    knots = _timelines.rising("key_times", key_times, tracks.count)
+    shape = tracks.shape(*wanted.shape)
+    start, fraction = _timelines.locate(knots, wanted.ravel())
+    rotations = normalize(rotations)
+    a, b, c, d = (rotations.take(start + n, tracks.axis, mode="clip") for n in (-1, 0, 1, 2))
+    along = (len(start), *[1] * len(tracks.after))
+    if flag("smooth", smooth):
+        w = _timelines.tangent_weights(knots, start).T.reshape(4, *along, 1)
+        rate_b, rate_c = (
+            w[0] * turn(a, b) + w[1] * turn(b, c),
+            w[2] * turn(b, c) + w[3] * turn(c, d),
+        )
+        result = hermite(b, rate_b, c, rate_c, fraction.reshape(*along, 1))
+    else:
+        result = slerp(b, c, fraction.reshape(along))
+    return np.reshape(result, shape)
+
+
+def integrate_samples(
+    q: ArrayLike,
+    angular_velocities: ArrayLike,
+    times: ArrayLike,
+    *,
+    frame: Literal["world", "body"] = "world",
+    degrees: bool = False,
+    axis: int = 0,
+) -> Floats:
+    """The rotation at each sample of a log of velocities, by fourth-order Runge-Kutta."""
+    start, rates = floats(q, "q"), floats(angular_velocities, "angular_velocities")
+    tracks = Tracks.of("angular_velocities", rates.shape, 3, axis, least=1)
+    start = normalize(start.reshape(tracks.start_shape(start.shape)))
+    (body,) = is_body_frame("frame", frame)
+    clock = _timelines.sample_times(times, tracks.count)
+    rates = np.moveaxis(np.radians(rates) if flag("degrees", degrees) else rates, tracks.axis, 0)
+    rates = join(rates, np.zeros_like(rates[..., :1]))
+
+    def then(earlier: Floats, later: Floats) -> Floats:
+        return np.asarray(multiply(earlier, later) if body else multiply(later, earlier))
+
+    # The equation is linear in q, so a step from the identity is the factor for a step from any q.
+    samples, weights = _timelines.midpoint_stencils(clock)
+    dt = np.diff(clock).reshape(-1, *[1] * (rates.ndim - 1))
+    one = np.array(IDENTITY)
+    with np.errstate(invalid="ignore", over="ignore"):
+        middle = np.einsum("ks,ks...->k...", weights, rates[samples])
+        k1 = then(one, rates[:-1] * dt / 2)
+        k2 = then(one + k1 / 2, middle * dt / 2)
+        k3 = then(one + k2 / 2, middle * dt / 2)
+        k4 = then(one + k3, rates[1:] * dt / 2)
+    path = np.full(rates.shape, IDENTITY)
+    path[1:] = normalize(one + (k1 + 2 * k2 + 2 * k3 + k4) / 6)
+    for doubling in range((tracks.count - 1).bit_length()):
+        reach = 1 << doubling
+        path[reach:] = then(path[:-reach], path[reach:])
+    return then(start, np.moveaxis(normalize(path), 0, tracks.axis))

@@ -1,0 +1,67 @@
+"""Lengths, directions and matrices. Reductions keep their axis, so that results broadcast back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat._arrays import Floats
+
+ANY_AXIS = (1.0, 0.0, 0.0)
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
+# The cross product of unit vectors is good to 3e-16; one shorter than this has no direction.
+_PARALLEL = 2e-15
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("...i,...i", a, b))[..., None]
+
+
+def length(v: Floats) -> Floats:
+    """Right at any magnitude: the squares neither overflow nor vanish."""
+    return np.asarray(np.hypot.reduce(v, axis=-1, keepdims=True))
+
+
+def unit(v: Floats, otherwise: ArrayLike = np.nan) -> Floats:
+    size = length(v)
+    return np.where(size == 0, otherwise, v / np.where(size == 0, 1.0, size))
+
+
+def join(*parts: Floats) -> Floats:
+    return np.concatenate(parts, axis=-1)
+
+
+def align(q: Floats, to: ArrayLike) -> Floats:
+    """`q` or `-q`, whichever is nearer to `to`."""
+    return np.where(dot(q, np.asarray(to)) < 0, -q, q)
+
+
+def normal_to(a: Floats, b: Floats) -> Floats:
+    """A unit vector along a x b. If they are parallel, any that is perpendicular to `a`."""
+    a, b = unit(a, 0.0), unit(b, 0.0)
+    x, y, z = np.split(a, 3, axis=-1)
+    spare = np.where(abs(y) >= abs(z), join(-y, x, 0 * x), join(-z, 0 * x, x))
+    normal = np.cross(a, b)
+    normal = np.where(length(normal) < _PARALLEL, spare, normal)
+    return unit(normal - a * dot(normal, a), ANY_AXIS)
+
+
+def transform(m: Floats, v: Floats) -> Floats:
+    return np.asarray(np.einsum("...ij,...j->...i", m, v))
+
+
+def cofactors(m: Floats) -> Floats:
+    """The inverse transpose times the determinant, which a singular matrix has too."""
+    return np.cross(m[..., [1, 2, 0], :], m[..., [2, 0, 1], :])
+
+
+def handedness(m: Floats) -> Any:
+    """The sign of the determinant, even where that would overflow or vanish."""
+    x, y, z = np.moveaxis(unit(m.mT, 0.0), -2, 0)
+    return np.sign(dot(x, np.cross(y, z)))[..., 0]
+
+
+def nearest_rotation(m: Floats) -> Floats:
+    u, _, vt = np.linalg.svd(m)
+    u[..., 2] *= np.sign(np.linalg.det(u @ vt))[..., None]
+    return np.asarray(u @ vt)

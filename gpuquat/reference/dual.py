@@ -1,0 +1,91 @@
+"""The float64 twins of `gpuquat.dual`. A dual quaternion is (..., 8): real part, then dual."""
+
+import numpy as np
+
+from gpuquat.reference import _algebra, _conversions
+from gpuquat.reference._declaration import elementwise, unit_dual
+from gpuquat.reference._kinds import Dual, Matrix4, Rigid, Rotation, Scalar, Vector
+from gpuquat.reference._rotations import rotate
+from gpuquat.reference._vectors import dot, join
+
+__all__ = [
+    "from_matrix",
+    "from_rotation_translation",
+    "inverse",
+    "multiply",
+    "normalize",
+    "sclerp",
+    "to_matrix",
+    "to_rotation_translation",
+    "transform_points",
+]
+
+
+@elementwise
+def multiply(a: Dual, b: Dual) -> Dual:
+    """The product: as a motion, `b` and then `a`."""
+    times = _algebra.multiply
+    dual = times(a[..., :4], b[..., 4:]) + times(a[..., 4:], b[..., :4])
+    return join(times(a[..., :4], b[..., :4]), dual)
+
+
+@elementwise
+def inverse(dq: Dual) -> Dual:
+    """The dual quaternion whose product with `dq` is the identity."""
+    real = _algebra.inverse(dq[..., :4])
+    return join(real, -_algebra.multiply(_algebra.multiply(real, dq[..., 4:]), real))
+
+
+@elementwise
+def normalize(dq: Dual) -> Dual:
+    """A real part of unit length, and a dual part perpendicular to it."""
+    return unit_dual(dq)
+
+
+@elementwise
+def from_rotation_translation(rotation: Rotation, translation: Vector) -> Rigid:
+    """The motion that rotates, then translates."""
+    pure = join(translation, np.zeros_like(translation[..., :1]))
+    return join(rotation, _algebra.multiply(pure, rotation) / 2)
+
+
+@elementwise
+def to_rotation_translation(dq: Rigid) -> tuple[Rotation, Vector]:
+    """The rotation, and the translation that follows it."""
+    real = dq[..., :4]
+    return real, 2 * _algebra.multiply(dq[..., 4:], _algebra.conjugate(real))[..., :3]
+
+
+@elementwise
+def from_matrix(matrix: Matrix4) -> Rigid:
+    """The rigid part of a 4x4 matrix."""
+    return from_rotation_translation(_conversions.from_matrix(matrix), matrix[..., :3, 3])
+
+
+@elementwise
+def to_matrix(dq: Rigid) -> Matrix4:
+    """The 4x4 matrix."""
+    rotation, translation = to_rotation_translation(dq)
+    return _conversions.compose(translation, rotation)
+
+
+@elementwise
+def transform_points(dq: Rigid, points: Vector) -> Vector:
+    """`points` rotated, then translated."""
+    rotation, translation = to_rotation_translation(dq)
+    return rotate(rotation, points) + translation
+
+
+@elementwise
+def sclerp(a: Rigid, b: Rigid, t: Scalar) -> Rigid:
+    """Screw interpolation: turning about one fixed line and sliding along it, both evenly."""
+    rotation, shift = to_rotation_translation(multiply(inverse(a), b))
+    axis, angle = _conversions.to_axis_angle(rotation)
+    # Across the axis, the shift is a chord of a circle; part of the turn has a shorter chord.
+    along = axis * dot(axis, shift)
+    ratio = np.where(angle == 0, t, np.sin(t * angle / 2) / np.sin(angle / 2))
+    across = rotate(_conversions.from_axis_angle(axis, (t - 1) * angle / 2), shift - along)
+    part = t[..., None] * along + ratio[..., None] * across
+    return multiply(
+        a, from_rotation_translation(_conversions.from_axis_angle(axis, t * angle), part)
+    )

@@ -1,0 +1,32 @@
+// A track of keys at one time, given the interval that the time falls in and how far into it.
+
+#include "answers.glsl"
+#include "tracks.glsl"
+
+INPUT(vec4, keys)
+INDEX_INPUT(int, starts)
+INPUT(float, fractions)
+INPUT(vec4, tangent_weights)
+OUTPUT(vec4, rotations)
+
+uniform int key_count;
+
+vec4 key(int row, int place) {
+    return unit(keys(row_at(row, clamp(place, 0, key_count - 1), key_count)));
+}
+
+void kernel(int row) {
+    int place = place_of(row), start = starts(place);
+    float t = finite(fractions(place));
+    vec4 a = key(row, start), b = key(row, start + 1);
+#if SMOOTH
+    vec4 weights = tangent_weights(place);
+    vec3 across = gq_turn(a, b);
+    vec3 rate_a = weights.x * gq_turn(key(row, start - 1), a) + weights.y * across;
+    vec3 rate_b = weights.z * across + weights.w * gq_turn(b, key(row, start + 2));
+    vec4 q = normalize(gq_hermite(a, rate_a, b, rate_b, t));
+#else
+    vec4 q = gq_slerp(a, b, t);
+#endif
+    store_rotations(row, answer(q));
+}

@@ -1,0 +1,62 @@
+// Dual quaternions: a mat2x4 whose column 0 is the real part and column 1 the dual part.
+#ifndef GQ_DUAL_QUAT
+#define GQ_DUAL_QUAT
+
+#include "quat.glsl"
+
+mat2x4 gq_dual_multiply(mat2x4 a, mat2x4 b) {
+    return mat2x4(gq_multiply(a[0], b[0]), gq_multiply(a[0], b[1]) + gq_multiply(a[1], b[0]));
+}
+
+mat2x4 gq_dual_inverse(mat2x4 dq) {
+    vec4 real = gq_inverse(dq[0]);
+    return mat2x4(real, -gq_multiply(gq_multiply(real, dq[1]), real));
+}
+
+// The nearest rigid motion: a real part of unit length, and a dual part perpendicular to it.
+mat2x4 gq_dual_normalize(mat2x4 dq) {
+    vec4 real = gq_normalize(dq[0]), dual = dq[1] / gq_norm(dq[0]);
+    return mat2x4(real, dual - real * dot(real, dual));
+}
+
+// From here on, quaternions and dual quaternions passed in must be normalised.
+
+// Rotates, then translates.
+mat2x4 gq_dual_from_rotation_translation(vec4 rotation, vec3 translation) {
+    return mat2x4(rotation, 0.5 * gq_multiply(vec4(translation, 0.0), rotation));
+}
+
+vec3 gq_dual_translation(mat2x4 dq) { return 2.0 * gq_multiply(dq[1], gq_conjugate(dq[0])).xyz; }
+
+void gq_dual_to_rotation_translation(mat2x4 dq, out vec4 rotation, out vec3 translation) {
+    rotation = dq[0];
+    translation = gq_dual_translation(dq);
+}
+
+// Scale is dropped; a reflection gives NaN.
+mat2x4 gq_dual_from_matrix(mat4 m) {
+    return gq_dual_from_rotation_translation(gq_from_matrix(m), m[3].xyz);
+}
+
+mat4 gq_dual_to_matrix(mat2x4 dq) { return gq_compose(gq_dual_translation(dq), dq[0], vec3(1.0)); }
+
+vec3 gq_dual_transform_points(mat2x4 dq, vec3 point) {
+    return gq_rotate(dq[0], point) + gq_dual_translation(dq);
+}
+
+// Screw interpolation: turning about one fixed line and sliding along it, both evenly.
+mat2x4 gq_dual_sclerp(mat2x4 a, mat2x4 b, float t) {
+    vec3 shift = gq_rotate(gq_conjugate(a[0]), gq_dual_translation(b) - gq_dual_translation(a));
+    vec3 axis;
+    float angle;
+    gq_to_axis_angle(gq_multiply(gq_conjugate(a[0]), b[0]), axis, angle);
+    // Across the axis, the shift is a chord of a circle; part of the turn has a shorter chord.
+    vec3 along = axis * dot(axis, shift);
+    float full_chord = gq_sincos(0.5 * angle).x;
+    float ratio = full_chord < GQ_TINY ? t : gq_sincos(0.5 * t * angle).x / full_chord;
+    vec3 across = ratio * gq_rotate(gq_from_axis_angle(axis, 0.5 * (t - 1.0) * angle), shift - along);
+    vec4 turn = gq_from_axis_angle(axis, t * angle);
+    return gq_dual_multiply(a, gq_dual_from_rotation_translation(turn, t * along + across));
+}
+
+#endif
