@@ -1,0 +1,90 @@
+import functools
+import gc
+import inspect
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpuquat as gq
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+STAGES = ["compute", "vertex"]
+
+
+@functools.cache
+def open_device(stage):
+    """An explicit device never falls back to NumPy: with no GL, the test fails."""
+    return gq.Device(stage=stage)
+
+
+def live_buffers(device):
+    device.trim()
+    return len(device._context.memory._blocks)
+
+
+def watched(device):
+    """Fail the test that leaves a GL error or a buffer behind."""
+    before = live_buffers(device)
+    yield device
+    with device.current() as ctx:
+        assert ctx.error == "GL_NO_ERROR"
+    if live_buffers(device) > before:
+        gc.collect()
+        assert live_buffers(device) <= before
+
+
+@pytest.fixture(params=STAGES)
+def device(request):
+    yield from watched(open_device(request.param))
+
+
+@pytest.fixture
+def gpu():
+    """One device, for tests in which the stage plays no part."""
+    yield from watched(open_device(None))
+
+
+class On:
+    """`gpuquat`, with every call that takes a device sent to this one."""
+
+    def __init__(self, module, device):
+        self._module, self.device = module, device
+
+    def __getattr__(self, name):
+        member = getattr(self._module, name)
+        if inspect.ismodule(member):
+            return On(member, self.device)
+        if "device" in inspect.signature(member).parameters:
+            return functools.partial(member, device=self.device)
+        return member
+
+
+@pytest.fixture(params=[*STAGES, "reference"])
+def lib(request):
+    """Each back end in turn, under the same names."""
+    if request.param == "reference":
+        yield gq.reference
+    else:
+        for device in watched(open_device(request.param)):
+            yield On(gq, device)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real files with independent expected values."""
+    folder = os.environ.get("GPUQUAT_TEST_DATA")
+    if folder:
+        assert Path(folder, "rigs").is_dir(), f"GPUQUAT_TEST_DATA has no rigs folder: {folder}"
+        return Path(folder)
+    pytest.skip("set GPUQUAT_TEST_DATA to the folder that holds rigs/ and mocap/")

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import gpuquat as gq
+from gpuquat import gl
+from gpuquat.gl.source import Source
+
+FILES = {
+    "test/main.glsl": '#include "a/one.glsl"\n#include "two.glsl"\nOUTPUT(float, y)\n'
+    "void kernel(int row) { store_y(row, one() + two() * float(row)); }",
+    "test/a/one.glsl": '#include "../two.glsl"\nfloat one() { return two() - 1.0; }',
+    "test/two.glsl": "#define TWO \\\n 2.0\nfloat two() { return TWO; }",
+}
+
+
+def run(device, files):
+    y = np.empty(3, "f4")
+    gl.run(device, gl.Shader("test/main.glsl", generated=tuple(files.items())), 3, {}, {"y": y})
+    return y.tolist()
+
+
+def test_includes_nest_and_come_once(device):
+    assert run(device, FILES) == [1, 3, 5]
+
+
+def test_a_compile_error_gives_file_and_line(device):
+    broken = FILES | {"test/two.glsl": FILES["test/two.glsl"] + "\nfloat three() { return 3.0 +; }"}
+    with pytest.raises(gq.DeviceError, match=r"test/two\.glsl:4: error"):
+        run(device, broken)
+
+
+def test_a_missing_include_gives_file_and_line(device):
+    with pytest.raises(gq.DeviceError, match=r"test/a/one\.glsl:2: cannot include 'test/a/no'"):
+        run(device, FILES | {"test/a/one.glsl": '\n#include "no"'})
+
+
+@pytest.mark.parametrize("log", ["0(2) : error C0000", "ERROR: 0:2: 'x' : syntax error"])
+def test_other_vendors_logs_are_understood(log):
+    source = Source(FILES)
+    source.include("test/two.glsl")
+    assert "test/two.glsl:3" in source.explain(log)
