@@ -1,0 +1,81 @@
+"""Draco and meshopt. Both decoders are native code, so what they are given is checked first."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import NDArray
+
+from gpuquat._errors import FormatError, needs_extra
+from gpuquat.formats.gltf import schema
+from gpuquat.formats.limits import Budget
+
+_FILTERS = {
+    "OCTAHEDRAL": ("oct", (4, 8)),
+    "QUATERNION": ("quat", (8,)),
+    "EXPONENTIAL": ("exp", range(4, 257, 4)),
+}
+
+
+def decode_meshopt(data: bytes, view: schema.Meshopt, where: str, budget: Budget) -> bytes:
+    try:
+        import meshoptimizer
+    except ImportError:
+        raise FormatError(
+            needs_extra(f"{where} is compressed with meshopt, which", "meshopt")
+        ) from None
+    count, stride, of_vertices = view.count, view.byte_stride, view.mode == "ATTRIBUTES"
+    filter_name, strides = _FILTERS.get(view.filter, (None, range(4, 257, 4)))
+    if stride not in (strides if of_vertices else (2, 4)) or (
+        view.mode == "TRIANGLES" and count % 3
+    ):
+        raise FormatError(f"{where} has a meshopt stride or count that its mode does not allow")
+    budget.spend("memory_bytes", 2 * count * max(stride, 4), where)
+    try:
+        if of_vertices:
+            decoded = meshoptimizer.decode_vertex_buffer(count, stride, data)
+            if filter_name:
+                decoded = getattr(meshoptimizer, f"decode_filter_{filter_name}")(
+                    decoded, count, stride
+                )
+        elif view.mode == "TRIANGLES":
+            decoded = meshoptimizer.decode_index_buffer(count, 4, data).astype(f"<u{stride}")
+        else:
+            decoded = meshoptimizer.decode_index_sequence(count, 4, data).astype(f"<u{stride}")
+    except (RuntimeError, ValueError) as error:
+        raise FormatError(f"{where} has damaged meshopt data: {error}") from None
+    return bytes(decoded.tobytes())
+
+
+def decode_draco(
+    data: bytes, where: str, budget: Budget
+) -> tuple[dict[int, NDArray[Any]], NDArray[Any] | None]:
+    """The attributes by their Draco ids, and the triangles if it is a mesh."""
+    try:
+        import DracoPy
+    except ImportError:
+        raise FormatError(
+            needs_extra(f"{where} is compressed with Draco, which", "draco")
+        ) from None
+    for count in _draco_counts(data):
+        budget.spend("memory_bytes", 64 * count, where)
+    try:
+        mesh = DracoPy.decode(data)
+        attributes = {a["unique_id"]: a["data"] for a in mesh.attributes if a["data"] is not None}
+        return attributes, getattr(mesh, "faces", None)
+    except Exception as error:  # The binding has errors of its own, with no common base.
+        raise FormatError(f"{where} has damaged Draco data: {error}") from None
+
+
+def _draco_counts(data: bytes) -> Iterator[int]:
+    """How many points and faces a mesh's header claims, which the decoder would trust."""
+    is_plain_mesh = data[:8] == b"DRACO\2\2\1" and data[9:11] == b"\0\0"
+    if not is_plain_mesh:
+        return
+    digits = iter(data[11 + (data[8] == 1) :][:20])  # Edgebreaker has one more byte first.
+    for _ in range(2):
+        count = 0
+        for place, digit in enumerate(digits):
+            count |= (digit & 0x7F) << 7 * place
+            if digit < 0x80:
+                break
+        yield count

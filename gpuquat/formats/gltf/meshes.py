@@ -1,0 +1,107 @@
+"""The scene's meshes, each with its skin and its morph weights."""
+
+import functools
+import itertools
+
+import msgspec
+import numpy as np
+
+from gpuquat._errors import FormatError
+from gpuquat.formats.gltf import schema
+from gpuquat.formats.gltf.container import pick
+from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.nodes import Nodes, is_skinned
+from gpuquat.formats.gltf.primitives import read_primitive
+from gpuquat.rig import Mesh, Primitive, Skin
+
+# What a vertex takes once all meshes are one surface, beside 16 bytes for each influence.
+_SURFACE_BYTES = 80
+
+
+class Meshes:
+    """`morphs` maps each node to the morph weights that are its own."""
+
+    def __init__(self, document: Document, nodes: Nodes) -> None:
+        self._document, self._nodes = document, nodes
+        self.meshes: list[Mesh] = []
+        self.morphs: dict[int, range] = {}
+        self.morph_names: list[str] = []
+        self.morph_weights: list[float] = []
+        for index in nodes.shown:
+            if (node := document.gltf.nodes[index]).mesh is not None:
+                self._add(index, node, node.mesh)
+        primitives = [primitive for mesh in self.meshes for primitive in mesh.primitives]
+        width = max((p.weights.shape[1] for p in primitives if p.weights is not None), default=1)
+        size = sum(len(p.positions) for p in primitives) * (_SURFACE_BYTES + 16 * width)
+        document.budget.spend("memory_bytes", size, "the scene")
+
+    def _add(self, index: int, node: schema.Node, number: int) -> None:
+        source = self._document.gltf.meshes[number]
+        name = node.name or source.name or f"mesh_{number}"
+        morphs = self.morphs[index] = self._add_morphs(node, source, name)
+        drawn = [(n, p) for n, p in enumerate(source.primitives) if "POSITION" in p.attributes]
+        for skinned, run in itertools.groupby(drawn, lambda item: is_skinned(node, item[1])):
+            skin = (
+                self._skin(node.skin or 0, f"nodes[{index}]")
+                if skinned
+                else self._nodes.rigid_skin(index)
+            )
+            joint_count = len(skin.joints) if skinned else None
+            primitives = tuple(
+                self._primitive(
+                    primitive, f"meshes[{number}].primitives[{n}]", joint_count, len(morphs)
+                )
+                for n, primitive in run
+            )
+            self.meshes.append(Mesh(name, primitives, skin, morphs))
+
+    def _primitive(
+        self, source: schema.Primitive, where: str, joint_count: int | None, morph_count: int
+    ) -> Primitive:
+        document = self._document
+        read = functools.partial(read_primitive, document, source, where, joint_count, morph_count)
+        primitive = document.once((where, joint_count), read)
+        # Each use of a mesh takes its own room in the surface.
+        document.budget.spend("vertices", len(primitive.positions), where)
+        morph_bytes = 0 if primitive.morph_positions is None else primitive.morph_positions.nbytes
+        document.budget.spend("memory_bytes", primitive.indices.nbytes + morph_bytes, where)
+        return primitive
+
+    def _add_morphs(self, node: schema.Node, source: schema.Mesh, name: str) -> range:
+        count = max((len(primitive.targets) for primitive in source.primitives), default=0)
+        self._document.budget.spend("objects", count, "the morph targets")
+        names = self._document.once(("target names", node.mesh), lambda: _target_names(source))
+        weights = node.weights or source.weights
+        for n in range(count):
+            self.morph_names.append(names[n] if n < len(names) and names[n] else f"{name}_{n}")
+            self.morph_weights.append(weights[n] if n < len(weights) else 0.0)
+        return range(len(self.morph_names) - count, len(self.morph_names))
+
+    def _skin(self, number: int, where: str) -> Skin:
+        source = pick(self._document.gltf.skins, number, "skins", where)
+        return self._document.once(
+            ("skin", number), lambda: self._read_skin(source, f"skins[{number}]")
+        )
+
+    def _read_skin(self, source: schema.Skin, where: str) -> Skin:
+        count = len(source.joints)
+        if count == 0:
+            raise FormatError(f"{where} has no joints")
+        self._document.budget.spend("memory_bytes", 256 * count, where)
+        inverse_binds = np.tile(np.eye(4), (count, 1, 1))
+        if source.inverse_bind_matrices is not None:
+            matrices = self._document.floats(source.inverse_bind_matrices, ["MAT4"], where)
+            if len(matrices) < count:
+                raise FormatError(
+                    f"{where} has {count} joints, but {len(matrices)} inverse bind matrices"
+                )
+            inverse_binds[:, :3] = matrices[:count].reshape(-1, 4, 4).mT[:, :3]
+        return Skin(np.array([self._nodes.joints[node] for node in source.joints]), inverse_binds)
+
+
+def _target_names(mesh: schema.Mesh) -> list[str]:
+    """By a convention, not the specification: `extras` may hold anything."""
+    try:
+        return msgspec.json.decode(mesh.extras, type=schema.MeshExtras).target_names
+    except (msgspec.DecodeError, RecursionError):
+        return []

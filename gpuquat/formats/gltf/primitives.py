@@ -1,0 +1,172 @@
+"""Reading one primitive: its vertices, their order, their influences and their morph targets."""
+
+import itertools
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Ints
+from gpuquat._errors import FormatError
+from gpuquat.formats.gltf import compression, schema
+from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.materials import read_look
+from gpuquat.rig import Primitive
+from gpuquat.rig.influences import stray_joint, tidy_influences
+from gpuquat.rig.mesh import Singles
+
+POINTS, LINES, LINE_LOOP, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = range(7)
+# Quantising can leave a weight of zero this far below it.
+_NEGATIVE_NOISE = -1e-3
+
+
+class _Attributes:
+    """A primitive's vertex data, from its accessors or from Draco."""
+
+    def __init__(self, document: Document, source: schema.Primitive, where: str) -> None:
+        self._document, self._accessors, self._where = document, source.attributes, where
+        self._decoded: dict[str, NDArray[Any]] = {}
+        self.faces: NDArray[Any] | None = None
+        position = document.accessor(source.attributes["POSITION"], ["VEC3"], f"{where} POSITION")
+        draco = source.extensions and source.extensions.draco
+        if draco and position.buffer_view is None:
+            data = bytes(document.view(draco.buffer_view, where))
+            by_id, self.faces = compression.decode_draco(data, where, document.budget)
+            for name, number in draco.attributes.items():
+                if number not in by_id:
+                    raise FormatError(f"{where} has no Draco attribute {number} for {name[:40]}")
+                self._decoded[name] = by_id[number]
+        self.count = (
+            len(self._decoded["POSITION"]) if "POSITION" in self._decoded else position.count
+        )
+        document.budget.check("vertices", self.count, where)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._accessors
+
+    def floats(self, name: str, types: Collection[str]) -> Singles:
+        where = f"{self._where} {name}"
+        if name not in self:
+            raise FormatError(f"{where} is missing")
+        return self.counted(
+            self._document.floats(self._accessors[name], types, where, self._decoded.get(name)),
+            where,
+        )
+
+    def counted(self, values: Singles, where: str) -> Singles:
+        if len(values) != self.count:
+            raise FormatError(f"{where} has {len(values)} elements, but POSITION has {self.count}")
+        return values
+
+
+def read_primitive(
+    document: Document,
+    source: schema.Primitive,
+    where: str,
+    joint_count: int | None,
+    morph_count: int,
+) -> Primitive:
+    """`joint_count` is that of the skin, or None for a rigid primitive."""
+    attributes = _Attributes(document, source, where)
+    look = read_look(document, source.material, where)
+    colors = texcoords = joints = weights = None
+    if "COLOR_0" in attributes:
+        colors = attributes.floats("COLOR_0", ["VEC3", "VEC4"])
+        colors = np.pad(colors, ((0, 0), (0, 4 - colors.shape[1])), constant_values=1)
+    if look.attribute in attributes:
+        texcoords = look.place(attributes.floats(look.attribute, ["VEC2"]))
+    if joint_count is not None:
+        joints, weights = _influences(document, attributes, joint_count, where)
+    shifts, tilts = (
+        _morphs(document, source, attributes, name, morph_count, where)
+        for name in ("POSITION", "NORMAL")
+    )
+    return Primitive(
+        attributes.floats("POSITION", ["VEC3"]),
+        _indices(document, source, attributes, where),
+        look.material,
+        attributes.floats("NORMAL", ["VEC3"]) if "NORMAL" in attributes else None,
+        texcoords,
+        colors,
+        joints,
+        weights,
+        np.zeros_like(tilts) if shifts is None and tilts is not None else shifts,
+        tilts,
+    )
+
+
+def _indices(
+    document: Document, source: schema.Primitive, attributes: _Attributes, where: str
+) -> Ints:
+    mode: int = source.mode
+    if attributes.faces is not None:
+        order, mode = attributes.faces.ravel(), TRIANGLES
+    elif source.indices is None:
+        order = np.arange(attributes.count)
+    else:
+        order = document.integers(source.indices, ["SCALAR"], f"{where}.indices").ravel()
+    document.budget.spend("memory_bytes", (4 if mode == TRIANGLES else 24) * len(order), where)
+    for extreme in (order.min(), order.max()) if len(order) else ():
+        if not 0 <= extreme < attributes.count:
+            raise FormatError(f"{where} uses vertex {extreme}, but has {attributes.count} vertices")
+    order = order.astype(np.int32)
+    if mode in (POINTS, LINES, TRIANGLES):
+        corners = {POINTS: 1, LINES: 2, TRIANGLES: 3}[mode]
+        return order[: len(order) - len(order) % corners].reshape(-1, corners)
+    if mode in (LINE_LOOP, LINE_STRIP):
+        lines = np.stack([order, np.roll(order, -1)], axis=1)
+        return lines if mode == LINE_LOOP else lines[:-1]
+    triangles = np.stack([order[:-2], order[1:-1], order[2:]], axis=1)
+    if mode == TRIANGLE_FAN:
+        triangles[:, 0] = order[:1]
+    else:
+        triangles[1::2] = triangles[1::2][:, [0, 2, 1]]
+    return triangles
+
+
+def _influences(
+    document: Document, attributes: _Attributes, joint_count: int, where: str
+) -> tuple[Ints, Singles]:
+    sets = list(itertools.takewhile(lambda n: f"JOINTS_{n}" in attributes, itertools.count()))
+    document.budget.check("influences", 4 * len(sets), where)
+    document.budget.spend("memory_bytes", 96 * len(sets) * attributes.count, where)
+    listed, weights = (
+        np.hstack([attributes.floats(f"{name}_{n}", ["VEC4"]) for n in sets])
+        for name in ("JOINTS", "WEIGHTS")
+    )
+    if (weights < _NEGATIVE_NOISE).any():
+        raise FormatError(f"{where} has a negative weight on vertex {weights.min(axis=1).argmin()}")
+    shares = np.maximum(weights, 0, dtype=np.float64)
+    if (listed % 1)[shares > 0].any():
+        raise FormatError(f"{where} has joint indices that are not whole numbers")
+    joints = listed.clip(-(2**30), 2**30).astype(np.int32)
+    if stray := stray_joint(joints, shares, joint_count):
+        raise FormatError(f"{where} uses joint {stray[1]}, but its skin has {joint_count} joints")
+    tidied, shares, unbound = tidy_influences(joints, shares, joint_count)
+    if unbound:
+        document.warn(
+            f"{where} has {unbound} vertices with no weight, now bound to their first listed joint"
+        )
+    return tidied, shares.astype(np.float32)
+
+
+def _morphs(
+    document: Document,
+    source: schema.Primitive,
+    attributes: _Attributes,
+    name: str,
+    morph_count: int,
+    where: str,
+) -> Singles | None:
+    present = {
+        n: target[name] for n, target in enumerate(source.targets) if target.get(name, -1) != -1
+    }
+    if not present:
+        return None
+    document.budget.spend("memory_bytes", 12 * morph_count * attributes.count, f"{where}.targets")
+    morphs = np.zeros((morph_count, attributes.count, 3), np.float32)
+    for number, accessor in present.items():
+        place = f"{where}.targets[{number}] {name}"
+        morphs[number] = attributes.counted(document.floats(accessor, ["VEC3"], place), place)
+    return morphs

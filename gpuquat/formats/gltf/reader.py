@@ -1,0 +1,34 @@
+"""From a glTF file to a model."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gpuquat.formats.gltf.animations import read_clips
+from gpuquat.formats.gltf.container import pick, unpack
+from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.meshes import Meshes
+from gpuquat.formats.gltf.nodes import Nodes
+from gpuquat.formats.gltf.uris import Files
+from gpuquat.formats.limits import Budget
+from gpuquat.rig import Model
+from gpuquat.rig.skeleton import distinct
+
+
+def read(data: bytes, name: str, folder: Path | None, budget: Budget, allow_outside: bool) -> Model:
+    gltf, binary = unpack(data, name, budget)
+    budget.spend("joints", len(gltf.nodes), "the list of nodes")
+    for index, node in enumerate(gltf.nodes):
+        if node.mesh is not None:
+            mesh = pick(gltf.meshes, node.mesh, "meshes", f"nodes[{index}]")
+            budget.spend("primitives", len(mesh.primitives), f"nodes[{index}]")
+    document = Document(gltf, binary, name, Files(folder, budget, allow_outside), budget)
+    nodes = Nodes(gltf)
+    scene = Meshes(document, nodes)
+    return Model(
+        nodes.skeleton,
+        tuple(scene.meshes),
+        read_clips(document, nodes.joints, scene.morphs),
+        distinct(scene.morph_names),
+        np.array(scene.morph_weights, np.float64),
+    )

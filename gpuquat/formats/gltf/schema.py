@@ -1,0 +1,247 @@
+"""The parts of glTF's JSON that bear on geometry, animation and base colour."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+_LARGEST = 3.4e38  # What float32 can hold.
+
+Index = Annotated[int, Meta(ge=0, le=2**53)]
+Number = Annotated[float, Meta(ge=-_LARGEST, le=_LARGEST)]
+Vec2 = tuple[Number, Number]
+Vec3 = tuple[Number, Number, Number]
+Vec4 = tuple[Number, Number, Number, Number]
+ComponentType = Literal[5120, 5121, 5122, 5123, 5125, 5126]
+
+DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
+WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
+WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
+NEAREST = 9728
+
+
+class Record(msgspec.Struct, rename="camel", omit_defaults=True, gc=False):
+    pass
+
+
+class Asset(Record):
+    version: str | float = "2.0"
+
+
+class Header(Record):
+    """Read first, since glTF 1.0 has another schema altogether."""
+
+    asset: Asset | None = None
+    extensions_required: list[str] = []
+
+
+class Buffer(Record):
+    byte_length: Index
+    uri: str | None = None
+
+
+class Meshopt(Record):
+    buffer: Index
+    byte_length: Index
+    byte_stride: Index
+    count: Index
+    mode: Literal["ATTRIBUTES", "TRIANGLES", "INDICES"]
+    byte_offset: Index = 0
+    filter: Literal["NONE", "OCTAHEDRAL", "QUATERNION", "EXPONENTIAL"] = "NONE"
+
+
+class ViewExtensions(Record):
+    ext_meshopt: Meshopt | None = field(default=None, name="EXT_meshopt_compression")
+    khr_meshopt: Meshopt | None = field(default=None, name="KHR_meshopt_compression")
+
+
+class BufferView(Record):
+    buffer: Index
+    byte_length: Index
+    byte_offset: Index = 0
+    byte_stride: Index = 0
+    extensions: ViewExtensions | None = None
+
+
+class SparseIndices(Record):
+    buffer_view: Index
+    component_type: Literal[5121, 5123, 5125]
+    byte_offset: Index = 0
+
+
+class SparseValues(Record):
+    buffer_view: Index
+    byte_offset: Index = 0
+
+
+class Sparse(Record):
+    count: Index
+    indices: SparseIndices
+    values: SparseValues
+
+
+class Accessor(Record):
+    component_type: ComponentType
+    count: Index
+    type: Literal["SCALAR", "VEC2", "VEC3", "VEC4", "MAT2", "MAT3", "MAT4"]
+    buffer_view: Index | None = None
+    byte_offset: Index = 0
+    normalized: bool = False
+    sparse: Sparse | None = None
+
+
+class Draco(Record):
+    buffer_view: Index
+    attributes: dict[str, Index]
+
+
+class PrimitiveExtensions(Record):
+    draco: Draco | None = field(default=None, name="KHR_draco_mesh_compression")
+
+
+class Primitive(Record):
+    attributes: dict[str, Index]
+    indices: Index | None = None
+    material: Index | None = None
+    mode: Literal[0, 1, 2, 3, 4, 5, 6] = 4
+    # Some VRM exporters write -1 for an attribute that a target lacks.
+    targets: list[dict[str, int]] = []
+    extensions: PrimitiveExtensions | None = None
+
+
+class MeshExtras(Record):
+    target_names: list[str] = []
+
+
+class Mesh(Record):
+    primitives: list[Primitive] = []
+    name: str | None = None
+    weights: list[Number] = []
+    extras: msgspec.Raw = msgspec.Raw()
+
+
+class Node(Record):
+    name: str | None = None
+    children: list[Index] = []
+    mesh: Index | None = None
+    skin: Index | None = None
+    matrix: Annotated[list[Number], Meta(min_length=16, max_length=16)] | None = None
+    translation: Vec3 = (0, 0, 0)
+    rotation: Vec4 = (0, 0, 0, 1)
+    scale: Vec3 = (1, 1, 1)
+    weights: list[Number] = []
+
+
+class Scene(Record):
+    nodes: list[Index] = []
+
+
+class Skin(Record):
+    joints: list[Index]
+    inverse_bind_matrices: Index | None = None
+
+
+class ChannelTarget(Record):
+    path: str
+    node: Index | None = None
+
+
+class Channel(Record):
+    sampler: Index
+    target: ChannelTarget
+
+
+class AnimationSampler(Record):
+    input: Index
+    output: Index
+    interpolation: Literal["STEP", "LINEAR", "CUBICSPLINE"] = "LINEAR"
+
+
+class Animation(Record):
+    channels: list[Channel] = []
+    samplers: list[AnimationSampler] = []
+    name: str | None = None
+
+
+class TextureTransform(Record):
+    offset: Vec2 = (0, 0)
+    rotation: Number = 0
+    scale: Vec2 = (1, 1)
+    tex_coord: Index | None = None
+
+
+class TextureInfoExtensions(Record):
+    transform: TextureTransform | None = field(default=None, name="KHR_texture_transform")
+
+
+class TextureInfo(Record):
+    index: Index
+    tex_coord: Index = 0
+    extensions: TextureInfoExtensions | None = None
+
+
+class MetallicRoughness(Record):
+    base_color_factor: Vec4 = (1, 1, 1, 1)
+    base_color_texture: TextureInfo | None = None
+
+
+class SpecularGlossiness(Record):
+    diffuse_factor: Vec4 = (1, 1, 1, 1)
+    diffuse_texture: TextureInfo | None = None
+
+
+class MaterialExtensions(Record):
+    unlit: Record | None = field(default=None, name="KHR_materials_unlit")
+    specular: SpecularGlossiness | None = field(
+        default=None, name="KHR_materials_pbrSpecularGlossiness"
+    )
+
+
+class Material(Record):
+    name: str | None = None
+    pbr_metallic_roughness: MetallicRoughness | None = None
+    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
+    alpha_cutoff: Number = 0.5
+    double_sided: bool = False
+    extensions: MaterialExtensions | None = None
+
+
+class TextureSource(Record):
+    source: Index | None = None
+
+
+class TextureExtensions(Record):
+    webp: TextureSource | None = field(default=None, name="EXT_texture_webp")
+    avif: TextureSource | None = field(default=None, name="EXT_texture_avif")
+
+
+class Texture(TextureSource):
+    sampler: Index | None = None
+    extensions: TextureExtensions | None = None
+
+
+class Sampler(Record):
+    mag_filter: int | None = None
+    wrap_s: int = 10497
+    wrap_t: int = 10497
+
+
+class Image(Record):
+    uri: str | None = None
+    buffer_view: Index | None = None
+
+
+class Gltf(Record):
+    scene: Index | None = None
+    scenes: list[Scene] = []
+    nodes: list[Node] = []
+    meshes: list[Mesh] = []
+    skins: list[Skin] = []
+    animations: list[Animation] = []
+    accessors: list[Accessor] = []
+    buffer_views: list[BufferView] = []
+    buffers: list[Buffer] = []
+    materials: list[Material] = []
+    textures: list[Texture] = []
+    samplers: list[Sampler] = []
+    images: list[Image] = []

@@ -1,0 +1,51 @@
+"""How much a file may ask for."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from gpuquat._errors import LimitError
+
+Resource = Literal[
+    "file_bytes",
+    "memory_bytes",
+    "objects",
+    "joints",
+    "primitives",
+    "vertices",
+    "influences",
+    "pixels",
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The most that `load` takes on before it raises `LimitError`. Raise them for trusted files."""
+
+    file_bytes: int = 2**30  # the file, and the files it refers to
+    memory_bytes: int = 2**30  # arrays, once unpacked
+    objects: int = 1_000_000  # JSON objects, and animation channels
+    joints: int = 100_000  # nodes, in glTF
+    primitives: int = 50_000
+    vertices: int = 10_000_000
+    influences: int = 256  # on one vertex
+    pixels: int = 2**28  # in all base-colour textures
+
+
+class Budget:
+    """What one file has used of its limits. Spend before allocating."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._spent: Counter[Resource] = Counter()
+
+    def spend(self, resource: Resource, amount: int, where: str) -> None:
+        self._spent[resource] += amount
+        self.check(resource, self._spent[resource], where)
+
+    def check(self, resource: Resource, amount: int, where: str) -> None:
+        if amount > (limit := getattr(self._limits, resource)):
+            raise LimitError(
+                f"{where} takes {resource} to {amount:,}, past the limit of {limit:,}; if you "
+                f"trust the file, pass limits=Limits({resource}=...) or --limit {resource}=N"
+            )

@@ -1,0 +1,40 @@
+"""Keyframe animation."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Floats
+from gpuquat.rig.frozen import Frozen
+
+Path = Literal["translation", "rotation", "scale", "weight"]
+Interpolation = Literal["STEP", "LINEAR", "CUBICSPLINE"]
+
+
+@dataclass(frozen=True, eq=False)
+class Channel(Frozen):
+    """The keys of one property of a joint, or of one morph weight."""
+
+    target: int
+    path: Path
+    times: Floats  # (K,), never falling
+    values: NDArray[Any]  # (K, width); for a spline (K, 3, width): in-tangent, key, out-tangent
+    interpolation: Interpolation = "LINEAR"
+
+    @property
+    def is_constant(self) -> bool:
+        if self.interpolation == "CUBICSPLINE":
+            return False
+        return bool((self.values == self.values[0]).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """One animation of a model: its `name`, and its `duration` in seconds."""
+
+    name: str
+    duration: float
+    channels: tuple[Channel, ...] = field(repr=False)
+    # The path that `extract_root_motion` took out, as channels of a joint 0 in world space.
+    root_motion: tuple[Channel, ...] = field(default=(), repr=False)

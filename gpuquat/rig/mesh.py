@@ -1,0 +1,73 @@
+"""Geometry, as the file divides it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Floats, Ints
+from gpuquat.rig.frozen import Frozen
+
+Singles = NDArray[np.float32]
+Wrap = Literal["repeat", "clamp", "mirror"]
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """An sRGB image, still encoded: only drawing needs its pixels."""
+
+    data: bytes
+    mime_type: str
+    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
+    smooth: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    name: str = ""
+    color: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)  # linear
+    texture: Texture | None = None
+    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
+    alpha_cutoff: float = 0.5
+    double_sided: bool = False
+    unlit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Primitive(Frozen):
+    """Vertices that share a material."""
+
+    positions: Singles  # (V, 3)
+    indices: Ints  # (n, 3) triangles, (n, 2) lines or (n, 1) points
+    material: Material
+    normals: Singles | None = None  # (V, 3)
+    texcoords: Singles | None = None  # (V, 2)
+    colors: Singles | None = None  # (V, 4), linear
+    # Both None on a rigid mesh. Otherwise as `tidy_influences` leaves them.
+    joints: Ints | None = None  # (V, K), into the skin
+    weights: Singles | None = None  # (V, K)
+    morph_positions: Singles | None = None  # (T, V, 3), displacements
+    morph_normals: Singles | None = None  # (T, V, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Skin(Frozen):
+    """What binds vertices to joints. A rigid mesh has a skin of one joint."""
+
+    joints: Ints  # (P,), into the skeleton
+    inverse_binds: Floats  # (P, 4, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Primitives at one place in the scene; all rigid, or all skinned."""
+
+    name: str
+    primitives: tuple[Primitive, ...]
+    skin: Skin
+    morphs: range = range(0)  # Which of the model's morph weights drive the targets.
+
+    @property
+    def is_rigid(self) -> bool:
+        return self.primitives[0].joints is None

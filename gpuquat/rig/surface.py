@@ -1,0 +1,95 @@
+"""All of a model's meshes as one list of vertices, bound to one palette."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gpuquat._arrays import Floats, Ints, Shape
+from gpuquat.rig.frozen import Frozen
+from gpuquat.rig.mesh import Mesh, Primitive, Singles
+
+
+class Part(NamedTuple):
+    """A primitive, and where its vertices are in the surface."""
+
+    mesh: Mesh
+    primitive: Primitive
+    vertices: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Frozen):
+    parts: tuple[Part, ...]
+    positions: Singles  # (V, 3)
+    normals: Singles  # (V, 3)
+    colors: Singles  # (V, 4)
+    faces: Ints  # (n, 3)
+    influences: Ints  # (V, K), into the palette
+    weights: Singles  # (V, K)
+    palette_joints: Ints  # (P,)
+    inverse_binds: Floats  # (P, 4, 4)
+
+    @classmethod
+    def of(cls, meshes: Sequence[Mesh]) -> "Surface":
+        parts, count = [], 0
+        for mesh in meshes:
+            for primitive in mesh.primitives:
+                parts.append(
+                    Part(mesh, primitive, slice(count, count := count + len(primitive.positions)))
+                )
+        skins = list(dict.fromkeys(mesh.skin for mesh in meshes))
+        starts = dict(zip(skins, np.cumsum([0] + [len(s.joints) for s in skins]), strict=False))
+
+        width = max((p.weights.shape[1] for _, p, _ in parts if p.weights is not None), default=1)
+        influences, weights = (
+            np.empty((count, width), np.int32),
+            np.zeros((count, width), np.float32),
+        )
+        colors = np.ones((count, 4), np.float32)
+        for mesh, primitive, vertices in parts:
+            if primitive.joints is None or primitive.weights is None:
+                influences[vertices], weights[vertices, 0] = starts[mesh.skin], 1
+            else:
+                own = np.s_[vertices, : primitive.joints.shape[1]]
+                influences[vertices] = starts[mesh.skin] + primitive.joints[:, :1]
+                influences[own], weights[own] = (
+                    starts[mesh.skin] + primitive.joints,
+                    primitive.weights,
+                )
+            colors[vertices] = primitive.material.color
+            colors[vertices] *= 1 if primitive.colors is None else primitive.colors
+
+        triangles = (p.indices + v.start for _, p, v in parts if p.indices.shape[1] == 3)
+        return cls(
+            tuple(parts),
+            _joined((p.positions for _, p, _ in parts), (3,), np.float32),
+            _joined((_normals(p) for _, p, _ in parts), (3,), np.float32),
+            colors,
+            _joined(triangles, (3,), np.int32),
+            influences,
+            weights,
+            _joined((skin.joints for skin in skins), (), np.int32),
+            _joined((skin.inverse_binds for skin in skins), (4, 4), np.float64),
+        )
+
+
+def _joined(arrays: Iterable[NDArray[Any]], item: Shape, dtype: DTypeLike) -> NDArray[Any]:
+    return np.concatenate([np.empty((0, *item), dtype), *arrays], dtype=dtype)
+
+
+def _normals(primitive: Primitive) -> NDArray[Any]:
+    """The file's normals. Where it has none, the mean of the faces around, by area; else +y."""
+    normals = np.zeros(primitive.positions.shape)
+    if primitive.normals is not None:
+        normals += primitive.normals
+    missing = ~normals.any(axis=1)
+    if missing.any() and primitive.indices.shape[1] == 3:
+        a, b, c = primitive.positions.astype(np.float64)[primitive.indices.T]
+        around = np.zeros_like(normals)
+        np.add.at(around, primitive.indices, np.cross(b - a, c - a)[:, None])
+        normals[missing] = around[missing]
+    normals[~normals.any(axis=1)] = 0, 1, 0
+    return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
