@@ -8,6 +8,9 @@ from gpuquat import dual, reference
 from gpuquat._errors import DeviceError, Error, FormatError, GpuquatWarning, LimitError
 from gpuquat._quaternion import Quaternion
 from gpuquat._version import __version__
+from gpuquat.animation.animator import Animator, animate
+from gpuquat.animation.skinning import skin
+from gpuquat.formats import Limits, load, save
 from gpuquat.gl import Device, GpuArray, default_device
 from gpuquat.ops.algebra import (
     conjugate,
@@ -53,19 +56,28 @@ from gpuquat.ops.rotations import (
     swing_twist,
 )
 from gpuquat.ops.sequences import integrate_samples, mean, resample, unflip
+from gpuquat.rig import Clip, Frames, Layer, Model, Pose
 
 __all__ = [
+    "Animator",
+    "Clip",
     "Device",
     "DeviceError",
     "Error",
     "FormatError",
+    "Frames",
     "GpuArray",
     "GpuquatWarning",
+    "Layer",
     "LimitError",
+    "Limits",
+    "Model",
+    "Pose",
     "Quaternion",
     "__version__",
     "angle_between",
     "angular_velocity",
+    "animate",
     "compose",
     "conjugate",
     "decompose",
@@ -88,6 +100,7 @@ __all__ = [
     "integrate_samples",
     "inverse",
     "isclose",
+    "load",
     "log",
     "look_at",
     "mean",
@@ -101,6 +114,8 @@ __all__ = [
     "resample",
     "rotate",
     "rotate_towards",
+    "save",
+    "skin",
     "slerp",
     "squad",
     "swing_twist",

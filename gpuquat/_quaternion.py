@@ -186,7 +186,7 @@ class Quaternion:
         return Quaternion(*(float(factor) * part for part in self))
 
     def __truediv__(self, divisor: float) -> "Quaternion":
-        return self * (1 / float(divisor)) if isinstance(divisor, numbers.Real) else NotImplemented
+        return self.__rmul__(1 / divisor)
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.x, self.y, self.z, self.w))

@@ -43,6 +43,7 @@ def run(
         if rows == 0:
             return
         types = declared_types(shader)
+        inputs = {name: array for name, array in inputs.items() if name in types}
         resident = {name: to_device(device, array, types[name]) for name, array in inputs.items()}
         paged = texels.need_pages(context, ((a, types[name]) for name, a in resident.items()))
         targets = {name: _target(device, array, inputs) for name, array in outputs.items()}

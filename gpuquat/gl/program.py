@@ -70,7 +70,7 @@ class Program:
         # moderngl does not know samplerBuffer, and would silently leave them all on unit 0.
         context.gl.UseProgram(self.linked.glo)
         for unit, name in enumerate(self.inputs):
-            context.gl.Uniform1i(members[f"{name}_texels"].location, unit)
+            context.gl.Uniform1i(self._uniforms[f"{name}_texels"].location, unit)
 
     def set(self, uniforms: Uniforms) -> None:
         """Set those of `uniforms` that the program uses. Matrices are indexed [row, column]."""

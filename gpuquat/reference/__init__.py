@@ -16,6 +16,7 @@ from gpuquat.reference._algebra import (
     normalize,
     power,
 )
+from gpuquat.reference._animator import Animator, animate
 from gpuquat.reference._conversions import (
     compose,
     decompose,
@@ -45,10 +46,13 @@ from gpuquat.reference._rotations import (
     swing_twist,
 )
 from gpuquat.reference._sequences import integrate_samples, mean, resample, unflip
+from gpuquat.reference._skinning import skin
 
 __all__ = [
+    "Animator",
     "angle_between",
     "angular_velocity",
+    "animate",
     "compose",
     "conjugate",
     "decompose",
@@ -80,6 +84,7 @@ __all__ = [
     "resample",
     "rotate",
     "rotate_towards",
+    "skin",
     "slerp",
     "squad",
     "swing_twist",

@@ -25,6 +25,7 @@ float answer(float v) { return answer(vec4(v)).x; }
 vec3 answer(vec3 v) { return answer(v.xyzz).xyz; }
 mat2x3 answer(mat2x3 m) { return mat2x3(answer(m[0]), answer(m[1])); }
 mat2x4 answer(mat2x4 m) { return mat2x4(answer(m[0]), answer(m[1])); }
+mat3x4 answer(mat3x4 m) { return mat3x4(answer(m[0]), answer(m[1]), answer(m[2])); }
 mat3 answer(mat3 m) { return mat3(answer(m[0]), answer(m[1]), answer(m[2])); }
 mat4 answer(mat4 m) { return mat4(answer(m[0]), answer(m[1]), answer(m[2]), answer(m[3])); }
 

@@ -54,3 +54,6 @@ mat4 load_mat4(FLOATS texels, int i) {
         TEXEL(texels, 4 * i), TEXEL(texels, 4 * i + 1),
         TEXEL(texels, 4 * i + 2), TEXEL(texels, 4 * i + 3)));
 }
+
+// For a matrix whose last row is known to be (0, 0, 0, 1), which then is never fetched.
+mat4 affine(mat4 m) { return mat4(mat4x3(m)); }

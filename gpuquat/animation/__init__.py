@@ -1,0 +1,1 @@
+"""Internal: sample, blend, pose, morph and skin, in shaders."""

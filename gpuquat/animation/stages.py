@@ -1,0 +1,90 @@
+"""The animation stages on a device."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpuquat import gl
+from gpuquat.animation.hierarchy import Hierarchy, instance_steps
+from gpuquat.animation.sampling import Sampler
+from gpuquat.animation.skinning import Skinner
+from gpuquat.animation.tables import Place, uploaded
+from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.ops.call import as_array
+from gpuquat.reference._schedule import Schedule
+from gpuquat.rig import Method, Model, Pose
+
+
+class GpuStages:
+    """See `Stages` for what each does.
+
+    Unless `resident`, the model's tables stay on the host and vertices are written straight to
+    NumPy arrays, which suits a single call.
+    """
+
+    def __init__(self, model: Model, device: Device, *, resident: bool = True) -> None:
+        self.device = device
+        self._model = model
+        self._resident = resident
+        place: Place = functools.partial(uploaded, device) if resident else dict
+        self._sampler = Sampler(model, device, place)
+        self._hierarchy = Hierarchy(model, device, place)
+        self.skinner = Skinner(model, device, place)
+
+    def for_model(self, model: Model) -> "GpuStages":
+        return GpuStages(model, self.device)
+
+    def array(self, values: object, name: str) -> Array:
+        gl.choose_device(self.device, [values])
+        return as_array(values, name)
+
+    def sample(self, schedule: Schedule) -> Pose:
+        return self._sampler.sample(schedule)
+
+    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> GpuArray:
+        return self._hierarchy.world(count, pose, transforms)
+
+    def palette(self, world: Any, method: Method) -> GpuArray:
+        return self.skinner.palette(world, method)
+
+    def skin(
+        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
+    ) -> tuple[Array, Array | None]:
+        def vertices() -> Array:
+            shape = count, *self._model.positions.shape
+            return gl.empty(self.device, shape) if self._resident else np.empty(shape, np.float32)
+
+        results = vertices(), vertices() if normals else None
+        self.skinner.deformation(world, morph_weights, method).run(self.device, *results)
+        return results
+
+    def solve(
+        self,
+        count: int,
+        solver: str,
+        pose: Pose,
+        world: Any,
+        chain: tuple[int, ...],
+        goals: Mapping[str, Any],
+    ) -> GpuArray:
+        joints = len(self._model.joint_names)
+        inputs = {"rotations": pose.rotations, "scales": pose.scales, "world": world, **goals}
+        uniforms = {"joint_count": joints, "chain": (*chain, -1, -1)[:3], **instance_steps(inputs)}
+        solved = gl.empty(self.device, (count, 2, 4))
+        shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
+        gl.run(self.device, shader, count, inputs, {"solved": solved}, **uniforms)
+
+        rotations = gl.empty(self.device, (count, joints, 4))
+        inputs = {"rotations": pose.rotations, "solved": solved}
+        outputs = {"merged": rotations}
+        gl.run(
+            self.device,
+            Shader("kernels/ik_merge.glsl"),
+            count * joints,
+            inputs,
+            outputs,
+            **uniforms,
+        )
+        return rotations

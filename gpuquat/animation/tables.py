@@ -1,0 +1,36 @@
+"""A stage's fixed inputs: laid out once for each model, and uploaded once for each animator."""
+
+import functools
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat import gl
+from gpuquat.gl import Array, Device
+from gpuquat.rig import Model
+
+T = TypeVar("T")
+Tables: TypeAlias = Mapping[str, NDArray[Any]]
+Place: TypeAlias = Callable[[Tables], dict[str, Array]]
+
+
+def once_a_model(lay_out: Callable[[Model], T]) -> Callable[[Model], T]:
+    kept: weakref.WeakKeyDictionary[Model, T] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(lay_out)
+    def cached(model: Model) -> T:
+        if model not in kept:
+            kept[model] = lay_out(model)
+        return kept[model]
+
+    return cached
+
+
+def uploaded(device: Device, tables: Tables) -> dict[str, Array]:
+    return {
+        name: gl.upload(device, table, np.int32 if table.dtype.kind in "iu" else np.float32)
+        for name, table in tables.items()
+    }

@@ -1,0 +1,173 @@
+"""Skinning, by linear blend or dual quaternions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat._arrays import (
+    Floats,
+    Ints,
+    Shape,
+    batch_of,
+    check_result_size,
+    floats,
+    one_of,
+    real_array,
+)
+from gpuquat._errors import LimitError, warn
+from gpuquat.reference import dual
+from gpuquat.reference._conversions import from_basis, to_matrix
+from gpuquat.reference._rotations import from_two_vectors, rotate
+from gpuquat.reference._vectors import (
+    IDENTITY,
+    cofactors,
+    dot,
+    join,
+    nearest_rotation,
+    transform,
+    unit,
+)
+from gpuquat.rig import Method
+from gpuquat.rig.influences import stray_joint, tidy_influences
+
+METHODS = ("lbs", "dqs")
+# The GPU's threshold: a singular value this much smaller than the largest is float32's rounding.
+_NEGLIGIBLE = 1e-6
+# A vertex is one loop of a shader, which llvmpipe stops after 65,535 iterations.
+MAX_INFLUENCES = 4096
+
+
+def palette(transforms: Floats, method: Method) -> Floats:
+    """For matrices (..., 4, 4), the entries that `lib/skinning.glsl` describes."""
+    good = np.isfinite(transforms[..., :3, :]).all(axis=(-2, -1), keepdims=True)
+    transforms = np.where(good, transforms, np.eye(4))
+    entries = transforms[..., :3, :] if method == "lbs" else _dqs_entries(transforms)
+    return np.where(good, entries, np.nan)
+
+
+def _dqs_entries(transforms: Floats) -> Floats:
+    linear = transforms[..., :3, :3]
+    size = np.linalg.norm(linear, axis=(-2, -1))
+    area = np.linalg.norm(cofactors(linear), axis=(-2, -1))
+    # A mirror is a rotation of the negated matrix, and goes into the stretch as a sign.
+    mirrored = np.linalg.det(linear) < -_NEGLIGIBLE * size * area
+    m = np.where(mirrored[..., None, None], -linear, linear)
+    # Squashed to a line: turn the one direction that survives onto it.
+    longest = np.linalg.norm(m, axis=-2).argmax(axis=-1)
+    line = np.take_along_axis(m, longest[..., None, None], axis=-1)[..., 0]
+    rotation = np.select(
+        [(area > _NEGLIGIBLE * size**2)[..., None], (size > 0)[..., None]],
+        [from_basis(nearest_rotation(m)), from_two_vectors(transform(m.mT, line), line)],
+        np.array(IDENTITY),
+    )
+    stretch = to_matrix(rotation).mT @ linear
+    packed = (stretch + stretch.mT)[..., [0, 1, 2, 0, 1, 2, 0, 0], [0, 1, 2, 0, 2, 0, 1, 0]] / 2
+    packed[..., [3, 7]] = 0
+    rigid = dual.from_rotation_translation(rotation, transforms[..., :3, 3])
+    return join(rigid, packed).reshape(transforms.shape)
+
+
+def _transform_normals(m: Floats, normals: Floats) -> Floats:
+    """By the inverse transpose. Where the matrix flattens a normal to nothing, it stays."""
+    turned = transform(cofactors(m), normals)
+    mirrored = dot(m[..., 0, :], cofactors(m)[..., 0, :]) < 0
+    return unit(np.where(mirrored, -turned, turned), unit(normals, 0.0))
+
+
+def deform(
+    positions: Floats,
+    normals: Floats | None,
+    influences: Ints,
+    weights: Floats,
+    entries: Floats,
+    method: Method,
+) -> tuple[Floats, Floats | None]:
+    """Skin vertices (..., V, 3) with palettes (..., P, n, 4). Influences must be tidy."""
+    heaviest = entries[..., influences[:, 0], :, :]
+    total = np.zeros_like(heaviest)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        for joints, shares in zip(influences.T, weights.T, strict=True):
+            entry = entries[..., joints, :, :] * shares[:, None, None]
+            if method == "dqs":
+                opposed = dot(entries[..., joints, 0, :], heaviest[..., 0, :]) < 0
+                entry[..., :2, :] *= np.where(opposed, -1, 1)[..., None]
+            total += entry
+        if method == "lbs":
+            linear = total[..., :3]
+            positions = transform(linear, positions) + total[..., 3]
+            normals = None if normals is None else _transform_normals(linear, normals)
+        else:
+            flat = total.reshape(*total.shape[:-2], 16)
+            stretch = flat[..., [[8, 14, 13], [14, 9, 12], [13, 12, 10]]]
+            positions = dual.transform_points(flat[..., :8], transform(stretch, positions))
+            if normals is not None:
+                normals = rotate(flat[..., :4], _transform_normals(stretch, normals))
+    good = np.isfinite(positions if normals is None else positions + normals).all(-1, keepdims=True)
+    return np.where(good, positions, np.nan), None if normals is None else np.where(
+        good, normals, np.nan
+    )
+
+
+class Rigging(NamedTuple):
+    influences: Ints
+    weights: Floats
+    result_shape: Shape
+
+
+def check_rigging(
+    positions: Shape,
+    normals: Shape | None,
+    joints: object,
+    weights: object,
+    transforms: Shape,
+    method: object,
+) -> Rigging:
+    """Check the arguments of `skin`, for both back ends."""
+    one_of("method", method, METHODS)
+    if len(positions) != 2 or positions[1] != 3:
+        raise ValueError(f"positions must have shape (V, 3), got {positions}")
+    if normals not in (None, positions):
+        raise ValueError(f"normals must have shape {positions}, got {normals}")
+    indices, shares = real_array(joints, "joints"), floats(weights, "weights")
+    if indices.ndim != 2 or len(indices) != positions[0] or indices.shape[1] == 0:
+        raise ValueError(f"joints must have shape ({positions[0]}, K), got {indices.shape}")
+    if shares.shape != indices.shape:
+        raise ValueError(f"weights must have shape {indices.shape}, got {shares.shape}")
+    batch = batch_of("transforms", transforms, (4, 4))
+    if not batch or batch[-1] == 0:
+        raise ValueError(f"transforms must have shape (..., J, 4, 4), got {transforms}")
+    if indices.dtype.kind == "f":
+        indices = np.where(shares == 0, np.nan_to_num(indices).round(), indices)
+        if (indices != indices.round()).any():
+            raise ValueError("joints must be whole numbers")
+    if stray := stray_joint(indices, shares, batch[-1]):
+        raise ValueError(
+            f"vertex {stray[0]} uses joint {stray[1]}, but there are {batch[-1]} joints"
+        )
+    check_result_size((*batch[:-1], *positions), (*batch[:-1], *normals) if normals else (0,))
+    indices, shares, unbound = tidy_influences(indices, shares, batch[-1])
+    if unbound:
+        warn(f"{unbound} vertices have no weight, and are bound to their first listed joint")
+    if shares.shape[1] > MAX_INFLUENCES:
+        raise LimitError(f"a vertex can have {MAX_INFLUENCES} influences, got {shares.shape[1]}")
+    return Rigging(indices, shares, (*batch[:-1], *positions))
+
+
+def skin(
+    positions: ArrayLike,
+    joints: ArrayLike,
+    weights: ArrayLike,
+    transforms: ArrayLike,
+    *,
+    method: Method = "lbs",
+    normals: ArrayLike | None = None,
+) -> Any:
+    """Skin the caller's own rig; with `normals`, give `(positions, normals)`."""
+    points, matrices = floats(positions, "positions"), floats(transforms, "transforms")
+    directions = None if normals is None else floats(normals, "normals")
+    normals_shape = None if directions is None else directions.shape
+    rigging = check_rigging(points.shape, normals_shape, joints, weights, matrices.shape, method)
+    entries = palette(matrices, method)
+    result = deform(points, directions, rigging.influences, rigging.weights, entries, method)
+    return result[0] if normals is None else result

@@ -1,0 +1,102 @@
+"""The animation stages in NumPy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpuquat._arrays import Floats, floats
+from gpuquat.reference import _ik, _sampling, _skinning
+from gpuquat.reference._conversions import compose
+from gpuquat.reference._schedule import Schedule
+from gpuquat.rig import Method, Model, Pose
+
+
+class NumpyStages:
+    """See `Stages` for what each does. Standing in for a device, they give float32."""
+
+    def __init__(self, model: Model, dtype: DTypeLike = np.float64) -> None:
+        self._model = model
+        self._dtype = dtype
+
+    def _give(self, array: Floats) -> Any:
+        with np.errstate(over="ignore"):
+            return array.astype(self._dtype, copy=False)
+
+    def for_model(self, model: Model) -> "NumpyStages":
+        return NumpyStages(model, self._dtype)
+
+    def array(self, values: object, name: str) -> Any:
+        return floats(values, name)
+
+    def sample(self, schedule: Schedule) -> Pose:
+        pose = _sampling.blend(self._model, schedule)
+        return Pose(**{name: self._give(field) for name, field in vars(pose).items()})
+
+    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any:
+        skeleton = self._model._skeleton
+        with np.errstate(invalid="ignore", over="ignore"):
+            local = skeleton.offsets @ compose(pose.translations, pose.rotations, pose.scales)
+            world = np.broadcast_to(local, (count, len(skeleton), 4, 4)).copy()
+            if transforms is not None:
+                roots = skeleton.parents < 0
+                world[:, roots, :3] = transforms[:, None, :3] @ world[:, roots]
+            for depth in range(1, skeleton.depths.max(initial=0) + 1):
+                level = np.flatnonzero(skeleton.depths == depth)
+                world[:, level] = world[:, skeleton.parents[level]] @ world[:, level]
+        world[~np.isfinite(world).all(axis=(-2, -1))] = np.nan
+        return self._give(world)
+
+    def palette(self, world: Any, method: Method) -> Any:
+        surface = self._model._surface
+        with np.errstate(invalid="ignore", over="ignore"):
+            transforms = world[:, surface.palette_joints] @ surface.inverse_binds
+        return self._give(_skinning.palette(transforms, method))
+
+    def skin(
+        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
+    ) -> tuple[Any, Any]:
+        surface = self._model._surface
+        entries = np.broadcast_to(world, (count, *world.shape[1:]))
+        entries = self.palette(entries, method).astype(np.float64)
+        positions, directions = _skinning.deform(
+            self._morphed("positions", morph_weights),
+            self._morphed("normals", morph_weights) if normals else None,
+            surface.influences,
+            surface.weights.astype(np.float64),
+            entries,
+            method,
+        )
+        return self._give(positions), None if directions is None else self._give(directions)
+
+    def _morphed(self, attribute: str, morph_weights: Floats) -> Floats:
+        surface = self._model._surface
+        values = np.tile(getattr(surface, attribute).astype(np.float64), (len(morph_weights), 1, 1))
+        for mesh, primitive, vertices in surface.parts:
+            if (targets := getattr(primitive, f"morph_{attribute}")) is not None:
+                for morph, target in zip(mesh.morphs, targets, strict=True):
+                    moved = np.flatnonzero(target.any(axis=1))
+                    values[:, vertices.start + moved] += (
+                        morph_weights[:, morph, None, None] * target[moved]
+                    )
+        return values
+
+    def solve(
+        self,
+        count: int,
+        solver: str,
+        pose: Pose,
+        world: Any,
+        chain: tuple[int, ...],
+        goals: Mapping[str, Any],
+    ) -> Any:
+        with np.errstate(all="ignore"):
+            solved = getattr(_ik, solver)(pose, world.astype(np.float64), chain, **goals)
+        rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:])).copy()
+        joints = np.array(chain[: solved.shape[1]])
+        rotations[:, joints] = solved
+        for given in (*goals.values(), world[:, chain[-1]]):
+            good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
+            rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan
+        return self._give(rotations)

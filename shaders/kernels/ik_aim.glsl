@@ -1,0 +1,17 @@
+// Turn one joint's forward axis towards the target, by no more than an angle.
+
+#include "ik.glsl"
+
+INPUT(vec3, forward)
+INPUT(float, max_angle)
+INSTANCED(vec3, forward)
+INSTANCED(float, max_angle)
+
+void kernel(int row) {
+    Joint joint = load_joint(row, chain.x);
+    vec3 facing = joint.to_parent * (joint.axes * finite(forward_of(row, 0, 1)));
+    vec3 goal = joint.to_parent * (finite(target_of(row, 0, 1)) - joint.position);
+    vec4 turn = gq_rotate_towards(GQ_IDENTITY, arc(facing, goal), finite(max_angle_of(row, 0, 1)));
+    vec4 turned = weighted(row, joint, turn);
+    store_solved(row, answer(mat2x4(turned, turned)));
+}

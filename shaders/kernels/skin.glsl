@@ -1,0 +1,19 @@
+// One vertex of one instance, in world space.
+
+#include "answers.glsl"
+#include "deform.glsl"
+
+OUTPUT(vec3, positions)
+#if NORMALS
+OUTPUT(vec3, normals)
+#endif
+
+void kernel(int row) {
+    int instance = row / vertex_count;
+    Deformed vertex = deform(instance, row - instance * vertex_count);
+    finite(vertex.position);
+#if NORMALS
+    store_normals(row, answer(finite(vertex.normal)));
+#endif
+    store_positions(row, answer(vertex.position));
+}
