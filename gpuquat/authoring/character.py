@@ -1,0 +1,175 @@
+"""The built-in character: a small robot with long striped arms, made entirely by this code."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat.authoring.moves import ANKLE, HIP, KNEE, clips
+from gpuquat.authoring.shapes import Shape, limb, pebble
+from gpuquat.reference import compose, identity
+from gpuquat.rig import Material, Mesh, Model, Primitive, Skeleton, Skin
+from gpuquat.rig.influences import tidy_influences
+
+# Linear colours.
+_CREAM, _CORAL, _TEAL = (0.9, 0.84, 0.72), (0.9, 0.17, 0.08), (0.01, 0.33, 0.38)
+_NAVY, _GOLD, _GLOW = (0.012, 0.02, 0.05), (1.0, 0.55, 0.04), (0.35, 1.0, 0.95)
+_SHOULDER, _EYES = 1.1, 1.47
+
+# Each joint's parent, and its place in the T-pose. The names are Mixamo's.
+_JOINTS: dict[str, tuple[str | None, tuple[float, float, float]]] = {
+    "Hips": (None, (0, HIP + 0.05, 0)),
+    "Spine": ("Hips", (0, 0.85, 0)),
+    "Chest": ("Spine", (0, 1.02, 0)),
+    "Neck": ("Chest", (0, 1.19, 0)),
+    "Head": ("Neck", (0, 1.27, 0)),
+    "Antenna": ("Head", (0, 1.66, 0)),
+} | {
+    f"{side}{name}": (parent.format(side), (sign * x, y, 0))
+    for side, sign in (("Left", 1), ("Right", -1))
+    for name, parent, x, y in (
+        ("Arm", "Chest", 0.23, _SHOULDER),
+        ("ForeArm", "{}Arm", 0.49, _SHOULDER),
+        ("Hand", "{}ForeArm", 0.74, _SHOULDER),
+        ("UpLeg", "Hips", 0.105, HIP),
+        ("Leg", "{}UpLeg", 0.105, KNEE),
+        ("Foot", "{}Leg", 0.105, ANKLE),
+    )
+}
+_NAMES = list(_JOINTS)
+
+
+@functools.cache
+def demo_character(*, low_poly: bool = False) -> Model:
+    """A robot 1.9 units tall, with the clips "Walk", "Run", "Idle", "Wave" and "Twist".
+
+    It faces +z, and its one morph target is "Blink". `low_poly` suits crowds.
+    """
+    places = np.array([place for _, place in _JOINTS.values()], float)
+    parents = np.array([_NAMES.index(parent) if parent else -1 for parent, _ in _JOINTS.values()])
+    skeleton = Skeleton.of_bones(
+        _NAMES, parents, places - np.where(parents[:, None] < 0, 0, places[parents])
+    )
+
+    shapes, weights = zip(*_body(8 if low_poly else 24), strict=True)
+    starts = np.cumsum([0, *(len(shape.positions) for shape in shapes)])
+    positions, normals, colors = (
+        np.concatenate(field) for field in list(zip(*shapes, strict=True))[:3]
+    )
+    all_joints = np.tile(np.arange(len(_NAMES)), (len(positions), 1))
+    joints, shares, _ = tidy_influences(all_joints, np.concatenate(weights), len(_NAMES))
+    is_eye = (colors == _GLOW).all(axis=1)
+    blink = np.outer(is_eye * 0.88 * (_EYES - positions[:, 1]), (0, 1, 0))
+    body = Primitive(
+        positions.astype(np.float32),
+        np.concatenate([shape.faces + start for shape, start in zip(shapes, starts, strict=False)]),
+        Material("Paint"),
+        normals.astype(np.float32),
+        colors=np.pad(colors, ((0, 0), (0, 1)), constant_values=1).astype(np.float32),
+        joints=joints,
+        weights=shares.astype(np.float32),
+        morph_positions=blink[None].astype(np.float32),
+    )
+    skin = Skin(np.arange(len(_NAMES)), compose(-places, identity()))
+    return Model(
+        skeleton,
+        (Mesh("Robot", (body,), skin, range(1)),),
+        clips(skeleton),
+        ("Blink",),
+        np.zeros(1),
+    )
+
+
+def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
+    """Each shape, with its weights on every joint."""
+    fine, small = around * 3 // 2, max(around // 2, 6)
+    yield _bend(
+        pebble((0, 0.93, 0), (0.205, 0.29, 0.16), _TEAL, fine, 0.7),
+        1,
+        "Hips",
+        (0.68, 0.9),
+        "Spine",
+        (0.9, 1.08),
+        "Chest",
+    )
+    yield _bend(
+        pebble((0, 1.03, 0.145), (0.06, 0.06, 0.03), _GOLD, small), 1, "Spine", (0.9, 1.08), "Chest"
+    )
+    yield _bend(
+        limb((0, 1.18, 0), (0, 1.28, 0), (0.06, 0.06), [_NAVY], small, 3),
+        1,
+        "Chest",
+        (1.15, 1.3),
+        "Head",
+    )
+    yield _bend(pebble((0, 1.47, 0), (0.275, 0.215, 0.22), _CREAM, fine, 0.6), 1, "Head")
+    yield _bend(pebble((0, _EYES, 0.15), (0.21, 0.13, 0.085), _NAVY, fine, 0.55), 1, "Head")
+    yield _bend(
+        limb((0, 1.66, 0), (0, 1.81, 0), (0.014, 0.01), [_NAVY], 6, 4),
+        1,
+        "Head",
+        (1.66, 1.76),
+        "Antenna",
+    )
+    yield _bend(pebble((0, 1.84, 0), (0.045,) * 3, _CORAL, small), 1, "Antenna")
+    for side, s in ("Left", 1), ("Right", -1):
+        yield _bend(
+            pebble((s * 0.085, _EYES, 0.228), (0.032, 0.052, 0.016), _GLOW, small), 1, "Head"
+        )
+        yield _bend(
+            pebble((s * 0.275, 1.46, 0), (0.04, 0.08, 0.08), _CORAL, small + 2, 0.8), 1, "Head"
+        )
+        yield _bend(pebble((s * 0.235, _SHOULDER, 0), (0.098,) * 3, _TEAL, around), 0, f"{side}Arm")
+        arm = limb(
+            (s * 0.25, _SHOULDER, 0),
+            (s * 0.7, _SHOULDER, 0),
+            (0.078, 0.072),
+            [_CORAL, _CREAM],
+            around,
+            around + 1,
+        )
+        yield _bend(arm, 0, f"{side}Arm", (0.35, 0.63), f"{side}ForeArm")
+        yield _bend(
+            pebble((s * 0.8, _SHOULDER, 0), (0.11, 0.075, 0.092), _GOLD, around, 0.8),
+            0,
+            f"{side}Hand",
+        )
+        thumb = limb(
+            (s * 0.77, _SHOULDER, 0.05),
+            (s * 0.8, _SHOULDER, 0.125),
+            (0.036, 0.032),
+            [_GOLD],
+            small,
+            2,
+        )
+        yield _bend(thumb, 0, f"{side}Hand")
+        leg = limb(
+            (s * 0.105, HIP, 0),
+            (s * 0.105, ANKLE + 0.04, 0),
+            (0.08, 0.06),
+            [_NAVY],
+            small + 2,
+            small,
+        )
+        yield _bend(leg, 1, f"{side}Leg", (KNEE - 0.09, KNEE + 0.09), f"{side}UpLeg")
+        yield _bend(
+            pebble((s * 0.11, 0.075, 0.045), (0.092, 0.075, 0.15), _CORAL, around, 0.65),
+            1,
+            f"{side}Foot",
+        )
+
+
+def _bend(shape: Shape, axis: int, *chain: str | tuple[float, float]) -> tuple[Shape, Floats]:
+    """Weights along one axis: a joint, the span where it gives way to the next, and so on."""
+    weights = np.zeros((len(shape.positions), len(_NAMES)))
+    passed = np.ones(len(weights))
+    for link in chain:
+        if isinstance(link, str):
+            joint = _NAMES.index(link)
+            weights[:, joint] = passed
+        else:
+            t = np.interp(abs(shape.positions[:, axis]), link, (0, 1))
+            passed = t * t * (3 - 2 * t)
+            weights[:, joint] -= passed
+    return shape, weights
