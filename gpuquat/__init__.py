@@ -10,6 +10,10 @@ from gpuquat._quaternion import Quaternion
 from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator, animate
 from gpuquat.animation.skinning import skin
+from gpuquat.authoring.character import demo_character
+from gpuquat.authoring.humanoid import match_joints
+from gpuquat.authoring.retarget import retarget
+from gpuquat.authoring.root_motion import extract_root_motion
 from gpuquat.formats import Limits, load, save
 from gpuquat.gl import Device, GpuArray, default_device
 from gpuquat.ops.algebra import (
@@ -56,10 +60,12 @@ from gpuquat.ops.rotations import (
     swing_twist,
 )
 from gpuquat.ops.sequences import integrate_samples, mean, resample, unflip
+from gpuquat.render import Camera, Picture, Renderer, Style
 from gpuquat.rig import Clip, Frames, Layer, Model, Pose
 
 __all__ = [
     "Animator",
+    "Camera",
     "Clip",
     "Device",
     "DeviceError",
@@ -72,8 +78,11 @@ __all__ = [
     "LimitError",
     "Limits",
     "Model",
+    "Picture",
     "Pose",
     "Quaternion",
+    "Renderer",
+    "Style",
     "__version__",
     "angle_between",
     "angular_velocity",
@@ -82,10 +91,12 @@ __all__ = [
     "conjugate",
     "decompose",
     "default_device",
+    "demo_character",
     "difference",
     "dot",
     "dual",
     "exp",
+    "extract_root_motion",
     "from_6d",
     "from_axis_angle",
     "from_euler",
@@ -103,6 +114,7 @@ __all__ = [
     "load",
     "log",
     "look_at",
+    "match_joints",
     "mean",
     "multiply",
     "nlerp",
@@ -112,6 +124,7 @@ __all__ = [
     "random",
     "reference",
     "resample",
+    "retarget",
     "rotate",
     "rotate_towards",
     "save",

@@ -66,9 +66,14 @@ def broadcast(batches: Mapping[str, Shape]) -> Shape:
         raise ValueError(f"the leading axes do not broadcast: {listed}") from None
 
 
+def extent(shape: Shape) -> int:
+    """The size, but with empty axes as 1: a billion empty rows are still a billion rows."""
+    return math.prod(max(size, 1) for size in shape)
+
+
 def check_result_size(*shapes: Shape) -> None:
     limit = result_limit.get()
-    if limit is not None and (size := sum(map(math.prod, shapes))) > limit:
+    if limit is not None and (size := sum(map(extent, shapes))) > limit:
         raise LimitError(f"the result would hold {size:,} numbers; the limit is {limit:,}")
 
 

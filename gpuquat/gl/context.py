@@ -1,6 +1,7 @@
 """One GL context and all we keep on it. Every GL call happens inside `with context:`."""
 
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -53,6 +54,8 @@ class Context:
         self.capabilities = self._query_capabilities()
         # Finalisers run on any thread at any time, so they only queue what to do.
         self.chores: deque[Callable[[], object]] = deque()
+        # Owners of other GL objects, whose `release()` queues the chores that free them.
+        self.dependents: weakref.WeakSet[Any] = weakref.WeakSet()
         self._binding = binding.current()
         self._lock = threading.RLock()
         self._displaced: list[binding.Binding | None] = []
@@ -184,6 +187,8 @@ class Context:
                 return
             if not isinstance(self.ctx.mglo, moderngl.InvalidObject):
                 with self.current():
+                    for dependent in list(self.dependents):
+                        dependent.release()
                     self.do_chores()
                     self.memory.release()
                     while self._cache:

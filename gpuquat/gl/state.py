@@ -95,7 +95,9 @@ class State:
             setter(*rectangle)
         self.enable(raw.SCISSOR_TEST)
 
-    def raster(self, *, depth_test: bool, depth_write: bool, blend: bool, outline: bool = False) -> None:
+    def raster(
+        self, *, depth_test: bool, depth_write: bool, blend: bool, outline: bool = False
+    ) -> None:
         """Set up to draw triangles of both windings; blending is of premultiplied colour."""
         gl = self._gl
         self.enable(raw.DEPTH_TEST, depth_test)
@@ -108,7 +110,11 @@ class State:
             (gl.DepthMask, (raw.DEPTH_WRITEMASK,), (depth_write,)),
             (gl.DepthFunc, (raw.DEPTH_FUNC,), (raw.LEQUAL,)),
             (gl.FrontFace, (raw.FRONT_FACE,), (raw.CCW,)),
-            (partial(gl.PolygonMode, raw.FRONT_AND_BACK), (raw.POLYGON_MODE,), (raw.LINE if outline else raw.FILL,)),
+            (
+                partial(gl.PolygonMode, raw.FRONT_AND_BACK),
+                (raw.POLYGON_MODE,),
+                (raw.LINE if outline else raw.FILL,),
+            ),
             (gl.BlendFuncSeparate, raw.BLEND_FACTORS, over * 2),
             (gl.BlendEquationSeparate, raw.BLEND_EQUATIONS, (raw.FUNC_ADD,) * 2),
         ):

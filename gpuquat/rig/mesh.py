@@ -67,6 +67,8 @@ class Mesh:
     primitives: tuple[Primitive, ...]
     skin: Skin
     morphs: range = range(0)  # Which of the model's morph weights drive the targets.
+    # A skinned mesh's own node does not move it, but if it mirrors, glTF reverses the winding.
+    node_mirrors: bool = False
 
     @property
     def is_rigid(self) -> bool:

@@ -53,7 +53,9 @@ class Meshes:
                 )
                 for n, primitive in run
             )
-            self.meshes.append(Mesh(name, primitives, skin, morphs))
+            self.meshes.append(
+                Mesh(name, primitives, skin, morphs, skinned and self._nodes.mirrors(index))
+            )
 
     def _primitive(
         self, source: schema.Primitive, where: str, joint_count: int | None, morph_count: int

@@ -33,9 +33,12 @@ class Nodes:
         self._local, parts = _local_transforms(gltf.nodes, animated)
         self._above = [-1] * len(gltf.nodes)
         self._fixed = np.tile(np.eye(4), (len(gltf.nodes), 1, 1))
+        self._mirrors: list[bool] = (np.linalg.det(self._local) < 0).tolist()
         shown = set(self.shown)
         for node in self._order:
-            if (parent := self._parents[node]) in wanted:
+            parent = self._parents[node]
+            self._mirrors[node] ^= parent >= 0 and self._mirrors[parent]
+            if parent in wanted:
                 self._above[node] = parent
             elif parent >= 0:
                 self._above[node] = self._above[parent]
@@ -66,6 +69,10 @@ class Nodes:
             scales,
             self._fixed[nodes] @ residues,
         )
+
+    def mirrors(self, node: int) -> bool:
+        """Whether the node's world transform at rest has a negative determinant."""
+        return self._mirrors[node]
 
     def rigid_skin(self, node: int) -> Skin:
         if node in self.joints:

@@ -110,7 +110,8 @@ class _Writer:
             extras={"targetNames": names} if names else None,
         )
         skin = None if mesh.is_rigid else self._skin(mesh.skin)
-        node = self._package.add("nodes", name=mesh.name, mesh=number, skin=skin)
+        scale = [-1, -1, -1] if mesh.node_mirrors else None
+        node = self._package.add("nodes", name=mesh.name, mesh=number, skin=skin, scale=scale)
         if mesh.is_rigid:
             self._attach(self._wrap(node, mesh.skin.inverse_binds[0]), int(mesh.skin.joints[0]))
         else:

@@ -1,0 +1,7 @@
+"""Internal: drawing models. The viewer, the command line and the service all use it."""
+
+from gpuquat.render.camera import Camera
+from gpuquat.render.renderer import Picture, Renderer
+from gpuquat.render.style import Style
+
+__all__ = ["Camera", "Picture", "Renderer", "Style"]

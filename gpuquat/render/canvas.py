@@ -1,0 +1,141 @@
+"""Draw calls, framebuffers and textures. Everything here needs the context entered."""
+
+import ctypes
+import functools
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import moderngl
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from gpuquat.gl import Array, Device, GpuArray, Shader, raw, texels
+from gpuquat.gl.array import block_of
+from gpuquat.gl.context import MAX_INPUTS
+from gpuquat.gl.kernel import to_device
+from gpuquat.gl.program import Program, declared_types
+from gpuquat.gl.state import Rectangle
+from gpuquat.rig import Texture
+
+T = TypeVar("T")
+
+# Buffers take the units from 0; these two are the last that every driver has.
+COLOR_UNIT, SHADOW_UNIT = MAX_INPUTS - 2, MAX_INPUTS - 1
+_WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
+
+
+class Canvas:
+    """Owns a renderer's GL objects, which are freed when it is dropped."""
+
+    def __init__(self, device: Device, indices: GpuArray) -> None:
+        self._device = device
+        self.context = context = device._context
+        self._indices = indices
+        gl = context.gl
+        self._vertex_array = gl.create(gl.GenVertexArrays)
+        gl.BindVertexArray(self._vertex_array)
+        gl.BindBuffer(raw.ELEMENT_ARRAY_BUFFER, block_of(indices).name)
+        self._releases: list[Callable[[], object]] = [
+            functools.partial(gl.delete, gl.DeleteVertexArrays, self._vertex_array)
+        ]
+        self.release = weakref.finalize(self, context.chores.extend, self._releases)
+        context.dependents.add(self)
+
+    def _own(self, made: T) -> T:
+        self._releases.append(made.release)  # type: ignore[attr-defined]
+        return made
+
+    def _prepare(self) -> moderngl.Context:
+        """moderngl makes things on a texture unit and a framebuffer binding of the caller's."""
+        self.context.state.keep_framebuffers()
+        self.context.state.texture(self.context.ctx.default_texture_unit, raw.TEXTURE_2D, 0)
+        return self.context.ctx
+
+    def framebuffer(
+        self, size: tuple[int, int], *, samples: int = 0, dtype: str = "f1"
+    ) -> moderngl.Framebuffer:
+        ctx = self._prepare()
+        samples = min(samples, ctx.max_samples) if min(samples, ctx.max_samples) > 1 else 0
+        color = self._own(ctx.renderbuffer(size, samples=samples, dtype=dtype))
+        depth = self._own(ctx.depth_renderbuffer(size, samples=samples))
+        self.context.check()
+        return self._own(ctx.framebuffer([color], depth))
+
+    def shadow_map(self, size: int) -> tuple[moderngl.Framebuffer, moderngl.Texture]:
+        ctx = self._prepare()
+        depth = self._own(ctx.depth_texture((size, size)))
+        depth.compare_func, depth.filter = "<=", (moderngl.LINEAR, moderngl.LINEAR)
+        return self._own(ctx.framebuffer([], depth)), depth
+
+    def texture(self, image: Image.Image, source: Texture) -> moderngl.Texture:
+        ctx, largest = self._prepare(), self.context.capabilities.max_texture_size
+        image.thumbnail((largest, largest))
+        texture = self._own(
+            ctx.texture(image.size, 4, image.tobytes(), internal_format=raw.SRGB8_ALPHA8)
+        )
+        texture.build_mipmaps()
+        texture.filter = (
+            moderngl.LINEAR_MIPMAP_LINEAR,
+            moderngl.LINEAR if source.smooth else moderngl.NEAREST,
+        )
+        for axis, wrap in zip(raw.TEXTURE_WRAP, source.wrap, strict=True):
+            self.context.gl.TexParameteri(raw.TEXTURE_2D, axis, _WRAPS[wrap])
+        return texture
+
+    def aim(self, framebuffer: moderngl.Framebuffer, viewport: Rectangle | None = None) -> None:
+        self.context.state.framebuffer(framebuffer.glo)
+        self.context.state.viewport(viewport or (0, 0, *framebuffer.size))
+
+    def clear(self, color: tuple[float, ...] | None) -> None:
+        """Clear the depth, and the colour if one is given."""
+        self.context.state.raster(depth_test=True, depth_write=True, blend=False)
+        self.context.gl.ClearBufferfv(raw.DEPTH, 0, (ctypes.c_float * 1)(1))
+        if color:
+            self.context.gl.ClearBufferfv(raw.COLOR, 0, (ctypes.c_float * 4)(*color))
+
+    def use(self, name: str, defines: Mapping[str, int], inputs: Mapping[str, Array]) -> Program:
+        """Draw next with `render/NAME.vert` and `render/NAME.frag`."""
+        context = self.context
+        types = declared_types(Shader(f"render/{name}.vert"))
+        arrays = {n: to_device(self._device, a, types[n]) for n, a in inputs.items() if n in types}
+        context.state.afterwards(lambda: arrays.clear())  # They must outlive the draw calls.
+        paged = texels.need_pages(context, ((array, types[n]) for n, array in arrays.items()))
+        macros = tuple({**defines, **texels.defines(context, paged=paged)}.items())
+
+        def link() -> Program:
+            stages = {"vertex_shader": "vert", "fragment_shader": "frag"}
+            return Program(
+                context,
+                {s: Shader(f"render/{name}.{e}", macros).assemble(330) for s, e in stages.items()},
+            )
+
+        program = context.cached((name, macros), link)
+        program.bind(arrays, paged=paged)
+        program.set({"color_map": COLOR_UNIT, "shadow_map": SHADOW_UNIT})
+        context.gl.UseProgram(program.linked.glo)
+        context.gl.BindVertexArray(self._vertex_array)
+        return program
+
+    def draw_indexed(self, corners: int, first: int, count: int, instances: int) -> None:
+        mode = {1: raw.POINTS, 2: raw.LINES, 3: raw.TRIANGLES}[corners]
+        self.context.gl.DrawElementsInstanced(mode, count, raw.UNSIGNED_INT, 4 * first, instances)
+
+    def draw_triangles(self, vertices: int, instances: int = 1) -> None:
+        self.context.gl.DrawArraysInstanced(raw.TRIANGLES, 0, vertices, instances)
+
+    def resolve(self, source: moderngl.Framebuffer, destination: moderngl.Framebuffer) -> None:
+        """Average the samples of each pixel."""
+        self.aim(destination)
+        whole = 0, 0, *source.size
+        self.context.gl.BindFramebuffer(raw.READ_FRAMEBUFFER, source.glo)
+        self.context.gl.BlitFramebuffer(*whole, *whole, raw.COLOR_BUFFER_BIT, raw.NEAREST)
+
+    def read(self, framebuffer: moderngl.Framebuffer, components: int, dtype: str) -> NDArray[Any]:
+        """The pixels, top row first."""
+        self.context.state.keep_framebuffers()
+        width, height = framebuffer.size
+        pixels = np.empty((height, width, components), "u1" if dtype == "f1" else dtype)
+        framebuffer.read_into(pixels, components=components, dtype=dtype)
+        return pixels[::-1].copy()

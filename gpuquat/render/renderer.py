@@ -1,0 +1,242 @@
+"""Drawing a model, into arrays or into the caller's framebuffer."""
+
+import functools
+import math
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import moderngl
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat import gl
+from gpuquat._arrays import Floats
+from gpuquat._errors import DeviceError
+from gpuquat._quaternion import Quaternion
+from gpuquat.animation.animator import Animator
+from gpuquat.animation.stages import GpuStages
+from gpuquat.gl import Device, raw
+from gpuquat.gl.state import Rectangle
+from gpuquat.render.camera import Camera
+from gpuquat.render.canvas import SHADOW_UNIT
+from gpuquat.render.figure import COLOR, GEOMETRY, SHADOW, WIRE, Figure, Posed
+from gpuquat.render.outline import floor_under, outline
+from gpuquat.render.style import Style
+from gpuquat.rig import Frames, Layer, Model
+
+_TO_SUN = np.array([-0.35, 0.8, 0.49])
+_SHADOW_MAP_SIZE = 1536
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Picture:
+    """Arrays with the top row first. Those not asked for are None.
+
+    Depth, normals and the mask are of the model alone, at each pixel's middle, and 0 elsewhere.
+    """
+
+    color: NDArray[np.uint8]  # (H, W, 3), sRGB
+    depth: Any = None  # (H, W) float32: the distance along the camera's axis
+    normals: Any = None  # (H, W, 3) float32, in world space
+    mask: Any = None  # (H, W) bool
+
+
+class Renderer:
+    """Draws a model, skinning it in the vertex shader.
+
+    The subject of a picture is a clip at a time, or `Frames` from an `Animator`, of which every
+    instance is drawn. `size` (width, height) and `samples` (a pixel) are those of `render`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        size: tuple[int, int] = (640, 640),
+        samples: int = 4,
+        device: Device | None = None,
+    ) -> None:
+        self._device = gl.require_device(device, "rendering")
+        largest = self._device._context.capabilities.max_texture_size
+        if len(size) != 2 or not all(0 < operator.index(side) <= largest for side in size):
+            raise ValueError(f"size must be a width and a height from 1 to {largest}, got {size}")
+        self._size = int(size[0]), int(size[1])
+        self._samples = operator.index(samples)
+        self._animator = Animator(model, device=self._device)
+        self._outline = functools.cache(functools.partial(outline, self._animator))
+        with self._device._context:
+            self._figure = Figure(model, self._device)
+            self._canvas = self._figure.canvas
+            self._shadow_target, self._shadow_map = self._canvas.shadow_map(_SHADOW_MAP_SIZE)
+        self._framebuffer = functools.cache(functools.partial(self._canvas.framebuffer, self._size))
+
+    @property
+    def animator(self) -> Animator:
+        """The model on the renderer's device, for making `Frames` to draw."""
+        return self._animator
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._size
+
+    def outline(self, clip: str | int | None = None) -> Floats:
+        """Points (..., 3) around the whole motion of a clip, for `Camera.framing`."""
+        return self._outline(None if clip is None else self._animator.model.clip_index(clip)).copy()
+
+    def render(
+        self,
+        subject: str | int | Frames | None = None,
+        time: float = 0.0,
+        *,
+        camera: Camera | None = None,
+        style: Style | None = None,
+        depth: bool = False,
+        normals: bool = False,
+        mask: bool = False,
+    ) -> Picture:
+        """Draw to arrays. The default camera frames the whole clip, or all the instances."""
+        canvas = self._canvas
+        with self._device._context:
+            smooth, plain = self._framebuffer(samples=self._samples), self._framebuffer()
+            posed, uniforms = self._draw(
+                smooth, (0, 0, *self._size), subject, time, camera, style, True
+            )
+            canvas.resolve(smooth, plain)
+            color = canvas.read(plain, 3, "f1")
+            if not (depth or normals or mask):
+                return Picture(color=color)
+            canvas.aim(target := self._framebuffer(dtype="f4"))
+            canvas.clear((0, 0, 0, 0))
+            self._draw_solid(posed, GEOMETRY, uniforms)
+            geometry = canvas.read(target, 4, "f4")
+        return Picture(
+            color=color,
+            depth=geometry[..., 3].copy() if depth else None,
+            normals=geometry[..., :3].copy() if normals else None,
+            mask=geometry[..., 3] > 0 if mask else None,
+        )
+
+    def draw(
+        self,
+        framebuffer: moderngl.Framebuffer,
+        subject: str | int | Frames | None = None,
+        time: float = 0.0,
+        *,
+        camera: Camera | None = None,
+        style: Style | None = None,
+        viewport: Rectangle | None = None,
+        clear: bool = True,
+    ) -> None:
+        """Draw into your framebuffer, which needs a depth buffer. Colours are written as sRGB.
+
+        `viewport` (x, y, width, height) is by default the framebuffer's own. With `clear=False`
+        the model joins what is there, behind or in front as the depth buffer says.
+        """
+        if not isinstance(framebuffer, moderngl.Framebuffer):
+            raise TypeError(f"expected a moderngl.Framebuffer, got {type(framebuffer).__name__}")
+        with self._device._context as context:
+            if framebuffer.ctx is not context.ctx:
+                raise DeviceError(
+                    "the framebuffer belongs to another context: give the Renderer "
+                    "device=Device.from_context(ctx)"
+                )
+            viewport = viewport or framebuffer.viewport
+            if min(viewport[2:]) > 0:  # A minimised window has no area.
+                self._draw(framebuffer, viewport, subject, time, camera, style, clear)
+
+    def _draw(
+        self,
+        framebuffer: moderngl.Framebuffer,
+        viewport: Rectangle,
+        subject: str | int | Frames | None,
+        time: float,
+        camera: Camera | None,
+        style: Style | None,
+        clear: bool,
+    ) -> tuple[Posed, dict[str, Any]]:
+        style, canvas, model = style or Style(), self._canvas, self._animator.model
+        aspect = viewport[2] / viewport[3]
+        heat_joint = None if style.weights is None else model.joint_index(style.weights)
+        posed = self._pose(subject, time, style)
+        # Frames name no clip. The first shows the floor more surely than the rest pose does.
+        stand_in = 0 if model.clips else None
+        points = self.outline(stand_in if isinstance(subject, Frames) else subject)
+        camera = camera or Camera.framing(
+            self._crowd_outline(posed) if isinstance(subject, Frames) else points, aspect=aspect
+        )
+        size = float(np.linalg.norm(np.ptp(self._outline(None), axis=(0, 1)))) or 1.0
+        uniforms = _scene_uniforms(camera, aspect, size) | {"shadows": style.shadows}
+
+        if style.shadows:
+            canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, 0)
+            canvas.aim(self._shadow_target)
+            canvas.clear(None)
+            self._draw_solid(
+                posed, SHADOW, uniforms | {"view_projection": uniforms["sun_projection"]}
+            )
+        canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, self._shadow_map.glo)
+        canvas.aim(framebuffer, viewport)
+        if clear:
+            canvas.clear((*style.background, 1))
+        if style.ground:
+            height = floor_under(points) if style.ground_height is None else style.ground_height
+            self._draw_ground(uniforms, camera, height)
+        self._figure.draw_meshes(posed, COLOR, uniforms, heat_joint)
+        if style.wireframe:
+            self._figure.draw_meshes(posed, WIRE, uniforms)
+        if style.skeleton or not len(model.positions):
+            self._figure.draw_bones(posed, COLOR, uniforms, heat_joint)
+        return posed, uniforms
+
+    def _pose(self, subject: str | int | Frames | None, time: float, style: Style) -> Posed:
+        if not isinstance(subject, Frames):
+            if not math.isfinite(time):
+                raise ValueError(f"time must be finite, got {time}")
+            subject = self._animator.blend([Layer(subject, time)], vertices=False)
+        count, world, weights = self._animator._skin_inputs(
+            subject.joint_transforms, subject.morph_weights
+        )
+        stages = self._animator._stages
+        assert isinstance(stages, GpuStages)
+        return Posed(count, world, stages.skinner.deformation(world, weights, style.method))
+
+    def _crowd_outline(self, posed: Posed) -> Floats:
+        """The joints, with room around each for the flesh."""
+        joints = np.asarray(posed.world)[..., :3, 3].reshape(-1, 1, 3)
+        flesh = np.ptp(self._outline(None), axis=(0, 1)).max() / 6
+        return np.asarray(joints + flesh * np.vstack([np.eye(3), -np.eye(3)]))
+
+    def _draw_solid(self, posed: Posed, which_pass: int, uniforms: dict[str, Any]) -> None:
+        has_mesh = len(self._animator.model.positions)
+        (self._figure.draw_meshes if has_mesh else self._figure.draw_bones)(
+            posed, which_pass, uniforms
+        )
+
+    def _draw_ground(self, uniforms: dict[str, Any], camera: Camera, height: float) -> None:
+        x, _, z = camera.target
+        self._canvas.use("ground", {"PASS": COLOR}, {}).set(
+            {
+                **uniforms,
+                "centre": (x, height, z),
+                "radius": 1.2 * max(camera.distance, uniforms["model_size"]),
+                "tile": 2.0 ** round(math.log2(uniforms["model_size"] / 6)),
+            }
+        )
+        self._canvas.context.state.raster(depth_test=True, depth_write=False, blend=True)
+        self._canvas.draw_triangles(6)
+
+
+def _scene_uniforms(camera: Camera, aspect: float, model_size: float) -> dict[str, Any]:
+    """The sun's shadow map covers what the camera sees, so no pose has to be read back for it."""
+    reach = 1.7 * camera.distance * math.tan(math.radians(camera.fov) / 2) * max(aspect, 1)
+    sun = Camera(camera.target, Quaternion.look_at(_TO_SUN), distance=reach)
+    box = np.diag([1 / reach, 1 / reach, -1 / (4 * reach + model_size), 1])
+    return {
+        "view_projection": camera.projection_matrix(aspect) @ camera.view_matrix(),
+        "sun_projection": box @ sun.view_matrix(),
+        "shadow_texel": 2 * reach / _SHADOW_MAP_SIZE,
+        "to_sun": _TO_SUN / np.linalg.norm(_TO_SUN),
+        "eye": camera.eye,
+        "model_size": model_size,
+    }
