@@ -42,3 +42,16 @@ def printable(text: str) -> str:
 def needs_extra(feature: str, extra: str) -> str:
     """The sentence for a feature whose optional dependency is not installed."""
     return f"{feature} needs the '{extra}' extra: pip install 'gpuquat[{extra}]'"
+
+
+# What bad input or a bad environment raises, as opposed to a bug.
+EXPECTED = (Error, OSError, ValueError, MemoryError)
+
+
+def explain(error: BaseException, subject: object = None) -> str:
+    """One printable line, which starts with `subject` unless it already names a file."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return printable(f"{error.filename}: {error.strerror}")
+    text = "out of memory" if isinstance(error, MemoryError) else " ".join(str(error).splitlines())
+    named = subject is None or printable(str(subject)) in text
+    return printable(text if named else f"{subject}: {text}")

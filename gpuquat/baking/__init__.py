@@ -1,0 +1,1 @@
+"""Internal: writing the frames of clips to `.npz` files."""

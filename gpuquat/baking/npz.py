@@ -1,0 +1,118 @@
+"""Baking one clip, a few frames at a time. docs/cli.md describes the format."""
+
+import errno
+import math
+import shutil
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Floats, Shape
+from gpuquat._errors import FormatError
+from gpuquat._files import atomic
+from gpuquat.animation.animator import Animator
+from gpuquat.rig import Layer, Method, Model
+
+FORMAT_VERSION = 1
+_CHUNK_BYTES = 2**23
+# A clip's length is a rounded float32, so an end this near to a frame, in frames, is on it.
+_ON_A_FRAME = 1e-3
+
+
+@dataclass(frozen=True)
+class Timing:
+    fps: float
+    start: float = 0.0
+    end: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fps < math.inf:
+            raise ValueError(f"--fps must be positive, got {self.fps}")
+        if not math.isfinite(self.start + (self.end or 0)):
+            raise ValueError("--start and --end must be finite")
+
+    def count(self, model: Model, clip: int | None) -> int:
+        """Frames are at start + n / fps, up to and including the end."""
+        duration = 0 if clip is None else model.clips[clip].duration
+        end = duration if self.end is None else self.end
+        if end < self.start:
+            raise ValueError(f"the start, {self.start:g} s, is after the end, {end:g} s")
+        return math.floor(min((end - self.start) * self.fps + _ON_A_FRAME, 2**62)) + 1
+
+    def times(self, first: int, stop: int) -> Floats:
+        return self.start + np.arange(first, stop, dtype=np.float64) / self.fps
+
+
+@dataclass(frozen=True)
+class Recipe:
+    timing: Timing
+    method: Method = "lbs"
+    normals: bool = False
+
+
+def bake(
+    animator: Animator,
+    clip: int | None,
+    recipe: Recipe,
+    path: Path,
+    *,
+    progress: Callable[[float], object] = lambda share: None,
+    comment: bytes = b"",
+) -> int:
+    """Give the number of frames. `progress` hears what share of the work each step was."""
+    model, count = animator.model, recipe.timing.count(animator.model, clip)
+    items = {"positions": model.positions.shape, "joint_transforms": (len(model.joint_names), 4, 4)}
+    if recipe.normals:
+        items["normals"] = model.positions.shape
+    frame_bytes = 8 + sum(4 * math.prod(item) for item in items.values())
+    if path.parent.is_dir() and count * frame_bytes > (free := shutil.disk_usage(path.parent).free):
+        needed = f"{count:,} frames need {count * frame_bytes / 1e6:,.0f} MB"
+        raise OSError(
+            errno.ENOSPC, f"{needed}, and the disk has {free / 1e6:,.0f} MB free", str(path)
+        )
+
+    def chunks() -> Iterator[Floats]:
+        step = _CHUNK_BYTES // frame_bytes + 1
+        return (recipe.timing.times(n, min(n + step, count)) for n in range(0, count, step))
+
+    # A ZIP takes one member at a time. Evaluating again for each costs less than writing it does.
+    def evaluated(name: str) -> Iterator[NDArray[Any]]:
+        for times in chunks():
+            wanted = {"normals": name == "normals", "vertices": name != "joint_transforms"}
+            frames = animator.blend(
+                [Layer(clip, times)], method=recipe.method, transforms=None, **wanted
+            )
+            values = np.asarray(getattr(frames, name))
+            if not np.isfinite(values).all():
+                raise FormatError(f"the model's {name} overflow float32 after {times[0]:g} s")
+            yield values
+            progress(values.nbytes / frame_bytes / count)
+
+    with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.comment = comment
+        for name, item in items.items():
+            _add(archive, name, (count, *item), "<f4", evaluated(name))
+        _add(archive, "times", (count,), "<f8", chunks())
+        for name, array in (
+            ("faces", model.faces),
+            ("joint_names", np.array(model.joint_names, str)),
+            ("joint_parents", model.joint_parents.astype(np.int32)),
+            ("format_version", np.array(FORMAT_VERSION)),
+        ):
+            _add(archive, name, array.shape, array.dtype.str, [array])
+    return count
+
+
+def _add(
+    archive: zipfile.ZipFile, name: str, shape: Shape, dtype: str, pieces: Iterable[NDArray[Any]]
+) -> None:
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+        header = {"descr": dtype, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(member, header)
+        for piece in pieces:
+            member.write(piece.astype(dtype, copy=False).tobytes())
