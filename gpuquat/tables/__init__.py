@@ -1,0 +1,1 @@
+"""Internal: logs of orientations in CSV and `.npy` files, for `gpuquat convert`."""
