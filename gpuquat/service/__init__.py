@@ -1,0 +1,1 @@
+"""Internal: the HTTP service. Its routes are public."""

@@ -1,0 +1,113 @@
+"""The array functions as the service offers them, read from their Python signatures."""
+
+import inspect
+import operator
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+import gpuquat
+from gpuquat._arrays import contiguous, real_array
+from gpuquat.ops.call import Operand
+from gpuquat.reference._declaration import DECLARATIONS
+
+_ARRAYS = (Operand, Operand | None, ArrayLike)
+_NESTED_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
+# What of these can come in JSON.
+_PLAIN: dict[str, Any] = {"shape": int | list[int], "seed": int | None}
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    function: Callable[..., Any]
+    parameters: Mapping[str, inspect.Parameter]
+
+    def schema(self) -> dict[str, Any]:
+        return {
+            "type": "object",
+            "properties": {
+                name: _NESTED_NUMBERS
+                if p.annotation in _ARRAYS
+                else msgspec.json.schema(_PLAIN.get(name, p.annotation))
+                for name, p in self.parameters.items()
+            },
+            "required": [name for name, p in self.parameters.items() if p.default is p.empty],
+            "additionalProperties": False,
+        }
+
+    def __call__(self, given: Mapping[str, Any]) -> Any:
+        """Raises `ValueError` or `TypeError` for bad arguments, and for a row with no answer."""
+        unknown = [name for name in given if name not in self.parameters]
+        missing = [n for n, p in self.parameters.items() if p.default is p.empty and n not in given]
+        if unknown or missing:
+            problem = (
+                f"there is no argument {unknown[0][:40]!r}"
+                if unknown
+                else f"{missing[0]} is missing"
+            )
+            raise TypeError(f"{problem}: {self.name} takes {', '.join(self.parameters)}")
+        result = self.function(
+            **{name: self._argument(name, value) for name, value in given.items()}
+        )
+        for array in result if isinstance(result, tuple) else (result,):
+            check_finite(
+                array, "result", "has no answer: an input is zero, a reflection, or too large"
+            )
+        return result
+
+    def _argument(self, name: str, value: Any) -> Any:
+        parameter = self.parameters[name]
+        if parameter.annotation not in _ARRAYS:
+            try:
+                plain = (
+                    value.tolist() if isinstance(value, np.ndarray) and value.size < 64 else value
+                )
+                return msgspec.convert(plain, _PLAIN.get(name, parameter.annotation))
+            except msgspec.ValidationError as error:
+                raise TypeError(f"{name}: {error}") from None
+        if value is None and parameter.default is None:
+            return None
+        array = real_array(value, name)
+        singles = contiguous(array, np.float32)
+        check_finite(singles, name, "is not a finite float32")
+        declaration = DECLARATIONS.get(operator.attrgetter(self.name)(gpuquat.reference))
+        if (
+            declaration
+            and declaration.results[0].boolean
+            and declaration.operands[name].admit != "finite"
+        ):
+            # A bool has no NaN to show it by.
+            check_finite(np.where(singles.any(axis=-1), 0, np.nan), name, "is zero")
+        return array
+
+
+def check_finite(array: Any, name: str, complaint: str) -> None:
+    if array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
+        place = np.unravel_index(np.isfinite(array).argmin(), array.shape)
+        raise ValueError(f"{name}{''.join(f'[{index}]' for index in place)} {complaint}")
+
+
+def _find() -> dict[str, Operation]:
+    """Every public function that has a twin, and takes no model."""
+    names = [*gpuquat.reference.__all__, *(f"dual.{name}" for name in gpuquat.dual.__all__)]
+    found = {}
+    for name in names:
+        function = typing.cast(Callable[..., Any], operator.attrgetter(name)(gpuquat))
+        if inspect.isfunction(function):
+            parameters = inspect.signature(function).parameters
+            if "model" not in parameters:
+                found[name] = Operation(
+                    name,
+                    function,
+                    {n: p for n, p in parameters.items() if n not in ("device", "out")},
+                )
+    return found
+
+
+OPERATIONS = _find()

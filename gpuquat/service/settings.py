@@ -1,0 +1,26 @@
+"""The service's limits, and how it says no."""
+
+from dataclasses import dataclass
+
+MIB = 2**20
+# Parsed or being written, a number in JSON takes many times the room of one in an array.
+JSON_BODY_BYTES = 16 * MIB
+JSON_RESULT_NUMBERS = 2**21
+LARGEST_PICTURE = 2048
+
+
+@dataclass(frozen=True)
+class Settings:
+    body_bytes: int = 64 * MIB
+    unpacked_bytes: int = 256 * MIB
+    result_bytes: int = 256 * MIB
+    queue_length: int = 64
+    cached_models: int = 64
+    cache_bytes: int = 1024 * MIB
+    seconds: float = 60.0
+
+
+class RefusalError(Exception):
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason

@@ -1,0 +1,154 @@
+"""The process that does all GL work, and the server's hold on it.
+
+moderngl never releases the GIL, and a driver can crash or hang: in the server's own process, the
+first would stall every other request and the second would end them.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+import multiprocessing
+import os
+import pickle
+import socket
+import struct
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from gpuquat._errors import DeviceError, GpuquatWarning, explain
+from gpuquat.service.jobs import Answer, Job, Jobs
+from gpuquat.service.settings import RefusalError, Settings
+
+Pieces = Sequence[bytes | memoryview]
+_START_SECONDS = 60
+_SOCKET_BYTES = 2**22
+
+
+class _Channel:
+    """Messages between our own two processes: a pickled head, then raw bytes."""
+
+    def __init__(self, end: socket.socket) -> None:
+        self._socket = end
+        self.deadline: float | None = None
+        end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
+
+    def _wait(self) -> socket.socket:
+        self._socket.settimeout(self.deadline and max(self.deadline - time.monotonic(), 1e-6))
+        return self._socket
+
+    def send(self, head: object, pieces: Pieces = ()) -> None:
+        pickled = pickle.dumps(head)
+        self._wait().sendall(struct.pack("<QQ", len(pickled), sum(map(len, pieces))) + pickled)
+        for piece in pieces:
+            self._wait().sendall(piece)
+
+    def receive(self) -> tuple[Any, memoryview]:
+        head_size, size = struct.unpack("<QQ", self._read(16))
+        return pickle.loads(self._read(head_size)), self._read(size)
+
+    def _read(self, size: int) -> memoryview:
+        data = left = memoryview(np.empty(size, np.uint8).data)  # NumPy asks for huge pages.
+        while len(left):
+            if not (count := self._wait().recv_into(left)):
+                raise EOFError
+            left = left[count:]
+        return data
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _serve(end: socket.socket, settings: Settings) -> None:
+    """The worker's whole life. It ends when the server's end of the socket closes."""
+    if hasattr(os, "setpgrp"):
+        os.setpgrp()  # Ctrl-C is for the server, which first finishes the requests in hand.
+    channel = _Channel(end)
+    try:
+        jobs = Jobs(settings)
+    except DeviceError as error:
+        channel.send(error)
+        return
+    warnings.simplefilter("ignore", GpuquatWarning)
+    with contextlib.suppress(EOFError, OSError):
+        channel.send(None)
+        while True:
+            (job, model_size), data = channel.receive()
+            try:
+                answer = jobs.run(job, data[model_size:], data[:model_size])
+                channel.send(dataclasses.replace(answer, pieces=()), answer.pieces)
+            except RefusalError as refusal:
+                channel.send(refusal)
+            except Exception as error:
+                traceback.print_exc()
+                channel.send(RefusalError(500, f"a bug in gpuquat: {explain(error)}"))
+
+
+class Worker:
+    """Jobs pass through one thread, in the order they came."""
+
+    def __init__(self, settings: Settings, on_restart: Callable[[], object]) -> None:
+        self._settings = settings
+        self._on_restart = on_restart
+        self._thread = ThreadPoolExecutor(1, "gl-worker")
+        self._start()
+
+    def _start(self) -> None:
+        ours, theirs = socket.socketpair()
+        self._channel = _Channel(ours)
+        self._loaded: set[str] = set()
+        spawn = multiprocessing.get_context("spawn")
+        self._process = spawn.Process(target=_serve, args=(theirs, self._settings), daemon=True)
+        with theirs:
+            self._process.start()
+        self._channel.deadline = time.monotonic() + _START_SECONDS
+        try:
+            failure, _ = self._channel.receive()
+        except (EOFError, OSError):
+            failure = DeviceError("the GL worker did not start")
+        if failure:
+            self._stop()
+            raise failure
+
+    def _stop(self) -> None:
+        self._channel.close()
+        self._process.kill()
+        self._process.join()
+
+    def _revive(self) -> None:
+        if not self._process.is_alive():
+            self._stop()
+            self._on_restart()
+            self._start()
+
+    async def run(self, job: Job, body: Pieces = (), model_file: bytes = b"") -> Answer:
+        return await asyncio.wrap_future(self._thread.submit(self._run, job, body, model_file))
+
+    def _run(self, job: Job, body: Pieces, model_file: bytes) -> Answer:
+        try:
+            self._revive()
+            self._loaded &= set(job.kept_models)
+            resent = b"" if job.subject in self._loaded else model_file
+            self._channel.deadline = time.monotonic() + self._settings.seconds
+            self._channel.send((job, len(resent)), [resent, *body])
+            answer, data = self._channel.receive()
+        except (EOFError, OSError, DeviceError) as error:
+            self._stop()
+            self._thread.submit(self._revive)
+            overran = isinstance(error, TimeoutError)
+            cause = f"took more than {self._settings.seconds:g} s" if overran else "died"
+            raise RefusalError(503, f"the GL worker {cause}, and is being restarted") from None
+        if isinstance(answer, RefusalError):
+            raise answer
+        if resent or job.kind == "upload":
+            self._loaded.add(job.subject)
+        return Answer(answer.media_type, [data], answer.facts)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._stop()
