@@ -18,9 +18,9 @@ def default_device() -> Device | None:
 
     The environment variable GPUQUAT_DEVICE overrides the choice: "cpu", or a device's index.
     """
-    setting = os.environ.get("GPUQUAT_DEVICE", "").strip().lower()
-    if setting == "cpu":
+    if wants_cpu():
         return None
+    setting = _setting()
     if setting and not setting.isdecimal():
         raise DeviceError(f"GPUQUAT_DEVICE must be 'cpu' or a device's index, got {setting!r}")
     headless.claim_process()
@@ -30,6 +30,14 @@ def default_device() -> Device | None:
             _open.cache_clear()
             device = _open(setting)
         return device
+
+
+def wants_cpu() -> bool:
+    return _setting() == "cpu"
+
+
+def _setting() -> str:
+    return os.environ.get("GPUQUAT_DEVICE", "").strip().lower()
 
 
 @functools.cache
@@ -61,6 +69,6 @@ def require_device(device: Device | None, purpose: str) -> Device:
     """As `choose_device`, for work that NumPy cannot stand in for."""
     if chosen := choose_device(device):
         return chosen
-    if os.environ.get("GPUQUAT_DEVICE", "").strip():
+    if wants_cpu():
         raise DeviceError(f"{purpose} needs OpenGL, but GPUQUAT_DEVICE is 'cpu'")
     raise DeviceError(f"{purpose} needs OpenGL. {headless.INSTALL_ADVICE}")
