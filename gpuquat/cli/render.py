@@ -80,7 +80,7 @@ def render(
     _film(output, draw, timing, frames, width * height)
 
 
-def demo(output: Output = Path("demo.gif"), size: options.Size = "480x440") -> None:
+def demo(output: Output = Path("demo.gif"), size: options.Size = "460x480") -> None:
     """Draw the built-in character twisting its arms, with both skinning methods side by side."""
     movies.check_output(output)
     model, (width, height) = demo_character(), options.parse_size(size)
@@ -88,9 +88,9 @@ def demo(output: Output = Path("demo.gif"), size: options.Size = "480x440") -> N
         Renderer(model, size=(width, height)),
         model.clips[model.clip_index("Twist")].duration,
     )
-    room_for_titles = [[[0, -0.22, 0]] * renderer.outline("Twist").shape[1]]
+    room_for_titles = [[[0, -0.5, 0]] * renderer.outline("Twist").shape[1]]
     points = np.vstack([renderer.outline("Twist"), room_for_titles])
-    camera = Camera.framing(points, aspect=width / height, azimuth=12, elevation=10).zoom(1.1)
+    camera = Camera.framing(points, aspect=width / height, azimuth=12, elevation=10).zoom(1.06)
 
     def draw(seconds: float) -> Image.Image:
         pictures = (

@@ -27,7 +27,7 @@ class Panel:
         self._io.set_ini_filename("")
         imgui.backends.opengl3_init("#version 330 core")
         if _FONT.is_file():
-            self._io.fonts.add_font_from_file_ttf(str(_FONT))
+            self._io.fonts.add_font_from_file_ttf(str(_FONT), 0)
         style = imgui.get_style()
         style.set_color_(imgui.Col_.frame_bg, ImVec4(0.2, 0.24, 0.31, 1))
         style.set_color_(imgui.Col_.text_disabled, ImVec4(0.62, 0.67, 0.74, 1))
