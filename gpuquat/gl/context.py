@@ -22,12 +22,15 @@ T = TypeVar("T")
 # The smallest numbers that any driver may have, for limits where more would gain nothing.
 MAX_WORK_GROUPS = 65_535
 MAX_INPUTS = 16
+# One wave on AMD cards and two on NVIDIA's; on llvmpipe, 32 to 256 measure the same.
+GROUP_SIZE = 64
 
 
 @dataclass
 class Capabilities:
     max_texels: int
     max_texture_size: int
+    max_rows: int
     max_output_bytes: int
     max_outputs: int
     rgb_texels: bool
@@ -64,6 +67,7 @@ class Context:
 
     def _query_capabilities(self) -> Capabilities:
         integer, extensions = self.gl.integer, self.ctx.extensions
+        softpipe = "softpipe" in self.renderer
         if self.stage == "compute":
             # Some drivers report a size past 2**31, which comes back negative.
             output_bytes = integer(raw.MAX_SHADER_STORAGE_BLOCK_SIZE) % 2**32
@@ -74,11 +78,12 @@ class Context:
         return Capabilities(
             max_texels=integer(raw.MAX_TEXTURE_BUFFER_SIZE),
             max_texture_size=integer(raw.MAX_TEXTURE_SIZE),
+            # softpipe splits a longer draw, and counts gl_VertexID from 0 in each part.
+            max_rows=4096 if softpipe and self.stage == "vertex" else MAX_WORK_GROUPS * GROUP_SIZE,
             max_output_bytes=min(output_bytes, 2**27),
             max_outputs=outputs,
             # softpipe lists the extension, and reads zeros.
-            rgb_texels="GL_ARB_texture_buffer_object_rgb32" in extensions
-            and "softpipe" not in self.renderer,
+            rgb_texels="GL_ARB_texture_buffer_object_rgb32" in extensions and not softpipe,
             # On a card, pinned memory is read across the bus and must be whole pages.
             shares_memory="GL_AMD_pinned_memory" in extensions and "llvmpipe" in self.renderer,
         )

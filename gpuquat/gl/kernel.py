@@ -14,14 +14,12 @@ from gpuquat._arrays import contiguous
 from gpuquat._errors import DeviceError
 from gpuquat.gl import raw, texels
 from gpuquat.gl.array import GpuArray, block_of, empty, lend, upload
-from gpuquat.gl.context import MAX_WORK_GROUPS, Context
+from gpuquat.gl.context import GROUP_SIZE, Context
 from gpuquat.gl.device import Device
 from gpuquat.gl.program import Program, Shader, declared_types
 
 Array = GpuArray | NDArray[Any]
 
-# One wave on AMD cards and two on NVIDIA's; on llvmpipe, 32 to 256 measure the same.
-GROUP_SIZE = 64
 # A chunk starts on a multiple of this many rows, so on 256 bytes: the strictest alignment allowed.
 _CHUNK_ALIGNMENT = 64
 _MAX_ROWS = 2**31 - 1
@@ -110,7 +108,7 @@ def _run_in_chunks(
     context = device._context
     widths = [array.size // rows for array in outputs.values()]
     most = min(
-        MAX_WORK_GROUPS * GROUP_SIZE, context.capabilities.max_output_bytes // 4 // max(widths)
+        context.capabilities.max_rows, context.capabilities.max_output_bytes // 4 // max(widths)
     )
     most -= most % _CHUNK_ALIGNMENT
     compute = context.stage == "compute"

@@ -71,7 +71,11 @@ class _Kernel:
         self._batch = _batch(outputs[0][0])
         self._operands: dict[str, tuple[Array, Shape]] = {}
         self._names: dict[object, str] = {}
-        self._steps = tuple(map(self._add, steps_behind(value for value, _ in outputs)))
+        steps = steps_behind(value for value, _ in outputs)
+        # A fused kernel reads an array once however often it is used. A plain call does not
+        # look, so that multiply(q, q) needs no program of its own.
+        self._shares_reads = len(steps) > 1
+        self._steps = tuple(map(self._add, steps))
         self._stores = tuple(
             codegen.Store(f"result{n}", value.item, self._names[value])
             for n, (value, _) in enumerate(outputs)
@@ -88,7 +92,9 @@ class _Kernel:
                 given[parameter] = self._names[operand]
             else:
                 item = step.shapes.items[parameter]
-                given[parameter] = self._name((id(operand), item))
+                given[parameter] = self._name(
+                    (id(operand), item) if self._shares_reads else parameter
+                )
                 self._operands[given[parameter]] = operand, item
         return codegen.Compute(
             step.declaration,

@@ -45,7 +45,7 @@ class Render(msgspec.Struct, forbid_unknown_fields=True):
     clip: str | int | msgspec.UnsetType | None = msgspec.UNSET
     time: float = 0.0
     method: Method = "lbs"
-    size: Side | tuple[Side, Side] = 512
+    size: tuple[Side, Side] = (512, 512)
     azimuth: float = 30.0
     elevation: float = 12.0
     skeleton: bool = False
@@ -139,7 +139,7 @@ class Jobs:
 
     def _render(self, job: Job, body: memoryview) -> Answer:
         model, asked = self._animators[job.subject].model, self._parse(body, Render)
-        size = (asked.size, asked.size) if isinstance(asked.size, int) else asked.size
+        size = asked.size
         result_limit.set(None)  # Framing a clip has bounds of its own.
         if self._renderer is None or self._renderer[0] != (job.subject, size):
             self._renderer = (job.subject, size), gq.Renderer(model, size=size)

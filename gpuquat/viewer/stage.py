@@ -29,6 +29,7 @@ class Stage:
         self.mode = mode
         self.style = Style()
         self.playing, self.speed = True, 1.0
+        self._aspect = 1.0
         self.choose_clip(clip)
 
     @property
@@ -50,10 +51,13 @@ class Stage:
     def reframe(self) -> None:
         """Have the camera frame the whole clip, at any window size, until the user moves it."""
         self._moved: Camera | None = None
-        self._framed: tuple[float, Camera] = 0.0, Camera()
+
+    @property
+    def camera(self) -> Camera:
+        return self._moved or Camera.framing(self.renderer.outline(self.clip), aspect=self._aspect)
 
     def move_camera(self, move: Callable[[Camera], Camera]) -> None:
-        self._moved = move(self._moved or self._framed[1])
+        self._moved = move(self.camera)
 
     def advance(self, seconds: float) -> None:
         self.time = (self.time + seconds) % self.duration if self.duration else 0.0
@@ -87,15 +91,13 @@ class Stage:
         """Fill the window's pixels from `left` on."""
         methods = MODES[self.mode]
         edges = [left + (width - left) * n // len(methods) for n in range(len(methods) + 1)]
-        aspect = max(edges[1] - edges[0], 1) / max(height, 1)
-        if self._framed[0] != aspect:
-            self._framed = aspect, Camera.framing(self.renderer.outline(self.clip), aspect=aspect)
+        self._aspect = max(edges[1] - edges[0], 1) / max(height, 1)
         for method, (start, end) in zip(methods, itertools.pairwise(edges), strict=True):
             self.renderer.draw(
                 screen,
                 self.clip,
                 self.time,
-                camera=self._moved or self._framed[1],
+                camera=self.camera,
                 style=dataclasses.replace(self.style, method=method),
                 viewport=(start, 0, end - start, height),
             )

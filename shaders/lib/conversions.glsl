@@ -33,9 +33,10 @@ vec4 gq_from_wxyz(vec4 wxyz) { return wxyz.yzwx; }
 vec4 gq_to_wxyz(vec4 q) { return q.wxyz; }
 
 mat3 gq_to_matrix(vec4 q) {
-    vec4 square = q * q;
-    vec3 pairs = 2.0 * q.yzx * q.zxy, spin = 2.0 * q.w * q.xyz;
-    vec3 diagonal = (square.w + square.xyz) - (square.yzx + square.zxy);
+    // The division takes out what rounding left of the length, which a long chain would compound.
+    vec3 twice = q.xyz * (2.0 / dot(q, q));
+    vec3 square = twice * q.xyz, pairs = twice.yzx * q.zxy, spin = twice * q.w;
+    vec3 diagonal = 1.0 - (square.yzx + square.zxy);
     return mat3(
         diagonal.x, pairs.z + spin.z, pairs.y - spin.y,
         pairs.z - spin.z, diagonal.y, pairs.x + spin.x,

@@ -41,6 +41,13 @@ mat4 gq_dqs_entry(mat4 transform) {
     vec4 rotation = GQ_IDENTITY;
     if (area > negligible * size * size) {
         rotation = gq_from_basis(gq_nearest_rotation(m));
+        // A thin matrix has noisy cofactors. Turn on until what is left of it is symmetric.
+        for (int n = 0; n < 2; n++) {
+            mat3 left = transpose(gq_to_matrix(rotation)) * m;
+            vec3 spin = vec3(left[1].z - left[2].y, left[2].x - left[0].z, left[0].y - left[1].x);
+            float trace = left[0].x + left[1].y + left[2].z;
+            rotation = normalize(gq_multiply(rotation, vec4(spin, 2.0 * trace)));
+        }
     } else if (size > 0.0) {
         // Squashed to a line: turn the one direction that survives onto it.
         vec3 lengths = vec3(length(m[0]), length(m[1]), length(m[2]));
