@@ -1,13 +1,17 @@
 import functools
 import gc
 import inspect
+import json
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import gpuquat as gq
+from tests.support import ROOT, needs
 
 settings.register_profile(
     "seeded",
@@ -88,3 +92,45 @@ def shared():
         assert Path(folder, "rigs").is_dir(), f"GPUQUAT_TEST_DATA has no rigs folder: {folder}"
         return Path(folder)
     pytest.skip("set GPUQUAT_TEST_DATA to the folder that holds rigs/ and mocap/")
+
+
+@pytest.fixture(scope="session")
+def validate():
+    """Gives the errors that the Khronos validator finds in a file."""
+    folder = ROOT / "tests" / "validator"
+    needs(
+        shutil.which("node") and (folder / "node_modules").is_dir(),
+        "npm install in tests/validator",
+    )
+    node = subprocess.Popen(
+        ["node", folder / "validate.js"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+
+    def errors(path):
+        print(path, file=node.stdin, flush=True)
+        return json.loads(node.stdout.readline())
+
+    with node:
+        yield errors
+
+
+@pytest.fixture(scope="session")
+def display():
+    """A virtual screen of our own."""
+    needs(shutil.which("Xvfb") and shutil.which("xdotool"), "Xvfb and xdotool")
+    command = [
+        "Xvfb",
+        "-displayfd",
+        "1",
+        "-screen",
+        "0",
+        "1280x900x24",
+        "-nolisten",
+        "tcp",
+        "-noreset",
+    ]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as server:
+        yield {"DISPLAY": f":{server.stdout.readline().strip()}", "WAYLAND_DISPLAY": ""}
+        server.terminate()

@@ -1,5 +1,7 @@
 import concurrent.futures
 import copy
+import ctypes
+import mmap
 
 import moderngl
 import numpy as np
@@ -66,6 +68,19 @@ def test_work_past_the_limits_is_split(device, monkeypatch, resident):
     matrices = gq.reference.compose(Q[:, :3], gq.random((20, 1), seed=1), (1, 0.5, 1))
     parts = gq.decompose(device.array(matrices) if resident else matrices, device=device)
     assert_close(gq.compose(*parts, device=device), matrices)
+
+
+def test_more_than_the_smallest_buffer_texture(device):
+    q = gq.random(70_001, seed=0)
+    assert_close(gq.from_rotvec(device.array(q[:, :3])), gq.reference.from_rotvec(q[:, :3]))
+
+
+def test_shared_memory_is_not_read_past_its_end(device):
+    pages = np.frombuffer(mmap.mmap(-1, 49 * mmap.PAGESIZE), "f4")
+    last_page = ctypes.c_void_p(pages.ctypes.data + 48 * mmap.PAGESIZE)
+    assert ctypes.CDLL(None).mprotect(last_page, mmap.PAGESIZE, 0) == 0
+    vectors = pages[12 : 12 * mmap.PAGESIZE].reshape(-1, 3)
+    assert_close(gq.from_rotvec(vectors, device=device), IDENTITY)
 
 
 def test_twenty_million_quaternions(gpu):

@@ -1,11 +1,10 @@
-import os
 import re
 import shutil
 
 import pytest
 
 import gpuquat as gq
-from tests.support import run
+from tests.support import needs, run
 
 NAMES = ["quat", "dual_quat", "skinning"]
 
@@ -14,8 +13,7 @@ NAMES = ["quat", "dual_quat", "skinning"]
 @pytest.mark.parametrize("stage", ["vert", "frag"])
 @pytest.mark.parametrize("names", [*([name] for name in NAMES), NAMES])
 def test_is_valid_glsl(tmp_path, version, stage, names):
-    if not shutil.which("glslangValidator") and not os.environ.get("CI"):
-        pytest.skip("glslangValidator is not installed (Debian: glslang-tools)")
+    needs(shutil.which("glslangValidator"), "glslangValidator (Debian: glslang-tools)")
     path = tmp_path / f"shader.{stage}"
     path.write_text(f"#version {version}\n{''.join(map(gq.glsl, names))}void main() {{}}\n")
     assert "ERROR" not in run("glslangValidator", path).stdout

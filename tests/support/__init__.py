@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 # What the GPU is held to, for inputs of unit size.
@@ -59,3 +61,22 @@ def run(*command, check=True, cwd=None, **environment):
 def run_python(code, **environment):
     """Run code in a process of its own, and give what it printed."""
     return run(sys.executable, "-c", textwrap.dedent(code), **environment).stdout
+
+
+def cli(*arguments, **options):
+    return run(sys.executable, "-m", "gpuquat", *arguments, **options)
+
+
+def needs(present, what):
+    """A tool from outside Python may be missing on a laptop, but never in CI."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this test needs {what}")
+
+
+def until(condition, seconds=90):
+    """Wait for something that must happen, however slow the machine."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return value
