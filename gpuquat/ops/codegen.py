@@ -10,7 +10,7 @@ from gpuquat.gl import Shader
 from gpuquat.reference._declaration import Declaration
 from gpuquat.reference._kinds import Constant
 
-_TYPES: dict[Shape, str] = {
+GLSL_TYPES: dict[Shape, str] = {
     (): "float",
     (3,): "vec3",
     (4,): "vec4",
@@ -50,18 +50,18 @@ def shader(loads: Sequence[Load], steps: Sequence[Compute], stores: Sequence[Sto
     buffers, body = [], []
     for name, item, access in loads:
         if access == "uniform":
-            buffers.append(f"uniform {_TYPES[item]} {name};")
+            buffers.append(f"uniform {GLSL_TYPES[item]} {name};")
             continue
         runs = [] if access == "direct" else [f"{name}_run{n}" for n in range(access)]
-        buffers += [f"INPUT({_TYPES[item]}, {name}_at)", *(f"uniform ivec3 {r};" for r in runs)]
+        buffers += [f"INPUT({GLSL_TYPES[item]}, {name}_at)", *(f"uniform ivec3 {r};" for r in runs)]
         offsets = " + ".join(f"offset_in({run}, row)" for run in runs) or "0"
         body.append(
-            f"{_TYPES[item]} {name} = {name}_at({'row' if access == 'direct' else offsets});"
+            f"{GLSL_TYPES[item]} {name} = {name}_at({'row' if access == 'direct' else offsets});"
         )
     for step in steps:
         body += _spell(step)
     for name, item, variable in stores:
-        buffers.append(f"OUTPUT({_TYPES[item]}, {name})")
+        buffers.append(f"OUTPUT({GLSL_TYPES[item]}, {name})")
         body.append(f"store_{name}(row, {variable});")
     generated = {"kernels/generated/buffers": buffers, "kernels/generated/steps": body}
     texts = tuple((path, "\n".join(lines)) for path, lines in generated.items())
@@ -80,10 +80,10 @@ def _spell(step: Compute) -> list[str]:
             arguments += map(_literal, argument)
 
     names = [name for name, _ in step.results]
-    lines = ["answerable = true;", *(f"{_TYPES[item]} {name};" for name, item in step.results)]
+    lines = ["answerable = true;", *(f"{GLSL_TYPES[item]} {name};" for name, item in step.results)]
     if len(names) == 1:  # The constructor makes a float of a bool, and pads a mat3 to a mat4.
         call = f"{declaration.glsl_name}({', '.join(arguments)})"
-        lines.append(f"{names[0]} = {_TYPES[step.results[0][1]]}({call});")
+        lines.append(f"{names[0]} = {GLSL_TYPES[step.results[0][1]]}({call});")
     else:
         lines.append(f"{declaration.glsl_name}({', '.join(arguments + names)});")
     lines += [f"finite({name});" for name in names]

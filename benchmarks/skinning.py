@@ -1,0 +1,149 @@
+"""Skinning and posing against UsdSkel, a Numba loop and three.js."""
+
+import json
+import re
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pxr import Gf, UsdSkel, Vt
+
+import gpuquat as gq
+from benchmarks import loops
+from benchmarks.timing import Contender, Row, race, resident
+
+
+def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
+    """Every vertex has four joints, drawn at random: no peer or cache gains from their order."""
+    rng = np.random.default_rng(0)
+    weights = -np.sort(-rng.dirichlet(np.ones(4), vertices)).astype("f4")
+    turns = gq.reference.from_rotvec(rng.normal(0, 0.3, (poses, joints, 3)))
+    transforms = gq.reference.compose(rng.uniform(-1, 1, (poses, joints, 3)), turns).astype("f4")
+    return (
+        rng.random((vertices, 3), "f4"),
+        rng.integers(0, joints, (vertices, 4), "i4"),
+        weights,
+        transforms,
+    )
+
+
+def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -> Contender:
+    """It skins in place, so fresh copies of the points are made before the clock starts."""
+    token = UsdSkel.Tokens.dualQuaternion if method == "dqs" else UsdSkel.Tokens.classicLinear
+    poses = [Vt.Matrix4dArray.FromNumpy(np.ascontiguousarray(pose.mT, "f8")) for pose in transforms]
+    influences = (
+        Vt.IntArray.FromNumpy(joints.ravel()),
+        Vt.FloatArray.FromNumpy(weights.ravel()),
+        joints.shape[1],
+    )
+    frames: list[Any] = []
+
+    def prepare() -> None:
+        frames[:] = [Vt.Vec3fArray.FromNumpy(points) for _ in poses]
+
+    def run() -> list[Any]:
+        for pose, frame in zip(poses, frames, strict=True):
+            UsdSkel.SkinPoints(token, Gf.Matrix4d(1), pose, *influences, frame)
+        return frames
+
+    return Contender(run, lambda skinned: np.stack([*map(np.asarray, skinned)]), prepare)
+
+
+def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
+    rig = random_rig(16_384, 128)
+    there = device.array(rig[0]), *rig[1:3], device.array(rig[3])
+    times = race(
+        {
+            "NumPy in and out": Contender(lambda: gq.skin(*rig, method=method, device=device)),
+            "resident": resident(device, lambda: gq.skin(*there, method=method)),
+            "UsdSkel": _usd(*rig, method=method),
+        }
+    )
+    for way, aim in ("NumPy in and out", target), ("resident", None):
+        yield Row(f"`skin`, {method}, {way}", times[way], "UsdSkel", times["UsdSkel"], aim)
+
+
+def whole_clip(device: gq.Device, name: str, model: gq.Model) -> Iterator[Row]:
+    """We sample, pose, morph and skin. The peers are handed the finished palettes, and no morphs."""
+    animator, clock = (
+        gq.Animator(model, device=device),
+        np.linspace(0, model.clips[0].duration, 256),
+    )
+    frames = animator.evaluate(0, clock)
+    palettes = animator.palette(frames.joint_transforms).numpy()
+    morphing = (
+        frames.positions.numpy()
+        - animator.skin(frames.joint_transforms, 0 * model.morph_weights).positions.numpy()
+    )
+    rig = model.positions.copy(), model.influences.copy(), model.weights.copy()
+    square = np.concatenate(
+        [palettes, np.broadcast_to([0, 0, 0, 1], (*palettes.shape[:2], 1, 4))], axis=2
+    )
+    out = np.empty_like(morphing)
+
+    def unmorphed(frames: gq.Frames) -> Any:
+        return np.asarray(frames.positions) - morphing
+
+    times = race(
+        {
+            "NumPy out": Contender(lambda: gq.animate(model, 0, clock, device=device), unmorphed),
+            "resident": resident(device, lambda: animator.evaluate(0, clock), unmorphed),
+            "UsdSkel": _usd(*rig, square, "lbs"),
+            "Numba": Contender(lambda: loops.skin(*rig, palettes, out)),
+        }
+    )
+    for way, peer, target in ("NumPy out", "UsdSkel", 2), ("resident", "Numba", 0.6):
+        yield Row(
+            f"{name}, clip to vertices, {way}",
+            times[way],
+            f"{peer}, skinning alone",
+            times[peer],
+            target,
+        )
+
+
+def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
+    model, rng = gq.load(path), np.random.default_rng(0)
+    clips = np.argsort([clip.duration for clip in model.clips])[-2:].tolist()
+    clocks = [rng.uniform(0, model.clips[clip].duration, 1000) for clip in clips]
+    fade = rng.uniform(0.05, 0.95, 1000)
+    layers = [
+        gq.Layer(c, t, weight=w) for c, t, w in zip(clips, clocks, (1 - fade, fade), strict=True)
+    ]
+    animator = gq.Animator(model, device=device)
+
+    script = Path(__file__).parent / "threejs" / "crowd.mjs"
+    with subprocess.Popen(
+        ["node", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as node:
+
+        def ask(**message: Any) -> Any:
+            assert node.stdout
+            print(json.dumps(message), file=node.stdin, flush=True)
+            return json.loads(node.stdout.readline())
+
+        def pose() -> Any:
+            return animator.blend(layers, vertices=False).joint_transforms
+
+        ask(path=str(path), clips=clips, times=np.transpose(clocks).tolist(), fade=fade.tolist())
+        names = [re.sub(r"[\[\].:/]", "", name.replace(" ", "_")) for name in model.joint_names]
+        times = race(
+            {
+                "NumPy out": Contender(lambda: pose().numpy()),
+                "resident": resident(device, pose),
+                "three.js": Contender(
+                    ask, lambda _: np.reshape(ask(read=names), (1000, -1, 4, 4)).mT
+                ),
+            },
+            atol=1e-4,
+        )
+    for way in "NumPy out", "resident":
+        yield Row(
+            f"1,000 {name}s, two clips, to joints, {way}",
+            times[way],
+            "three.js",
+            times["three.js"],
+            5,
+        )
