@@ -18,7 +18,7 @@ from gpuquat.rig import Model, Skeleton
 
 _PEAK = """
 def peak():
-    return next(int(l.split()[1]) for l in open("/proc/self/status") if l.startswith("VmHWM")) * 1024
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024
 """
 
 
@@ -111,7 +111,8 @@ def memory() -> dict[str, float]:
 
     def call(dtype: str) -> float:
         return measure(
-            f"a, b = np.ones((2, 2**22, 4), '{dtype}'); gq.slerp(a[:9], b[:9], 0.3); before = peak()\n"
+            f"a, b = np.ones((2, 2**22, 4), '{dtype}')\n"
+            "gq.slerp(a[:9], b[:9], 0.3); before = peak()\n"
             "out = gq.slerp(a, b, 0.3); given = a.nbytes + b.nbytes\n"
             "print((peak() - before + given) / (given + out.nbytes))"
         )

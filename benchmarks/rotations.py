@@ -143,4 +143,4 @@ def _mover(device: gq.Device, operands: list[gq.GpuArray], results: list[gq.GpuA
     shader = gl.Shader(
         "kernels/elementwise.glsl", generated=tuple((k, "\n".join(v)) for k, v in generated.items())
     )
-    return lambda: gl.run(device, shader, COUNT, inputs, outputs)
+    return lambda: gl.run(device, shader._replace(light=True), COUNT, inputs, outputs)

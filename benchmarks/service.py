@@ -82,12 +82,14 @@ def load(server: Server, device: gq.Device, model_file: bytes) -> bool:
     seconds, right = np.transpose([outcome for future in running for outcome in future.result()])
     median, worst = np.percentile(seconds, [50, 99]) * 1e3
     print(
-        f"{len(right):,} answers to {CLIENTS} clients in {SECONDS} s: {int((right == 0).sum())} wrong, none lost"
+        f"{len(right):,} answers to {CLIENTS} clients in {SECONDS} s: "
+        f"{int((right == 0).sum())} wrong, none lost"
     )
     print(f"latency: median {median:.1f} ms, 99th percentile {worst:.1f} ms")
     print(f"/healthz: {len(health)} answers, the slowest in {max(health) * 1e3:.0f} ms")
     print(
-        f"server and worker: {memory[len(memory) // 6]:.0f} MiB after 5 s, {memory[-1]:.0f} MiB at the end"
+        f"server and worker: {memory[len(memory) // 6]:.0f} MiB after 5 s, "
+        f"{memory[-1]:.0f} MiB at the end"
     )
     return bool(right.all())
 
@@ -106,7 +108,8 @@ def large(server: Server, device: gq.Device) -> None:
     )
     ratio = times["http"].median / times["call"].median
     print(
-        f"2^20 slerps as .npz: {times['http']}; in process {times['call']}; {ratio:.1f}x (at most 5x)"
+        f"2^20 slerps as .npz: {times['http']}; in process {times['call']}; "
+        f"{ratio:.1f}x (at most 5x)"
     )
 
 

@@ -45,7 +45,9 @@ def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -
 
     def run() -> list[Any]:
         for pose, frame in zip(poses, frames, strict=True):
-            UsdSkel.SkinPoints(token, Gf.Matrix4d(1), pose, *influences, frame)
+            UsdSkel.SkinPoints(
+                token, Gf.Matrix4d(1), pose, *influences, frame, False
+            )  # not in serial
         return frames
 
     return Contender(run, lambda skinned: np.stack([*map(np.asarray, skinned)]), prepare)
@@ -58,7 +60,7 @@ def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
         {
             "NumPy in and out": Contender(lambda: gq.skin(*rig, method=method, device=device)),
             "resident": resident(device, lambda: gq.skin(*there, method=method)),
-            "UsdSkel": _usd(*rig, method=method),
+            "UsdSkel": _usd(rig[0], rig[1], rig[2], rig[3], method),
         }
     )
     for way, aim in ("NumPy in and out", target), ("resident", None):
@@ -66,7 +68,7 @@ def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
 
 
 def whole_clip(device: gq.Device, name: str, model: gq.Model) -> Iterator[Row]:
-    """We sample, pose, morph and skin. The peers are handed the finished palettes, and no morphs."""
+    """We sample, pose, morph and skin. The peers get finished palettes, and no morphs."""
     animator, clock = (
         gq.Animator(model, device=device),
         np.linspace(0, model.clips[0].duration, 256),

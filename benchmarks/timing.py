@@ -10,8 +10,6 @@ import numpy as np
 import gpuquat as gq
 
 ROUNDS = 15
-# A thread pool spins for a while after its work, on cores that the next contender needs.
-_SETTLE_SECONDS = 0.01
 
 
 class Contender(NamedTuple):
@@ -84,8 +82,10 @@ def race(
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, (run, _result, prepare) in contenders.items():
+            # An untimed run first: the last contender's threads stop spinning, this one's wake.
             prepare()
-            time.sleep(_SETTLE_SECONDS)
+            run()
+            prepare()
             start = time.perf_counter()
             for _ in range(repeat):
                 run()

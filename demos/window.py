@@ -147,7 +147,12 @@ class Window:
         quad, lettering = self._label_parts
         texture = lettering(text, max(pixels * self.size[1] // 640, 8))
         x, y, width, height = viewport = self.screen.viewport
-        self.screen.viewport = x + (width - texture.width) // 2, y + int(up * height), *texture.size
+        self.screen.viewport = (
+            x + (width - texture.width) // 2,
+            y + int(up * height),
+            texture.width,
+            texture.height,
+        )
         texture.use()
         self.ctx.enable_only(moderngl.BLEND)
         quad.render(moderngl.TRIANGLE_STRIP, vertices=4)

@@ -113,3 +113,14 @@ def test_a_hand_with_a_baked_mirror_shows_its_outside(gpu, shared):
     ).max()
     picture = renderer.render(camera=camera, depth=True, mask=True)
     assert_close(picture.depth[picture.mask].min(), -nearest - camera.view_matrix()[2, 3], 2e-3)
+
+
+@pytest.mark.parametrize("name", expected("rigs"))
+def test_positions_among_many_frames(gpu, shared, name, monkeypatch):
+    """Which takes the bundled kernel, wherever that pays."""
+    monkeypatch.setattr("gpuquat.animation.bundles._FEWEST_ROWS", 0)
+    model, clips, known = open_rig(shared, name)
+    positions = gq.animate(model, clips * 32, np.tile(known["time"], 32), device=gpu).positions
+    assert_close(
+        positions[-len(clips) :, known["index"]], known["positions"], 2e-5 * known["extent"]
+    )

@@ -1,16 +1,19 @@
 """Morphing and skinning: from world transforms to vertices."""
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuquat import gl, reference
 from gpuquat._arrays import Ints
+from gpuquat.animation import bundles
 from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import Call, Operand, Out, Outs, Result, as_array, fill
-from gpuquat.reference._skinning import check_rigging
+from gpuquat.reference._skinning import Rigging, check_rigging
 from gpuquat.rig import Method, Model
 
 
@@ -22,7 +25,10 @@ class Deformation(NamedTuple):
     uniforms: dict[str, int]
 
     def run(self, device: Device, positions: Array, normals: Array | None) -> None:
-        shader = Shader("kernels/skin.glsl").where(NORMALS=normals is not None, **self.defines)
+        light = self.defines["INFLUENCES"] <= 64 and not self.defines["MORPHS"]
+        shader = Shader("kernels/skin.glsl", light=light).where(
+            NORMALS=normals is not None, **self.defines
+        )
         outputs = {"positions": positions} | ({} if normals is None else {"normals": normals})
         gl.run(device, shader, positions.size // 3, self.inputs, outputs, **self.uniforms)
 
@@ -36,6 +42,7 @@ class Skinner:
             {"palette_joints": surface.palette_joints, "inverse_binds": surface.inverse_binds}
         )
         self._vertices = place(_vertex_tables(model))
+        self._bundles = functools.cache(lambda: place(_bundle_tables(model)))
 
     def palette(self, world: Array, method: Method) -> GpuArray:
         shape = len(world), len(self._bindings["palette_joints"])
@@ -54,6 +61,26 @@ class Skinner:
                 **instance_steps(varying),
             },
         )
+
+    def skin(
+        self,
+        world: Array,
+        morph_weights: Array,
+        method: Method,
+        positions: Array,
+        normals: Array | None,
+    ) -> None:
+        deformation = self.deformation(world, morph_weights, method)
+        if (
+            method == "lbs"
+            and normals is None
+            and bundles.would_pay(self._device, len(positions), self._model.influences)
+        ):
+            bundles.skin(
+                self._device, deformation.inputs | self._bundles(), deformation.uniforms, positions
+            )
+        else:
+            deformation.run(self._device, positions, normals)
 
 
 def skin(
@@ -87,17 +114,37 @@ def skin(
         for result, values in zip(results, truth if directions else [truth], strict=True):
             fill(result, values)
     else:
-        joint_count = matrices.shape[-3]
-        palette = _palette(
-            call.device, matrices, (matrices.size // 16 // joint_count, joint_count), method, {}
-        )
-        inputs = {"rest_positions": points, "palette": palette, **_influence_tables(*rigging[:2])}
-        Deformation(
-            {"DQS": method == "dqs", "INFLUENCES": rigging.weights.shape[1], "MORPHS": False},
-            inputs | ({"rest_normals": directions[0]} if directions else {}),
-            {"vertex_count": len(points), "entry_count": joint_count, "palette_step": 1},
-        ).run(call.device, results[0], results[1] if directions else None)
+        _skin_own_rig(call.device, points, directions, rigging, matrices, method, results)
     return tuple(results) if directions else results[0]
+
+
+def _skin_own_rig(
+    device: Device,
+    points: Array,
+    normals: list[Array],
+    rigging: Rigging,
+    matrices: Array,
+    method: Method,
+    results: list[Array],
+) -> None:
+    poses, joints = math.prod(matrices.shape[:-3]), matrices.shape[-3]
+    inputs: dict[str, Array] = {"palette": _palette(device, matrices, (poses, joints), method, {})}
+    counts = {"vertex_count": len(points), "entry_count": joints, "palette_step": 1}
+    influences, weights, _ = rigging
+    if (
+        method == "lbs"
+        and not normals
+        and isinstance(points, np.ndarray)
+        and bundles.would_pay(device, poses, influences)
+    ):
+        bundles.skin(
+            device, inputs | dict(bundles.lay_out(points, influences, weights)), counts, results[0]
+        )
+        return
+    inputs |= {"rest_positions": points, **_influence_tables(influences, weights)}
+    inputs |= {"rest_normals": normals[0]} if normals else {}
+    defines = {"DQS": method == "dqs", "INFLUENCES": weights.shape[1], "MORPHS": False}
+    Deformation(defines, inputs, counts).run(device, results[0], results[1] if normals else None)
 
 
 def _palette(
@@ -156,3 +203,8 @@ def _vertex_tables(model: Model) -> Tables:
         "morph_moves": np.concatenate(moves),
         "morph_turns": np.concatenate(turns),
     }
+
+
+@once_a_model
+def _bundle_tables(model: Model) -> Tables:
+    return bundles.lay_out(model.positions, model.influences, model.weights, model._surface.parts)

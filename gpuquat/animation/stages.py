@@ -57,7 +57,7 @@ class GpuStages:
             return gl.empty(self.device, shape) if self._resident else np.empty(shape, np.float32)
 
         results = vertices(), vertices() if normals else None
-        self.skinner.deformation(world, morph_weights, method).run(self.device, *results)
+        self.skinner.skin(world, morph_weights, method, *results)
         return results
 
     def solve(

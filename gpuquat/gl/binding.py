@@ -5,7 +5,6 @@ moderngl can make its own context current, but cannot put back the one that was 
 
 import ctypes
 import functools
-import os
 import sys
 from collections.abc import Callable
 from ctypes import c_int, c_void_p
@@ -41,17 +40,12 @@ def switch(old: Binding | None, new: Binding | None) -> bool:
     return new.bind() if new else True
 
 
-_libraries: dict[str, ctypes.CDLL] = {}
-
-
-def _loaded(name: str) -> ctypes.CDLL | None:
-    """A library that is already in the process: one that is not has no current context."""
-    if name not in _libraries:
-        try:
-            _libraries[name] = ctypes.CDLL(name, mode=getattr(os, "RTLD_NOLOAD", 0))
-        except OSError:
-            return None
-    return _libraries[name]
+@functools.cache
+def _library(name: str) -> ctypes.CDLL | None:
+    try:
+        return ctypes.CDLL(name)
+    except OSError:
+        return None
 
 
 @functools.cache
@@ -62,7 +56,7 @@ def _function(library: ctypes.CDLL, name: str, result: Any, arguments: int = 0) 
 
 
 def _current_egl() -> Binding | None:
-    egl = _loaded(EGL_LIBRARY)
+    egl = _library(EGL_LIBRARY)
     if not egl or not (handle := _function(egl, "eglGetCurrentContext", c_void_p)()):
         return None
     display = _function(egl, "eglGetCurrentDisplay", c_void_p)()
@@ -78,7 +72,7 @@ def _current_egl() -> Binding | None:
 
 
 def _current_glx() -> Binding | None:
-    glx = _loaded("libGLX.so.0")
+    glx = _library("libGLX.so.0")
     if not glx or not (handle := _function(glx, "glXGetCurrentContext", c_void_p)()):
         return None
     display, draw, read = (
@@ -96,7 +90,7 @@ def _current_glx() -> Binding | None:
 
 
 def _current_wgl() -> Binding | None:
-    wgl = _loaded("opengl32")
+    wgl = _library("opengl32")
     if not wgl or not (handle := _function(wgl, "wglGetCurrentContext", c_void_p)()):
         return None
     surface = _function(wgl, "wglGetCurrentDC", c_void_p)()
@@ -107,7 +101,7 @@ def _current_wgl() -> Binding | None:
 
 
 def _current_cgl() -> Binding | None:
-    cgl = _loaded("/System/Library/Frameworks/OpenGL.framework/OpenGL")
+    cgl = _library("/System/Library/Frameworks/OpenGL.framework/OpenGL")
     if not cgl or not (handle := _function(cgl, "CGLGetCurrentContext", c_void_p)()):
         return None
     make_current = _function(cgl, "CGLSetCurrentContext", c_int, 1)

@@ -30,7 +30,7 @@ GROUP_SIZE = 64
 class Capabilities:
     max_texels: int
     max_texture_size: int
-    max_rows: int
+    max_tasks: int
     max_output_bytes: int
     max_outputs: int
     rgb_texels: bool
@@ -79,7 +79,7 @@ class Context:
             max_texels=integer(raw.MAX_TEXTURE_BUFFER_SIZE),
             max_texture_size=integer(raw.MAX_TEXTURE_SIZE),
             # softpipe splits a longer draw, and counts gl_VertexID from 0 in each part.
-            max_rows=4096 if softpipe and self.stage == "vertex" else MAX_WORK_GROUPS * GROUP_SIZE,
+            max_tasks=4096 if softpipe and self.stage == "vertex" else MAX_WORK_GROUPS * GROUP_SIZE,
             max_output_bytes=min(output_bytes, 2**27),
             max_outputs=outputs,
             # softpipe lists the extension, and reads zeros.

@@ -1,11 +1,12 @@
 """Running a kernel over rows, in either stage, on arrays wherever they are.
 
 A kernel is a file that declares buffers with INPUT and OUTPUT and defines `void kernel(int row)`.
+Given a `Group`, its argument counts tasks instead, and a task may fill several rows.
 """
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,22 @@ Array = GpuArray | NDArray[Any]
 _CHUNK_ALIGNMENT = 64
 _MAX_ROWS = 2**31 - 1
 _FRAME = "kernels/frame.glsl"
+# llvmpipe runs 8 invocations together, and starting them costs as much as a light kernel's work.
+_LANES, _TURNS = 8, 16
+
+
+class Group(NamedTuple):
+    """Every `tasks` calls of the kernel fill `rows` rows between them, in any order."""
+
+    rows: int = 1
+    tasks: int = 1
+
+
+def largest_group(device: Device, width: int) -> int:
+    """The most rows of `width` floats in a group. Transform feedback writes only its own row."""
+    if device.stage != "compute":
+        return 0
+    return device._context.capabilities.max_output_bytes // (4 * width * _CHUNK_ALIGNMENT)
 
 
 def run(
@@ -32,6 +49,7 @@ def run(
     rows: int,
     inputs: Mapping[str, Array],
     outputs: Mapping[str, Array],
+    group: Any = Group(),  # noqa: B008
     **uniforms: Any,
 ) -> None:
     """Fill `outputs`, each of `rows` items. An output may also be an input."""
@@ -54,7 +72,7 @@ def run(
             program = context.cached(key, functools.partial(_compile, context, *key))
             program.set(uniforms)
             program.bind(resident, paged=paged)
-            _run_in_chunks(device, program, rows, written)
+            _run_in_chunks(device, program, rows, written, group, _turns(context, shader))
         for name, array in outputs.items():
             if targets[name] is not array:
                 _copy(context, targets[name], array)
@@ -88,29 +106,43 @@ def _copy(context: Context, source: Array, destination: Array) -> None:
         np.copyto(destination, source, casting="unsafe")
 
 
+def _turns(context: Context, shader: Shader) -> int:
+    """How many rows one invocation takes."""
+    return _TURNS if shader.light and "llvmpipe" in context.renderer else 1
+
+
 def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: bool) -> Program:
     compute = context.stage == "compute"
     shader = shader.where(
-        COMPUTE=compute, GROUP_SIZE=GROUP_SIZE, **texels.defines(context, paged=paged)
+        COMPUTE=compute,
+        LANES=_LANES,
+        TURNS=_turns(context, shader),
+        GROUP_SIZE=GROUP_SIZE,
+        **texels.defines(context, paged=paged),
     )
     if not compute:
         varyings = [word for name in outputs for word in ("gl_NextBuffer", f"{name}_row")][1:]
         return Program(context, {"vertex_shader": shader.assemble(330, _FRAME)}, varyings)
     program = Program(context, {"compute_shader": shader.assemble(430, _FRAME)})
     for index, name in enumerate(outputs):
-        program.linked[f"{name}_block"].binding = index
+        for block in {f"{name}_block", f"{name}_alias"}.intersection(program.linked):
+            program.linked[block].binding = index
     return program
 
 
 def _run_in_chunks(
-    device: Device, program: Program, rows: int, outputs: Mapping[str, Array]
+    device: Device,
+    program: Program,
+    rows: int,
+    outputs: Mapping[str, Array],
+    group: Group,
+    turns: int,
 ) -> None:
     context = device._context
     widths = [array.size // rows for array in outputs.values()]
-    most = min(
-        context.capabilities.max_rows, context.capabilities.max_output_bytes // 4 // max(widths)
-    )
-    most -= most % _CHUNK_ALIGNMENT
+    fitting = context.capabilities.max_output_bytes // (4 * max(widths) * group.rows)
+    groups = min(fitting, context.capabilities.max_tasks // group.tasks)
+    most = (groups - groups % _CHUNK_ALIGNMENT) * group.rows
     compute = context.stage == "compute"
     target = raw.SHADER_STORAGE_BUFFER if compute else raw.TRANSFORM_FEEDBACK_BUFFER
     for first in range(0, rows, most):
@@ -126,18 +158,18 @@ def _run_in_chunks(
             context.state.buffer_range(
                 target, index, block_of(array).name, start, 4 * width * count
             )
-        program.set({"first_row": first, "end_row": first + count})
-        (_dispatch if compute else _feed_back)(context, program, count)
+        first_task, tasks = (n // group.rows * group.tasks for n in (first, count))
+        program.set({"first_row": first, "first_task": first_task, "end_task": first_task + tasks})
+        if compute:
+            program.linked.run(-(-tasks // (GROUP_SIZE * turns)))
+            context.ctx.memory_barrier()
+        else:
+            _feed_back(context, program, tasks)
         for piece, host in pieces:
             if block_of(piece).host is None:
                 block_of(piece).buffer.read_into(host)
             else:
                 context.ctx.finish()
-
-
-def _dispatch(context: Context, program: Program, count: int) -> None:
-    program.linked.run(-(-count // GROUP_SIZE))
-    context.ctx.memory_barrier()
 
 
 def _feed_back(context: Context, program: Program, count: int) -> None:

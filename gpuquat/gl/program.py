@@ -20,11 +20,15 @@ Uniforms = Mapping[str, Any]
 
 
 class Shader(NamedTuple):
-    """A file under `shaders/`, with the macros and generated includes that specialise it."""
+    """A file under `shaders/`, with the macros and generated includes that specialise it.
+
+    A `light` kernel does little for a row, and loops a few dozen times at most.
+    """
 
     path: str
     defines: tuple[tuple[str, int], ...] = ()
     generated: tuple[tuple[str, str], ...] = ()
+    light: bool = False
 
     def where(self, **defines: int) -> "Shader":
         return self._replace(defines=(*self.defines, *defines.items()))

@@ -65,7 +65,7 @@ def shader(loads: Sequence[Load], steps: Sequence[Compute], stores: Sequence[Sto
         body.append(f"store_{name}(row, {variable});")
     generated = {"kernels/generated/buffers": buffers, "kernels/generated/steps": body}
     texts = tuple((path, "\n".join(lines)) for path, lines in generated.items())
-    return Shader("kernels/elementwise.glsl", generated=texts)
+    return Shader("kernels/elementwise.glsl", generated=texts, light=True)
 
 
 def _spell(step: Compute) -> list[str]:

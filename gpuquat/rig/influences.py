@@ -27,9 +27,11 @@ def tidy_influences(joints: Ints, weights: Floats, joint_count: int) -> tuple[In
     with np.errstate(invalid="ignore", divide="ignore"):
         weights = weights / np.where(unbound, 1, weights @ np.ones(weights.shape[1]))[:, None]
     weights[unbound, 0] = 1
-    order = np.argsort(-abs(np.nan_to_num(weights, nan=np.inf)), axis=1, kind="stable")[:, :width]
-    order += weights.shape[1] * np.arange(len(order))[:, None]
-    joints, weights = joints.take(order), weights.take(order)
-    joints = np.where(used.take(order), joints, joints[:, :1])
+    sizes = np.fmin(abs(weights), np.inf)  # NaN counts as heaviest, so that it is never cut off.
+    if (sizes[:, :-1] < sizes[:, 1:]).any():
+        order = np.argsort(-sizes, axis=1, kind="stable")
+        order += weights.shape[1] * np.arange(len(order))[:, None]
+        joints, weights, used = joints.take(order), weights.take(order), used.take(order)
+    joints, weights = np.where(used, joints, joints[:, :1])[:, :width], weights[:, :width]
     joints = np.where((joints < 0) | (joints >= joint_count), 0, joints)
     return joints.astype(np.int32), weights, int(unbound.sum())

@@ -38,38 +38,46 @@ vec4 sampled(int layer, int path) {
 // The rest pose is the first keys of all.
 vec4 rest(int path) { return key_values(path * joint_count + target); }
 
+#if BLENDED <= 2
+
+// The common cases, with no loop over layers: a compiler cannot unroll one that holds a search.
 vec4 averaged(int path, float total) {
-    vec4 sum = vec4(0.0);
-    for (int layer = 0; layer < BLENDED; layer++) sum += weight(layer) / total * sampled(layer, path);
-    return total > 0.0 ? sum : rest(path);
+    vec4 a = sampled(0, path);
+    if (BLENDED < 2) return a;
+    vec4 b = sampled(1, path);
+    float t = weight(1) / total;
+    return path == ROTATION ? gq_slerp(a, b, t) : (1.0 - t) * a + t * b;
 }
 
-// The normalised sum, then one step towards the spherical mean. For two layers that is slerp, and
-// for more it does not depend on their order.
-vec4 averaged_rotation(float total) {
-#if BLENDED > 1
-    vec4 rotations[BLENDED], heaviest, guess = vec4(0.0);
+#else
+
+// Rotations take the normalised sum, then one step towards the spherical mean. That does not
+// depend on the order of the layers, and between two it is slerp.
+vec4 averaged(int path, float total) {
+    vec4 values[BLENDED], heaviest, sum = vec4(0.0);
     float shares[BLENDED], most = -1.0;
     for (int layer = 0; layer < BLENDED; layer++) {
-        rotations[layer] = sampled(layer, ROTATION);
+        values[layer] = sampled(layer, path);
         shares[layer] = weight(layer) / total;
-        if (shares[layer] > most) heaviest = rotations[layer];
+        if (shares[layer] > most) heaviest = values[layer];
         most = max(most, shares[layer]);
     }
-    for (int layer = 0; layer < BLENDED; layer++) guess += shares[layer] * gq_align(rotations[layer], heaviest);
-    guess = normalize(guess);
+    for (int layer = 0; layer < BLENDED; layer++) {
+        sum += shares[layer] * (path == ROTATION ? gq_align(values[layer], heaviest) : values[layer]);
+    }
+    if (path != ROTATION) return sum;
+    vec4 guess = normalize(sum);
     vec3 turn = vec3(0.0);
-    for (int layer = 0; layer < BLENDED; layer++) turn += shares[layer] * gq_turn(guess, rotations[layer]);
-    return total > 0.0 ? gq_turned(guess, turn) : rest(ROTATION);
-#else
-    return averaged(ROTATION, total);
-#endif
+    for (int layer = 0; layer < BLENDED; layer++) turn += shares[layer] * gq_turn(guess, values[layer]);
+    return gq_turned(guess, turn);
 }
+
+#endif
 
 vec4 blended(int path) {
     float total = 0.0;
     for (int layer = 0; layer < BLENDED; layer++) total += weight(layer);
-    vec4 value = path == ROTATION ? averaged_rotation(total) : averaged(path, total);
+    vec4 value = total > 0.0 ? averaged(path, total) : rest(path);
     for (int layer = BLENDED; layer < BLENDED + 2 * ADDED; layer += 2) {
         vec4 now = sampled(layer, path), origin = sampled(layer + 1, path);
         if (path == ROTATION) {
@@ -93,7 +101,7 @@ OUTPUT(float, morph_weights)
 
 void kernel(int row) {
     int targets = JOINTS != 0 ? joint_count : morph_count;
-    instance = row / targets;
+    instance = quotient(row, targets);
     target = row - instance * targets;
     finite(playhead(0).z);
 #if JOINTS

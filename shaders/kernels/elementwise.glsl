@@ -5,7 +5,10 @@
 
 // Where a broadcast operand keeps this row, for one run of axes that it has in full.
 // `run` holds the rows that share an item, the items in the run, and the operand's stride.
-int offset_in(ivec3 run, int row) { return row / run.x % run.y * run.z; }
+int offset_in(ivec3 run, int row) {
+    int item = quotient(row, run.x);
+    return (item - quotient(item, run.y) * run.y) * run.z;
+}
 
 #include "generated/buffers"
 

@@ -1,12 +1,23 @@
 // What turns `void kernel(int row)` into a compute shader or a vertex shader.
-// OUTPUT(vec4, result) declares store_result(int row, vec4 value), for the kernel's own row.
+// OUTPUT(vec4, result) declares store_result(int row, vec4 value).
 
 #include "inputs.glsl"
 
 uniform int first_row;
-uniform int end_row;
+uniform int first_task;
+uniform int end_task;
 
-void kernel(int row);
+// A task is a row, unless the kernel is run in groups.
+void kernel(int task);
+
+// n / d for n >= 0. llvmpipe divides integers one lane at a time, but floats all at once. Each
+// estimate is made to fall short: the first by up to 3,000, the second by up to 1.
+int quotient(int n, int d) {
+    float reciprocal = 0.999999 / float(d);
+    int q = int(float(n) * reciprocal);
+    q += int(float(n - q * d) * reciprocal);
+    return q + int(n - q * d >= d);
+}
 
 // The layout in memory, as load_* in inputs.glsl expects it.
 float stored(float value) { return value; }
@@ -49,9 +60,16 @@ mat4 unpadded(mat4 m) { return m; }
 
 layout(local_size_x = GROUP_SIZE) in;
 
+// An invocation takes TURNS tasks. The LANES that run together take neighbours, and move on together.
 void main() {
-    int row = first_row + int(gl_GlobalInvocationID.x);
-    if (row < end_row) kernel(row);
+    int id = int(gl_GlobalInvocationID.x), lane = id & (LANES - 1);
+    int task = first_task + (id - lane) * TURNS + lane;
+    int end = min(task + LANES * TURNS, end_task);
+    if (task >= end) return;
+    do {
+        kernel(task);
+        task += LANES;
+    } while (TURNS > 1 && task < end);
 }
 
 #else
@@ -60,7 +78,7 @@ void main() {
     out type name##_row; void store_##name(int row, type value) { name##_row = stored(value); }
 
 void main() {
-    kernel(first_row + gl_VertexID);
+    kernel(first_task + gl_VertexID);
 }
 
 #endif

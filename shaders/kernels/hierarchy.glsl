@@ -14,7 +14,7 @@ uniform int walk_count;
 uniform int anchor_count;
 
 void kernel(int row) {
-    int instance = row / walk_count;
+    int instance = quotient(row, walk_count);
     ivec2 walk = walks(row - instance * walk_count);
     mat4x3 product = mat4x3(1.0);
     int joint = walk.x;

@@ -12,7 +12,7 @@ uniform int joint_count;
 uniform ivec3 chain;
 
 void kernel(int row) {
-    int instance = row / joint_count, joint = row - instance * joint_count;
+    int instance = quotient(row, joint_count), joint = row - instance * joint_count;
     bool changed = joint == chain.x || joint == chain.y;
     vec4 kept = rotations_of(instance, joint, joint_count);
     store_merged(row, changed ? solved(2 * instance + int(joint == chain.y)) : kept);

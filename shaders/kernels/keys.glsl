@@ -14,15 +14,14 @@ float elapsed(vec2 from, vec2 to) { return (to.x - from.x) + (to.y - from.y); }
 
 vec4 sample_track(int index, vec2 time, bool is_rotation) {
     ivec4 track = tracks(index);
-    // Count the keys at or before the time. One that rounds to a key is on that key.
-    int passed = 0;
-    for (int left = track.y; left > 0;) {
+    // The last key at or before the time, or else the first. A time that rounds to a key is on it.
+    int start = 0, left = track.y;
+    do {
         int skip = left >> 1;
-        bool reached = key_times(track.x + passed + skip).x <= time.x;
-        passed += reached ? skip + 1 : 0;
-        left = reached ? left - skip - 1 : skip;
-    }
-    int start = max(passed - 1, 0), end = min(passed, track.y - 1);
+        if (key_times(track.x + start + skip).x <= time.x) start += skip;
+        left -= skip;
+    } while (left > 1);
+    int end = min(start + 1, track.y - 1);
     vec2 start_time = key_times(track.x + start);
     float span = elapsed(start_time, key_times(track.x + end));
     float t = span > 0.0 && track.w != STEP ? clamp(elapsed(start_time, time) / span, 0.0, 1.0) : 0.0;

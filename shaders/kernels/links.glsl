@@ -19,7 +19,7 @@ INSTANCED(mat4, placements)
 uniform int joint_count;
 
 void kernel(int row) {
-    int instance = row / joint_count, joint = row - instance * joint_count;
+    int instance = quotient(row, joint_count), joint = row - instance * joint_count;
     mat4 link = affine(offsets(joint)) * gq_compose(
         finite(translations_of(instance, joint, joint_count)),
         unit(rotations_of(instance, joint, joint_count)),

@@ -18,7 +18,7 @@ uniform int entry_count;
 
 void kernel(int row) {
 #if BOUND
-    int instance = row / entry_count, entry = row - instance * entry_count;
+    int instance = quotient(row, entry_count), entry = row - instance * entry_count;
     mat4 transform = affine(world(instance * joint_count + palette_joints(entry)));
     transform = finite(transform) * affine(inverse_binds(entry));
 #else

@@ -9,7 +9,7 @@ OUTPUT(vec3, normals)
 #endif
 
 void kernel(int row) {
-    int instance = row / vertex_count;
+    int instance = quotient(row, vertex_count);
     Deformed vertex = deform(instance, row - instance * vertex_count);
     finite(vertex.position);
 #if NORMALS

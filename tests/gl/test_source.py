@@ -1,3 +1,5 @@
+import textwrap
+
 import numpy as np
 import pytest
 
@@ -39,3 +41,28 @@ def test_other_vendors_logs_are_understood(log):
     source = Source(FILES)
     source.include("test/two.glsl")
     assert "test/two.glsl:3" in source.explain(log)
+
+
+@pytest.mark.parametrize("divisor", [1, 3, 7, 25_413, 2**24 + 1, 2**31 - 1])
+def test_quotient_is_exact_for_every_size_of_row(device, divisor):
+    body = """
+        INDEX_INPUT(ivec2, cases)
+        OUTPUT(float, wrong)
+        uniform int d;
+        void kernel(int row) { store_wrong(row, float(quotient(cases(row).x, d) != cases(row).y)); }
+    """
+    multiples = np.random.default_rng(0).integers(0, 2**31, 5000) // divisor * divisor
+    rows = np.concatenate([multiples, multiples - 1, np.arange(99), [2**31 - 1]]).clip(0)
+    shader, wrong = (
+        gl.Shader("q", generated=(("q", textwrap.dedent(body)),)),
+        np.ones(len(rows), "f4"),
+    )
+    gl.run(
+        device,
+        shader,
+        len(rows),
+        {"cases": np.c_[rows, rows // divisor]},
+        {"wrong": wrong},
+        d=divisor,
+    )
+    assert not wrong.any()
