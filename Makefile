@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench gallery gl
+
+demo: $(VENV)/.base gl
+	$(BIN)/gpuquat demo -o demo.gif
+
+test: $(VENV)/.test gl
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench gl
+	-cd benchmarks/threejs && npm install --no-package-lock --silent
+	$(BIN)/python -m benchmarks
+
+gallery: $(VENV)/.test gl
+	$(BIN)/python docs/make_gallery.py
+
+gl: $(VENV)/.base
+	@sh scripts/ensure-gl.sh $(BIN)/python
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q "pip>=25.1"
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.base
+	$(BIN)/pip install -q -e ".[test]"
+	@touch $@
+
+$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install -q -e ".[all]" --group $*
+	@touch $@
