@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
 from gpuquat.ops.call import Operand
-from gpuquat.reference._declaration import DECLARATIONS
+from gpuquat.reference._declaration import DECLARATIONS, Declaration
 
 _ARRAYS = (Operand, Operand | None, ArrayLike)
 _NESTED_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
@@ -52,13 +52,16 @@ class Operation:
                 else f"{missing[0]} is missing"
             )
             raise TypeError(f"{problem}: {self.name} takes {', '.join(self.parameters)}")
-        result = self.function(
-            **{name: self._argument(name, value) for name, value in given.items()}
-        )
+        arguments = {name: self._argument(name, value) for name, value in given.items()}
+        declaration = DECLARATIONS.get(operator.attrgetter(self.name)(gpuquat.reference))
+        # Where any bad input shows as NaN, the inputs are searched only when one did.
+        if declaration is None or declaration.results[0].boolean:
+            _check_inputs(arguments, declaration)
+        result = self.function(**arguments)
         for array in result if isinstance(result, tuple) else (result,):
-            check_finite(
-                array, "result", "has no answer: an input is zero, a reflection, or too large"
-            )
+            if not np.isfinite(array).all():
+                _check_inputs(arguments, declaration)
+                check_finite(array, "result", "has no answer")
         return result
 
     def _argument(self, name: str, value: Any) -> Any:
@@ -73,23 +76,21 @@ class Operation:
                 raise TypeError(f"{name}: {error}") from None
         if value is None and parameter.default is None:
             return None
-        array = real_array(value, name)
-        singles = contiguous(array, np.float32)
-        check_finite(singles, name, "is not a finite float32")
-        declaration = DECLARATIONS.get(operator.attrgetter(self.name)(gpuquat.reference))
-        if (
-            declaration
-            and declaration.results[0].boolean
-            and declaration.operands[name].admit != "finite"
-        ):
-            # A bool has no NaN to show it by.
-            check_finite(np.where(singles.any(axis=-1), 0, np.nan), name, "is zero")
-        return array
+        return real_array(value, name)
+
+
+def _check_inputs(arguments: Mapping[str, Any], declaration: Declaration | None) -> None:
+    for name, value in arguments.items():
+        if isinstance(value, np.ndarray):
+            singles = contiguous(value, np.float32)
+            check_finite(singles, name, "is not a finite float32")
+            if declaration and declaration.operands[name].admit != "finite":
+                check_finite(np.where(singles.any(axis=-1), 0, np.nan), name, "is zero")
 
 
 def check_finite(array: Any, name: str, complaint: str) -> None:
-    if array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
-        place = np.unravel_index(np.isfinite(array).argmin(), array.shape)
+    if not (finite := np.isfinite(array)).all():
+        place = np.unravel_index(finite.argmin(), array.shape)
         raise ValueError(f"{name}{''.join(f'[{index}]' for index in place)} {complaint}")
 
 

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Any, Literal
 
 import msgspec
+import numpy as np
 from fastapi import FastAPI, Path, Request, Response
 from fastapi.responses import StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -50,26 +51,27 @@ class Service:
         self.metrics.model_bytes.set_function(lambda: self.models.size)
 
     @contextlib.asynccontextmanager
-    async def queued(self, request: Request) -> AsyncIterator[list[bytes]]:
+    async def queued(self, request: Request) -> AsyncIterator[memoryview]:
         """Hold a place in the queue, and give the body. Both limits refuse before it is read."""
         limit = self._settings.body_bytes
         too_large = RefusalError(413, f"the body is larger than the limit of {limit:,} bytes")
-        if int(request.headers.get("content-length", 0)) > limit:
+        if (room := int(request.headers.get("content-length", limit))) > limit:
             raise too_large
         if self._queued >= self._settings.queue_length:
             raise RefusalError(429, f"{self._queued} requests are already waiting")
         self._queued += 1
         try:
-            body, size = [], 0
+            # Memory is only taken as it is written, and NumPy asks for it in huge pages.
+            body, size = np.empty(room, np.uint8).data, 0
             try:
                 async with asyncio.timeout(max(self._settings.seconds, _LEAST_UPLOAD_SECONDS)):
                     async for piece in request.stream():
-                        if (size := size + len(piece)) > limit:
+                        if (size := size + len(piece)) > room:
                             raise too_large
-                        body.append(piece)
+                        body[size - len(piece) : size] = piece
             except (TimeoutError, ClientDisconnect):
                 raise RefusalError(408, "the body did not arrive") from None
-            yield body
+            yield body[:size]
         finally:
             self._queued -= 1
 
@@ -81,7 +83,7 @@ class Service:
             job = Job(
                 kind, subject, npz.MEDIA_TYPE in request.headers.get("accept", ""), self.models.ids
             )
-            answer = await self.worker.run(job, body, file)
+            answer = await self.worker.run(job, [body], file)
         (data,) = answer.pieces
         if len(data) <= _SEND_BYTES:
             return Response(data, media_type=answer.media_type)
@@ -161,7 +163,7 @@ def _add_model_routes(app: FastAPI, service: Service) -> None:
     async def upload(request: Request) -> dict[str, Any]:
         """Take a GLB, a self-contained glTF or a BVH, and give its id and what it holds."""
         async with service.queued(request) as body:
-            data = b"".join(body)
+            data = bytes(body)
             key = (await asyncio.to_thread(hashlib.sha256, data)).hexdigest()
             if key not in service.models.ids:
                 facts = (

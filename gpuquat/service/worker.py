@@ -27,30 +27,36 @@ from gpuquat.service.settings import RefusalError, Settings
 
 Pieces = Sequence[bytes | memoryview]
 _START_SECONDS = 60
-_SOCKET_BYTES = 2**22
+_SHARED_BYTES = 48 * 2**20
 
 
 class _Channel:
-    """Messages between our own two processes: a pickled head, then raw bytes."""
+    """Messages between our own two processes, which take turns: a pickled head, then raw bytes.
 
-    def __init__(self, end: socket.socket) -> None:
+    Bytes that fit go through shared memory, and are good only until the receiver next sends.
+    """
+
+    def __init__(self, end: socket.socket, shared: Any) -> None:
         self._socket = end
+        self._shared = np.frombuffer(shared, np.uint8)
         self.deadline: float | None = None
-        end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BYTES)
 
     def _wait(self) -> socket.socket:
         self._socket.settimeout(self.deadline and max(self.deadline - time.monotonic(), 1e-6))
         return self._socket
 
     def send(self, head: object, pieces: Pieces = ()) -> None:
-        pickled = pickle.dumps(head)
-        self._wait().sendall(struct.pack("<QQ", len(pickled), sum(map(len, pieces))) + pickled)
-        for piece in pieces:
+        pickled, size = pickle.dumps(head), sum(map(len, pieces))
+        if pieces and size <= len(self._shared):
+            np.concatenate([np.frombuffer(p, np.uint8) for p in pieces], out=self._shared[:size])
+            pieces = ()
+        for piece in struct.pack("<QQ", len(pickled), size) + pickled, *pieces:
             self._wait().sendall(piece)
 
     def receive(self) -> tuple[Any, memoryview]:
         head_size, size = struct.unpack("<QQ", self._read(16))
-        return pickle.loads(self._read(head_size)), self._read(size)
+        head = pickle.loads(self._read(head_size))
+        return head, self._shared[:size].data if size <= len(self._shared) else self._read(size)
 
     def _read(self, size: int) -> memoryview:
         data = left = memoryview(np.empty(size, np.uint8).data)  # NumPy asks for huge pages.
@@ -64,11 +70,11 @@ class _Channel:
         self._socket.close()
 
 
-def _serve(end: socket.socket, settings: Settings) -> None:
+def _serve(end: socket.socket, shared: Any, settings: Settings) -> None:
     """The worker's whole life. It ends when the server's end of the socket closes."""
     if hasattr(os, "setpgrp"):
         os.setpgrp()  # Ctrl-C is for the server, which first finishes the requests in hand.
-    channel = _Channel(end)
+    channel = _Channel(end, shared)
     try:
         jobs = Jobs(settings)
     except DeviceError as error:
@@ -96,14 +102,17 @@ class Worker:
         self._settings = settings
         self._on_restart = on_restart
         self._thread = ThreadPoolExecutor(1, "gl-worker")
+        self._shared = multiprocessing.RawArray("B", _SHARED_BYTES)
         self._start()
 
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
-        self._channel = _Channel(ours)
+        self._channel = _Channel(ours, self._shared)
         self._loaded: set[str] = set()
         spawn = multiprocessing.get_context("spawn")
-        self._process = spawn.Process(target=_serve, args=(theirs, self._settings), daemon=True)
+        self._process = spawn.Process(
+            target=_serve, args=(theirs, self._shared, self._settings), daemon=True
+        )
         with theirs:
             self._process.start()
         self._channel.deadline = time.monotonic() + _START_SECONDS
@@ -147,7 +156,7 @@ class Worker:
             raise answer
         if resent or job.kind == "upload":
             self._loaded.add(job.subject)
-        return Answer(answer.media_type, [data], answer.facts)
+        return Answer(answer.media_type, [np.array(data).data], answer.facts)
 
     def close(self) -> None:
         self._thread.shutdown()

@@ -76,6 +76,12 @@ def test_large_compressed_and_scalar_arrays(client):
     assert unpacked(answer.content)["result"].tolist() == 1
 
 
+def test_bodies_larger_than_the_workers_shared_memory(client):
+    q = np.tile(gq.random(1000, seed=0), (3300, 1))
+    answer = client.post("/v1/ops/conjugate", content=packed(q=q))
+    assert np.array_equal(unpacked(answer.content)["result"], q * (-1, -1, -1, 1))
+
+
 def claims(shape):
     with (
         zipfile.ZipFile(body := io.BytesIO(), "w") as archive,
@@ -96,7 +102,8 @@ def claims(shape):
         ("norm", {"q": [1, 2, 3]}, 422, "(..., 4), got (3,)"),
         ("norm", {"q": "text"}, 422, "real numbers"),
         ("norm", {"q": [Q, [0, 1e300, 0, 0]]}, 422, "q[1][1] is not a finite"),
-        ("normalize", {"q": [Q, [0] * 4]}, 422, "result[1][0] has no answer"),
+        ("normalize", {"q": [Q, [0] * 4]}, 422, "q[1] is zero"),
+        ("from_matrix", {"matrix": [[-1, 0, 0], [0, 1, 0], [0, 0, 1]]}, 422, "result[0] has no"),
         ("isclose", {"a": Q, "b": [Q, [0] * 4]}, 422, "b[1] is zero"),
         ("to_euler", {"q": Q, "seq": 7}, 422, "seq: Expected `str`"),
         ("identity", {"shape": [10**9, 0]}, 413, "limit"),
