@@ -1,5 +1,6 @@
 """Internal: the `gpuquat` command. Its commands and flags are public."""
 
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -47,6 +48,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what the terminal cannot show.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: print(
             f"warning: {printable(str(message))}", file=sys.stderr

@@ -61,6 +61,9 @@ def convert(
     time_unit: Annotated[
         TimeUnits | None, typer.Option(help="For --rate, if the header gives none.")
     ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="For a legacy code page, such as cp1251.")
+    ] = None,
 ) -> None:
     """Turn a log of orientations into another form, or resample it. Other columns are kept."""
     if output.suffix.lower() not in (".csv", ".tsv", ".txt", ".npy"):
@@ -77,6 +80,6 @@ def convert(
         time_unit,
     )
     with options.about(source):
-        table = convert_table(files.read(source), how)
+        table = convert_table(files.read(source, encoding), how)
         files.write(table, output)
     options.say(f"{output}: {options.count(len(table.places), 'row')} of {', '.join(table.names)}")

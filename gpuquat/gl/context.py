@@ -45,6 +45,7 @@ class Context:
 
     def __init__(self, ctx: moderngl.Context, stage: Stage | None, *, owned: bool) -> None:
         """`ctx` must be current."""
+        headless.note_gl_in_use()
         self.ctx = ctx
         self.owned = owned
         self.released = False
@@ -90,7 +91,7 @@ class Context:
 
     def acquire(self) -> None:
         """Take the lock and make the context current on this thread."""
-        headless.claim_process()
+        headless.refuse_if_forked()
         self._lock.acquire()
         try:
             if self.released or isinstance(self.ctx.mglo, moderngl.InvalidObject):

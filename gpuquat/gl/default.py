@@ -23,7 +23,7 @@ def default_device() -> Device | None:
     setting = _setting()
     if setting and not setting.isdecimal():
         raise DeviceError(f"GPUQUAT_DEVICE must be 'cpu' or a device's index, got {setting!r}")
-    headless.claim_process()
+    headless.refuse_if_forked()
     with _lock:
         device = _open(setting)
         if device and device._context.released:

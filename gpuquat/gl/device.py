@@ -27,7 +27,7 @@ class Device:
     def __init__(self, index: int | None = None, *, stage: Stage | None = None) -> None:
         one_of("stage", stage, ("compute", "vertex", None))
         index = None if index is None else operator.index(index)
-        headless.claim_process()
+        headless.refuse_if_forked()
         previous = binding.current()
         binding.switch(previous, None)
         try:
@@ -49,7 +49,7 @@ class Device:
         if not isinstance(ctx, moderngl.Context):
             raise TypeError(f"expected a moderngl.Context, got {type(ctx).__name__}")
         one_of("stage", stage, ("compute", "vertex", None))
-        headless.claim_process()
+        headless.refuse_if_forked()
         if isinstance(ctx.mglo, moderngl.InvalidObject):
             raise DeviceError("that context has been released")
         previous = binding.current()
@@ -114,7 +114,7 @@ class Device:
 
     def release(self) -> None:
         """Free all arrays and programs, and the context unless it is the caller's. Safe twice."""
-        headless.claim_process()
+        headless.refuse_if_forked()
         self._context.release()
 
     def __enter__(self) -> Self:
@@ -132,5 +132,5 @@ class Device:
 
 def _release_quietly(context: Context) -> None:
     with contextlib.suppress(DeviceError):  # In a forked child there is nothing to release.
-        headless.claim_process()
+        headless.refuse_if_forked()
         context.release()

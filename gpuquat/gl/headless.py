@@ -25,12 +25,13 @@ INSTALL_ADVICE = (
 _process_with_gl: int | None = None
 
 
-def claim_process() -> None:
-    """Note that this process uses GL; refuse if it was forked from one that did."""
+def note_gl_in_use() -> None:
     global _process_with_gl
-    if _process_with_gl is None:
-        _process_with_gl = os.getpid()
-    elif _process_with_gl != os.getpid():
+    _process_with_gl = os.getpid()
+
+
+def refuse_if_forked() -> None:
+    if _process_with_gl not in (None, os.getpid()):
         raise DeviceError(
             "this process was forked from one that uses OpenGL, and the driver does not survive "
             "a fork: start workers with multiprocessing.get_context('spawn')"

@@ -55,27 +55,39 @@ def run(
     """Fill `outputs`, each of `rows` items. An output may also be an input."""
     if rows > _MAX_ROWS:
         raise DeviceError(f"{rows} rows are more than a shader can count; work in smaller batches")
-    with device._context as context:
-        if rows == 0:
-            return
-        types = declared_types(shader)
-        inputs = {name: array for name, array in inputs.items() if name in types}
-        resident = {name: to_device(device, array, types[name]) for name, array in inputs.items()}
-        paged = texels.need_pages(context, ((a, types[name]) for name, a in resident.items()))
-        targets = {name: _target(device, array, inputs) for name, array in outputs.items()}
-        names = list(targets)
-        # Transform feedback fills few buffers at once; more take another pass.
-        per_pass = len(names) if context.stage == "compute" else context.capabilities.max_outputs
-        for first in range(0, len(names), per_pass):
-            written = {name: targets[name] for name in names[first : first + per_pass]}
-            key = shader, tuple(written), paged
-            program = context.cached(key, functools.partial(_compile, context, *key))
-            program.set(uniforms)
-            program.bind(resident, paged=paged)
-            _run_in_chunks(device, program, rows, written, group, _turns(context, shader))
-        for name, array in outputs.items():
-            if targets[name] is not array:
-                _copy(context, targets[name], array)
+    with device._context:
+        if rows:  # A call of its own, so that its stand-ins are dropped before the context is left.
+            _run(device, shader, rows, inputs, outputs, group, uniforms)
+
+
+def _run(
+    device: Device,
+    shader: Shader,
+    rows: int,
+    inputs: Mapping[str, Array],
+    outputs: Mapping[str, Array],
+    group: Group,
+    uniforms: Mapping[str, Any],
+) -> None:
+    context = device._context
+    types = declared_types(shader)
+    inputs = {name: array for name, array in inputs.items() if name in types}
+    resident = {name: to_device(device, array, types[name]) for name, array in inputs.items()}
+    paged = texels.need_pages(context, ((a, types[name]) for name, a in resident.items()))
+    targets = {name: _target(device, array, inputs) for name, array in outputs.items()}
+    names = list(targets)
+    # Transform feedback fills few buffers at once; more take another pass.
+    per_pass = len(names) if context.stage == "compute" else context.capabilities.max_outputs
+    for first in range(0, len(names), per_pass):
+        written = {name: targets[name] for name in names[first : first + per_pass]}
+        key = shader, tuple(written), paged
+        program = context.cached(key, functools.partial(_compile, context, *key))
+        program.set(uniforms)
+        program.bind(resident, paged=paged)
+        _run_in_chunks(device, program, rows, written, group, _turns(context, shader))
+    for name, array in outputs.items():
+        if targets[name] is not array:
+            _copy(context, targets[name], array)
 
 
 def to_device(device: Device, array: Array, glsl_type: str = "float") -> GpuArray:

@@ -12,6 +12,9 @@ from gpuquat.reference._conversions import compose
 from gpuquat.reference._schedule import Schedule
 from gpuquat.rig import Method, Model, Pose
 
+# A vertex takes many times more room on its way than in the result.
+_VERTICES_AT_ONCE = 2**17
+
 
 class NumpyStages:
     """See `Stages` for what each does. Standing in for a device, they give float32."""
@@ -58,17 +61,21 @@ class NumpyStages:
         self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
     ) -> tuple[Any, Any]:
         surface = self._model._surface
-        entries = np.broadcast_to(world, (count, *world.shape[1:]))
-        entries = self.palette(entries, method).astype(np.float64)
-        positions, directions = _skinning.deform(
-            self._morphed("positions", morph_weights),
-            self._morphed("normals", morph_weights) if normals else None,
-            surface.influences,
-            surface.weights.astype(np.float64),
-            entries,
-            method,
-        )
-        return self._give(positions), None if directions is None else self._give(directions)
+        entries = self.palette(np.broadcast_to(world, (count, *world.shape[1:])), method)
+        morph_weights = np.broadcast_to(morph_weights, (count, morph_weights.shape[1]))
+        results = np.empty((1 + normals, count, *surface.positions.shape))
+        step = _VERTICES_AT_ONCE // max(len(surface.positions), 1) + 1
+        for first in range(0, count, step):
+            some = slice(first, first + step)
+            results[:, some] = _skinning.deform(
+                self._morphed("positions", morph_weights[some]),
+                self._morphed("normals", morph_weights[some]) if normals else None,
+                surface.influences,
+                surface.weights.astype(np.float64),
+                entries[some].astype(np.float64),
+                method,
+            )[: 1 + normals]
+        return self._give(results[0]), self._give(results[1]) if normals else None
 
     def _morphed(self, attribute: str, morph_weights: Floats) -> Floats:
         surface = self._model._surface

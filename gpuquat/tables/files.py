@@ -24,14 +24,18 @@ _UNIT = re.compile(
 _Row = tuple[int, list[str]]
 
 
-def read(path: Path) -> Table:
+def read(path: Path, encoding: str | None = None) -> Table:
     data = path.read_bytes()
     if data.startswith(b"\x93NUMPY"):
         return _read_npy(path)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise FormatError("this is a spreadsheet or an archive: save it as CSV")
     try:
-        return _read_csv(text.decode(data, str(path)))
+        content = data.decode(encoding) if encoding else text.decode(data, str(path))
+    except LookupError:
+        raise FormatError(f"{encoding} is not the name of an encoding") from None
+    try:
+        return _read_csv(content)
     except csv.Error as error:
         raise FormatError(f"this is not a CSV file: {error}") from None
 
@@ -93,18 +97,13 @@ def _read_csv(content: str) -> Table:
     first = next(
         n
         for n, (_, cells) in enumerate(rows)
-        if (
-            _count_numbers(cells) >= _LEAST and len(cells) >= width and not cells[0].startswith("#")
-        )
+        if (_count_numbers(cells) >= _LEAST and len(cells) >= width and not _is_comment(cells))
         or n == len(rows) - 1
     )
     names, start = _header(rows, first, width)
-    first_column_is_text = not is_number(rows[first][1][0])
     body = []
     for line, cells in rows[start:]:
-        if cells[0].startswith("#") and not (
-            first_column_is_text and _count_numbers(cells) >= _LEAST
-        ):
+        if _is_comment(cells):
             continue
         if any(cells[len(names) :]):
             raise FormatError(
@@ -121,6 +120,13 @@ def _read_csv(content: str) -> Table:
         [columns[n] for n in kept],
         [line for line, _ in body],
     )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row of data that starts with a label such as "#N/A" or "#2" is not one."""
+    rest = cells[0].removeprefix("#")
+    is_label = rest[:1].strip() and not re.search("[.,]", rest) and _count_numbers(cells) >= _LEAST
+    return cells[0].startswith("#") and not is_label
 
 
 def _header(rows: list[_Row], first: int, width: int) -> tuple[list[str], int]:
@@ -145,7 +151,7 @@ def _header(rows: list[_Row], first: int, width: int) -> tuple[list[str], int]:
             cells += [""] * (width - len(cells))
             units += [""] * len(cells)
             return [
-                f"{name} ({unit.strip('[]()')})" if unit else name
+                f"{name} ({unit.strip('[]()')})" if unit.strip("[]()-") else name
                 for name, unit in zip(cells, units, strict=False)
             ], start
         units = cells

@@ -128,7 +128,9 @@ def _groups(names: dict[int, str]) -> dict[str, dict[str, int]]:
     """Columns whose names differ only in a last part: "q" has the parts "w", "x" and so on."""
     groups: dict[str, dict[str, int]] = defaultdict(dict)
     for column, name in names.items():
-        bare = re.sub(r"\s*[\[(][^\])]{2,}[\])]|\s*\[\]|[\[\]()]", "", _ANGLE_UNIT.sub("", name))
+        bare = re.sub(
+            r"\s*[\[(][^\])]{2,}[\])]|\s*[\[(]-?[\])]|[\[\]()]", "", _ANGLE_UNIT.sub("", name)
+        )
         pattern = r"(.*?)[\s._-]*(roll|pitch|yaw|heading|[wxyz]|\d\d?)"
         if match := re.fullmatch(pattern, bare, re.IGNORECASE):
             stem, part = match[1], match[2].lower()

@@ -85,6 +85,17 @@ def test_named_angles(convert):
     assert_close(numbers(rows), gq.reference.from_euler("ZYX", (30, 20, 10), degrees=True))
 
 
+def test_a_row_that_starts_with_a_hash_is_not_lost(convert):
+    rows = convert(CLEAN.replace("0.0,1.0", "#N/A,1.0") + "#2.0,1,0,0,0,commented out\n")
+    assert [row[0] for row in rows] == ["time", "#N/A", "0.5", "1.5"]
+
+
+def test_a_named_code_page_and_a_row_of_units(convert):
+    content = CLEAN.replace("début", "начало").replace("note\n", "note\ns,-,-,-,-,\n")
+    rows = convert(content.encode("cp1251"), "--encoding cp1251")
+    assert (rows[0][0], rows[1][-1]) == ("time (s)", "начало")
+
+
 def test_npy(gpuquat):
     np.save("in.npy", XYZW.astype("f4"))
     assert "pass --from" in gpuquat("convert in.npy out.npy --to matrix", fails=True).error

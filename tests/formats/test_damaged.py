@@ -27,6 +27,7 @@ def changed(gltf, path, value):
     [
         (("nodes", 2, "mesh"), -1, r"nodes\[2\]\.mesh: Expected `int` >= 0"),
         (("nodes", 2, "mesh"), 5, r"nodes\[2\] refers to meshes\[5\], but the file has 1"),
+        ((*PRIMITIVE, "targets"), [{}] * 8001, "8,001 morph targets"),
         (("nodes", 2, "skin"), 5, r"skins\[5\]"),
         (("nodes", 1, "children"), [0], "cycle"),
         (("nodes", 1, "children"), [1], "cycle"),
@@ -121,7 +122,7 @@ def bombs():
         crowded,
         zeros(10**9),
         zeros(10**6, uses=5000),
-        zeros(10**5, targets=20_000),
+        zeros(10**5, targets=5000),
         vast,
     ]
 

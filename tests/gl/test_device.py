@@ -2,6 +2,7 @@ import concurrent.futures
 import copy
 import ctypes
 import mmap
+import weakref
 
 import moderngl
 import numpy as np
@@ -52,6 +53,13 @@ def test_a_dropped_array_frees_its_buffer(device):
     device.finish()
     with device.current():
         assert not device._context.gl.IsBuffer(name)
+
+
+def test_a_call_keeps_no_hold_on_host_arrays(device):
+    q = gq.random(20_000, seed=0)
+    held = [weakref.ref(q), weakref.ref(gq.conjugate(q, device=device))]
+    del q
+    assert [array() for array in held] == [None, None]
 
 
 def test_programs_are_compiled_once(device, monkeypatch):
@@ -197,11 +205,14 @@ def test_ten_thousand_calls_leak_nothing(device):
 def test_without_gl_the_default_warns_once_and_a_device_raises():
     printed = run_python(
         """
-        import warnings, gpuquat as gq
+        import os, warnings, gpuquat as gq
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             results = [gq.norm([0, 3, 0, 4]) for _ in range(2)]
         print(*results, results[0].dtype, len(caught), caught[0].message)
+        if os.fork():  # With no GL, there is nothing for a fork to break.
+            os._exit(os.wait()[1])
+        gq.norm([0, 0, 0, 1])
         try:
             gq.Device()
         except gq.DeviceError as error:

@@ -6,7 +6,7 @@ import itertools
 import msgspec
 import numpy as np
 
-from gpuquat._errors import FormatError
+from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
@@ -16,6 +16,8 @@ from gpuquat.rig import Mesh, Primitive, Skin
 
 # What a vertex takes once all meshes are one surface, beside 16 bytes for each influence.
 _SURFACE_BYTES = 80
+# A shader loops over those of up to eight meshes, and llvmpipe stops after 65,535 iterations.
+_MAX_TARGETS = 8000
 
 
 class Meshes:
@@ -71,6 +73,10 @@ class Meshes:
 
     def _add_morphs(self, node: schema.Node, source: schema.Mesh, name: str) -> range:
         count = max((len(primitive.targets) for primitive in source.primitives), default=0)
+        if count > _MAX_TARGETS:
+            raise LimitError(
+                f"meshes[{node.mesh}] has {count:,} morph targets; the most is {_MAX_TARGETS:,}"
+            )
         self._document.budget.spend("objects", count, "the morph targets")
         names = self._document.once(("target names", node.mesh), lambda: _target_names(source))
         weights = node.weights or source.weights
