@@ -20,6 +20,8 @@ from gpuquat.rig.surface import Part
 COLOR, SHADOW, GEOMETRY, WIRE = range(4)
 _ALPHA_MODES = {"OPAQUE": 0, "MASK": 1, "BLEND": 2}
 _BONE_VERTICES = 24
+# For a surface that has no colour at all: white would vanish against the background.
+_CLAY = 0.62, 0.4, 0.29, 1
 
 
 class Posed(NamedTuple):
@@ -56,12 +58,15 @@ class Figure:
         ]
 
         texcoords = np.zeros((len(surface.positions), 2))
+        colors = surface.colors.copy()
         for _, primitive, vertices in parts:
+            if primitive.colors is None and primitive.material.is_blank:
+                colors[vertices] = _CLAY
             if primitive.texcoords is not None:
                 texcoords[vertices] = primitive.texcoords
         tables: Tables = {
             "texcoords": texcoords,
-            "colors": surface.colors,
+            "colors": colors,
             "palette_joints": surface.palette_joints,
         }
         self._tables = uploaded(device, tables)

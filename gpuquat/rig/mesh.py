@@ -33,6 +33,10 @@ class Material:
     double_sided: bool = False
     unlit: bool = False
 
+    @property
+    def is_blank(self) -> bool:
+        return not (self.name or self.texture or self.unlit) and self.color == (1, 1, 1, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Primitive(Frozen):

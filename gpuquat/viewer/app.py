@@ -15,7 +15,7 @@ import moderngl
 from PIL import Image
 
 from gpuquat._errors import EXPECTED, DeviceError, explain, needs_extra, printable
-from gpuquat.gl import Device
+from gpuquat.gl import Device, raw
 from gpuquat.render import movies
 from gpuquat.rig import Method, Model
 from gpuquat.viewer.stage import MODES, SHORTCUTS, Stage
@@ -122,8 +122,16 @@ class Viewer:
             if glfw.get_window_attrib(self._window, glfw.ICONIFIED):
                 glfw.wait_events_timeout(0.25)
         if screenshot:
-            pixels = self._ctx.screen.read((0, 0, *size))
-            movies.write(screenshot, [Image.frombytes("RGB", size, pixels, "raw", "RGB", 0, -1)], 1)
+            self._save(screenshot, size)
+
+    def _save(self, screenshot: Path, size: tuple[int, int]) -> None:
+        # Reading the window itself gives one sample of each pixel on some drivers.
+        plain, gl = self._ctx.simple_framebuffer(size), self._device._context.gl
+        gl.BindFramebuffer(raw.READ_FRAMEBUFFER, 0)
+        gl.BindFramebuffer(raw.DRAW_FRAMEBUFFER, plain.glo)
+        gl.BlitFramebuffer(0, 0, *size, 0, 0, *size, raw.COLOR_BUFFER_BIT, raw.NEAREST)
+        pixels = plain.read()
+        movies.write(screenshot, [Image.frombytes("RGB", size, pixels, "raw", "RGB", 0, -1)], 1)
 
     @property
     def _shown_panel(self) -> "Panel | None":

@@ -15,6 +15,6 @@ void main() {
     float grid = max(lines.x, lines.y) * (1.0 - smoothstep(0.08, 0.3, max(blur.x, blur.y)));
     float shadow = 1.0 - sunlight(position, vec3(0.0, 1.0, 0.0), 3.5);
     float fade = 1.0 - smoothstep(0.15, 1.0, distance(position, centre) / radius);
-    float darkness = gl_FrontFacing ? fade * (0.06 + 0.09 * grid + 0.26 * shadow) : 0.0;
+    float darkness = gl_FrontFacing ? fade * (0.13 * grid + 0.28 * shadow) : 0.0;
     pixel = vec4(0.08, 0.12, 0.22, 1.0) * darkness;
 }
