@@ -140,7 +140,7 @@ def cases(count: int) -> dict[str, list[Case]]:
             Case((a[abs(a[:, 3]) > 0.1], v[abs(a[:, 3]) > 0.1])),
             Case((q, v), {}, ref.multiply),
         ],
-        "mean": [Case((track,)), Case((track, [1, 2, 0, 0.5]))],
+        "mean": [Case((track,)), Case((track, [1, 2, 0, 0.5])), Case((a,))],
         "from_axis_angle": [
             Case((v, angle)),
             Case((v, single(np.degrees(angle))), {"degrees": True}),

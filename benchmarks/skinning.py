@@ -29,7 +29,9 @@ def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
     )
 
 
-def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -> Contender:
+def _usd(
+    points: Any, joints: Any, weights: Any, transforms: Any, method: str, serial: bool = False
+) -> Contender:
     """It skins in place, so fresh copies of the points are made before the clock starts."""
     token = UsdSkel.Tokens.dualQuaternion if method == "dqs" else UsdSkel.Tokens.classicLinear
     poses = [Vt.Matrix4dArray.FromNumpy(np.ascontiguousarray(pose.mT, "f8")) for pose in transforms]
@@ -45,9 +47,7 @@ def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -
 
     def run() -> list[Any]:
         for pose, frame in zip(poses, frames, strict=True):
-            UsdSkel.SkinPoints(
-                token, Gf.Matrix4d(1), pose, *influences, frame, False
-            )  # not in serial
+            UsdSkel.SkinPoints(token, Gf.Matrix4d(1), pose, *influences, frame, serial)
         return frames
 
     return Contender(run, lambda skinned: np.stack([*map(np.asarray, skinned)]), prepare)
@@ -61,10 +61,13 @@ def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
             "NumPy in and out": Contender(lambda: gq.skin(*rig, method=method, device=device)),
             "resident": resident(device, lambda: gq.skin(*there, method=method)),
             "UsdSkel": _usd(rig[0], rig[1], rig[2], rig[3], method),
+            "serial": _usd(rig[0], rig[1], rig[2], rig[3], method, serial=True),
         }
     )
     for way, aim in ("NumPy in and out", target), ("resident", None):
         yield Row(f"`skin`, {method}, {way}", times[way], "UsdSkel", times["UsdSkel"], aim)
+    work, peer = f"`skin`, {method}, NumPy in and out", "UsdSkel on one thread, its default"
+    yield Row(work, times["NumPy in and out"], peer, times["serial"])
 
 
 def whole_clip(device: gq.Device, name: str, model: gq.Model) -> Iterator[Row]:

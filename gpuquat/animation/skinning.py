@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuquat import gl, reference
 from gpuquat._arrays import Ints
@@ -15,6 +16,9 @@ from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import Call, Operand, Out, Outs, Result, as_array, fill
 from gpuquat.reference._skinning import Rigging, check_rigging
 from gpuquat.rig import Method, Model
+
+# How far rounding to float32 takes a rotation matrix from orthonormal.
+_RIGID = 6e-7
 
 
 class Deformation(NamedTuple):
@@ -144,7 +148,21 @@ def _skin_own_rig(
     inputs |= {"rest_positions": points, **_influence_tables(influences, weights)}
     inputs |= {"rest_normals": normals[0]} if normals else {}
     defines = {"DQS": method == "dqs", "INFLUENCES": weights.shape[1], "MORPHS": False}
+    if method == "dqs" and isinstance(matrices, np.ndarray) and _is_rigid(matrices):
+        defines["RIGID"] = True
     Deformation(defines, inputs, counts).run(device, results[0], results[1] if normals else None)
+
+
+def _is_rigid(transforms: NDArray[Any]) -> bool:
+    x, y, z = np.ascontiguousarray(transforms[..., :3, :3].reshape(-1, 3, 3).T, np.float64)
+    with np.errstate(all="ignore"):
+        errors = [
+            (x * x).sum(0) - 1,
+            (y * y).sum(0) - 1,
+            (x * y).sum(0),
+            *(np.cross(x, y, axis=0) - z),
+        ]
+    return bool((np.abs(errors) <= _RIGID).all())
 
 
 def _palette(

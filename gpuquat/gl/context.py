@@ -96,7 +96,8 @@ class Context:
         try:
             if self.released or isinstance(self.ctx.mglo, moderngl.InvalidObject):
                 raise DeviceError("this device has been released")
-            previous = binding.current()
+            # Inside a call of ours, on this thread since we hold the lock, it is current already.
+            previous = self._binding if self._depth else binding.current()
             if not self._is_ours(previous) and not binding.switch(previous, self._binding):
                 binding.switch(None, previous)
                 raise DeviceError(

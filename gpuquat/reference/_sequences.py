@@ -25,6 +25,8 @@ def mean(q: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> Fl
         scaled = np.where(shares == 0, 0, normalize(rotations) * np.sqrt(shares))
         members = np.moveaxis(scaled, tracks.axis, -2)
         scatter = members.mT @ members
+        # What is left is zero if there is no weight, or if it favours no rotation at all.
+        scatter -= np.trace(scatter, axis1=-2, axis2=-1)[..., None, None] / 4 * np.eye(4)
     good = (np.isfinite(scatter).all(axis=(-2, -1)) & scatter.any(axis=(-2, -1)))[..., None]
     axes = np.linalg.eigh(np.where(good[..., None], scatter, 0)).eigenvectors
     return np.where(good, align(axes[..., -1], IDENTITY), np.nan)

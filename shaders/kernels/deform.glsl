@@ -48,6 +48,10 @@ Entry blend_entries(int instance, int vertex) {
 #endif
         }
     }
+#if DQS && defined(RIGID)
+    // No joint stretches, so the half of each entry that says how is never fetched.
+    sum = mat4(sum[0], sum[1], vec4(1.0), vec4(0.0));
+#endif
     return sum;
 }
 

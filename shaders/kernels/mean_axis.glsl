@@ -12,7 +12,8 @@ vec4 diagonal(mat4 m) { return vec4(m[0].x, m[1].y, m[2].z, m[3].w); }
 
 void kernel(int row) {
     mat4 m = finite(sums(row));
-    nonzero(diagonal(m));
+    // Its eigenvalues sum to 0. Adding its norm lifts them all above 0, and keeps their order.
+    m += mat4(gq_length(nonzero(vec4(gq_length(m[0]), gq_length(m[1]), gq_length(m[2]), gq_length(m[3])))));
     for (int n = 0; n < SQUARINGS; n++) {
         m *= gq_rescaler(gq_largest(diagonal(m)));
         m = m * m;

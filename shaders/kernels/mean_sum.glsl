@@ -1,4 +1,6 @@
 // One pass of summing weight * q * q^T along the axis: FAN items become one.
+// Each term goes in less its trace. That changes no eigenvector, and for scattered rotations it
+// keeps the sum as small as the differences that decide their mean.
 
 #include "answers.glsl"
 #include "tracks.glsl"
@@ -16,8 +18,10 @@ mat4 term(int item, int place) {
     float weight = finite(weights(shared_weights ? place : item));
     if (weight == 0.0) return mat4(0.0);
     answerable = answerable && weight > 0.0;
-    vec4 q = unit(rotations(item));
-    return outerProduct(weight * q, q);
+    // Normalising q itself would round each component, and so turn it a little.
+    vec4 q = nonzero(rotations(item));
+    q *= gq_rescaler(gq_largest(q));
+    return weight / dot(q, q) * (outerProduct(q, q) - mat4(0.25 * dot(q, q)));
 #else
     return finite(sums(item));
 #endif

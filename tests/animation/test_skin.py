@@ -73,7 +73,7 @@ def test_one_influence_is_the_same_by_either_method(lib):
     assert_close(lib.skin(*rig, method="dqs"), lib.skin(*rig, method="lbs"))
 
 
-@pytest.mark.parametrize("scale", [(0.01,) * 3, (-1, -1, -1), (-1, 1, 1)])
+@pytest.mark.parametrize("scale", [(0.01,) * 3, (1 + 1e-5,) * 3, (-1, -1, -1), (-1, 1, 1)])
 def test_dual_quaternions_keep_the_shape_under_a_common_scale(lib, scale):
     scaled = lib.skin(RING, BOTH, HALVES, np.diag([*scale, 1]) @ twisted(170), method="dqs")
     assert_close(scaled / scale, gq.reference.rotate(rx(85), RING))

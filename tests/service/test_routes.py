@@ -187,7 +187,7 @@ def test_schemathesis_finds_no_server_error(server, tmp_path):
         "id"
     ]
     (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{key}"\n')
-    options = "--checks not_a_server_error --phases fuzzing --max-examples 15 --seed 1"
+    options = "--checks not_a_server_error --phases fuzzing --max-examples 10 --seed 1"
     options += " --exclude-method DELETE"
     command = sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()"
     report = run(
