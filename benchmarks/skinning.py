@@ -13,6 +13,8 @@ from pxr import Gf, UsdSkel, Vt
 import gpuquat as gq
 from benchmarks import loops
 from benchmarks.timing import Contender, Row, race, resident
+from gpuquat import gl
+from gpuquat.animation.tables import uploaded
 
 
 def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
@@ -68,6 +70,34 @@ def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
         yield Row(f"`skin`, {method}, {way}", times[way], "UsdSkel", times["UsdSkel"], aim)
     work, peer = f"`skin`, {method}, NumPy in and out", "UsdSkel on one thread, its default"
     yield Row(work, times["NumPy in and out"], peer, times["serial"])
+
+
+def own_rig_limit(device: gq.Device) -> Row:
+    points, joints, weights, transforms = random_rig(16_384, 128)
+    text = Path(__file__).with_name("skin_limit.glsl").read_text()
+    shader = gl.Shader("limit", generated=(("limit", text),), light=True)
+    tables = {
+        "rest_positions": points,
+        "influences": joints,
+        "weights": weights,
+        "palette": transforms[..., :3, :],
+    }
+    inputs, out = uploaded(device, tables), gl.empty(device, (128, *points.shape))
+
+    def move() -> None:
+        gl.run(
+            device,
+            shader,
+            out.size // 3,
+            inputs,
+            {"positions": out},
+            vertex_count=len(points),
+            entry_count=transforms.shape[1],
+        )
+
+    ours = resident(device, lambda: gq.skin(points, joints, weights, transforms, out=out), None)
+    times = race({"ours": ours, "limit": resident(device, move, None)})
+    return Row("`skin`, lbs, resident", times["ours"], "its limit", times["limit"], at_most=True)
 
 
 def whole_clip(device: gq.Device, name: str, model: gq.Model) -> Iterator[Row]:
