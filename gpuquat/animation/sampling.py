@@ -77,7 +77,7 @@ def _key_tables(model: Model) -> Tables:
     times, values, value_count, time_count = [np.zeros(1)], [rest], track_count, 1
     time_starts: dict[int, int] = {}
     for clip, clip_tracks in zip(model.clips, tracks, strict=False):
-        for channel in clip.channels:
+        for channel in clip._channels:
             keys = channel.values[:1] if channel.is_constant else channel.values
             if id(channel.times) not in time_starts:  # Channels often share their times.
                 time_starts[id(channel.times)] = time_count

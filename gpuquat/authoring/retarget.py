@@ -66,13 +66,13 @@ def _same_skeleton(source: Model, target: Model) -> bool:
 
 
 def _same_joints(clip: Clip, source: Model, target: Model) -> Clip:
-    joints = [channel for channel in clip.channels if channel.path != "weight"]
-    return dataclasses.replace(clip, channels=(*joints, *_morph_channels(clip, source, target)))
+    joints = [channel for channel in clip._channels if channel.path != "weight"]
+    return dataclasses.replace(clip, _channels=(*joints, *_morph_channels(clip, source, target)))
 
 
 def _morph_channels(clip: Clip, source: Model, target: Model) -> list[Channel]:
     same = source.morph_names == target.morph_names
-    return [channel for channel in clip.channels if same and channel.path == "weight"]
+    return [channel for channel in clip._channels if same and channel.path == "weight"]
 
 
 def _report(source: Model, target: Model, drivers: Mapping[int, int]) -> None:
@@ -177,7 +177,7 @@ class _Transfer:
 
     def clip(self, index: int) -> Clip:
         clip, target = self._source.clips[index], self._target
-        times = key_times([c for c in clip.channels if c.path != "weight"], clip.duration)
+        times = key_times([c for c in clip._channels if c.path != "weight"], clip.duration)
         motion = (
             reference.Animator(self._source)
             .blend([Layer(index, times)], vertices=False)

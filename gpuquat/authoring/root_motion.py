@@ -33,7 +33,7 @@ def extract_root_motion(
         mover = _topmost_mover(model, clip, turn) if chosen is None else chosen
         clips.append(
             clip
-            if mover is None or clip.root_motion
+            if mover is None or clip._root_motion
             else _in_place(model, index, mover, turn, axis)
         )
     return dataclasses.replace(model, clips=tuple(clips))
@@ -42,7 +42,7 @@ def extract_root_motion(
 def _topmost_mover(model: Model, clip: Clip, turn: bool) -> int | None:
     skeleton = model._skeleton
     for path in ("translation", "rotation") if turn else ("translation",):
-        if movers := {c.target for c in clip.channels if c.path == path and not c.is_constant}:
+        if movers := {c.target for c in clip._channels if c.path == path and not c.is_constant}:
             # The one that carries the most: a rig's IK targets also move, and are as high up.
             return max(sorted(movers), key=lambda joint: skeleton.subtrees([joint]).sum())
     return None
@@ -50,7 +50,7 @@ def _topmost_mover(model: Model, clip: Clip, turn: bool) -> int | None:
 
 def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> Clip:
     clip, above = model.clips[index], model._skeleton.ancestors(joint)
-    moving = [c for c in clip.channels if c.path != "weight" and c.target in (joint, *above)]
+    moving = [c for c in clip._channels if c.path != "weight" and c.target in (joint, *above)]
     curved = turn or any(c.target != joint and not c.is_constant for c in moving)
     times = key_times(moving, clip.duration, dense=curved)
     animator = reference.Animator(model)
@@ -73,6 +73,6 @@ def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> C
             Channel(joint, "rotation", times, local_rotations(local, pose.scales[:, joint]))
         )
     gone = {(channel.target, channel.path) for channel in replaced}
-    kept = [channel for channel in clip.channels if (channel.target, channel.path) not in gone]
+    kept = [channel for channel in clip._channels if (channel.target, channel.path) not in gone]
     travel = Channel(0, "translation", times, shift), Channel(0, "rotation", times, heading)
     return Clip(clip.name, clip.duration, (*kept, *replaced), travel)

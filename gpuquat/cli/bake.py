@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import multiprocessing
+import signal
 import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -97,7 +98,11 @@ def _bake_folder(jobs: list[library.Job], executors: library.Executors) -> None:
 
 
 def _processes(workers: int) -> Executor:
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    # Ctrl-C then ends the workers quietly, where each would print a traceback.
+    quietly = signal.SIGINT, signal.SIG_DFL
+    return ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), signal.signal, quietly
+    )
 
 
 @contextlib.contextmanager

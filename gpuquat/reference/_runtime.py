@@ -239,7 +239,7 @@ class Runtime:
         """
         if self._path is None:
             joint = Skeleton.of_bones(["path"], np.array([-1]), np.zeros((1, 3)))
-            clips = tuple(Clip(c.name, c.duration, c.root_motion) for c in self._model.clips)
+            clips = tuple(Clip(c.name, c.duration, c._root_motion) for c in self._model.clips)
             model = Model(joint, (), clips)
             self._path = Runtime(model, self._stages.for_model(model))
         passes = None
@@ -300,7 +300,7 @@ class Runtime:
 
 
 def _end_of_path(clip: Clip) -> Any:
-    ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in clip.root_motion}
+    ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in clip._root_motion}
     return dual.from_rotation_translation(
         ends.get("rotation", IDENTITY), ends.get("translation", (0, 0, 0))
     )

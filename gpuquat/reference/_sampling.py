@@ -54,7 +54,7 @@ def _sample(model: Model, playhead: Playhead) -> _Sample:
     sample = _rest(model, len(playhead.clips))
     for index, clip in enumerate(model.clips):
         if (playing := playhead.clips == index).any():
-            for channel in clip.channels:
+            for channel in clip._channels:
                 values = sample_channel(channel, playhead.times[playing])
                 getattr(sample, channel.path)[playing, channel.target] = values
     return sample

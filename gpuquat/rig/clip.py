@@ -35,6 +35,6 @@ class Clip:
 
     name: str
     duration: float
-    channels: tuple[Channel, ...] = field(repr=False)
+    _channels: tuple[Channel, ...] = field(repr=False)
     # The path that `extract_root_motion` took out, as channels of a joint 0 in world space.
-    root_motion: tuple[Channel, ...] = field(default=(), repr=False)
+    _root_motion: tuple[Channel, ...] = field(default=(), repr=False)

@@ -196,7 +196,7 @@ def _encode(job: Job, arrays: Mapping[str, Any]) -> Answer:
 def _size(model: gq.Model) -> int:
     """About what a model takes, on the host and again on the device."""
     parts: list[object] = [model._surface, *(p for mesh in model._meshes for p in mesh.primitives)]
-    parts += [channel for clip in model.clips for channel in clip.channels]
+    parts += [channel for clip in model.clips for channel in clip._channels]
     arrays = sum(
         v.nbytes for part in parts for v in vars(part).values() if isinstance(v, np.ndarray)
     )

@@ -197,7 +197,7 @@ class _Writer:
         return self._package.add("images", bufferView=self._package.view(data), mimeType=mime_type)
 
     def _add_clip(self, clip: Clip) -> None:
-        tracks = {(channel.target, str(channel.path)): channel for channel in clip.channels}
+        tracks = {(channel.target, str(channel.path)): channel for channel in clip._channels}
         targets = {key: [channel] for key, channel in tracks.items() if key[1] != "weight"}
         for node, morphs in self._morphing:
             if (morphs[0], "weight") in tracks:  # A file animates all of a mesh's weights, or none.
