@@ -8,7 +8,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Any, Literal
 
 import msgspec
-import numpy as np
 from fastapi import FastAPI, Path, Request, Response
 from fastapi.responses import StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -61,17 +60,17 @@ class Service:
             raise RefusalError(429, f"{self._queued} requests are already waiting")
         self._queued += 1
         try:
-            # Memory is only taken as it is written, and NumPy asks for it in huge pages.
-            body, size = np.empty(room, np.uint8).data, 0
-            try:
-                async with asyncio.timeout(max(self._settings.seconds, _LEAST_UPLOAD_SECONDS)):
-                    async for piece in request.stream():
-                        if (size := size + len(piece)) > room:
-                            raise too_large
-                        body[size - len(piece) : size] = piece
-            except (TimeoutError, ClientDisconnect):
-                raise RefusalError(408, "the body did not arrive") from None
-            yield body[:size]
+            with self.worker.room(room) as body:
+                size, seconds = 0, max(self._settings.seconds, _LEAST_UPLOAD_SECONDS)
+                try:
+                    async with asyncio.timeout(seconds):
+                        async for piece in request.stream():
+                            if (size := size + len(piece)) > room:
+                                raise too_large
+                            body[size - len(piece) : size] = piece
+                except (TimeoutError, ClientDisconnect):
+                    raise RefusalError(408, "the body did not arrive") from None
+                yield body[:size]
         finally:
             self._queued -= 1
 
@@ -83,7 +82,7 @@ class Service:
             job = Job(
                 kind, subject, npz.MEDIA_TYPE in request.headers.get("accept", ""), self.models.ids
             )
-            answer = await self.worker.run(job, [body], file)
+            answer = await self.worker.run(job, body, file)
         (data,) = answer.pieces
         if len(data) <= _SEND_BYTES:
             return Response(data, media_type=answer.media_type)
@@ -168,7 +167,7 @@ def _add_model_routes(app: FastAPI, service: Service) -> None:
             if key not in service.models.ids:
                 facts = (
                     await service.worker.run(
-                        Job("upload", key, kept_models=service.models.ids), [data]
+                        Job("upload", key, kept_models=service.models.ids), data
                     )
                 ).facts
                 service.models.add(key, Stored(data, facts["summary"], facts["size"]))

@@ -15,7 +15,7 @@ import struct
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -28,6 +28,7 @@ from gpuquat.service.settings import RefusalError, Settings
 Pieces = Sequence[bytes | memoryview]
 _START_SECONDS = 60
 _SHARED_BYTES = 48 * 2**20
+_INBOX_FROM_BYTES = 2**20
 
 
 class _Channel:
@@ -70,7 +71,7 @@ class _Channel:
         self._socket.close()
 
 
-def _serve(end: socket.socket, shared: Any, settings: Settings) -> None:
+def _serve(end: socket.socket, shared: Any, inbox: Any, settings: Settings) -> None:
     """The worker's whole life. It ends when the server's end of the socket closes."""
     if hasattr(os, "setpgrp"):
         os.setpgrp()  # Ctrl-C is for the server, which first finishes the requests in hand.
@@ -84,9 +85,10 @@ def _serve(end: socket.socket, shared: Any, settings: Settings) -> None:
     with contextlib.suppress(EOFError, OSError):
         channel.send(None)
         while True:
-            (job, model_size), data = channel.receive()
+            (job, model_size, in_inbox), data = channel.receive()
+            body = np.frombuffer(inbox, np.uint8)[:in_inbox].data if in_inbox else data[model_size:]
             try:
-                answer = jobs.run(job, data[model_size:], data[:model_size])
+                answer = jobs.run(job, body, data[:model_size])
                 channel.send(dataclasses.replace(answer, pieces=()), answer.pieces)
             except RefusalError as refusal:
                 channel.send(refusal)
@@ -103,6 +105,8 @@ class Worker:
         self._on_restart = on_restart
         self._thread = ThreadPoolExecutor(1, "gl-worker")
         self._shared = multiprocessing.RawArray("B", _SHARED_BYTES)
+        self._inbox = multiprocessing.RawArray("B", _SHARED_BYTES)
+        self._inbox_is_free = True
         self._start()
 
     def _start(self) -> None:
@@ -111,7 +115,7 @@ class Worker:
         self._loaded: set[str] = set()
         spawn = multiprocessing.get_context("spawn")
         self._process = spawn.Process(
-            target=_serve, args=(theirs, self._shared, self._settings), daemon=True
+            target=_serve, args=(theirs, self._shared, self._inbox, self._settings), daemon=True
         )
         with theirs:
             self._process.start()
@@ -135,16 +139,32 @@ class Worker:
             self._on_restart()
             self._start()
 
-    async def run(self, job: Job, body: Pieces = (), model_file: bytes = b"") -> Answer:
+    @contextlib.contextmanager
+    def room(self, size: int) -> Iterator[memoryview]:
+        """Memory to receive a body in. One large body at a time lands where the worker sees it."""
+        if not self._inbox_is_free or not _INBOX_FROM_BYTES <= size <= _SHARED_BYTES:
+            # Memory is only taken as it is written, and NumPy asks for it in huge pages.
+            yield np.empty(size, np.uint8).data
+            return
+        self._inbox_is_free = False
+        try:
+            yield memoryview(self._inbox).cast("B")[:size]
+        finally:
+            self._inbox_is_free = True
+
+    async def run(
+        self, job: Job, body: bytes | memoryview = b"", model_file: bytes = b""
+    ) -> Answer:
         return await asyncio.wrap_future(self._thread.submit(self._run, job, body, model_file))
 
-    def _run(self, job: Job, body: Pieces, model_file: bytes) -> Answer:
+    def _run(self, job: Job, body: bytes | memoryview, model_file: bytes) -> Answer:
         try:
             self._revive()
             self._loaded &= set(job.kept_models)
             resent = b"" if job.subject in self._loaded else model_file
             self._channel.deadline = time.monotonic() + self._settings.seconds
-            self._channel.send((job, len(resent)), [resent, *body])
+            in_inbox = len(body) if memoryview(body).obj is self._inbox else 0
+            self._channel.send((job, len(resent), in_inbox), [resent, b"" if in_inbox else body])
             answer, data = self._channel.receive()
         except (EOFError, OSError, DeviceError) as error:
             self._stop()

@@ -9,7 +9,7 @@ import httpx
 import numpy as np
 import pytest
 
-from benchmarks.server import serving
+from benchmarks.server import packed, serving, unpacked
 from gpuquat.service import server as listening
 from gpuquat.service.settings import Settings
 from tests.support import assert_close, until
@@ -37,6 +37,19 @@ def test_a_killed_worker_costs_one_request_and_no_model(server, client):
     assert sorted(answer.result().status_code for answer in answers) == [200, 503]
     assert_close(client.post(url, json={"times": 1}).json()["positions"], BENT_ARM)
     assert "gpuquat_worker_restarts_total 1.0" in client.get("/metrics").text
+
+
+def test_large_bodies_that_wait_together_stay_apart(server, client):
+    batches = np.random.default_rng(0).random((3, 100_000, 4), "f4")
+    server.worker.suspend()
+    with concurrent.futures.ThreadPoolExecutor(3) as pool:
+        answers = [
+            pool.submit(client.post, "/v1/ops/to_wxyz", content=packed(q=q)) for q in batches
+        ]
+        until(lambda: "gpuquat_queue_length 3.0" in client.get("/metrics").text)
+        server.worker.resume()
+    for q, answer in zip(batches, answers, strict=True):
+        assert np.array_equal(unpacked(answer.result().content)["result"], np.roll(q, 1, axis=1))
 
 
 def test_a_worker_that_overruns_is_replaced():
