@@ -28,7 +28,8 @@ def characters() -> dict[str, Path]:
 
 def animation(device: gq.Device) -> Iterator[Row]:
     yield from skinning.own_rig(device, "lbs", 1.5)
-    yield skinning.own_rig_limit(device)
+    if device.stage == "compute":
+        yield skinning.own_rig_limit(device)
     yield from skinning.own_rig(device, "dqs", 4)
     for name, path in characters().items():
         yield from skinning.whole_clip(device, name, gq.load(path))

@@ -14,6 +14,7 @@ import gpuquat as gq
 from benchmarks import loops
 from benchmarks.timing import Contender, Row, race, resident
 from gpuquat import gl
+from gpuquat.animation import tiles
 from gpuquat.animation.tables import uploaded
 
 
@@ -75,7 +76,9 @@ def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
 def own_rig_limit(device: gq.Device) -> Row:
     points, joints, weights, transforms = random_rig(16_384, 128)
     text = Path(__file__).with_name("skin_limit.glsl").read_text()
-    shader = gl.Shader("limit", generated=(("limit", text),), light=True)
+    shader = gl.Shader("limit", generated=(("limit", text),), light=True).where(
+        TILE_TURNS=tiles.TURNS
+    )
     tables = {
         "rest_positions": points,
         "influences": joints,
@@ -91,6 +94,7 @@ def own_rig_limit(device: gq.Device) -> Row:
             out.size // 3,
             inputs,
             {"positions": out},
+            tiles.group(len(points)),
             vertex_count=len(points),
             entry_count=transforms.shape[1],
         )

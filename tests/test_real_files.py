@@ -115,10 +115,13 @@ def test_a_hand_with_a_baked_mirror_shows_its_outside(gpu, shared):
     assert_close(picture.depth[picture.mask].min(), -nearest - camera.view_matrix()[2, 3], 2e-3)
 
 
+@pytest.mark.parametrize("kernel", ["bundles", "tiles"])
 @pytest.mark.parametrize("name", expected("rigs"))
-def test_positions_among_many_frames(gpu, shared, name, monkeypatch):
-    """Which takes the bundled kernel, wherever that pays."""
-    monkeypatch.setattr("gpuquat.animation.bundles._FEWEST_ROWS", 0)
+def test_positions_among_many_frames(gpu, shared, name, kernel, monkeypatch):
+    """Which takes a kernel for many poses, wherever that pays."""
+    for each in "bundles", "tiles":
+        fewest = 1 if each == kernel else np.inf
+        monkeypatch.setattr(f"gpuquat.animation.{each}._FEWEST_ROWS", fewest)
     model, clips, known = open_rig(shared, name)
     positions = gq.animate(model, clips * 32, np.tile(known["time"], 32), device=gpu).positions
     assert_close(

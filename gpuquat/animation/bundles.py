@@ -10,7 +10,7 @@ from gpuquat import gl
 from gpuquat._arrays import Ints
 from gpuquat.animation.tables import Tables
 from gpuquat.gl import Array, Device, Shader
-from gpuquat.gl.kernel import Group, largest_group
+from gpuquat.gl.kernel import Group, can_run
 from gpuquat.rig.surface import Part
 
 _SIZE = 8
@@ -26,11 +26,13 @@ _WINDOW = 2048
 def would_pay(device: Device, poses: int, influences: Ints) -> bool:
     """It takes a compute shader, and was measured on llvmpipe alone."""
     vertices, width = influences.shape
-    if not device.is_software or not _SIZE <= vertices <= largest_group(device, 3):
+    if not device.is_software or vertices < _SIZE:
         return False
     if poses < _FEWEST_POSES or poses * vertices < _FEWEST_ROWS:
         return False
     members = _members(vertices)
+    if not can_run(device, Group(vertices, len(members)), 3):
+        return False
     sample = members[:: len(members) // _SAMPLED_BUNDLES + 1]
     return bool(_joint_counts(influences, sample).mean() <= _JOINTS_AN_INFLUENCE * width)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpuquat import gl, reference
 from gpuquat._arrays import Ints
-from gpuquat.animation import bundles
+from gpuquat.animation import bundles, tiles
 from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
@@ -29,6 +29,9 @@ class Deformation(NamedTuple):
     uniforms: dict[str, int]
 
     def run(self, device: Device, positions: Array, normals: Array | None) -> None:
+        if normals is None and tiles.would_pay(device, self.defines, positions.shape):
+            tiles.skin(device, self.defines, self.inputs, self.uniforms, positions)
+            return
         light = self.defines["INFLUENCES"] <= 64 and not self.defines["MORPHS"]
         shader = Shader("kernels/skin.glsl", light=light).where(
             NORMALS=normals is not None, **self.defines

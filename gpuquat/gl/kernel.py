@@ -5,6 +5,7 @@ Given a `Group`, its argument counts tasks instead, and a task may fill several 
 """
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -30,17 +31,18 @@ _LANES, _TURNS = 8, 16
 
 
 class Group(NamedTuple):
-    """Every `tasks` calls of the kernel fill `rows` rows between them, in any order."""
+    """Every `tasks` calls of the kernel fill `rows` rows between them, in any order.
+
+    Where the rows end within a group, all its tasks still run.
+    """
 
     rows: int = 1
     tasks: int = 1
 
 
-def largest_group(device: Device, width: int) -> int:
-    """The most rows of `width` floats in a group. Transform feedback writes only its own row."""
-    if device.stage != "compute":
-        return 0
-    return device._context.capabilities.max_output_bytes // (4 * width * _CHUNK_ALIGNMENT)
+def can_run(device: Device, group: Group, width: int) -> bool:
+    """For rows of `width` floats. Transform feedback cannot: a task writes only its own row."""
+    return device.stage == "compute" and _chunk_rows(device._context, group, width) > 0
 
 
 def run(
@@ -142,6 +144,12 @@ def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: 
     return program
 
 
+def _chunk_rows(context: Context, group: Group, width: int) -> int:
+    fitting = context.capabilities.max_output_bytes // (4 * width * group.rows)
+    rows = min(fitting, context.capabilities.max_tasks // group.tasks) * group.rows
+    return rows - rows % math.lcm(group.rows, _CHUNK_ALIGNMENT)
+
+
 def _run_in_chunks(
     device: Device,
     program: Program,
@@ -152,9 +160,7 @@ def _run_in_chunks(
 ) -> None:
     context = device._context
     widths = [array.size // rows for array in outputs.values()]
-    fitting = context.capabilities.max_output_bytes // (4 * max(widths) * group.rows)
-    groups = min(fitting, context.capabilities.max_tasks // group.tasks)
-    most = (groups - groups % _CHUNK_ALIGNMENT) * group.rows
+    most = _chunk_rows(context, group, max(widths))
     compute = context.stage == "compute"
     target = raw.SHADER_STORAGE_BUFFER if compute else raw.TRANSFORM_FEEDBACK_BUFFER
     for first in range(0, rows, most):
@@ -170,7 +176,7 @@ def _run_in_chunks(
             context.state.buffer_range(
                 target, index, block_of(array).name, start, 4 * width * count
             )
-        first_task, tasks = (n // group.rows * group.tasks for n in (first, count))
+        first_task, tasks = (-(-n // group.rows) * group.tasks for n in (first, count))
         program.set({"first_row": first, "first_task": first_task, "end_task": first_task + tasks})
         if compute:
             program.linked.run(-(-tasks // (GROUP_SIZE * turns)))

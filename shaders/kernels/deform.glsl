@@ -31,11 +31,25 @@ uniform int morph_count;
 
 const int INFLUENCE_TEXELS = (INFLUENCES + 3) / 4;
 
-Entry blend_entries(int instance, int vertex) {
+// What a vertex has in every pose, with the first four of its influences.
+struct Vertex {
+    int index;
+    vec3 position;
+    vec3 normal;
+    ivec4 indices;
+    vec4 shares;
+};
+
+Vertex at_rest(int index) {
+    int texel = index * INFLUENCE_TEXELS;
+    return Vertex(index, rest_positions(index), rest_normals(index), influences(texel), weights(texel));
+}
+
+Entry blend_entries(int instance, Vertex vertex) {
     Entry sum = Entry(0.0), heaviest;
     for (int texel = 0; texel < INFLUENCE_TEXELS; texel++) {
-        ivec4 indices = influences(vertex * INFLUENCE_TEXELS + texel);
-        vec4 shares = weights(vertex * INFLUENCE_TEXELS + texel);
+        ivec4 indices = texel == 0 ? vertex.indices : influences(vertex.index * INFLUENCE_TEXELS + texel);
+        vec4 shares = texel == 0 ? vertex.shares : weights(vertex.index * INFLUENCE_TEXELS + texel);
         for (int n = 0; n < 4; n++) {
             if (4 * texel + n >= INFLUENCES) break;
             Entry entry = palette_of(instance, indices[n], entry_count);
@@ -62,10 +76,10 @@ struct Deformed {
 };
 
 // What the caller leaves unused costs nothing: the compiler drops it, fetches and all.
-Deformed deform(int instance, int vertex) {
-    vec3 position = rest_positions(vertex), normal = rest_normals(vertex);
+Deformed deform(int instance, Vertex vertex) {
+    vec3 position = vertex.position, normal = vertex.normal;
 #if MORPHS
-    ivec2 range = morph_ranges(vertex);
+    ivec2 range = morph_ranges(vertex.index);
     for (int n = range.x; n < range.y; n++) {
         vec4 move = morph_moves(n);
         float weight = morph_weights_of(instance, int(move.w), morph_count);
