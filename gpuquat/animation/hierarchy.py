@@ -5,26 +5,15 @@ every few levels: they form a smaller tree, which is solved first, and each walk
 the work grows with the number of joints, not with their depth.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpuquat import gl
-from gpuquat._arrays import Ints
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.rig import Model, Pose
 from gpuquat.rig.skeleton import depths_of
 
 _LONGEST_WALK = 16
-
-
-class _Level(NamedTuple):
-    """A walk is where it starts, and the anchor above its end or -1."""
-
-    next_joints: Ints
-    walks: Ints
-    anchor_walks: Ints
 
 
 class Hierarchy:
@@ -85,6 +74,7 @@ def instance_steps(inputs: dict[str, Array]) -> dict[str, int]:
 
 @once_a_model
 def _levels(model: Model) -> list[Tables]:
+    """A walk is where it starts, and the anchor above its end or -1."""
     levels: list[Tables] = []
     parents = model._skeleton.parents
     while not levels or len(parents):
@@ -99,6 +89,8 @@ def _levels(model: Model) -> list[Tables]:
                 above[joint] = numbers[parent] if is_anchor[parent] else above[parent]
         walks = np.stack([joints, above], axis=1)
         next_joints = np.where((parents < 0) | is_anchor[parents], -1, parents)
-        levels.append(_Level(next_joints, walks, walks[is_anchor])._asdict())
+        levels.append(
+            {"next_joints": next_joints, "walks": walks, "anchor_walks": walks[is_anchor]}
+        )
         parents = above[is_anchor]
     return levels

@@ -84,9 +84,7 @@ def bake(
     def evaluated(name: str) -> Iterator[NDArray[Any]]:
         for times in chunks():
             wanted = {"normals": name == "normals", "vertices": name != "joint_transforms"}
-            frames = animator.blend(
-                [Layer(clip, times)], method=recipe.method, transforms=None, **wanted
-            )
+            frames = animator.blend([Layer(clip, times)], method=recipe.method, **wanted)
             values = np.asarray(getattr(frames, name))
             if not np.isfinite(values).all():
                 raise FormatError(f"the model's {name} overflow float32 after {times[0]:g} s")

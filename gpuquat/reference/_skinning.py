@@ -70,8 +70,9 @@ def _dqs_entries(transforms: Floats) -> Floats:
 
 def _transform_normals(m: Floats, normals: Floats) -> Floats:
     """By the inverse transpose. Where the matrix flattens a normal to nothing, it stays."""
-    turned = transform(cofactors(m), normals)
-    mirrored = dot(m[..., 0, :], cofactors(m)[..., 0, :]) < 0
+    minors = cofactors(m)
+    turned = transform(minors, normals)
+    mirrored = dot(m[..., 0, :], minors[..., 0, :]) < 0
     return unit(np.where(mirrored, -turned, turned), unit(normals, 0.0))
 
 

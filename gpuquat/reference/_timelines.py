@@ -63,13 +63,13 @@ class Tracks:
         return (*padded[: self.axis], 1, *padded[self.axis :])
 
 
-def rising(name: str, times: object, count: int, *, strictly: bool = True) -> Floats:
+def rising(name: str, times: object, count: int) -> Floats:
     array = floats(times, name)
     if array.shape != (count,):
         raise ValueError(f"{name} must have shape ({count},), got {array.shape}")
     if not np.isfinite(array).all():
         raise ValueError(f"{name}[{np.isfinite(array).argmin()}] is not finite")
-    falls = np.diff(array) <= 0 if strictly else np.diff(array) < 0
+    falls = np.diff(array) <= 0
     if falls.any():
         at = falls.argmax() + 1
         raise ValueError(f"{name} must rise, but {name}[{at}] is {array[at]} after {array[at - 1]}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuquat import gl
 from gpuquat._errors import warn
+from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.skinning import Deformation
 from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
@@ -147,7 +148,7 @@ class Figure:
             {
                 **uniforms,
                 "joint_count": len(self._model.joint_names),
-                "world_step": int(len(posed.world) > 1),
+                **instance_steps({"world": posed.world}),
                 "heat_joint": -1 if heat_joint is None else heat_joint,
                 "on_top": len(self._model.positions) > 0,
             }

@@ -12,7 +12,7 @@ from gpuquat.viewer.stage import MODES, SHORTCUTS, SPEEDS, Stage
 _WIDTH = 260
 _FONT = Path(imgui_bundle.__file__).parent / "assets/fonts/Roboto/Roboto-Regular.ttf"
 _ACCENT, _ALARM = ImVec4(0.3, 0.8, 0.8, 1), ImVec4(1, 0.5, 0.4, 1)
-_TITLES = {"lbs": "Linear blend", "dqs": "Dual quaternion"}
+_TITLES = {methods[0]: mode for mode, methods in MODES.items() if len(methods) == 1}
 _INK = 0xFF33271D
 
 
