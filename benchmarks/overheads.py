@@ -14,7 +14,7 @@ import numpy as np
 import gpuquat as gq
 from benchmarks.skinning import random_rig
 from benchmarks.timing import Contender, Row, race, resident
-from gpuquat.rig import Model, Skeleton
+from gpuquat.rig import Model, Rig, Skeleton
 
 _PEAK = """
 def peak():
@@ -86,7 +86,7 @@ def growth(device: gq.Device) -> Iterator[Row]:
             map(str, range(200 * n)), np.arange(200 * n) - 1, np.ones((200 * n, 3))
         )
         return functools.partial(
-            gq.Animator(Model(chain, (), ()), device=device).evaluate, None, np.zeros(64)
+            gq.Animator(Model(Rig(chain), ()), device=device).evaluate, None, np.zeros(64)
         )
 
     def instances(n: int) -> Callable[[], Any]:

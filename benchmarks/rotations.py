@@ -16,7 +16,7 @@ from benchmarks import accuracy, loops
 from benchmarks.timing import Contender, Row, Time, race, resident
 from gpuquat import gl
 from gpuquat.ops.codegen import GLSL_TYPES
-from gpuquat.reference._declaration import DECLARATIONS
+from gpuquat.signatures.declaration import DECLARATIONS
 
 COUNT = 2**20
 

@@ -10,10 +10,10 @@ from gpuquat._quaternion import Quaternion
 from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator, animate
 from gpuquat.animation.skinning import skin
-from gpuquat.authoring.character import demo_character
-from gpuquat.authoring.humanoid import match_joints
-from gpuquat.authoring.retarget import retarget
-from gpuquat.authoring.root_motion import extract_root_motion
+from gpuquat.demo.character import demo_character
+from gpuquat.editing.humanoid import match_joints
+from gpuquat.editing.retarget import retarget
+from gpuquat.editing.root_motion import extract_root_motion
 from gpuquat.formats import Limits, load, save
 from gpuquat.gl import Device, GpuArray, default_device
 from gpuquat.ops.algebra import (

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from gpuquat import gl
 from gpuquat.animation.stages import GpuStages
 from gpuquat.gl import Device
-from gpuquat.reference._runtime import Runtime, Stages
-from gpuquat.reference._stages import NumpyStages
+from gpuquat.playback.player import Player
+from gpuquat.playback.stages import Stages
+from gpuquat.reference.stages import NumpyStages
 from gpuquat.rig import Clips, Frames, Method, Model
 from gpuquat.rig.model import check_model
 
 
-class Animator(Runtime):
+class Animator(Player):
     """A model on a device. It is uploaded once; results stay there, as `GpuArray`s.
 
     `evaluate` and `blend` go from clips to vertices. `sample`, `two_bone_ik`, `aim_ik`,
@@ -50,7 +51,7 @@ def animate(
     as glTF prescribes, or "dqs" for dual quaternions. One time gives one frame: (1, V, 3).
     """
     check_model(model)
-    runtime = Runtime(model, _stages(model, gl.choose_device(device, [times]), resident=False))
+    runtime = Player(model, _stages(model, gl.choose_device(device, [times]), resident=False))
     frames = runtime.evaluate(clip, times, method=method, normals=normals, loop=loop)
     return dataclasses.replace(
         frames,

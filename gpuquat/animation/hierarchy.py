@@ -10,7 +10,7 @@ import numpy as np
 from gpuquat import gl
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
-from gpuquat.rig import Model, Pose
+from gpuquat.rig import Model, Pose, rig_of
 from gpuquat.rig.skeleton import depths_of
 
 _LONGEST_WALK = 16
@@ -20,7 +20,7 @@ class Hierarchy:
     def __init__(self, model: Model, device: Device, place: Place) -> None:
         self._device = device
         self._joints = len(model.joint_names)
-        skeleton = model._skeleton
+        skeleton = rig_of(model).skeleton
         self._tables = place({"offsets": skeleton.offsets, "parents": skeleton.parents})
         self._levels = [place(level) for level in _levels(model)]
 
@@ -76,7 +76,7 @@ def instance_steps(inputs: dict[str, Array]) -> dict[str, int]:
 def _levels(model: Model) -> list[Tables]:
     """A walk is where it starts, and the anchor above its end or -1."""
     levels: list[Tables] = []
-    parents = model._skeleton.parents
+    parents = rig_of(model).skeleton.parents
     while not levels or len(parents):
         joints = np.arange(len(parents))
         is_anchor = (depths_of(parents) % _LONGEST_WALK == _LONGEST_WALK - 1) & np.isin(

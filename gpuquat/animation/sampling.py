@@ -6,8 +6,8 @@ from gpuquat import gl
 from gpuquat._arrays import Floats
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, Shader
-from gpuquat.reference._schedule import Schedule
-from gpuquat.rig import Model, Pose
+from gpuquat.playback.schedule import Schedule
+from gpuquat.rig import Model, Pose, channels_of, rig_of
 
 _INTERPOLATIONS = {"STEP": 0, "LINEAR": 1, "CUBICSPLINE": 2}
 _PATHS = {"translation": 0, "rotation": 1, "scale": 2, "weight": 3}
@@ -66,7 +66,7 @@ def _split(times: Floats) -> Floats:
 @once_a_model
 def _key_tables(model: Model) -> Tables:
     """Every clip gets every track: one that it does not animate is one key, of the rest pose."""
-    skeleton = model._skeleton
+    skeleton = rig_of(model).skeleton
     joints, track_count = len(skeleton), 3 * len(skeleton) + len(model.morph_names)
     rest = np.zeros((track_count, 4), np.float32)
     rest[:joints, :3], rest[joints : 2 * joints] = skeleton.translations, skeleton.rotations
@@ -77,7 +77,7 @@ def _key_tables(model: Model) -> Tables:
     times, values, value_count, time_count = [np.zeros(1)], [rest], track_count, 1
     time_starts: dict[int, int] = {}
     for clip, clip_tracks in zip(model.clips, tracks, strict=False):
-        for channel in clip._channels:
+        for channel in channels_of(clip):
             keys = channel.values[:1] if channel.is_constant else channel.values
             if id(channel.times) not in time_starts:  # Channels often share their times.
                 time_starts[id(channel.times)] = time_count

@@ -14,8 +14,8 @@ from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import Call, Operand, Out, Outs, Result, as_array, fill
-from gpuquat.reference._skinning import Rigging, check_rigging
-from gpuquat.rig import Method, Model
+from gpuquat.rig import Method, Model, rig_of
+from gpuquat.signatures.rigging import Rigging, check_rigging
 
 # How far rounding to float32 takes a rotation matrix from orthonormal.
 _RIGID = 6e-7
@@ -44,7 +44,7 @@ class Skinner:
     def __init__(self, model: Model, device: Device, place: Place) -> None:
         self._device = device
         self._model = model
-        surface = model._surface
+        surface = rig_of(model).surface
         self._bindings = place(
             {"palette_joints": surface.palette_joints, "inverse_binds": surface.inverse_binds}
         )
@@ -197,7 +197,7 @@ def _influence_tables(influences: Ints, weights: Any) -> Tables:
 @once_a_model
 def _vertex_tables(model: Model) -> Tables:
     """Each vertex lists only the morph targets that move it, which on real faces is few."""
-    surface = model._surface
+    surface = rig_of(model).surface
     counts = np.zeros(len(surface.positions), np.int32)
     moves, turns = [np.empty((0, 4), np.float32)], [np.empty((0, 3), np.float32)]
     for mesh, primitive, vertices in surface.parts:
@@ -228,4 +228,6 @@ def _vertex_tables(model: Model) -> Tables:
 
 @once_a_model
 def _bundle_tables(model: Model) -> Tables:
-    return bundles.lay_out(model.positions, model.influences, model.weights, model._surface.parts)
+    return bundles.lay_out(
+        model.positions, model.influences, model.weights, rig_of(model).surface.parts
+    )

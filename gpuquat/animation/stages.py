@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from gpuquat import gl
+from gpuquat._arrays import Floats, Ints
 from gpuquat.animation.hierarchy import Hierarchy, instance_steps
 from gpuquat.animation.sampling import Sampler
 from gpuquat.animation.skinning import Skinner
 from gpuquat.animation.tables import Place, uploaded
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import as_array
-from gpuquat.reference._schedule import Schedule
+from gpuquat.playback.schedule import Schedule
+from gpuquat.reference.sampling import laps
 from gpuquat.rig import Method, Model, Pose
 
 
@@ -59,6 +61,9 @@ class GpuStages:
         results = vertices(), vertices() if normals else None
         self.skinner.skin(world, morph_weights, method, *results)
         return results
+
+    def laps(self, clips: Ints, loops: Floats) -> Floats:
+        return laps(self._model, clips, loops)
 
     def solve(
         self,

@@ -8,6 +8,7 @@ import typer
 from gpuquat.cli import options
 from gpuquat.cli.options import count, say
 from gpuquat.formats import load
+from gpuquat.rig import rig_of
 from gpuquat.rig.summary import summary
 
 _MOST_INDENTS = 24
@@ -48,7 +49,7 @@ def info(
     while waiting:
         joint = waiting.pop()
         say(
-            "  " * min(1 + int(model._skeleton.depths[joint]), _MOST_INDENTS)
+            "  " * min(1 + int(rig_of(model).skeleton.depths[joint]), _MOST_INDENTS)
             + model.joint_names[joint]
         )
         waiting += children.get(joint, [])[::-1]

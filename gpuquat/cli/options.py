@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.progress import Progress
 
 from gpuquat._errors import FormatError, explain, printable
-from gpuquat.authoring.character import demo_character
-from gpuquat.authoring.retarget import retarget
+from gpuquat.demo.character import demo_character
+from gpuquat.editing.retarget import retarget
 from gpuquat.formats import Limits, load, text
 from gpuquat.rig import Model
 

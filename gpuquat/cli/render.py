@@ -9,10 +9,10 @@ import typer
 from PIL import Image
 
 from gpuquat._errors import LimitError
-from gpuquat.authoring.character import demo_character
 from gpuquat.baking.npz import Timing
 from gpuquat.cli import options
 from gpuquat.cli.options import count, say
+from gpuquat.demo.character import demo_character
 from gpuquat.render import Camera, Renderer, Style, movies
 from gpuquat.rig import Method
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, warn
+from gpuquat._vectors import IDENTITY
 from gpuquat.formats.limits import Budget
-from gpuquat.reference._algebra import multiply
-from gpuquat.reference._conversions import from_axis_angle
-from gpuquat.reference._vectors import IDENTITY
-from gpuquat.rig import Channel, Clip, Model, Skeleton
+from gpuquat.reference import from_axis_angle, multiply
+from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
 from gpuquat.rig.clip import Path
 
 _WORD = re.compile(r"\s*([{}:]|[^\s{}:]+)?")
@@ -105,7 +104,7 @@ def read(text: str, name: str, clip_name: str, budget: Budget, positions: str) -
     skeleton = dataclasses.replace(skeleton, tips=np.array([joint.tip for joint in joints]))
     times = np.arange(len(rows), dtype=np.float64) * frame_time
     channels = _channels(joints, times, rows, positions) if len(rows) else []
-    return Model(skeleton, (), (Clip(clip_name, float(times.max(initial=0)), tuple(channels)),))
+    return Model(Rig(skeleton), (Clip(clip_name, float(times.max(initial=0)), tuple(channels)),))
 
 
 def _hierarchy(scanner: _Scanner, budget: Budget) -> list[_Joint]:

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from gpuquat._arrays import Shape
 from gpuquat.gl import Shader
-from gpuquat.reference._declaration import Declaration
-from gpuquat.reference._kinds import Constant
+from gpuquat.signatures.declaration import Declaration
+from gpuquat.signatures.kinds import Constant
 
 GLSL_TYPES: dict[Shape, str] = {
     (): "float",

@@ -12,7 +12,7 @@ from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import Out, Outs, Result, as_array
 from gpuquat.ops.evaluate import evaluate
 from gpuquat.ops.expression import Step, Value
-from gpuquat.reference._declaration import DECLARATIONS
+from gpuquat.signatures.declaration import DECLARATIONS
 
 _recording: ContextVar[bool] = ContextVar("recording", default=False)
 
@@ -24,7 +24,7 @@ def apply(
     declaration = DECLARATIONS[twin]
     operands = {name: _operand(arguments[name], name) for name in declaration.given(arguments)}
     shapes = declaration.check({name: a.shape for name, a in operands.items()}, arguments)
-    step = Step(declaration, arguments, operands, shapes)
+    step = Step(twin, declaration, arguments, operands, shapes)
     values = [Value(step, index) for index in range(len(shapes.results))]
     if _recording.get():
         _check_fusable(step, device, out)

@@ -59,7 +59,8 @@ def _on_reference(steps: Sequence[Step]) -> dict[Value, Any]:
     computed: dict[Value, Any] = {}
     for step in steps:
         operands = {n: computed[v] if isinstance(v, Value) else v for n, v in step.operands.items()}
-        results = step.declaration.evaluate(step.arguments | operands)
+        returned = step.twin(**step.arguments | operands)
+        results = returned if isinstance(returned, tuple) else (returned,)
         computed |= {Value(step, index): result for index, result in enumerate(results)}
     return computed
 

@@ -1,7 +1,7 @@
 """An expression of element-wise calls. A plain call is an expression of one step."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from gpuquat._arrays import Shape
 from gpuquat.gl import Array
-from gpuquat.reference._declaration import Declaration, Shapes
+from gpuquat.signatures.declaration import Declaration, Shapes
 
 
 @dataclass(eq=False)
 class Step:
     """One call. An operand is an array, or a result of an earlier step."""
 
+    twin: Callable[..., Any]
     declaration: Declaration
     arguments: dict[str, Any]
     operands: dict[str, "Array | Value"]

@@ -14,9 +14,9 @@ from gpuquat._arrays import flag, floats
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.algebra import multiply, normalize
 from gpuquat.ops.call import Call, Operand, Out, Result, as_array, fill
-from gpuquat.reference import _timelines
-from gpuquat.reference._kinds import is_body_frame
-from gpuquat.reference._timelines import Tracks
+from gpuquat.signatures import timelines
+from gpuquat.signatures.kinds import is_body_frame
+from gpuquat.signatures.timelines import Tracks
 
 # Items that one row gathers in a pass. Short sums keep float32's rounding small, and no loop comes
 # near the 65,535 iterations after which llvmpipe silently stops.
@@ -107,17 +107,17 @@ def resample(
     """
     rotations, wanted = as_array(keys, "keys"), floats(times, "times")
     tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
-    knots = _timelines.rising("key_times", key_times, tracks.count)
+    knots = timelines.rising("key_times", key_times, tracks.count)
     shader = Shader("kernels/resample.glsl").where(SMOOTH=flag("smooth", smooth))
     call = Call([rotations, *_resident(key_times, times)], device, out)
     result = call.result(tracks.shape(*wanted.shape))
     if not (device := call.device):
         return fill(result, reference.resample(knots, rotations, wanted, smooth=smooth, axis=axis))
 
-    starts, fractions = _timelines.locate(knots, wanted.ravel())
+    starts, fractions = timelines.locate(knots, wanted.ravel())
     inputs: dict[str, Array] = {"keys": rotations, "starts": starts, "fractions": fractions}
     if smooth:
-        inputs["tangent_weights"] = _timelines.tangent_weights(knots, starts)
+        inputs["tangent_weights"] = timelines.tangent_weights(knots, starts)
     layout = {"count": wanted.size, "stride": tracks.stride, "key_count": tracks.count}
     gl.run(device, shader, result.size // 4, inputs, {"rotations": result}, **layout)
     return result
@@ -145,7 +145,7 @@ def integrate_samples(
     start_shape = tracks.start_shape(start.shape)
     (body,) = is_body_frame("frame", frame)
     to_radians = math.radians(1) if flag("degrees", degrees) else 1.0
-    clock = _timelines.sample_times(times, tracks.count)
+    clock = timelines.sample_times(times, tracks.count)
     call = Call([start, rates, *_resident(times)], device, out)
     result = call.result(tracks.shape(tracks.count))
     if not (device := call.device):
@@ -154,7 +154,7 @@ def integrate_samples(
         )
         return fill(result, path)
 
-    samples, weights = _timelines.midpoint_stencils(clock)
+    samples, weights = timelines.midpoint_stencils(clock)
     inputs: dict[str, Array] = {
         "rates": rates,
         "stencils": samples,

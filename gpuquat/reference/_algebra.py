@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gpuquat.reference import _vectors
-from gpuquat.reference._declaration import elementwise
-from gpuquat.reference._kinds import NonzeroQuat, Quat, Scalar
-from gpuquat.reference._vectors import ANY_AXIS, join, length, unit
+from gpuquat import _vectors
+from gpuquat._vectors import ANY_AXIS, join, length, unit
+from gpuquat.reference._elementwise import elementwise
+from gpuquat.signatures.kinds import NonzeroQuat, Quat, Scalar
 
 
 @elementwise

@@ -1,16 +1,14 @@
 """Animating a model in NumPy."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuquat._arrays import Floats
-from gpuquat.reference._runtime import Runtime
-from gpuquat.reference._stages import NumpyStages
-from gpuquat.rig import Clips, Frames, Method, Model, Pose
+from gpuquat.playback.player import Player
+from gpuquat.reference.stages import NumpyStages
+from gpuquat.rig import Clips, Frames, Method, Model
 from gpuquat.rig.model import check_model
 
 
-class Animator(Runtime):
+class Animator(Player):
     """The twin of `gpuquat.Animator`, whose arrays are NumPy's float64."""
 
     def __init__(self, model: Model) -> None:
@@ -29,8 +27,3 @@ def animate(
 ) -> Frames:
     """Play `clip` at `times`."""
     return Animator(model).evaluate(clip, times, method=method, normals=normals, loop=loop)
-
-
-def rest_transforms(model: Model) -> Floats:
-    """The world transforms (J, 4, 4) of the rest pose."""
-    return np.asarray(Animator(model).joint_transforms(Pose())[0])

@@ -3,9 +3,20 @@
 import numpy as np
 
 from gpuquat._arrays import Floats
+from gpuquat._vectors import (
+    ANY_AXIS,
+    IDENTITY,
+    align,
+    handedness,
+    join,
+    length,
+    nearest_rotation,
+    normal_to,
+    unit,
+)
 from gpuquat.reference._algebra import multiply
-from gpuquat.reference._declaration import elementwise
-from gpuquat.reference._kinds import (
+from gpuquat.reference._elementwise import elementwise
+from gpuquat.signatures.kinds import (
     Angle,
     Angles,
     Axis,
@@ -19,17 +30,6 @@ from gpuquat.reference._kinds import (
     Size,
     Vector,
     euler_axes,
-)
-from gpuquat.reference._vectors import (
-    ANY_AXIS,
-    IDENTITY,
-    align,
-    handedness,
-    join,
-    length,
-    nearest_rotation,
-    normal_to,
-    unit,
 )
 
 # Treating a rotation as locked moves it by up to four times this: far below the 1e-12 we hold to.

@@ -5,11 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.reference._algebra import multiply, normalize
-from gpuquat.reference._conversions import from_axis_angle, to_matrix
-from gpuquat.reference._interpolation import rotate_towards, slerp
-from gpuquat.reference._rotations import from_two_vectors, rotate
-from gpuquat.reference._vectors import (
+from gpuquat._vectors import (
     ANY_AXIS,
     IDENTITY,
     cofactors,
@@ -19,6 +15,10 @@ from gpuquat.reference._vectors import (
     transform,
     unit,
 )
+from gpuquat.reference._algebra import multiply, normalize
+from gpuquat.reference._conversions import from_axis_angle, to_matrix
+from gpuquat.reference._interpolation import rotate_towards, slerp
+from gpuquat.reference._rotations import from_two_vectors, rotate
 from gpuquat.rig import Pose
 
 # The sine of an angle so slight that its plane may be the rounding of float32 positions.

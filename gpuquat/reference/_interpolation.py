@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from gpuquat._arrays import Floats
+from gpuquat._vectors import align, length, unit
 from gpuquat.reference._algebra import conjugate, log, multiply
 from gpuquat.reference._conversions import from_rotvec, to_rotvec
-from gpuquat.reference._declaration import elementwise
-from gpuquat.reference._kinds import Angle, Degrees, Flag, Rotation, Scalar
+from gpuquat.reference._elementwise import elementwise
 from gpuquat.reference._rotations import angle_between
-from gpuquat.reference._vectors import align, length, unit
+from gpuquat.signatures.kinds import Angle, Degrees, Flag, Rotation, Scalar
 
 # The GPU's threshold, where rounding leaves the sum of opposite quaternions up to 4e-7 long.
 _OPPOSITE = 1e-6

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuquat._arrays import Floats, Shape, check_result_size
-from gpuquat.reference._vectors import IDENTITY, unit
+from gpuquat._vectors import IDENTITY, unit
 
 
 def identity(shape: int | Sequence[int] = ()) -> Floats:

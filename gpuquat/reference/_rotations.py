@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from gpuquat._vectors import IDENTITY, align, dot, join, length, normal_to, unit
 from gpuquat.reference._algebra import conjugate, multiply
 from gpuquat.reference._conversions import from_basis, from_rotvec, to_rotvec
-from gpuquat.reference._declaration import elementwise
-from gpuquat.reference._kinds import (
+from gpuquat.reference._elementwise import elementwise
+from gpuquat.signatures.kinds import (
     Angle,
     Angles,
     Axis,
@@ -17,7 +18,6 @@ from gpuquat.reference._kinds import (
     Truth,
     Vector,
 )
-from gpuquat.reference._vectors import IDENTITY, align, dot, join, length, normal_to, unit
 
 # Well above what a few float32 operations leave, and far below what can be seen.
 CLOSE_ANGLE = 1e-5

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, flag, floats
-from gpuquat.reference import _timelines
+from gpuquat._vectors import IDENTITY, align, dot, join
 from gpuquat.reference._algebra import multiply, normalize
 from gpuquat.reference._interpolation import hermite, slerp, turn
-from gpuquat.reference._kinds import is_body_frame
-from gpuquat.reference._timelines import Tracks
-from gpuquat.reference._vectors import IDENTITY, align, dot, join
+from gpuquat.signatures import timelines
+from gpuquat.signatures.kinds import is_body_frame
+from gpuquat.signatures.timelines import Tracks
 
 
 def mean(q: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> Floats:
@@ -50,14 +50,14 @@ def resample(
     """Tracks of keys at other times, by slerp or by a cubic."""
     rotations, wanted = floats(keys, "keys"), floats(times, "times")
     tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
-    knots = _timelines.rising("key_times", key_times, tracks.count)
+    knots = timelines.rising("key_times", key_times, tracks.count)
     shape = tracks.shape(*wanted.shape)
-    start, fraction = _timelines.locate(knots, wanted.ravel())
+    start, fraction = timelines.locate(knots, wanted.ravel())
     rotations = normalize(rotations)
     a, b, c, d = (rotations.take(start + n, tracks.axis, mode="clip") for n in (-1, 0, 1, 2))
     along = (len(start), *[1] * len(tracks.after))
     if flag("smooth", smooth):
-        w = _timelines.tangent_weights(knots, start).T.reshape(4, *along, 1)
+        w = timelines.tangent_weights(knots, start).T.reshape(4, *along, 1)
         rate_b, rate_c = (
             w[0] * turn(a, b) + w[1] * turn(b, c),
             w[2] * turn(b, c) + w[3] * turn(c, d),
@@ -82,7 +82,7 @@ def integrate_samples(
     tracks = Tracks.of("angular_velocities", rates.shape, 3, axis, least=1)
     start = normalize(start.reshape(tracks.start_shape(start.shape)))
     (body,) = is_body_frame("frame", frame)
-    clock = _timelines.sample_times(times, tracks.count)
+    clock = timelines.sample_times(times, tracks.count)
     rates = np.moveaxis(np.radians(rates) if flag("degrees", degrees) else rates, tracks.axis, 0)
     rates = join(rates, np.zeros_like(rates[..., :1]))
 
@@ -90,7 +90,7 @@ def integrate_samples(
         return np.asarray(multiply(earlier, later) if body else multiply(later, earlier))
 
     # The equation is linear in q, so a step from the identity is the factor for a step from any q.
-    samples, weights = _timelines.midpoint_stencils(clock)
+    samples, weights = timelines.midpoint_stencils(clock)
     dt = np.diff(clock).reshape(-1, *[1] * (rates.ndim - 1))
     one = np.array(IDENTITY)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gpuquat._vectors import dot, join
 from gpuquat.reference import _algebra, _conversions
-from gpuquat.reference._declaration import elementwise, unit_dual
-from gpuquat.reference._kinds import Dual, Matrix4, Rigid, Rotation, Scalar, Vector
+from gpuquat.reference._elementwise import elementwise, unit_dual
 from gpuquat.reference._rotations import rotate
-from gpuquat.reference._vectors import dot, join
+from gpuquat.signatures.kinds import Dual, Matrix4, Rigid, Rotation, Scalar, Vector
 
 __all__ = [
     "from_matrix",

@@ -14,7 +14,7 @@ from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.gl import Array, Device, raw
 from gpuquat.render.canvas import COLOR_UNIT, Canvas
-from gpuquat.rig import Mesh, Model, Texture
+from gpuquat.rig import Mesh, Model, Texture, rig_of
 from gpuquat.rig.surface import Part
 
 # The passes, as `render/passes.glsl` numbers them.
@@ -44,7 +44,7 @@ class _Batch(NamedTuple):
 class Figure:
     def __init__(self, model: Model, device: Device) -> None:
         self._model = model
-        surface = model._surface
+        surface = rig_of(model).surface
         parts = sorted(
             surface.parts, key=lambda part: part.primitive.material.alpha_mode == "BLEND"
         )
@@ -166,7 +166,7 @@ def _volume(mesh: Mesh) -> float:
 
 def _bone_tables(model: Model) -> Tables:
     """A bone runs from one joint to a point in the axes of another: a child, or its own tip."""
-    skeleton = model._skeleton
+    skeleton = rig_of(model).skeleton
     children = np.flatnonzero(skeleton.parents >= 0)
     tips = np.zeros((len(skeleton), 3)) if skeleton.tips is None else skeleton.tips
     tipped = np.flatnonzero(tips.any(axis=1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.animation.animator import Animator
-from gpuquat.rig import Layer
+from gpuquat.rig import Layer, rig_of
 
 _DIRECTIONS = np.array(
     [d for d in itertools.product((-1, 0, 1), repeat=3) if d > (0, 0, 0)], np.float32
@@ -27,7 +27,7 @@ def outline(animator: Animator, clip: int | None) -> Floats:
     frames = animator.blend([Layer(clip, np.linspace(0, end, count))])
     points = np.asarray(frames.positions)
     if not points.size:
-        world, tips = np.asarray(frames.joint_transforms), model._skeleton.tips
+        world, tips = np.asarray(frames.joint_transforms), rig_of(model).skeleton.tips
         points = world[..., :3, 3]
         if tips is not None:
             points = np.hstack(

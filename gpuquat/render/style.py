@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from gpuquat._arrays import one_of
-from gpuquat.reference._skinning import METHODS
 from gpuquat.rig import Method
+from gpuquat.rig.pose import METHODS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,10 @@
 """Internal: plain data. Readers build it, and both back ends run it."""
 
-from gpuquat.rig.clip import Channel, Clip
+from gpuquat.rig.clip import Channel, Clip, channels_of, root_motion_of
 from gpuquat.rig.mesh import Material, Mesh, Primitive, Skin, Texture
-from gpuquat.rig.model import Model
+from gpuquat.rig.model import Model, rig_of, with_rig
 from gpuquat.rig.pose import Clips, Frames, Layer, Method, Pose
+from gpuquat.rig.rig import Rig
 from gpuquat.rig.skeleton import Skeleton
 
 __all__ = [
@@ -18,7 +19,12 @@ __all__ = [
     "Model",
     "Pose",
     "Primitive",
+    "Rig",
     "Skeleton",
     "Skin",
     "Texture",
+    "channels_of",
+    "rig_of",
+    "root_motion_of",
+    "with_rig",
 ]

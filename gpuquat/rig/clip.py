@@ -38,3 +38,12 @@ class Clip:
     _channels: tuple[Channel, ...] = field(repr=False)
     # The path that `extract_root_motion` took out, as channels of a joint 0 in world space.
     _root_motion: tuple[Channel, ...] = field(default=(), repr=False)
+
+
+def channels_of(clip: Clip) -> tuple[Channel, ...]:
+    """The package's way in. Users read keys with `Model.keys`."""
+    return clip._channels  # noqa: SLF001
+
+
+def root_motion_of(clip: Clip) -> tuple[Channel, ...]:
+    return clip._root_motion  # noqa: SLF001

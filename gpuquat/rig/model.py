@@ -1,19 +1,18 @@
 """A character or a scene, as plain data."""
 
+import dataclasses
 import difflib
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat.rig.clip import Clip
 from gpuquat.rig.frozen import Frozen
-from gpuquat.rig.mesh import Mesh, Singles
-from gpuquat.rig.skeleton import Skeleton
-from gpuquat.rig.surface import Surface
+from gpuquat.rig.mesh import Singles
+from gpuquat.rig.rig import Rig
 
 # An error lists every name there is, unless there are more than this.
 _MOST_LISTED = 60
@@ -27,55 +26,50 @@ class Model(Frozen):
     file's skin joints and whatever else moves or carries a mesh, parents first.
     """
 
-    _skeleton: Skeleton
-    _meshes: tuple[Mesh, ...]
+    _rig: Rig
     clips: tuple[Clip, ...]
     morph_names: tuple[str, ...] = ()
     morph_weights: Floats = field(default_factory=lambda: np.zeros(0))
 
-    @cached_property
-    def _surface(self) -> Surface:
-        return Surface.of(self._meshes)
-
     @property
     def joint_names(self) -> tuple[str, ...]:
         """Distinct names: a repeat in the file gets a number, as in "Head_2"."""
-        return self._skeleton.names
+        return self._rig.skeleton.names
 
     @property
     def joint_parents(self) -> Ints:
         """(J,), with -1 for a root."""
-        return self._skeleton.parents
+        return self._rig.skeleton.parents
 
     @property
     def faces(self) -> Ints:
         """(n, 3) vertex indices of all triangles."""
-        return self._surface.faces
+        return self._rig.surface.faces
 
     @property
     def positions(self) -> Singles:
         """(V, 3), before morphs and skinning."""
-        return self._surface.positions
+        return self._rig.surface.positions
 
     @property
     def normals(self) -> Singles:
         """(V, 3), before morphs and skinning; made from the faces where the file has none."""
-        return self._surface.normals
+        return self._rig.surface.normals
 
     @property
     def colors(self) -> Singles:
         """(V, 4) linear RGBA: the material's base colour times the vertex colour."""
-        return self._surface.colors
+        return self._rig.surface.colors
 
     @property
     def influences(self) -> Ints:
         """(V, K) indices into `Animator.palette`, the heaviest first."""
-        return self._surface.influences
+        return self._rig.surface.influences
 
     @property
     def weights(self) -> Singles:
         """(V, K), summing to 1."""
-        return self._surface.weights
+        return self._rig.surface.weights
 
     def clip_index(self, clip: str | int) -> int:
         """The place in `clips` of a name or an index; `ValueError` lists the clips there are."""
@@ -89,32 +83,25 @@ class Model(Frozen):
         """A `Layer` mask (J,): 1 on `joints` and, with `subtree`, on all under them; else 0."""
         indices = [self.joint_index(joint) for joint in joints]
         chosen = (
-            self._skeleton.subtrees(indices)
+            self._rig.skeleton.subtrees(indices)
             if subtree
-            else np.isin(range(len(self._skeleton)), indices)
+            else np.isin(range(len(self._rig.skeleton)), indices)
         )
         return chosen.astype(np.float64)
 
-    @cached_property
-    def _morph_joints(self) -> Ints:
-        """For each morph weight, the joint that carries most of what it moves."""
-        joints = np.zeros(len(self.morph_names), np.int64)
-        surface = self._surface
-        for mesh, primitive, vertices in surface.parts:
-            if primitive.morph_positions is not None and len(primitive.positions):
-                carriers = surface.palette_joints[surface.influences[vertices, 0]]
-                for morph, moved in zip(
-                    mesh.morphs, abs(primitive.morph_positions).sum(axis=2) > 0, strict=True
-                ):
-                    if moved.any():
-                        joints[morph] = np.bincount(carriers[moved]).argmax()
-        return joints
-
     def __repr__(self) -> str:
-        vertices = sum(len(p.positions) for mesh in self._meshes for p in mesh.primitives)
-        return (
-            f"<Model: {vertices} vertices, {len(self._skeleton)} joints, {len(self.clips)} clips>"
-        )
+        vertices = sum(len(p.positions) for mesh in self._rig.meshes for p in mesh.primitives)
+        joints = len(self.joint_names)
+        return f"<Model: {vertices} vertices, {joints} joints, {len(self.clips)} clips>"
+
+
+def rig_of(model: Model) -> Rig:
+    """The package's way in. `Model` has no public name for it, as the layout is no promise."""
+    return model._rig  # noqa: SLF001
+
+
+def with_rig(model: Model, rig: Rig) -> Model:
+    return dataclasses.replace(model, _rig=rig)
 
 
 def check_model(model: object) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gpuquat._arrays import Ints
 
 Method: TypeAlias = Literal["lbs", "dqs"]
+METHODS = ("lbs", "dqs")
 Clips: TypeAlias = str | int | Sequence[str | int | None] | Ints | None
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpuquat.rig import rig_of
 from gpuquat.rig.model import Model
 
 
@@ -14,7 +15,7 @@ def summary(model: Model) -> dict[str, Any]:
             "skinned": not mesh.is_rigid,
             "morph_targets": [model.morph_names[morph] for morph in mesh.morphs],
         }
-        for mesh in model._meshes
+        for mesh in rig_of(model).meshes
     ]
     return {
         "vertices": sum(mesh["vertices"] for mesh in meshes),

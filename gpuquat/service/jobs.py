@@ -13,7 +13,7 @@ from PIL import Image
 import gpuquat as gq
 from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
-from gpuquat.rig import Method
+from gpuquat.rig import Method, channels_of, rig_of
 from gpuquat.rig.summary import summary
 from gpuquat.service import npz
 from gpuquat.service.operations import OPERATIONS, check_finite
@@ -195,8 +195,11 @@ def _encode(job: Job, arrays: Mapping[str, Any]) -> Answer:
 
 def _size(model: gq.Model) -> int:
     """About what a model takes, on the host and again on the device."""
-    parts: list[object] = [model._surface, *(p for mesh in model._meshes for p in mesh.primitives)]
-    parts += [channel for clip in model.clips for channel in clip._channels]
+    parts: list[object] = [
+        rig_of(model).surface,
+        *(p for mesh in rig_of(model).meshes for p in mesh.primitives),
+    ]
+    parts += [channel for clip in model.clips for channel in channels_of(clip)]
     arrays = sum(
         v.nbytes for part in parts for v in vars(part).values() if isinstance(v, np.ndarray)
     )

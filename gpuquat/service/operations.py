@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
 from gpuquat.ops.call import Operand
-from gpuquat.reference._declaration import DECLARATIONS, Declaration
+from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 
 _ARRAYS = (Operand, Operand | None, ArrayLike)
 _NESTED_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}

@@ -9,7 +9,7 @@ from typing import Any
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.reference._kinds import euler_axes
+from gpuquat.signatures.kinds import euler_axes
 from gpuquat.tables.files import MATRIX_NAMES
 from gpuquat.tables.table import Table, is_number
 

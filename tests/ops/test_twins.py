@@ -6,7 +6,7 @@ import pytest
 
 import gpuquat as gq
 from benchmarks import accuracy
-from gpuquat.reference._declaration import DECLARATIONS
+from gpuquat.signatures.declaration import DECLARATIONS
 from tests.support import TOLERANCE, assert_close
 
 FUNCTIONS = accuracy.array_functions()

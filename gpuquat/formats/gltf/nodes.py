@@ -4,10 +4,10 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
+from gpuquat._vectors import IDENTITY, unit
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
-from gpuquat.reference._conversions import compose, decompose
-from gpuquat.reference._vectors import IDENTITY, unit
+from gpuquat.reference import compose, decompose
 from gpuquat.rig import Skeleton, Skin
 from gpuquat.rig.skeleton import distinct
 

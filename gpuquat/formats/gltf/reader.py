@@ -11,7 +11,7 @@ from gpuquat.formats.gltf.meshes import Meshes
 from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.gltf.uris import Files
 from gpuquat.formats.limits import Budget
-from gpuquat.rig import Model
+from gpuquat.rig import Model, Rig
 from gpuquat.rig.skeleton import distinct
 
 
@@ -26,8 +26,7 @@ def read(data: bytes, name: str, folder: Path | None, budget: Budget, allow_outs
     nodes = Nodes(gltf)
     scene = Meshes(document, nodes)
     return Model(
-        nodes.skeleton,
-        tuple(scene.meshes),
+        Rig(nodes.skeleton, tuple(scene.meshes)),
         read_clips(document, nodes.joints, scene.morphs),
         distinct(scene.morph_names),
         np.array(scene.morph_weights, np.float64),

@@ -15,8 +15,8 @@ from gpuquat.formats.gltf.nodes import split_matrices
 from gpuquat.formats.gltf.packing import INDICES, VERTICES, Package
 from gpuquat.formats.gltf.primitives import LINES, POINTS, TRIANGLES
 from gpuquat.formats.images import open_image, to_rgba
-from gpuquat.reference._conversions import from_matrix
-from gpuquat.rig import Channel, Clip, Material, Mesh, Model, Primitive, Skin
+from gpuquat.reference import from_matrix
+from gpuquat.rig import Channel, Clip, Material, Mesh, Model, Primitive, Skin, channels_of, rig_of
 from gpuquat.rig.mesh import Singles
 
 _MODES = {1: POINTS, 2: LINES, 3: TRIANGLES}
@@ -47,9 +47,9 @@ class _Writer:
         model, package = self._model, self._package
         self._add_skeleton()
         normals = {
-            id(part.primitive): model.normals[part.vertices] for part in model._surface.parts
+            id(part.primitive): model.normals[part.vertices] for part in rig_of(model).surface.parts
         }
-        for mesh in model._meshes:
+        for mesh in rig_of(model).meshes:
             self._add_mesh(mesh, normals)
         for clip in model.clips:
             self._add_clip(clip)
@@ -59,7 +59,7 @@ class _Writer:
         package.write(file, asset=asset, scene=0, **({"extensionsUsed": [_UNLIT]} if unlit else {}))
 
     def _add_skeleton(self) -> None:
-        skeleton = self._model._skeleton
+        skeleton = rig_of(self._model).skeleton
         for name, *trs in zip(
             skeleton.names, skeleton.translations, skeleton.rotations, skeleton.scales, strict=True
         ):
@@ -69,7 +69,7 @@ class _Writer:
         if len(self._roots) > 1:  # The joints of a skin must share a root.
             self._roots = [self._package.add("nodes", name="Root", children=self._roots)]
         if (
-            len(skeleton) and not self._model._meshes
+            len(skeleton) and not rig_of(self._model).meshes
         ):  # Importers make bones only of a skin's joints.
             self._package.add("skins", joints=list(range(len(skeleton))))
 
@@ -197,7 +197,7 @@ class _Writer:
         return self._package.add("images", bufferView=self._package.view(data), mimeType=mime_type)
 
     def _add_clip(self, clip: Clip) -> None:
-        tracks = {(channel.target, str(channel.path)): channel for channel in clip._channels}
+        tracks = {(channel.target, str(channel.path)): channel for channel in channels_of(clip)}
         targets = {key: [channel] for key, channel in tracks.items() if key[1] != "weight"}
         for node, morphs in self._morphing:
             if (morphs[0], "weight") in tracks:  # A file animates all of a mesh's weights, or none.
@@ -209,7 +209,7 @@ class _Writer:
             if (joint, "scale") not in targets
         ]
         if ends < clip.duration and free:  # A clip is as long as its last key, and must have one.
-            still = self._model._skeleton.scales[free[:1]]
+            still = rig_of(self._model).skeleton.scales[free[:1]]
             targets[free[0], "scale"] = [
                 Channel(free[0], "scale", np.array([clip.duration]), still)
             ]

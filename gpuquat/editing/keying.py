@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.reference import from_matrix, unflip
-from gpuquat.rig import Channel, Model
+from gpuquat.rig import Channel, Model, rig_of
 
 # Curves that linear keys cannot follow exactly get this many keys a second.
 _DENSE_RATE = 120
@@ -33,7 +33,7 @@ def local_rotations(local: Floats, scales: Floats) -> Floats:
 
 def parent_space(model: Model, world: Floats, joint: int) -> Floats:
     """What a joint's local transform is relative to, given world transforms (F, J, 4, 4)."""
-    skeleton = model._skeleton
+    skeleton = rig_of(model).skeleton
     parent, offset = skeleton.parents[joint], skeleton.offsets[joint]
     return np.asarray(
         world[:, parent] @ offset if parent >= 0 else np.tile(offset, (len(world), 1, 1))

@@ -2,48 +2,28 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Shape, broadcast, check_result_size, flag, floats, one_of
-from gpuquat.reference import dual
-from gpuquat.reference._sampling import sample_channel
-from gpuquat.reference._schedule import Schedule, schedule, split_loops
-from gpuquat.reference._skinning import METHODS
-from gpuquat.reference._vectors import IDENTITY
-from gpuquat.rig import Clip, Clips, Frames, Layer, Method, Model, Pose, Skeleton
-
-
-class Stages(Protocol):
-    """Arguments come checked, with a first axis of 1 or `count`; results have one of `count`."""
-
-    def for_model(self, model: Model) -> "Stages": ...
-
-    def array(self, values: object, name: str) -> Any:
-        """The caller's values, as this back end takes them."""
-
-    def sample(self, schedule: Schedule) -> Pose: ...
-
-    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any: ...
-
-    def palette(self, world: Any, method: Method) -> Any: ...
-
-    def skin(
-        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
-    ) -> tuple[Any, Any]: ...
-
-    def solve(
-        self,
-        count: int,
-        solver: str,
-        pose: Pose,
-        world: Any,
-        chain: tuple[int, ...],
-        goals: Mapping[str, Any],
-    ) -> Any:
-        """All the rotations, with those of `chain` from the IK solver "two_bone" or "aim"."""
+from gpuquat.playback.schedule import schedule, split_loops
+from gpuquat.playback.stages import Stages
+from gpuquat.rig import (
+    Clip,
+    Clips,
+    Frames,
+    Layer,
+    Method,
+    Model,
+    Pose,
+    Rig,
+    Skeleton,
+    rig_of,
+    root_motion_of,
+)
+from gpuquat.rig.pose import METHODS
 
 
 class _Instances:
@@ -70,13 +50,13 @@ class _Instances:
         return broadcast(self._batches)[0]
 
 
-class Runtime:
+class Player:
     """The methods of `Animator`. N is the number of frames, or of instances in a crowd."""
 
     def __init__(self, model: Model, stages: Stages) -> None:
         self._model = model
         self._stages = stages
-        self._path: Runtime | None = None
+        self._path: Player | None = None
 
     @property
     def model(self) -> Model:
@@ -194,7 +174,7 @@ class Runtime:
         reach gives the nearest pose. `weight` (N,) in [0, 1] fades the change in.
         """
         chain = tuple(self._model.joint_index(joint) for joint in joints)
-        ancestors = self._model._skeleton.ancestors
+        ancestors = rig_of(self._model).skeleton.ancestors
         if (
             len(chain) != 3
             or chain[0] not in ancestors(chain[1])
@@ -239,15 +219,14 @@ class Runtime:
         """
         if self._path is None:
             joint = Skeleton.of_bones(["path"], np.array([-1]), np.zeros((1, 3)))
-            clips = tuple(Clip(c.name, c.duration, c._root_motion) for c in self._model.clips)
-            model = Model(joint, (), clips)
-            self._path = Runtime(model, self._stages.for_model(model))
+            clips = tuple(Clip(c.name, c.duration, root_motion_of(c)) for c in self._model.clips)
+            model = Model(Rig(joint), clips)
+            self._path = Player(model, self._stages.for_model(model))
         passes = None
         if flag("loop", loop):
             (playhead,) = schedule(self._model, [Layer(clip, times)]).blended
             loops, _ = split_loops(self._model, playhead.clips, playhead.times)
-            ends = np.array([*map(_end_of_path, self._model.clips), (*IDENTITY, 0, 0, 0, 0)])
-            passes = dual.to_matrix(dual.sclerp(ends[-1], ends[playhead.clips], loops))
+            passes = self._stages.laps(playhead.clips, loops)
         pose = self._path.sample([Layer(clip, times, loop=loop)])
         world = self._path.joint_transforms(pose, transforms=passes)
         return world.reshape(len(world), 4, 4)
@@ -257,7 +236,9 @@ class Runtime:
             raise TypeError(f"pose must be a gpuquat.Pose, got {type(pose).__name__}")
         fields = {}
         for name, given in vars(pose).items():
-            rest = getattr(self._model if name == "morph_weights" else self._model._skeleton, name)
+            rest = getattr(
+                self._model if name == "morph_weights" else rig_of(self._model).skeleton, name
+            )
             fields[name] = instances.take(name, rest if given is None else given, rest.shape)
         return Pose(**fields)
 
@@ -297,10 +278,3 @@ class Runtime:
         }
         rotations = self._stages.solve(instances.count, solver, complete, world, chain, given)
         return dataclasses.replace(pose, rotations=rotations)
-
-
-def _end_of_path(clip: Clip) -> Any:
-    ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in clip._root_motion}
-    return dual.from_rotation_translation(
-        ends.get("rotation", IDENTITY), ends.get("translation", (0, 0, 0))
-    )

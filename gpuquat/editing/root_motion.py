@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag, floats
-from gpuquat.authoring.keying import key_times, local_rotations, parent_space
-from gpuquat.reference._vectors import unit
-from gpuquat.rig import Channel, Clip, Layer, Model
+from gpuquat._vectors import unit
+from gpuquat.editing.keying import key_times, local_rotations, parent_space
+from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of, root_motion_of
 from gpuquat.rig.model import check_model
 
 
@@ -33,24 +33,24 @@ def extract_root_motion(
         mover = _topmost_mover(model, clip, turn) if chosen is None else chosen
         clips.append(
             clip
-            if mover is None or clip._root_motion
+            if mover is None or root_motion_of(clip)
             else _in_place(model, index, mover, turn, axis)
         )
     return dataclasses.replace(model, clips=tuple(clips))
 
 
 def _topmost_mover(model: Model, clip: Clip, turn: bool) -> int | None:
-    skeleton = model._skeleton
+    skeleton = rig_of(model).skeleton
     for path in ("translation", "rotation") if turn else ("translation",):
-        if movers := {c.target for c in clip._channels if c.path == path and not c.is_constant}:
+        if movers := {c.target for c in channels_of(clip) if c.path == path and not c.is_constant}:
             # The one that carries the most: a rig's IK targets also move, and are as high up.
             return max(sorted(movers), key=lambda joint: skeleton.subtrees([joint]).sum())
     return None
 
 
 def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> Clip:
-    clip, above = model.clips[index], model._skeleton.ancestors(joint)
-    moving = [c for c in clip._channels if c.path != "weight" and c.target in (joint, *above)]
+    clip, above = model.clips[index], rig_of(model).skeleton.ancestors(joint)
+    moving = [c for c in channels_of(clip) if c.path != "weight" and c.target in (joint, *above)]
     curved = turn or any(c.target != joint and not c.is_constant for c in moving)
     times = key_times(moving, clip.duration, dense=curved)
     animator = reference.Animator(model)
@@ -73,6 +73,6 @@ def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> C
             Channel(joint, "rotation", times, local_rotations(local, pose.scales[:, joint]))
         )
     gone = {(channel.target, channel.path) for channel in replaced}
-    kept = [channel for channel in clip._channels if (channel.target, channel.path) not in gone]
+    kept = [channel for channel in channels_of(clip) if (channel.target, channel.path) not in gone]
     travel = Channel(0, "translation", times, shift), Channel(0, "rotation", times, heading)
     return Clip(clip.name, clip.duration, (*kept, *replaced), travel)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats, Ints, broadcast, flag, floats, one_of
 from gpuquat._errors import LimitError
-from gpuquat.rig import Clips, Layer, Model
+from gpuquat.rig import Clips, Layer, Model, rig_of
 
 # Each layer is a few key searches, and llvmpipe stops a shader after 65,535 iterations in all.
 MAX_LAYERS = 128
@@ -114,4 +114,6 @@ def _mask(model: Model, mask: Any) -> Floats:
             f"mask must be joint names, or {joint_count} finite numbers, one a joint; "
             f"got shape {values.shape}"
         )
-    return np.concatenate([values, values[model._morph_joints]])
+    carriers = rig_of(model).morph_joints  # Short of any last weights that no mesh uses.
+    carriers = np.pad(carriers, (0, len(model.morph_names) - len(carriers)))
+    return np.concatenate([values, values[carriers]])

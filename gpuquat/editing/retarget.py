@@ -14,12 +14,12 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._errors import warn
-from gpuquat.authoring.bind_pose import holding, in_bind_pose
-from gpuquat.authoring.humanoid import SIDES, match_joints, roles
-from gpuquat.authoring.keying import key_times, local_rotations, parent_space
-from gpuquat.reference._animator import rest_transforms
-from gpuquat.reference._vectors import transform
-from gpuquat.rig import Channel, Clip, Layer, Model
+from gpuquat._vectors import transform
+from gpuquat.editing.bind_pose import holding, in_bind_pose
+from gpuquat.editing.humanoid import SIDES, match_joints, roles
+from gpuquat.editing.keying import key_times, local_rotations, parent_space
+from gpuquat.reference.stages import rest_transforms
+from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of
 from gpuquat.rig.model import check_model
 
 # These differ between skeletons by build, not by pose: laying them along the source's would bend
@@ -59,20 +59,20 @@ def retarget(source: Model, target: Model, mapping: Mapping[str, str] | None = N
 
 
 def _same_skeleton(source: Model, target: Model) -> bool:
-    a, b = source._skeleton, target._skeleton
+    a, b = rig_of(source).skeleton, rig_of(target).skeleton
     same_tree = a.names == b.names and np.array_equal(a.parents, b.parents)
     rest = ("translations", "rotations", "scales", "offsets")
     return same_tree and all(np.array_equal(getattr(a, part), getattr(b, part)) for part in rest)
 
 
 def _same_joints(clip: Clip, source: Model, target: Model) -> Clip:
-    joints = [channel for channel in clip._channels if channel.path != "weight"]
+    joints = [channel for channel in channels_of(clip) if channel.path != "weight"]
     return dataclasses.replace(clip, _channels=(*joints, *_morph_channels(clip, source, target)))
 
 
 def _morph_channels(clip: Clip, source: Model, target: Model) -> list[Channel]:
     same = source.morph_names == target.morph_names
-    return [channel for channel in clip._channels if same and channel.path == "weight"]
+    return [channel for channel in channels_of(clip) if same and channel.path == "weight"]
 
 
 def _report(source: Model, target: Model, drivers: Mapping[int, int]) -> None:
@@ -98,15 +98,18 @@ class _Transfer:
         driven = {theirs: ours for ours, theirs in drivers.items()}
         # Either skeleton's names may tell the parts.
         parts = {
-            role: [driven.get(j, -1) for j in js] for role, js in roles(source._skeleton).items()
+            role: [driven.get(j, -1) for j in js]
+            for role, js in roles(rig_of(source).skeleton).items()
         }
-        parts |= roles(target._skeleton)
+        parts |= roles(rig_of(target).skeleton)
         self._parts = {
             role: kept for role, js in parts.items() if (kept := [j for j in js if j in drivers])
         }
         # The matched joint above each, by the source's tree: some rigs hang feet on the root.
         self._above = {
-            ours: next((driven[j] for j in source._skeleton.ancestors(theirs) if j in driven), None)
+            ours: next(
+                (driven[j] for j in rig_of(source).skeleton.ancestors(theirs) if j in driven), None
+            )
             for ours, theirs in drivers.items()
         }
         self._theirs = {ours: self._source_rest[theirs, :3, 3] for ours, theirs in drivers.items()}
@@ -177,7 +180,7 @@ class _Transfer:
 
     def clip(self, index: int) -> Clip:
         clip, target = self._source.clips[index], self._target
-        times = key_times([c for c in clip._channels if c.path != "weight"], clip.duration)
+        times = key_times([c for c in channels_of(clip) if c.path != "weight"], clip.duration)
         motion = (
             reference.Animator(self._source)
             .blend([Layer(index, times)], vertices=False)
@@ -215,7 +218,10 @@ class _Transfer:
             local = np.linalg.pinv(parent_space(target, world, joint)) @ world[:, joint]
             channels.append(
                 Channel(
-                    joint, "rotation", times, local_rotations(local, target._skeleton.scales[joint])
+                    joint,
+                    "rotation",
+                    times,
+                    local_rotations(local, rig_of(target).skeleton.scales[joint]),
                 )
             )
             if joint == self._hips or carriers[joint] != target.joint_parents[joint]:
@@ -225,7 +231,7 @@ class _Transfer:
 
     def _carriers(self) -> dict[int, int]:
         """What each joint's position follows: its parent, or the joint above it in the source."""
-        skeleton = self._target._skeleton
+        skeleton = rig_of(self._target).skeleton
         carriers = dict(enumerate(skeleton.parents.tolist()))
         for joint, above in self._above.items():
             if above is not None and above not in skeleton.ancestors(joint):
@@ -265,7 +271,7 @@ class _Transfer:
         )
         shift = our_feet - their_feet
         if (
-            not self._source._meshes
+            not rig_of(self._source).meshes
             and feet != legs
             and their_feet @ up < -self._size(self._ours) / 4
         ):

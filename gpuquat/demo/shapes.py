@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import unit
 from gpuquat.reference import from_two_vectors, rotate
-from gpuquat.reference._vectors import unit
 
 
 class Shape(NamedTuple):

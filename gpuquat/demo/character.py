@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.authoring.moves import ANKLE, HIP, KNEE, clips
-from gpuquat.authoring.shapes import Shape, limb, pebble
+from gpuquat.demo.moves import ANKLE, HIP, KNEE, clips
+from gpuquat.demo.shapes import Shape, limb, pebble
 from gpuquat.reference import compose, identity
-from gpuquat.rig import Material, Mesh, Model, Primitive, Skeleton, Skin
+from gpuquat.rig import Material, Mesh, Model, Primitive, Rig, Skeleton, Skin
 from gpuquat.rig.influences import tidy_influences
 
 # Linear colours.
@@ -73,8 +73,7 @@ def demo_character(*, low_poly: bool = False) -> Model:
     )
     skin = Skin(np.arange(len(_NAMES)), compose(-places, identity()))
     return Model(
-        skeleton,
-        (Mesh("Robot", (body,), skin, range(1)),),
+        Rig(skeleton, (Mesh("Robot", (body,), skin, range(1)),)),
         clips(skeleton),
         ("Blink",),
         np.zeros(1),

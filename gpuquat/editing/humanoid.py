@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gpuquat.rig import Model, Skeleton
+from gpuquat.rig import Model, Skeleton, rig_of
 from gpuquat.rig.model import check_model
 
 Roles = dict[str, list[int]]
@@ -131,7 +131,7 @@ def match_joints(source: Model, target: Model) -> dict[str, str]:
     check_model(source)
     check_model(target)
     pairs: dict[int, int] = {}
-    theirs, ours = roles(source._skeleton), roles(target._skeleton)
+    theirs, ours = roles(rig_of(source).skeleton), roles(rig_of(target).skeleton)
     for role in theirs.keys() & ours.keys():
         count = min(len(theirs[role]), len(ours[role]))
         for n in range(1, count + 1):  # Spread evenly, and always keep the chain's last joint.

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpuquat._arrays import Floats, floats
-from gpuquat.reference import _ik, _sampling, _skinning
+from gpuquat._arrays import Floats, Ints, floats
+from gpuquat.playback.player import Player
+from gpuquat.playback.schedule import Schedule
+from gpuquat.reference import _ik, _skinning, sampling
 from gpuquat.reference._conversions import compose
-from gpuquat.reference._schedule import Schedule
-from gpuquat.rig import Method, Model, Pose
+from gpuquat.rig import Method, Model, Pose, rig_of
 
 # A vertex takes many times more room on its way than in the result.
 _VERTICES_AT_ONCE = 2**17
@@ -34,11 +35,11 @@ class NumpyStages:
         return floats(values, name)
 
     def sample(self, schedule: Schedule) -> Pose:
-        pose = _sampling.blend(self._model, schedule)
+        pose = sampling.blend(self._model, schedule)
         return Pose(**{name: self._give(field) for name, field in vars(pose).items()})
 
     def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any:
-        skeleton = self._model._skeleton
+        skeleton = rig_of(self._model).skeleton
         with np.errstate(invalid="ignore", over="ignore"):
             local = skeleton.offsets @ compose(pose.translations, pose.rotations, pose.scales)
             world = np.broadcast_to(local, (count, len(skeleton), 4, 4)).copy()
@@ -52,7 +53,7 @@ class NumpyStages:
         return self._give(world)
 
     def palette(self, world: Any, method: Method) -> Any:
-        surface = self._model._surface
+        surface = rig_of(self._model).surface
         with np.errstate(invalid="ignore", over="ignore"):
             transforms = world[:, surface.palette_joints] @ surface.inverse_binds
         return self._give(_skinning.palette(transforms, method))
@@ -60,7 +61,7 @@ class NumpyStages:
     def skin(
         self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
     ) -> tuple[Any, Any]:
-        surface = self._model._surface
+        surface = rig_of(self._model).surface
         entries = self.palette(np.broadcast_to(world, (count, *world.shape[1:])), method)
         morph_weights = np.broadcast_to(morph_weights, (count, morph_weights.shape[1]))
         results = np.empty((1 + normals, count, *surface.positions.shape))
@@ -78,7 +79,7 @@ class NumpyStages:
         return self._give(results[0]), self._give(results[1]) if normals else None
 
     def _morphed(self, attribute: str, morph_weights: Floats) -> Floats:
-        surface = self._model._surface
+        surface = rig_of(self._model).surface
         values = np.tile(getattr(surface, attribute).astype(np.float64), (len(morph_weights), 1, 1))
         for mesh, primitive, vertices in surface.parts:
             if (targets := getattr(primitive, f"morph_{attribute}")) is not None:
@@ -88,6 +89,9 @@ class NumpyStages:
                         morph_weights[:, morph, None, None] * target[moved]
                     )
         return values
+
+    def laps(self, clips: Ints, loops: Floats) -> Floats:
+        return sampling.laps(self._model, clips, loops)
 
     def solve(
         self,
@@ -107,3 +111,8 @@ class NumpyStages:
             good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
             rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan
         return self._give(rotations)
+
+
+def rest_transforms(model: Model) -> Floats:
+    """The world transforms (J, 4, 4) of the rest pose."""
+    return np.asarray(Player(model, NumpyStages(model)).joint_transforms(Pose())[0])

@@ -1,14 +1,15 @@
 """Sampling clips, and blending the samples into a local pose."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import IDENTITY, align, unit
+from gpuquat.playback.schedule import Playhead, Schedule
+from gpuquat.reference import dual
 from gpuquat.reference._interpolation import slerp, turn, turned
-from gpuquat.reference._schedule import Playhead, Schedule
-from gpuquat.reference._vectors import IDENTITY, align, unit
-from gpuquat.rig import Channel, Model, Pose
+from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, rig_of, root_motion_of
 
 
 class _Sample(NamedTuple):
@@ -40,7 +41,7 @@ def sample_channel(channel: Channel, times: Floats) -> Floats:
 
 
 def _rest(model: Model, count: int) -> _Sample:
-    skeleton = model._skeleton
+    skeleton = rig_of(model).skeleton
     fields = (
         skeleton.translations,
         skeleton.rotations,
@@ -54,7 +55,7 @@ def _sample(model: Model, playhead: Playhead) -> _Sample:
     sample = _rest(model, len(playhead.clips))
     for index, clip in enumerate(model.clips):
         if (playing := playhead.clips == index).any():
-            for channel in clip._channels:
+            for channel in channels_of(clip):
                 values = sample_channel(channel, playhead.times[playing])
                 getattr(sample, channel.path)[playing, channel.target] = values
     return sample
@@ -111,4 +112,17 @@ def blend(model: Model, schedule: Schedule) -> Pose:
         rotations=pose.rotation,
         scales=pose.scale,
         morph_weights=pose.weight[..., 0],
+    )
+
+
+def laps(model: Model, clips: Ints, loops: Floats) -> Floats:
+    """The motion (N, 4, 4) from the start of each clip's path to its end, made `loops` times."""
+    ends = np.array([*map(_end_of_path, model.clips), (*IDENTITY, 0, 0, 0, 0)])
+    return np.asarray(dual.to_matrix(dual.sclerp(ends[-1], ends[clips], loops)))
+
+
+def _end_of_path(clip: Clip) -> Any:
+    ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in root_motion_of(clip)}
+    return dual.from_rotation_translation(
+        ends.get("rotation", IDENTITY), ends.get("translation", (0, 0, 0))
     )

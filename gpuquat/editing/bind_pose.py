@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from gpuquat.authoring.keying import local_rotations, parent_space
-from gpuquat.reference._animator import rest_transforms
-from gpuquat.reference._vectors import nearest_rotation
-from gpuquat.rig import Channel, Model
+from gpuquat._vectors import nearest_rotation
+from gpuquat.editing.keying import local_rotations, parent_space
+from gpuquat.reference.stages import rest_transforms
+from gpuquat.rig import Channel, Model, rig_of, with_rig
 
 # Poses that differ by less are the same, but for an exporter's rounding.
 _SAME = 1e-3
@@ -17,10 +17,10 @@ _STRETCH = 0.2
 
 def in_bind_pose(model: Model) -> Model:
     """The model, resting in the pose that its largest skin was bound in, if that is believable."""
-    skins = [mesh.skin for mesh in model._meshes if not mesh.is_rigid]
+    skins = [mesh.skin for mesh in rig_of(model).meshes if not mesh.is_rigid]
     if not skins:
         return model
-    skin, skeleton = max(skins, key=lambda skin: len(skin.joints)), model._skeleton
+    skin, skeleton = max(skins, key=lambda skin: len(skin.joints)), rig_of(model).skeleton
     rest, top = rest_transforms(model), skin.joints.argmin()
     to_world = rest[skin.joints[top]] @ skin.inverse_binds[top]
     size = np.cbrt(np.linalg.det(to_world))
@@ -53,15 +53,13 @@ def in_bind_pose(model: Model) -> Model:
     if not inner.any() or np.median(abs(lengths - rest_lengths) - _STRETCH * rest_lengths) > 0:
         return model
     rotations = local_rotations(local, skeleton.scales)
-    return dataclasses.replace(
-        model,
-        _skeleton=dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations),
-    )
+    neutral = dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations)
+    return with_rig(model, dataclasses.replace(rig_of(model), skeleton=neutral))
 
 
 def holding(model: Model, neutral: Model) -> list[Channel]:
     """Channels of one key, which take `model` from its own rest pose to that of `neutral`."""
-    ours, theirs, now = model._skeleton, neutral._skeleton, np.zeros(1)
+    ours, theirs, now = rig_of(model).skeleton, rig_of(neutral).skeleton, np.zeros(1)
     turned = (
         np.minimum(*(abs(ours.rotations + sign * theirs.rotations).max(axis=1) for sign in (1, -1)))
         > _SAME

@@ -1,0 +1,1 @@
+"""Internal: new models from old. Matching, retargeting, root motion, clips and keys."""

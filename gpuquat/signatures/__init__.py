@@ -1,0 +1,1 @@
+"""Internal: what each function takes and gives, and the checks that both back ends share."""
