@@ -21,6 +21,8 @@ class Rig:
     humanoid: tuple[tuple[str, int], ...] = ()
     # The axis that points up, where the format says so. Arrays stay in their own axes.
     up: tuple[float, float, float] | None = None
+    # Each joint's channels as its BVH file listed them, such as ("Xposition", "Zrotation").
+    bvh_channels: tuple[tuple[str, ...], ...] = ()
 
     @cached_property
     def surface(self) -> Surface:
