@@ -18,9 +18,8 @@ from gpuquat._errors import EXPECTED, explain
 from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator
 from gpuquat.baking.npz import Recipe, bake
-from gpuquat.formats import load
+from gpuquat.formats import SUFFIXES, load
 
-_SUFFIXES = (".glb", ".gltf", ".vrm", ".bvh")
 # At four bytes a character, still within the 255 bytes of a file name.
 _LONGEST_NAME = 56
 
@@ -45,10 +44,10 @@ class Outcome:
 
 def plan(folder: Path, output: Path, recipe: Recipe, load_options: Mapping[str, Any]) -> list[Job]:
     """`a/Fox.glb` goes to `a/Fox_glb/`, so that it cannot meet `a/Fox.gltf`."""
-    found = (p for p in folder.rglob("*") if p.suffix.lower() in _SUFFIXES and not p.is_dir())
+    found = (p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and not p.is_dir())
     sources = sorted(path for path in found if not path.name.startswith("._"))  # macOS's metadata
     if not sources:
-        raise ValueError(f"{folder} holds no {', '.join(_SUFFIXES)} files")
+        raise ValueError(f"{folder} holds no {', '.join(SUFFIXES)} files")
     return [
         Job(
             source.absolute(),

@@ -45,7 +45,7 @@ def bake(
     mapping: options.Mapping = None,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.ADD,
+    bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """Write a clip's vertices and joints to an .npz; for a folder, every clip of every file."""
     recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals)

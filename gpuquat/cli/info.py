@@ -19,7 +19,7 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.ADD,
+    bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """List a model's meshes, joints and clips."""
     model = load(file, **options.load_options(allow_outside, limit, bvh_positions))

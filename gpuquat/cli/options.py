@@ -26,6 +26,7 @@ class Methods(StrEnum):
 
 
 class BvhPositions(StrEnum):
+    AUTO = "auto"
     ADD = "add"
     REPLACE = "replace"
 
@@ -53,7 +54,7 @@ Limit = Annotated[
 ]
 Positions = Annotated[
     BvhPositions,
-    _reading(help="Whether BVH position channels add to the offset (the default) or replace it."),
+    _reading(help="Whether BVH position channels replace the offset or add to it; auto can tell."),
 ]
 
 

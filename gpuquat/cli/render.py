@@ -52,7 +52,7 @@ def render(
     mapping: options.Mapping = None,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.ADD,
+    bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """Draw a clip as a picture or a film, with no window."""
     movies.check_output(output)

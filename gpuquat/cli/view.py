@@ -31,7 +31,7 @@ def view(
     mapping: options.Mapping = None,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.ADD,
+    bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """Open a window on a model. Drop another file on it to open that."""
     from gpuquat.viewer import show  # Only this command needs the window library.

@@ -1,74 +1,60 @@
 """Internal: files to rigs, and back."""
 
-import os
-from pathlib import Path
-from typing import Literal
+import importlib
+from collections.abc import Callable
 
-import numpy as np
-
-from gpuquat._arrays import flag, one_of
-from gpuquat._errors import FormatError, LimitError, printable
-from gpuquat._files import atomic
 from gpuquat.formats import bvh, text
-from gpuquat.formats.gltf import reader, writer
-from gpuquat.formats.identify import identify
-from gpuquat.formats.limits import Budget, Limits
-from gpuquat.rig.model import Model, check_model
+from gpuquat.formats.gltf import reader as gltf
+from gpuquat.formats.identify import Kind, identify
+from gpuquat.formats.limits import Limits
+from gpuquat.formats.source import BvhPositions, File, Source, opened
+from gpuquat.rig import Model
 
-__all__ = ["Limits", "load", "save"]
+__all__ = ["SUFFIXES", "Limits", "load"]
+
+
+def _later(module: str) -> Callable[[Source], Model]:
+    return lambda source: importlib.import_module(f"gpuquat.formats.{module}").read(source)
+
+
+def _bvh(s: Source) -> Model:
+    if bvh.read.__code__.co_argcount == 1:
+        return _later("bvh")(s)
+    positions = "add" if s.bvh_positions == "auto" else s.bvh_positions
+    return bvh.read(text.decode(s.data, s.name), s.name, s.stem, s.budget, positions)
+
+
+_READERS: dict[Kind, Callable[[Source], Model]] = {
+    "gltf": gltf.read,
+    "bvh": _bvh,
+    "fbx": _later("fbx"),
+    "usd": _later("usd"),
+    "body": _later("body"),
+}
+# What such files are usually called. Only a search of a folder goes by names.
+SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma", ".bvh", ".fbx", ".usd", ".usda", ".usdc", ".usdz")
 
 
 def load(
-    file: str | os.PathLike[str] | bytes,
+    file: File,
     *,
     limits: Limits | None = None,
     allow_outside: bool = False,
-    bvh_positions: Literal["add", "replace"] = "add",
+    bvh_positions: BvhPositions = "auto",
 ) -> Model:
-    """Read a glTF 2.0 (`.glb`, `.gltf`, `.vrm`) or BVH file, from a path or from its bytes.
+    """Read a glTF, VRM, BVH, FBX, USD or SMPL file, from a path, its bytes or an open file.
 
-    The format is told by content. A glTF may refer to files in its own folder, and with
-    `allow_outside` to any file; bytes may refer to none, and nothing is ever fetched from a
-    network. BVH position channels add to a joint's offset, or with "replace" take its place.
+    The format is told by content. A file at a path may refer to files in its own folder, and with
+    `allow_outside` to any file; bytes and open files may refer to none, and nothing is ever fetched
+    from a network. BVH position channels "replace" a joint's offset or "add" to it; "auto" replaces
+    unless the numbers only make sense as displacements.
 
     A damaged file raises `FormatError`, and one past `limits` raises `LimitError`.
     """
-    one_of("bvh_positions", bvh_positions, ("add", "replace"))
-    flag("allow_outside", allow_outside)
-    if not isinstance(limits, Limits | None):
-        raise TypeError(f"limits must be a gpuquat.Limits, got {type(limits).__name__}")
-    budget = Budget(limits or Limits())
-    path = None if isinstance(file, bytes) else Path(file)
-    name = "the model" if path is None else str(path)
-    try:
-        data = _read(file if isinstance(file, bytes) else Path(file), budget)
-        kind = identify(data)
-        with np.errstate(all="ignore"):  # The readers check for what is not finite.
-            if kind == "bvh":
-                clip_name = path.stem if path else "motion"
-                return bvh.read(text.decode(data, name), name, clip_name, budget, bvh_positions)
-            return reader.read(data, name, path and path.parent, budget, allow_outside)
-    except (FormatError, LimitError) as error:
-        raise type(error)(printable(f"{name}: {error}")) from None
+    with opened(file, limits, allow_outside, bvh_positions) as source:
+        return _READERS[identify(source.data)](source)
 
 
-def save(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write the skeleton, meshes, base-colour materials and clips as a `.glb` file."""
-    check_model(model)
-    if Path(path).suffix.lower() != ".glb":
-        raise ValueError(f"models are saved as binary glTF, so the name must end in .glb: {path}")
-    with atomic(path) as file:
-        writer.write(model, file)
-
-
-def _read(file: Path | bytes, budget: Budget) -> bytes:
-    if isinstance(file, bytes):
-        budget.spend("file_bytes", len(file), "its size")
-        return file
-    budget.check("file_bytes", file.stat().st_size, "its size")
-    pieces = []
-    with file.open("rb") as stream:
-        while piece := stream.read(2**26):  # A pipe or a device gives no size beforehand.
-            budget.spend("file_bytes", len(piece), "its size")
-            pieces.append(piece)
-    return b"".join(pieces)
+def save(model: Model, path: str) -> None:
+    """Until the package exports `gpuquat.saving.save` itself."""
+    importlib.import_module("gpuquat.saving").save(model, path)

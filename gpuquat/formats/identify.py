@@ -6,9 +6,23 @@ from typing import Literal
 from gpuquat._errors import FormatError
 from gpuquat.formats.text import encoding_of
 
+Kind = Literal["gltf", "bvh", "fbx", "usd", "body"]
+
+# A ZIP is told by the name of its first member, which a file that is cut short still has.
+_SIGNATURES: dict[Kind, bytes] = {
+    "gltf": rb"glTF",
+    "fbx": rb"Kaydara FBX Binary",
+    "usd": rb"PXR-USDC|PK\x03\x04.{26}[^\0]{0,255}?\.(?i:usd)",
+    # A pickle is no body that we read, but that reader knows what to say of one.
+    "body": rb"PK\x03\x04.{26}[^\0]{0,255}?\.npy|\x80[\x02-\x05][}\x95c]|\(dp\d+\r?\n",
+}
+_OPENINGS: dict[Kind, str] = {
+    "gltf": r"\{",
+    "fbx": r"; ?FBX|(;[^\n]*\n\s*)*FBXHeaderExtension",
+    "usd": r"#usda",
+}
 _EXPORT = "export it as glTF 2.0 (.glb), for instance from Blender"
 _OTHERS = {
-    r"Kaydara FBX Binary|; ?FBX|FBXHeaderExtension": f"an FBX file: {_EXPORT}",
     r"version https://git-lfs": "a Git LFS pointer, not the model itself: run 'git lfs pull'",
     r"<\?xml.*<COLLADA": f"a COLLADA file: {_EXPORT}",
     r"(<\?xml.*|<!--.*)?<(!doctype html|html|head|body)": (
@@ -17,18 +31,19 @@ _OTHERS = {
     r"PK\x03\x04": "a ZIP archive: unpack it, and open the model inside",
     r"\x1f\ufffd": "a gzip archive: unpack it, and open the model inside",
     r"BLENDER": f"a Blender project: {_EXPORT}",
-    r"PXR-USDC|#usda": f"a USD file: {_EXPORT}",
 }
 # Enough for any blank lines and comments above a header.
 _HEAD_BYTES = 65_536
 
 
-def identify(data: bytes) -> Literal["glb", "gltf", "bvh"]:
-    if data.startswith(b"glTF"):
-        return "glb"
+def identify(data: bytes) -> Kind:
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, data, re.DOTALL):
+            return kind
     head = data[:_HEAD_BYTES].decode(encoding_of(data), "replace").lstrip("\ufeff \t\r\n")
-    if head.startswith("{"):
-        return "gltf"
+    for kind, opening in _OPENINGS.items():
+        if re.match(opening, head, re.IGNORECASE):
+            return kind
     for pattern, what in _OTHERS.items():
         if re.match(pattern, head[:2048], re.IGNORECASE | re.DOTALL):
             raise FormatError(f"this is {what}")
@@ -36,4 +51,4 @@ def identify(data: bytes) -> Literal["glb", "gltf", "bvh"]:
         return "bvh"
     if not head:
         raise FormatError("the file is empty")
-    raise FormatError(f"this is not a glTF, GLB or BVH file: it starts with {data[:16]!r}")
+    raise FormatError(f"this is not glTF, BVH, FBX, USD or SMPL: it starts with {data[:16]!r}")

@@ -214,14 +214,12 @@ def test_a_draco_header_that_claims_gigabytes():
     [
         (b'{"asset": {"version": "1.0"}, "nodes": {"a": {}}}', "glTF 1.0.*convert"),
         (struct.pack("<4s4I", b"glTF", 1, 20, 0, 0), "glTF 1.0"),
-        (b"Kaydara FBX Binary  \0\x1a\0", "FBX.*export"),
-        (b"; FBX 7.4.0 project file", "FBX"),
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "git lfs pull"),
         (b"\n\n<!DOCTYPE html><html>", "HTML page.*download"),
         (b"PK\3\4", "ZIP"),
         (b"", "empty"),
         (b'{"name": 1}', "not glTF"),
-        (b"\x89PNG\r\n", "not a glTF, GLB or BVH"),
+        (b"\x89PNG\r\n", "not glTF, BVH"),
         (arm().json("gone.bin").encode(), "'gone.bin', which is missing"),
     ],
 )

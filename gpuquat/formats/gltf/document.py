@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from gpuquat._errors import FormatError, warn
 from gpuquat.formats.gltf import compression, schema
 from gpuquat.formats.gltf.container import pick
-from gpuquat.formats.gltf.uris import Files
 from gpuquat.formats.limits import Budget
+from gpuquat.formats.uris import Files
 
 T = TypeVar("T")
 

@@ -1,7 +1,5 @@
 """From a glTF file to a model."""
 
-from pathlib import Path
-
 import numpy as np
 
 from gpuquat.formats.gltf.animations import read_clips
@@ -9,20 +7,20 @@ from gpuquat.formats.gltf.container import pick, unpack
 from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.gltf.meshes import Meshes
 from gpuquat.formats.gltf.nodes import Nodes
-from gpuquat.formats.gltf.uris import Files
-from gpuquat.formats.limits import Budget
+from gpuquat.formats.source import Source
 from gpuquat.rig import Model, Rig
 from gpuquat.rig.skeleton import distinct
 
 
-def read(data: bytes, name: str, folder: Path | None, budget: Budget, allow_outside: bool) -> Model:
-    gltf, binary = unpack(data, name, budget)
+def read(source: Source) -> Model:
+    budget = source.budget
+    gltf, binary = unpack(source.data, source.name, budget)
     budget.spend("joints", len(gltf.nodes), "the list of nodes")
     for index, node in enumerate(gltf.nodes):
         if node.mesh is not None:
             mesh = pick(gltf.meshes, node.mesh, "meshes", f"nodes[{index}]")
             budget.spend("primitives", len(mesh.primitives), f"nodes[{index}]")
-    document = Document(gltf, binary, name, Files(folder, budget, allow_outside), budget)
+    document = Document(gltf, binary, source.name, source.files, budget)
     nodes = Nodes(gltf)
     scene = Meshes(document, nodes)
     return Model(

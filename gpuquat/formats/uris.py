@@ -1,4 +1,4 @@
-"""What a glTF's URIs may reach: embedded data, and files in its own folder."""
+"""What a file's references may reach: embedded data, and files in its own folder."""
 
 import base64
 import os
@@ -24,6 +24,17 @@ class Files:
     def read(self, uri: str, where: str) -> bytes:
         if uri[:5].lower() == "data:":
             return _embedded(uri, where)
+        path = self.locate(uri, where)
+        try:
+            self._budget.spend("file_bytes", path.stat().st_size, where)
+            return path.read_bytes()
+        except OSError as error:
+            raise FormatError(
+                f"{where} is in {uri[:200]!r}, which cannot be read: {error.strerror}"
+            ) from None
+
+    def locate(self, uri: str, where: str) -> Path:
+        """The real path of a file that is there and may be read. `uri` starts at the folder."""
         shown = f"{where} is in {uri[:200]!r}"
         local = _LOCAL_FILE.sub("", uri)
         if _REMOTE.match(local) or _REMOTE.match(unquote(local)):
@@ -32,7 +43,8 @@ class Files:
             )
         if self._folder is None:
             raise FormatError(
-                f"{shown}, but a model given as bytes must be self-contained: use a .glb"
+                f"{shown}, but a model given as bytes or as an open file must be self-contained: "
+                "give its path, or use a .glb or .usdz"
             )
         try:
             for spelling in _spellings(local):
@@ -46,8 +58,7 @@ class Files:
                         "allow_outside=True or --allow-outside"
                     )
                 if path.is_file():
-                    self._budget.spend("file_bytes", path.stat().st_size, where)
-                    return path.read_bytes()
+                    return path
         except (OSError, ValueError) as error:
             raise FormatError(
                 f"{shown}, which cannot be read: {getattr(error, 'strerror', error)}"

@@ -1,0 +1,66 @@
+"""Writing a model in any format. It stands above `formats`, since a web page is one of them."""
+
+import importlib
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, BinaryIO, cast
+
+from gpuquat._arrays import one_of
+from gpuquat._files import atomic
+from gpuquat.formats.gltf import writer as gltf
+from gpuquat.formats.source import Target
+from gpuquat.rig.model import Model, check_model
+
+
+def _later(module: str) -> Callable[[Model, Target], None]:
+    return lambda model, target: importlib.import_module(f"gpuquat.{module}").write(model, target)
+
+
+WRITERS: dict[str, Callable[[Model, Target], None]] = {
+    "glb": lambda model, target: gltf.write(model, target.file),
+    "usda": _later("formats.usd"),
+    "usdc": _later("formats.usd"),
+    "usdz": _later("formats.usd"),
+    "html": _later("web"),
+}
+
+
+def save(
+    model: Model, path: str | os.PathLike[str] | IO[bytes], *, format: str | None = None
+) -> None:
+    """Write a model to a path, whole or not at all, or to an open binary file.
+
+    `format` is "glb", "gltf", "vrm", "bvh", "usda", "usdc", "usdz" or "html". It defaults to the
+    suffix of the name, and for an open file with no such name, to "glb". Whatever the format cannot
+    hold gives a warning.
+    """
+    check_model(model)
+    if isinstance(path, str | os.PathLike):
+        chosen = choose_format(path, format)
+        with atomic(path) as file:
+            WRITERS[chosen](model, Target(file, chosen, os.fspath(path), Path(path)))
+        return
+    if isinstance(path, io.TextIOBase) or not hasattr(path, "write"):
+        raise TypeError(
+            f"path must be a path, or a file opened with mode 'wb', got {type(path).__name__}"
+        )
+    named = _suffix(str(getattr(path, "name", "")))
+    chosen = choose_format("", (named if named in WRITERS else "glb") if format is None else format)
+    WRITERS[chosen](model, Target(cast(BinaryIO, path), chosen, "the output", None))
+
+
+def choose_format(path: str | os.PathLike[str], format: str | None = None) -> str:
+    if format is not None:
+        chosen = str(format).lower().removeprefix(".")
+        one_of("format", chosen, tuple(WRITERS))
+        return chosen
+    if (suffix := _suffix(path)) not in WRITERS:
+        *others, last = (f".{name}" for name in WRITERS)
+        raise ValueError(f"the name must end in {', '.join(others)} or {last}: {os.fspath(path)}")
+    return suffix
+
+
+def _suffix(path: str | os.PathLike[str]) -> str:
+    return Path(path).suffix[1:].lower()
