@@ -13,8 +13,9 @@ from gpuquat.animation import bundles, tiles
 from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Place, Tables, once_a_model
 from gpuquat.gl import Array, Device, GpuArray, Shader
-from gpuquat.ops.call import Call, Operand, Out, Outs, Result, as_array, fill
+from gpuquat.ops.call import Call, as_array
 from gpuquat.rig import Method, Model, rig_of
+from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.rigging import Rigging, check_rigging
 
 # How far rounding to float32 takes a rotation matrix from orthonormal.
@@ -91,16 +92,16 @@ class Skinner:
 
 
 def skin(
-    positions: Operand,
-    joints: Operand,
-    weights: Operand,
-    transforms: Operand,
+    positions: Operand[R],
+    joints: Operand[R],
+    weights: Operand[R],
+    transforms: Operand[R],
     *,
     method: Method = "lbs",
-    normals: Operand | None = None,
+    normals: Operand[R] | None = None,
     device: Device | None = None,
-    out: Out | Outs = None,
-) -> Result:
+    out: R | tuple[R, R] | None = None,
+) -> Any:
     """Skin your own rig: (V, 3), (V, K), (V, K) and (..., J, 4, 4) give (..., V, 3).
 
     `transforms` take bind space to the world: each is a joint's world transform times its inverse
@@ -116,13 +117,16 @@ def skin(
     results = call.results([(rigging.result_shape, np.float32)] * (1 + len(directions)))
     if call.device is None:
         truth = reference.skin(
-            points, rigging.influences, rigging.weights, matrices, method=method, normals=normals
+            points,
+            rigging.influences,
+            rigging.weights,
+            matrices,
+            method=method,
+            normals=directions[0] if directions else None,
         )
-        for result, values in zip(results, truth if directions else [truth], strict=True):
-            fill(result, values)
-    else:
-        _skin_own_rig(call.device, points, directions, rigging, matrices, method, results)
-    return tuple(results) if directions else results[0]
+        return call.filled(*(truth if directions else [truth]))
+    _skin_own_rig(call.device, points, directions, rigging, matrices, method, results)
+    return call.done()
 
 
 def _skin_own_rig(

@@ -82,4 +82,5 @@ def limb(
         axis=-1,
     )
     stripes = np.tile(np.arange(around) * 8 // around % len(colors), (len(heights) - 1, 1))
-    return _surface(rotate(from_two_vectors((0, 1, 0), axis), upright) + start, stripes, colors)
+    turned = rotate(from_two_vectors((0, 1, 0), axis), upright)
+    return _surface(turned + np.asarray(start), stripes, colors)

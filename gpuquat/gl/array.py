@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import moderngl
 import numpy as np
@@ -13,6 +13,7 @@ from gpuquat._arrays import Shape, contiguous, real_array
 from gpuquat._errors import DeviceError
 from gpuquat.gl.context import Context
 from gpuquat.gl.memory import Block
+from gpuquat.signatures.operands import Resident
 
 if TYPE_CHECKING:
     from gpuquat.gl.device import Device
@@ -33,7 +34,7 @@ class _Lease:
     __del__ = end
 
 
-class GpuArray:
+class GpuArray(Resident["GpuArray"]):
     """A float32 array in a GL buffer, in C order with no padding. `Device.array` makes one.
 
     The buffer is freed when the array is dropped, so keep the array while you use `.buffer`.
@@ -130,7 +131,7 @@ class GpuArray:
     def __bool__(self) -> bool:
         return bool(self.numpy())
 
-    def __reduce__(self) -> NoReturn:
+    def __reduce__(self) -> None:  # type: ignore[override]  # Not NoReturn: see `Operand`.
         raise TypeError("a GpuArray cannot be pickled or copied: take .numpy() first")
 
     def __repr__(self) -> str:

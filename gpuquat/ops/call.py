@@ -1,34 +1,31 @@
 """Where a public call runs, and where its results go."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Generic, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpuquat import gl
 from gpuquat._arrays import Shape, real_array
 from gpuquat.gl import Array, Device, GpuArray
 
-Operand: TypeAlias = ArrayLike | GpuArray
-Out: TypeAlias = NDArray[Any] | GpuArray | None
-Outs: TypeAlias = Sequence[NDArray[Any] | GpuArray] | None
-# A GpuArray if any operand is one, else a NumPy array: a union would make every caller narrow it.
-Result: TypeAlias = Any
+T = TypeVar("T")
 
 
 def as_array(operand: object, name: str) -> Array:
     return operand if isinstance(operand, GpuArray) else real_array(operand, name)
 
 
-class Call:
-    """`device` is None when the NumPy reference stands in."""
+class Call(Generic[T]):
+    """`device` is None when the NumPy reference stands in. `T` is an array, or a tuple of them."""
 
-    def __init__(self, operands: Iterable[Array], device: Device | None, out: Out | Outs) -> None:
+    def __init__(self, operands: Iterable[Array], device: Device | None, out: T | None) -> None:
         self._out = out
         self._outs = list(out) if isinstance(out, tuple | list) else [out]
         arrays = [*operands]
         self._resident = any(isinstance(array, GpuArray) for array in arrays)
+        self._results: list[Array] = []
         self.device = gl.choose_device(device, [*arrays, *self._outs])
 
     def result(self, shape: Shape) -> Array:
@@ -36,24 +33,34 @@ class Call:
 
     def results(self, wanted: Sequence[tuple[Shape, DTypeLike]]) -> list[Array]:
         """The caller's `out` arrays, checked, or new ones."""
-        if self._out is None:
-            if self.device and self._resident:
-                return [gl.empty(self.device, shape, dtype) for shape, dtype in wanted]
-            return [np.empty(shape, dtype) for shape, dtype in wanted]
-        if len(self._outs) != len(wanted):
-            raise ValueError(f"out must hold {len(wanted)} arrays, got {len(self._outs)}")
-        outs = [_checked(out, *want) for out, want in zip(self._outs, wanted, strict=True)]
-        if len(set(map(id, outs))) < len(outs):
-            raise ValueError("out must hold a different array for each result")
-        return outs
+        if self._out is not None:
+            self._results = checked_outs(self._outs, wanted)
+        elif self.device and self._resident:
+            self._results = [gl.empty(self.device, shape, dtype) for shape, dtype in wanted]
+        else:
+            self._results = [np.empty(shape, dtype) for shape, dtype in wanted]
+        return self._results
+
+    def done(self) -> T:
+        """The results, as the public function gives them."""
+        return cast(T, tuple(self._results) if len(self._results) > 1 else self._results[0])
+
+    def filled(self, *computed: ArrayLike) -> T:
+        """The results, with what the reference computed in place of a device."""
+        for result, values in zip(self._results, computed, strict=True):
+            assert isinstance(result, np.ndarray)
+            with np.errstate(over="ignore"):
+                result[...] = values
+        return self.done()
 
 
-def fill(result: Array, values: NDArray[Any]) -> Array:
-    """Store what the reference computed in place of a device."""
-    assert isinstance(result, np.ndarray)
-    with np.errstate(over="ignore"):
-        result[...] = values
-    return result
+def checked_outs(outs: Sequence[object], wanted: Sequence[tuple[Shape, DTypeLike]]) -> list[Array]:
+    if len(outs) != len(wanted):
+        raise ValueError(f"out must hold {len(wanted)} arrays, got {len(outs)}")
+    checked = [_checked(out, *want) for out, want in zip(outs, wanted, strict=True)]
+    if len(set(map(id, checked))) < len(checked):
+        raise ValueError("out must hold a different array for each result")
+    return checked
 
 
 def _checked(out: object, shape: Shape, dtype: DTypeLike) -> Array:

@@ -12,6 +12,8 @@ from gpuquat.signatures.kinds import Constant
 
 GLSL_TYPES: dict[Shape, str] = {
     (): "float",
+    (1,): "float",
+    (2,): "vec2",
     (3,): "vec3",
     (4,): "vec4",
     (6,): "mat2x3",

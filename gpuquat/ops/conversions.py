@@ -4,18 +4,18 @@ from typing import Literal
 
 from gpuquat import reference
 from gpuquat.gl import Device
-from gpuquat.ops.call import Operand, Out, Outs, Result
 from gpuquat.ops.elementwise import apply
+from gpuquat.signatures.operands import Operand, R
 
 
 def from_axis_angle(
-    axis: Operand,
-    angle: Operand,
+    axis: Operand[R],
+    angle: Operand[R],
     *,
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The turn by `angle` about `axis`, of any length but zero.
 
     Shapes (..., 3) and (...) broadcast.
@@ -24,8 +24,12 @@ def from_axis_angle(
 
 
 def to_axis_angle(
-    q: Operand, *, degrees: bool = False, device: Device | None = None, out: Outs = None
-) -> Result:
+    q: Operand[R],
+    *,
+    degrees: bool = False,
+    device: Device | None = None,
+    out: tuple[R, R] | None = None,
+) -> tuple[R, R]:
     """`(axis, angle)` of `q` (..., 4): unit vectors (..., 3), and angles (...) in [0, pi].
 
     The identity is given the x axis.
@@ -34,20 +38,20 @@ def to_axis_angle(
 
 
 def from_rotvec(
-    rotvec: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
-) -> Result:
+    rotvec: Operand[R], *, degrees: bool = False, device: Device | None = None, out: R | None = None
+) -> R:
     """The turn about `rotvec` (..., 3) by its length."""
     return apply(reference.from_rotvec, device, out, rotvec=rotvec, degrees=degrees)
 
 
 def to_rotvec(
-    q: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
-) -> Result:
+    q: Operand[R], *, degrees: bool = False, device: Device | None = None, out: R | None = None
+) -> R:
     """The axis of `q` (..., 4) times its angle, of shape (..., 3) and at most pi long."""
     return apply(reference.to_rotvec, device, out, q=q, degrees=degrees)
 
 
-def from_matrix(matrix: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+def from_matrix(matrix: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """The rotation nearest to `matrix` (..., 3, 3) or (..., 4, 4), with w >= 0.
 
     Scale, noise and translation are dropped. A reflection or a singular matrix gives NaN.
@@ -56,23 +60,23 @@ def from_matrix(matrix: Operand, *, device: Device | None = None, out: Out = Non
 
 
 def to_matrix(
-    q: Operand, *, size: Literal[3, 4] = 3, device: Device | None = None, out: Out = None
-) -> Result:
+    q: Operand[R], *, size: Literal[3, 4] = 3, device: Device | None = None, out: R | None = None
+) -> R:
     """The matrix of `q` (..., 4), of shape (..., size, size)."""
     return apply(reference.to_matrix, device, out, q=q, size=size)
 
 
-def from_wxyz(wxyz: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+def from_wxyz(wxyz: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """Reorder (..., 4) from scalar first to (x, y, z, w). The length is kept."""
     return apply(reference.from_wxyz, device, out, wxyz=wxyz)
 
 
-def to_wxyz(q: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+def to_wxyz(q: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """Reorder `q` (..., 4) to (w, x, y, z). The length is kept."""
     return apply(reference.to_wxyz, device, out, q=q)
 
 
-def from_6d(columns: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+def from_6d(columns: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """The rotation of the 6D form (..., 6): a matrix's first column, then its second.
 
     The two are made orthonormal in that order, so a network's raw output will do. Parallel
@@ -81,19 +85,19 @@ def from_6d(columns: Operand, *, device: Device | None = None, out: Out = None) 
     return apply(reference.from_6d, device, out, columns=columns)
 
 
-def to_6d(q: Operand, *, device: Device | None = None, out: Out = None) -> Result:
+def to_6d(q: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """The 6D form (..., 6) of `q` (..., 4): its matrix's first column, then its second."""
     return apply(reference.to_6d, device, out, q=q)
 
 
 def from_euler(
     seq: str,
-    angles: Operand,
+    angles: Operand[R],
     *,
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The rotation of three turns by `angles` (..., 3), about the axes of `seq` in order.
 
     Upper case, as in "ZYX", means intrinsic: each axis has moved with the turns before it. Lower
@@ -103,8 +107,13 @@ def from_euler(
 
 
 def to_euler(
-    seq: str, q: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
-) -> Result:
+    seq: str,
+    q: Operand[R],
+    *,
+    degrees: bool = False,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R:
     """The angles (..., 3) that `from_euler(seq, ...)` turns back into `q` (..., 4).
 
     The outer angles are in [-pi, pi]. The middle one is in [-pi/2, pi/2], or in [0, pi] if `seq`
@@ -114,13 +123,13 @@ def to_euler(
 
 
 def compose(
-    translation: Operand,
-    rotation: Operand,
-    scale: Operand = (1, 1, 1),
+    translation: Operand[R],
+    rotation: Operand[R],
+    scale: Operand[R] = (1, 1, 1),
     *,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The model matrix (..., 4, 4) that scales, then rotates, then translates.
 
     Shapes (..., 3), (..., 4) and (..., 3) broadcast.
@@ -130,7 +139,9 @@ def compose(
     )
 
 
-def decompose(matrix: Operand, *, device: Device | None = None, out: Outs = None) -> Result:
+def decompose(
+    matrix: Operand[R], *, device: Device | None = None, out: tuple[R, R, R] | None = None
+) -> tuple[R, R, R]:
     """`(translation, rotation, scale)` of a model matrix (..., 4, 4).
 
     A mirror comes out as a negative x scale, shear is lost, and a singular matrix gives NaN.

@@ -4,12 +4,12 @@ import functools
 import numbers
 from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
 from gpuquat.gl import Array, Device, GpuArray
-from gpuquat.ops.call import Out, Outs, Result, as_array
+from gpuquat.ops.call import T, as_array
 from gpuquat.ops.evaluate import evaluate
 from gpuquat.ops.expression import Step, Value
 from gpuquat.signatures.declaration import DECLARATIONS
@@ -17,9 +17,7 @@ from gpuquat.signatures.declaration import DECLARATIONS
 _recording: ContextVar[bool] = ContextVar("recording", default=False)
 
 
-def apply(
-    twin: Callable[..., Any], device: Device | None, out: Out | Outs, **arguments: Any
-) -> Result:
+def apply(twin: Callable[..., Any], device: Device | None, out: T | None, **arguments: Any) -> T:
     """Run the function whose reference is `twin`."""
     declaration = DECLARATIONS[twin]
     operands = {name: _operand(arguments[name], name) for name in declaration.given(arguments)}
@@ -28,13 +26,13 @@ def apply(
     values = [Value(step, index) for index in range(len(shapes.results))]
     if _recording.get():
         _check_fusable(step, device, out)
-        results = [Traced(value) for value in values]
+        results: list[Any] = [Traced(value) for value in values]
     else:
         results = evaluate(values, device, out)
-    return tuple(results) if len(results) > 1 else results[0]
+    return cast(T, tuple(results) if len(results) > 1 else results[0])
 
 
-def fuse(function: Callable[..., Any]) -> Callable[..., Result]:
+def fuse(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make one kernel of a function of element-wise gpuquat calls.
 
     The kernel reads each array once and writes only the results: one, or a tuple of them. The
@@ -44,9 +42,7 @@ def fuse(function: Callable[..., Any]) -> Callable[..., Result]:
     """
 
     @functools.wraps(function)
-    def fused(
-        *args: Any, device: Device | None = None, out: Out | Outs = None, **kwargs: Any
-    ) -> Any:
+    def fused(*args: Any, device: Device | None = None, out: object = None, **kwargs: Any) -> Any:
         if _recording.get():
             _refuse_placement(device, out)
             return function(*args, **kwargs)
@@ -99,7 +95,7 @@ def _refuse(what: str) -> NoReturn:
     )
 
 
-def _refuse_placement(device: Device | None, out: Out | Outs) -> None:
+def _refuse_placement(device: Device | None, out: object) -> None:
     if device is not None or out is not None:
         raise TypeError("cannot fuse: give device= and out= to the fused function, not inside it")
 
@@ -114,7 +110,7 @@ def _operand(value: object, name: str) -> Array | Value:
     return value.source if isinstance(value, Traced) else as_array(value, name)
 
 
-def _check_fusable(step: Step, device: Device | None, out: Out | Outs) -> None:
+def _check_fusable(step: Step, device: Device | None, out: object) -> None:
     _refuse_placement(device, out)
     for name, operand in step.operands.items():
         if isinstance(operand, Value) and operand.item != step.shapes.items[name]:

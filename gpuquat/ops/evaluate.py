@@ -11,7 +11,7 @@ from gpuquat._arrays import Shape, contiguous
 from gpuquat.gl import Array, Device
 from gpuquat.gl.context import MAX_INPUTS
 from gpuquat.ops import codegen
-from gpuquat.ops.call import Call, Out, Outs, Result, fill
+from gpuquat.ops.call import Call
 from gpuquat.ops.expression import Step, Value, steps_behind
 
 # Host arrays go to the device this many rows at a time, which bounds the memory of their copies.
@@ -20,14 +20,15 @@ _PIECE_ROWS = 2**22
 _MAX_OUTPUTS = 8
 
 
-def evaluate(values: Sequence[Value], device: Device | None, out: Out | Outs) -> list[Result]:
+def evaluate(values: Sequence[Value], device: Device | None, out: object) -> list[Array]:
     steps = steps_behind(values)
     arrays = [a for step in steps for a in step.operands.values() if not isinstance(a, Value)]
     call = Call(arrays, device, out)
     results = call.results([(value.shape, value.dtype) for value in values])
     if call.device is None:
         computed = _on_reference(steps)
-        return [fill(r, computed[value]) for value, r in zip(values, results, strict=True)]
+        call.filled(*(computed[value] for value in values))
+        return results
 
     # A kernel has one number of rows, so results with other leading axes take their own.
     kernels: list[list[tuple[Value, Array]]] = []

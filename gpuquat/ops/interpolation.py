@@ -2,19 +2,19 @@
 
 from gpuquat import reference
 from gpuquat.gl import Device
-from gpuquat.ops.call import Operand, Out, Result
 from gpuquat.ops.elementwise import apply
+from gpuquat.signatures.operands import Operand, R
 
 
 def slerp(
-    a: Operand,
-    b: Operand,
-    t: Operand,
+    a: Operand[R],
+    b: Operand[R],
+    t: Operand[R],
     *,
     shortest: bool = True,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The rotation a fraction `t` of the way from `a` to `b`, at a constant speed.
 
     Shapes (..., 4), (..., 4) and (...) broadcast. With `shortest=False` the signs are taken as
@@ -24,14 +24,14 @@ def slerp(
 
 
 def nlerp(
-    a: Operand,
-    b: Operand,
-    t: Operand,
+    a: Operand[R],
+    b: Operand[R],
+    t: Operand[R],
     *,
     shortest: bool = True,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The straight blend of `a` and `b`, normalised: the path of `slerp` at an uneven speed.
 
     Shapes (..., 4), (..., 4) and (...) broadcast.
@@ -40,15 +40,15 @@ def nlerp(
 
 
 def squad(
-    a: Operand,
-    b: Operand,
-    c: Operand,
-    d: Operand,
-    t: Operand,
+    a: Operand[R],
+    b: Operand[R],
+    c: Operand[R],
+    d: Operand[R],
+    t: Operand[R],
     *,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """Shoemake's spline from `b` (t = 0) to `c` (t = 1), through four evenly spaced keys.
 
     The keys (..., 4) and `t` (...) broadcast. Successive intervals join with no jump in

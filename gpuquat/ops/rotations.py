@@ -4,18 +4,18 @@ from typing import Literal
 
 from gpuquat import reference
 from gpuquat.gl import Device
-from gpuquat.ops.call import Operand, Out, Outs, Result
 from gpuquat.ops.elementwise import apply
+from gpuquat.signatures.operands import B, Operand, R
 
 
 def rotate(
-    q: Operand,
-    v: Operand,
+    q: Operand[R],
+    v: Operand[R],
     *,
-    origin: Operand | None = None,
+    origin: Operand[R] | None = None,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """Turn the vectors `v` by `q`, about the point `origin` if one is given.
 
     Shapes (..., 4), (..., 3) and (..., 3) broadcast.
@@ -24,8 +24,13 @@ def rotate(
 
 
 def angle_between(
-    a: Operand, b: Operand, *, degrees: bool = False, device: Device | None = None, out: Out = None
-) -> Result:
+    a: Operand[R],
+    b: Operand[R],
+    *,
+    degrees: bool = False,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R:
     """The angle of the least turn from `a` to `b`, in [0, pi].
 
     Shapes (..., 4) and (..., 4) broadcast to (...).
@@ -34,14 +39,14 @@ def angle_between(
 
 
 def isclose(
-    a: Operand,
-    b: Operand,
+    a: Operand[B],
+    b: Operand[B],
     *,
-    atol: Operand | None = None,
+    atol: Operand[B] | None = None,
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: B | None = None,
+) -> B:
     """Whether `a` and `b` are one rotation, to within the angle `atol` (1e-5 radians by default).
 
     Shapes (..., 4), (..., 4) and (...) broadcast to a bool (...). `q` is close to `-q`; a row
@@ -51,8 +56,8 @@ def isclose(
 
 
 def from_two_vectors(
-    a: Operand, b: Operand, *, device: Device | None = None, out: Out = None
-) -> Result:
+    a: Operand[R], b: Operand[R], *, device: Device | None = None, out: R | None = None
+) -> R:
     """The least rotation that points `a` along `b`.
 
     Shapes (..., 3) and (..., 3) broadcast; lengths do not matter. Opposite vectors give a half
@@ -62,8 +67,12 @@ def from_two_vectors(
 
 
 def look_at(
-    direction: Operand, up: Operand = (0, 1, 0), *, device: Device | None = None, out: Out = None
-) -> Result:
+    direction: Operand[R],
+    up: Operand[R] = (0, 1, 0),
+    *,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R:
     """The rotation that takes +z along `direction`, and +y as near to `up` as can be.
 
     Shapes (..., 3) and (..., 3) broadcast. +z is the front of a glTF character; for a camera
@@ -73,14 +82,14 @@ def look_at(
 
 
 def rotate_towards(
-    current: Operand,
-    target: Operand,
-    max_angle: Operand,
+    current: Operand[R],
+    target: Operand[R],
+    max_angle: Operand[R],
     *,
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """Turn `current` towards `target` by at most `max_angle`, the short way.
 
     Shapes (..., 4), (..., 4) and (...) broadcast. Gives `target` once it is within reach; a
@@ -98,8 +107,8 @@ def rotate_towards(
 
 
 def swing_twist(
-    q: Operand, axis: Operand, *, device: Device | None = None, out: Outs = None
-) -> Result:
+    q: Operand[R], axis: Operand[R], *, device: Device | None = None, out: tuple[R, R] | None = None
+) -> tuple[R, R]:
     """Split `q` into `(swing, twist)`, so that `multiply(swing, twist)` is `q`.
 
     The twist is about `axis` and the swing about a perpendicular to it. Shapes (..., 4) and
@@ -109,15 +118,15 @@ def swing_twist(
 
 
 def integrate(
-    q: Operand,
-    angular_velocity: Operand,
-    dt: Operand,
+    q: Operand[R],
+    angular_velocity: Operand[R],
+    dt: Operand[R],
     *,
     frame: Literal["world", "body"] = "world",
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """`q` after turning at a constant `angular_velocity` for the time `dt`, exactly.
 
     Shapes (..., 4), (..., 3) and (...) broadcast. With `frame="body"` the velocity is in the
@@ -136,15 +145,15 @@ def integrate(
 
 
 def angular_velocity(
-    a: Operand,
-    b: Operand,
-    dt: Operand,
+    a: Operand[R],
+    b: Operand[R],
+    dt: Operand[R],
     *,
     frame: Literal["world", "body"] = "world",
     degrees: bool = False,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The least constant velocity that takes `a` to `b` in the time `dt`: `integrate` undone.
 
     Shapes (..., 4), (..., 4) and (...) broadcast to (..., 3).

@@ -13,9 +13,10 @@ from gpuquat import gl, reference
 from gpuquat._arrays import flag, floats
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.algebra import multiply, normalize
-from gpuquat.ops.call import Call, Operand, Out, Result, as_array, fill
+from gpuquat.ops.call import Call, as_array
 from gpuquat.signatures import timelines
 from gpuquat.signatures.kinds import is_body_frame
+from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.timelines import Tracks
 
 # Items that one row gathers in a pass. Short sums keep float32's rounding small, and no loop comes
@@ -25,13 +26,13 @@ _SCAN_OPERATORS = {"body": 0, "world": 1, "latest": 2}
 
 
 def mean(
-    q: Operand,
-    weights: Operand | None = None,
+    q: Operand[R],
+    weights: Operand[R] | None = None,
     *,
     axis: int = 0,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """The mean of the rotations `q` (..., 4) along `axis`, whatever their signs, with w >= 0.
 
     This is Markley's mean, as in SciPy. `weights` has one value for each place along the axis,
@@ -44,7 +45,7 @@ def mean(
     call = Call([rotations, shares], device, out)
     result = call.result(tracks.shape())
     if not (device := call.device):
-        return fill(result, reference.mean(rotations, shares, axis=axis))
+        return call.filled(reference.mean(rotations, shares, axis=axis))
 
     inputs, count = {"rotations": rotations, "weights": shares}, tracks.count
     while "sums" not in inputs or count > 1:
@@ -64,10 +65,12 @@ def mean(
         )
         inputs, count = {"sums": sums}, blocks
     gl.run(device, Shader("kernels/mean_axis.glsl"), result.size // 4, inputs, {"means": result})
-    return result
+    return call.done()
 
 
-def unflip(q: Operand, *, axis: int = 0, device: Device | None = None, out: Out = None) -> Result:
+def unflip(
+    q: Operand[R], *, axis: int = 0, device: Device | None = None, out: R | None = None
+) -> R:
     """The rotations `q` (..., 4), each with the sign nearer to the one before it along `axis`.
 
     That removes the jumps from curves of the components. Rows of NaN are stepped over.
@@ -77,7 +80,7 @@ def unflip(q: Operand, *, axis: int = 0, device: Device | None = None, out: Out 
     call = Call([rotations], device, out)
     result = call.result(rotations.shape)
     if not (device := call.device):
-        return fill(result, reference.unflip(rotations, axis=axis))
+        return call.filled(reference.unflip(rotations, axis=axis))
 
     units = normalize(rotations, out=gl.empty(device, rotations.shape))
     flips = gl.empty(device, rotations.shape)
@@ -86,19 +89,20 @@ def unflip(q: Operand, *, axis: int = 0, device: Device | None = None, out: Out 
     gl.run(
         device, Shader("kernels/flips.glsl"), flips.size // 4, inputs, {"flips": flips}, **layout
     )
-    return multiply(units, _scan(device, flips, tracks, tracks.count, "body"), out=result)
+    multiply(units, _scan(device, flips, tracks, tracks.count, "body"), out=result)
+    return call.done()
 
 
 def resample(
     key_times: ArrayLike,
-    keys: Operand,
+    keys: Operand[R],
     times: ArrayLike,
     *,
     smooth: bool = False,
     axis: int = 0,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """Tracks of rotations at other times, by slerp or, with `smooth`, by a cubic through the keys.
 
     `key_times` (K,) must rise, evenly or not; `keys` (..., 4) has K items along `axis`, where the
@@ -112,7 +116,7 @@ def resample(
     call = Call([rotations, *_resident(key_times, times)], device, out)
     result = call.result(tracks.shape(*wanted.shape))
     if not (device := call.device):
-        return fill(result, reference.resample(knots, rotations, wanted, smooth=smooth, axis=axis))
+        return call.filled(reference.resample(knots, rotations, wanted, smooth=smooth, axis=axis))
 
     starts, fractions = timelines.locate(knots, wanted.ravel())
     inputs: dict[str, Array] = {"keys": rotations, "starts": starts, "fractions": fractions}
@@ -120,20 +124,20 @@ def resample(
         inputs["tangent_weights"] = timelines.tangent_weights(knots, starts)
     layout = {"count": wanted.size, "stride": tracks.stride, "key_count": tracks.count}
     gl.run(device, shader, result.size // 4, inputs, {"rotations": result}, **layout)
-    return result
+    return call.done()
 
 
 def integrate_samples(
-    q: Operand,
-    angular_velocities: Operand,
+    q: Operand[R],
+    angular_velocities: Operand[R],
     times: ArrayLike,
     *,
     frame: Literal["world", "body"] = "world",
     degrees: bool = False,
     axis: int = 0,
     device: Device | None = None,
-    out: Out = None,
-) -> Result:
+    out: R | None = None,
+) -> R:
     """Integrate a log of velocities by fourth-order Runge-Kutta, for many bodies at once.
 
     `angular_velocities` (..., 3) has K samples along `axis`. `times` is their K rising times, or
@@ -152,7 +156,7 @@ def integrate_samples(
         path = reference.integrate_samples(
             start, rates, clock, frame=frame, degrees=degrees, axis=axis
         )
-        return fill(result, path)
+        return call.filled(path)
 
     samples, weights = timelines.midpoint_stencils(clock)
     inputs: dict[str, Array] = {
@@ -167,7 +171,8 @@ def integrate_samples(
     gl.run(device, shader, steps.size // 4, inputs, {"steps": steps}, **layout)
     turns = _scan(device, steps, tracks, tracks.count, frame)
     start = normalize(start.reshape(start_shape), device=device)
-    return multiply(*((start, turns) if body else (turns, start)), out=result)
+    multiply(*((start, turns) if body else (turns, start)), out=result)
+    return call.done()
 
 
 def _resident(*times: object) -> list[GpuArray]:

@@ -15,7 +15,7 @@ from gpuquat._vectors import (
     unit,
 )
 from gpuquat.reference._algebra import multiply
-from gpuquat.reference._elementwise import elementwise
+from gpuquat.reference._elementwise import elementwise, elementwise_pair, elementwise_triple
 from gpuquat.signatures.kinds import (
     Angle,
     Angles,
@@ -45,7 +45,7 @@ def from_axis_angle(axis: Axis, angle: Angle, *, degrees: Degrees = False) -> Ro
     return join(axis * np.sin(half), np.cos(half))
 
 
-@elementwise
+@elementwise_pair
 def to_axis_angle(q: Rotation, *, degrees: Degrees = False) -> tuple[Axis, Angle]:
     """A unit axis, and an angle in [0, pi]."""
     q = align(q, IDENTITY)
@@ -167,7 +167,7 @@ def compose(translation: Vector, rotation: Rotation, scale: Vector = (1, 1, 1)) 
     return matrix
 
 
-@elementwise
+@elementwise_triple
 def decompose(matrix: Matrix4) -> tuple[Vector, Rotation, Vector]:
     """Translation, rotation and scale. A mirror comes out as a negative x scale."""
     m = matrix[..., :3, :3]

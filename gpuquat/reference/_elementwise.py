@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, ParamSpec
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +13,31 @@ from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 from gpuquat.signatures.kinds import Kind
 
 P = ParamSpec("P")
+T = TypeVar("T")
 
 
-def elementwise(formula: Callable[P, Any]) -> Callable[P, Any]:
-    """Give a formula its checks, broadcasting, normalising, degrees and NaN rows."""
-    declaration = Declaration(formula)
+class _Elementwise(Generic[T]):
+    """Gives a formula its checks, broadcasting, normalising, degrees and NaN rows."""
 
-    @functools.wraps(formula)
-    def twin(*args: P.args, **kwargs: P.kwargs) -> Any:
-        bound = declaration.signature.bind(*args, **kwargs)
-        bound.apply_defaults()
-        results = _evaluate(declaration, bound.arguments)
-        return results if len(results) > 1 else results[0]
+    def __call__(self, formula: Callable[P, object]) -> Callable[P, T]:
+        declaration = Declaration(formula)
 
-    DECLARATIONS[twin] = declaration
-    return twin
+        @functools.wraps(formula)
+        def twin(*args: P.args, **kwargs: P.kwargs) -> T:
+            bound = declaration.signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            results = _evaluate(declaration, bound.arguments)
+            return cast(T, results if len(results) > 1 else results[0])
+
+        DECLARATIONS[twin] = declaration
+        return twin
+
+
+# They do the same, and differ in what a type checker is told of the result.
+elementwise = _Elementwise[Floats]()
+elementwise_bool = _Elementwise[NDArray[np.bool_]]()
+elementwise_pair = _Elementwise[tuple[Floats, Floats]]()
+elementwise_triple = _Elementwise[tuple[Floats, Floats, Floats]]()
 
 
 def _evaluate(declaration: Declaration, arguments: Mapping[str, Any]) -> tuple[NDArray[Any], ...]:

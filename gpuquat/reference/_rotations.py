@@ -5,7 +5,7 @@ import numpy as np
 from gpuquat._vectors import IDENTITY, align, dot, join, length, normal_to, unit
 from gpuquat.reference._algebra import conjugate, multiply
 from gpuquat.reference._conversions import from_basis, from_rotvec, to_rotvec
-from gpuquat.reference._elementwise import elementwise
+from gpuquat.reference._elementwise import elementwise, elementwise_bool, elementwise_pair
 from gpuquat.signatures.kinds import (
     Angle,
     Angles,
@@ -39,7 +39,7 @@ def angle_between(a: Rotation, b: Rotation, *, degrees: Degrees = False) -> Angl
     return 4 * np.arctan2(length(a - b), length(a + b))[..., 0]
 
 
-@elementwise
+@elementwise_bool
 def isclose(a: Rotation, b: Rotation, *, atol: Angle = None, degrees: Degrees = False) -> Truth:
     """Whether two rotations are within the angle `atol`, by default 1e-5 radians."""
     return angle_between(a, b) <= (CLOSE_ANGLE if atol is None else atol)
@@ -59,7 +59,7 @@ def look_at(direction: Direction, up: Direction = (0, 1, 0)) -> Rotation:
     return from_basis(np.stack([x, np.cross(z, x), z], axis=-1))
 
 
-@elementwise
+@elementwise_pair
 def swing_twist(q: Rotation, axis: Axis) -> tuple[Rotation, Rotation]:
     """Split `q` into a twist about `axis`, and the swing that follows it."""
     twist = unit(join(axis * dot(axis, q[..., :3]), q[..., 3:]), IDENTITY)

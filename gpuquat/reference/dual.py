@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuquat._vectors import dot, join
 from gpuquat.reference import _algebra, _conversions
-from gpuquat.reference._elementwise import elementwise, unit_dual
+from gpuquat.reference._elementwise import elementwise, elementwise_pair, unit_dual
 from gpuquat.reference._rotations import rotate
 from gpuquat.signatures.kinds import Dual, Matrix4, Rigid, Rotation, Scalar, Vector
 
@@ -49,7 +49,7 @@ def from_rotation_translation(rotation: Rotation, translation: Vector) -> Rigid:
     return join(rotation, _algebra.multiply(pure, rotation) / 2)
 
 
-@elementwise
+@elementwise_pair
 def to_rotation_translation(dq: Rigid) -> tuple[Rotation, Vector]:
     """The rotation, and the translation that follows it."""
     real = dq[..., :4]

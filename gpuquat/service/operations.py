@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
-from gpuquat.ops.call import Operand
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
+from gpuquat.signatures.operands import is_operand
 
-_ARRAYS = (Operand, Operand | None, ArrayLike)
 _NESTED_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
 # What of these can come in JSON.
 _PLAIN: dict[str, Any] = {"shape": int | list[int], "seed": int | None}
@@ -33,7 +32,7 @@ class Operation:
             "type": "object",
             "properties": {
                 name: _NESTED_NUMBERS
-                if p.annotation in _ARRAYS
+                if _is_array(p)
                 else msgspec.json.schema(_PLAIN.get(name, p.annotation))
                 for name, p in self.parameters.items()
             },
@@ -66,7 +65,7 @@ class Operation:
 
     def _argument(self, name: str, value: Any) -> Any:
         parameter = self.parameters[name]
-        if parameter.annotation not in _ARRAYS:
+        if not _is_array(parameter):
             try:
                 plain = (
                     value.tolist() if isinstance(value, np.ndarray) and value.size < 64 else value
@@ -77,6 +76,10 @@ class Operation:
         if value is None and parameter.default is None:
             return None
         return real_array(value, name)
+
+
+def _is_array(parameter: inspect.Parameter) -> bool:
+    return parameter.annotation == ArrayLike or is_operand(parameter.annotation)
 
 
 def _check_inputs(arguments: Mapping[str, Any], declaration: Declaration | None) -> None:

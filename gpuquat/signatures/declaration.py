@@ -59,7 +59,10 @@ class Declaration:
             for name, option in self.parameters.items()
             if isinstance(option, Option)
         }
-        items = {name: self.operands[name].item_of(name, shape) for name, shape in shapes.items()}
+        items = {
+            name: self.operands[name].item_of(name, shape, arguments)
+            for name, shape in shapes.items()
+        }
         batch = broadcast({n: s[: len(s) - len(items[n])] for n, s in shapes.items()})
         size = arguments.get("size")
         results = tuple((size, size) if size else kind.shapes[0] for kind in self.results)

@@ -1,6 +1,6 @@
 """The kinds of operand and option, as annotations that declare an element-wise function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -20,7 +20,7 @@ class Kind:
     angle: bool = False
     boolean: bool = False
 
-    def item_of(self, name: str, shape: Shape) -> Shape:
+    def item_of(self, name: str, shape: Shape, arguments: Mapping[str, object]) -> Shape:
         for item in self.shapes:
             if not item or shape[-len(item) :] == item:
                 return item
@@ -67,22 +67,24 @@ def _size(name: str, value: object) -> tuple[()]:
 
 
 # Callers pass anything array-like; a formula's body sees float64 arrays, admitted and broadcast.
-Scalar: TypeAlias = Annotated[Any, Kind(((),))]
-Angle: TypeAlias = Annotated[Any, Kind(((),), angle=True)]
-Truth: TypeAlias = Annotated[Any, Kind(((),), boolean=True)]
-Vector: TypeAlias = Annotated[Any, Kind(((3,),))]
-Angles: TypeAlias = Annotated[Any, Kind(((3,),), angle=True)]
-Axis: TypeAlias = Annotated[Any, Kind(((3,),), "unit")]
+# One annotation has to serve both.
+Given: TypeAlias = Any
+Scalar: TypeAlias = Annotated[Given, Kind(((),))]
+Angle: TypeAlias = Annotated[Given, Kind(((),), angle=True)]
+Truth: TypeAlias = Annotated[Given, Kind(((),), boolean=True)]
+Vector: TypeAlias = Annotated[Given, Kind(((3,),))]
+Angles: TypeAlias = Annotated[Given, Kind(((3,),), angle=True)]
+Axis: TypeAlias = Annotated[Given, Kind(((3,),), "unit")]
 # Left at its own length: normalising would round away the plane of two nearly parallel ones.
-Direction: TypeAlias = Annotated[Any, Kind(((3,),), "nonzero")]
-Quat: TypeAlias = Annotated[Any, Kind(((4,),))]
-NonzeroQuat: TypeAlias = Annotated[Any, Kind(((4,),), "nonzero")]
-Rotation: TypeAlias = Annotated[Any, Kind(((4,),), "unit")]
-SixD: TypeAlias = Annotated[Any, Kind(((6,),))]
-Dual: TypeAlias = Annotated[Any, Kind(((8,),))]
-Rigid: TypeAlias = Annotated[Any, Kind(((8,),), "unit")]
-Matrix: TypeAlias = Annotated[Any, Kind(((3, 3), (4, 4)))]
-Matrix4: TypeAlias = Annotated[Any, Kind(((4, 4),))]
+Direction: TypeAlias = Annotated[Given, Kind(((3,),), "nonzero")]
+Quat: TypeAlias = Annotated[Given, Kind(((4,),))]
+NonzeroQuat: TypeAlias = Annotated[Given, Kind(((4,),), "nonzero")]
+Rotation: TypeAlias = Annotated[Given, Kind(((4,),), "unit")]
+SixD: TypeAlias = Annotated[Given, Kind(((6,),))]
+Dual: TypeAlias = Annotated[Given, Kind(((8,),))]
+Rigid: TypeAlias = Annotated[Given, Kind(((8,),), "unit")]
+Matrix: TypeAlias = Annotated[Given, Kind(((3, 3), (4, 4)))]
+Matrix4: TypeAlias = Annotated[Given, Kind(((4, 4),))]
 
 Flag: TypeAlias = Annotated[bool, Option(lambda name, value: (flag(name, value),))]
 EulerOrder: TypeAlias = Annotated[str, Option(euler_axes)]
