@@ -14,7 +14,7 @@ from gpuquat.demo.character import demo_character
 from gpuquat.editing.humanoid import match_joints
 from gpuquat.editing.retarget import retarget
 from gpuquat.editing.root_motion import extract_root_motion
-from gpuquat.formats import Limits, load, save
+from gpuquat.formats import Limits, load
 from gpuquat.gl import Device, GpuArray, default_device
 from gpuquat.ops.algebra import (
     conjugate,
@@ -62,6 +62,7 @@ from gpuquat.ops.rotations import (
 from gpuquat.ops.sequences import integrate_samples, mean, resample, unflip
 from gpuquat.render import Camera, Picture, Renderer, Style
 from gpuquat.rig import Clip, Frames, Layer, Model, Pose
+from gpuquat.saving import save
 
 __all__ = [
     "Animator",
