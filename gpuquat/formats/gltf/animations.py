@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
 from gpuquat.rig import Channel, Clip
-from gpuquat.rig.clip import Path
+from gpuquat.rig.clip import Interpolation, Path
 from gpuquat.rig.skeleton import distinct
 
 _JOINT_PATHS: dict[str, tuple[Path, str]] = {
@@ -21,6 +21,7 @@ _JOINT_PATHS: dict[str, tuple[Path, str]] = {
     "rotation": ("rotation", "VEC4"),
     "scale": ("scale", "VEC3"),
 }
+_MOST_WARNINGS = 5
 
 
 def read_clips(
@@ -32,6 +33,7 @@ def read_clips(
     document.budget.spend("memory_bytes", 16 * tracks * len(animations), "the animations")
     names = distinct(animation.name or f"clip_{n}" for n, animation in enumerate(animations))
     clips = []
+    strange: dict[str, str] = {}
     for number, animation in enumerate(animations):
         channels: list[Channel] = []
         duration = 0.0
@@ -46,12 +48,24 @@ def read_clips(
             read_times = functools.partial(_times, document, sampler.input, where)
             times = document.once(("times", sampler.input), read_times)
             duration = max(duration, float(times[-1]))
-            if channel.target.node is not None:
+            if _is_strange(channel.target):
+                what = channel.target.pointer or channel.target.path
+                strange.setdefault(what[:60], f"animations[{number}].channels[{n}]")
+            elif channel.target.node is not None:
                 channels += _channels(
                     document, channel.target, sampler, times, joints, morphs, where
                 )
         clips.append(Clip(names[number], duration, tuple(channels)))
+    for what, where in list(strange.items())[:_MOST_WARNINGS]:
+        document.warn(f"{where} animates {what!r}, which gpuquat does not play")
     return tuple(clips)
+
+
+def _is_strange(target: schema.ChannelTarget) -> bool:
+    """Whether it may be meant to move something, unlike a pointer to a material or a light."""
+    if target.path == "pointer":
+        return target.pointer.startswith(("/nodes/", "/meshes/"))
+    return target.path not in schema.NODE_PATHS
 
 
 def _channels(
@@ -64,16 +78,17 @@ def _channels(
     where: str,
 ) -> Iterator[Channel]:
     assert target.node is not None
+    interpolation = cast(Interpolation, sampler.interpolation)
     if target.path in _JOINT_PATHS and target.node in joints:
         path, kind = _JOINT_PATHS[target.path]
         values = _values(document, sampler, kind, len(times), schema.WIDTHS[kind], where)
         if path == "rotation":
             values = _rotations(values, where)
-        yield Channel(joints[target.node], path, times, values, sampler.interpolation)
+        yield Channel(joints[target.node], path, times, values, interpolation)
     elif target.path == "weights" and (own := morphs.get(target.node)):
         values = _values(document, sampler, "SCALAR", len(times), len(own), where)
         for n, morph in enumerate(own):
-            yield Channel(morph, "weight", times, values[..., n : n + 1], sampler.interpolation)
+            yield Channel(morph, "weight", times, values[..., n : n + 1], interpolation)
 
 
 def _times(document: Document, accessor: int, where: str) -> Floats:

@@ -57,7 +57,11 @@ def unpack(data: bytes, name: str, budget: Budget) -> tuple[schema.Gltf, memoryv
 
 def _parse(json: str, kind: type[T]) -> T:
     try:
-        return msgspec.json.decode(json, type=kind, strict=False)
+        try:
+            return msgspec.json.decode(json, type=kind, strict=False)
+        except msgspec.ValidationError:
+            plain = msgspec.json.Decoder(float_hook=_number).decode(json)
+            return msgspec.json.decode(msgspec.json.encode(plain), type=kind, strict=False)
     except msgspec.ValidationError as error:
         problem, _, place = str(error).rpartition(" - at `$.")
         raise FormatError(f"{place[:-1]}: {problem[:200]}" if problem else place) from None
@@ -68,6 +72,12 @@ def _parse(json: str, kind: type[T]) -> T:
         raise FormatError(f"the JSON is damaged at line {line}: {error}") from None
     except RecursionError:
         raise FormatError("the JSON is nested too deeply") from None
+
+
+def _number(written: str) -> float:
+    """JSON has one kind of number, so an integer may be written 5126.0 or 5.126e3."""
+    value = float(written)
+    return int(value) if value.is_integer() and abs(value) <= 2**53 else value
 
 
 def _split_glb(data: bytes) -> tuple[bytes, memoryview | None]:

@@ -1,5 +1,7 @@
 """From glTF's nodes to a skeleton: which are joints, and the fixed transforms in between."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpuquat._arrays import Floats
@@ -17,9 +19,12 @@ _MOVING_PATHS = ("translation", "rotation", "scale")
 
 
 class Nodes:
-    """`shown` lists the default scene's nodes by index; `joints` maps nodes to the skeleton."""
+    """`shown` lists the default scene's nodes by index; `joints` maps nodes to the skeleton.
 
-    def __init__(self, gltf: schema.Gltf) -> None:
+    `bones` are nodes that must be joints, whether or not anything hangs on them.
+    """
+
+    def __init__(self, gltf: schema.Gltf, bones: Iterable[int]) -> None:
         self._gltf = gltf
         self._parents = _parents(gltf.nodes)
         self._order = _descend(gltf.nodes, [n for n, up in enumerate(self._parents) if up < 0])
@@ -28,7 +33,7 @@ class Nodes:
             raise FormatError(f"nodes[{trapped}] is in a cycle of children, or under one")
         self.shown = sorted(_descend(gltf.nodes, self._scene_roots()))
         animated = self._animated()
-        wanted = self._choose_joints(animated)
+        wanted = self._choose_joints(animated) | dict.fromkeys(bones)
 
         self._local, parts = _local_transforms(gltf.nodes, animated)
         self._above = [-1] * len(gltf.nodes)

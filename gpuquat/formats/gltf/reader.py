@@ -5,6 +5,7 @@ import numpy as np
 from gpuquat.formats.gltf.animations import read_clips
 from gpuquat.formats.gltf.container import pick, unpack
 from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.humanoid import read_humanoid
 from gpuquat.formats.gltf.meshes import Meshes
 from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.source import Source
@@ -21,10 +22,12 @@ def read(source: Source) -> Model:
             mesh = pick(gltf.meshes, node.mesh, "meshes", f"nodes[{index}]")
             budget.spend("primitives", len(mesh.primitives), f"nodes[{index}]")
     document = Document(gltf, binary, source.name, source.files, budget)
-    nodes = Nodes(gltf)
+    bones = read_humanoid(gltf, source.name)
+    nodes = Nodes(gltf, bones.values())
     scene = Meshes(document, nodes)
+    humanoid = tuple((bone, nodes.joints[node]) for bone, node in bones.items())
     return Model(
-        Rig(nodes.skeleton, tuple(scene.meshes)),
+        Rig(nodes.skeleton, tuple(scene.meshes), humanoid),
         read_clips(document, nodes.joints, scene.morphs),
         distinct(scene.morph_names),
         np.array(scene.morph_weights, np.float64),

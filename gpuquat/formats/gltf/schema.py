@@ -1,6 +1,7 @@
 """The parts of glTF's JSON that bear on geometry, animation and base colour."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, field
@@ -18,6 +19,7 @@ DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
 WRAPS = {10497: "repeat", 33071: "clamp", 33648: "mirror"}
 NEAREST = 9728
+NODE_PATHS = ("translation", "rotation", "scale", "weights")
 
 
 class Record(msgspec.Struct, rename="camel", omit_defaults=True, gc=False):
@@ -141,9 +143,30 @@ class Skin(Record):
     inverse_bind_matrices: Index | None = None
 
 
+class Pointer(Record):
+    pointer: str = ""
+
+
+class TargetExtensions(Record):
+    pointer: Pointer | None = field(default=None, name="KHR_animation_pointer")
+
+
 class ChannelTarget(Record):
     path: str
     node: Index | None = None
+    extensions: TargetExtensions | None = None
+
+    def __post_init__(self) -> None:
+        """A path in another case, or a pointer to a node's property, means the plain path."""
+        if self.path.strip().lower() in (*NODE_PATHS, "pointer"):
+            self.path = self.path.strip().lower()
+        if place := re.fullmatch(rf"/nodes/(\d{{1,15}})/({'|'.join(NODE_PATHS)})", self.pointer):
+            self.node, self.path = int(place[1]), place[2]
+
+    @property
+    def pointer(self) -> str:
+        given = self.path == "pointer" and self.extensions and self.extensions.pointer
+        return given.pointer if given else ""
 
 
 class Channel(Record):
@@ -154,7 +177,12 @@ class Channel(Record):
 class AnimationSampler(Record):
     input: Index
     output: Index
-    interpolation: Literal["STEP", "LINEAR", "CUBICSPLINE"] = "LINEAR"
+    interpolation: str = "LINEAR"
+
+    def __post_init__(self) -> None:
+        self.interpolation = self.interpolation.upper()
+        if self.interpolation not in ("STEP", "LINEAR", "CUBICSPLINE"):
+            raise ValueError("the interpolation must be STEP, LINEAR or CUBICSPLINE")
 
 
 class Animation(Record):
@@ -245,3 +273,4 @@ class Gltf(Record):
     textures: list[Texture] = []
     samplers: list[Sampler] = []
     images: list[Image] = []
+    extensions: Any = None
