@@ -10,6 +10,13 @@ from gpuquat.rig.frozen import Frozen
 
 Path = Literal["translation", "rotation", "scale", "weight"]
 Interpolation = Literal["STEP", "LINEAR", "CUBICSPLINE"]
+# Where a `Pose` keeps what each path animates.
+POSE_FIELDS: dict[Path, str] = {
+    "translation": "translations",
+    "rotation": "rotations",
+    "scale": "scales",
+    "weight": "morph_weights",
+}
 
 
 @dataclass(frozen=True, eq=False)

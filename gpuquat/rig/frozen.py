@@ -1,6 +1,16 @@
 """Records whose arrays cannot be written to."""
 
+from typing import Any, TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
 
 
 class Frozen:
@@ -9,4 +19,4 @@ class Frozen:
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                read_only(value)

@@ -3,15 +3,21 @@
 import dataclasses
 import difflib
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpuquat._arrays import Floats, Ints
-from gpuquat.rig.clip import Clip
-from gpuquat.rig.frozen import Frozen
+from gpuquat._arrays import Floats, Ints, one_of
+from gpuquat.rig import building, checks
+from gpuquat.rig.clip import POSE_FIELDS, Clip, Path, channels_of
+from gpuquat.rig.frozen import Frozen, read_only
+from gpuquat.rig.keys import Keys, channel_from_keys, clip_from_pose, keys_of
 from gpuquat.rig.mesh import Singles
+from gpuquat.rig.pose import Pose
+from gpuquat.rig.rest_pose import RestPose
 from gpuquat.rig.rig import Rig
 
 # An error lists every name there is, unless there are more than this.
@@ -20,16 +26,69 @@ _MOST_LISTED = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Frozen):
-    """Joints, meshes and clips, in arrays that cannot be changed. `load` makes one.
+    """Joints, meshes and clips, in arrays that cannot be changed.
 
-    Vertices are in the file's order: mesh nodes by index, then primitives. The joints are the
-    file's skin joints and whatever else moves or carries a mesh, parents first.
+    `load` and `from_arrays` make one. A file's vertices are in its own order: mesh nodes by index,
+    then primitives. Its joints are the skin joints and whatever else moves or carries a mesh,
+    parents first.
     """
 
     _rig: Rig
     clips: tuple[Clip, ...]
     morph_names: tuple[str, ...] = ()
     morph_weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        joint_names: Sequence[str],
+        joint_parents: ArrayLike,
+        rest_pose: Pose,
+        *,
+        positions: ArrayLike | None = None,
+        faces: ArrayLike | None = None,
+        influences: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        inverse_binds: ArrayLike | None = None,
+        palette_joints: ArrayLike | None = None,
+        normals: ArrayLike | None = None,
+        texcoords: ArrayLike | None = None,
+        colors: ArrayLike | None = None,
+        texture: bytes | None = None,
+        morph_targets: ArrayLike | None = None,
+        morph_normals: ArrayLike | None = None,
+        morph_names: Sequence[str] | None = None,
+        joint_offsets: ArrayLike | None = None,
+        joint_tips: ArrayLike | None = None,
+        up: str | ArrayLike | None = None,
+    ) -> "Model":
+        """A model with no clips, from copies of arrays shaped as the properties of those names.
+
+        Parents come before their children, and a mesh is optional. The palette defaults to all
+        joints in order, and `inverse_binds` to the inverse of the rest pose. `weights` without
+        `influences` is (V, P). `texture` is the bytes of a PNG or JPEG file.
+        """
+        skeleton = building.build_skeleton(
+            joint_names, joint_parents, rest_pose, joint_offsets, joint_tips
+        )
+        mesh = building.build_mesh(
+            skeleton,
+            positions=positions,
+            faces=faces,
+            influences=influences,
+            weights=weights,
+            inverse_binds=inverse_binds,
+            palette_joints=palette_joints,
+            normals=normals,
+            texcoords=texcoords,
+            colors=colors,
+            texture=texture,
+            morph_targets=morph_targets,
+            morph_normals=morph_normals,
+        )
+        axis = None if up is None else tuple(checks.direction("up", up).tolist())
+        morphs = building.build_morphs(len(mesh.morphs) if mesh else 0, morph_names, rest_pose)
+        return cls(Rig(skeleton, (mesh,) if mesh else (), up=axis), (), *morphs)
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -40,6 +99,34 @@ class Model(Frozen):
     def joint_parents(self) -> Ints:
         """(J,), with -1 for a root."""
         return self._rig.skeleton.parents
+
+    @property
+    def joint_offsets(self) -> Floats:
+        """(J, 4, 4): a file's fixed nodes between each joint's parent and its own transform."""
+        return self._rig.skeleton.offsets
+
+    @property
+    def joint_tips(self) -> Floats:
+        """(J, 3): where a last bone ends in its joint's axes, as a BVH's End Site; else zero."""
+        tips = self._rig.skeleton.tips
+        return read_only(np.zeros((len(self.joint_names), 3))) if tips is None else tips
+
+    @property
+    def rest_pose(self) -> Pose:
+        """The local pose, with no first axis, that shows where no clip has keys."""
+        skeleton = self._rig.skeleton
+        return RestPose(
+            translations=skeleton.translations,
+            rotations=skeleton.rotations,
+            scales=skeleton.scales,
+            morph_weights=self.morph_weights,
+            offsets=skeleton.offsets,
+        )
+
+    @property
+    def up(self) -> tuple[float, float, float] | None:
+        """The direction that is up, where the format or the caller has said so."""
+        return self._rig.up
 
     @property
     def faces(self) -> Ints:
@@ -62,6 +149,21 @@ class Model(Frozen):
         return self._rig.surface.colors
 
     @property
+    def texcoords(self) -> Singles:
+        """(V, 2) for the base-colour texture, whose top left is (0, 0); zero with none."""
+        return self._rig.surface.texcoords
+
+    @property
+    def morph_targets(self) -> Singles:
+        """(M, V, 3): how far each of `morph_names` moves the vertices. Made anew at each use."""
+        return self._rig.surface.morphs("positions", len(self.morph_names))
+
+    @property
+    def morph_normals(self) -> Singles:
+        """(M, V, 3): what each of `morph_names` adds to the normals. Made anew at each use."""
+        return self._rig.surface.morphs("normals", len(self.morph_names))
+
+    @property
     def influences(self) -> Ints:
         """(V, K) indices into `Animator.palette`, the heaviest first."""
         return self._rig.surface.influences
@@ -70,6 +172,75 @@ class Model(Frozen):
     def weights(self) -> Singles:
         """(V, K), summing to 1."""
         return self._rig.surface.weights
+
+    @property
+    def palette_joints(self) -> Ints:
+        """(P,): the joint of each entry that `influences` index. Several may have one joint."""
+        return self._rig.surface.palette_joints
+
+    @property
+    def inverse_binds(self) -> Floats:
+        """(P, 4, 4): from `positions` into the axes of each of `palette_joints`."""
+        return self._rig.surface.inverse_binds
+
+    def keys(self, clip: str | int, joint: str | int, path: Path = "rotation") -> Keys | None:
+        """A clip's keys for a joint's "translation", "rotation" or "scale"; None if it has none.
+
+        For "weight", `joint` is one of `morph_names`.
+        """
+        track = self._track(joint, path)
+        for channel in reversed(channels_of(self.clips[self.clip_index(clip)])):
+            if (channel.target, channel.path) == track:
+                return keys_of(channel)
+        return None
+
+    def with_clip(
+        self,
+        name: str,
+        times: ArrayLike,
+        pose: Pose,
+        *,
+        interpolation: Literal["LINEAR", "STEP"] = "LINEAR",
+    ) -> "Model":
+        """A new model with a clip that is `pose` (F, J, ...) at `times` (F,), in seconds.
+
+        What the pose leaves out stays at rest. A clip that has the name already is replaced.
+        """
+        return self._with(clip_from_pose(name, times, pose, self.rest_pose, interpolation))
+
+    def with_keys(
+        self,
+        name: str,
+        keys: Mapping[tuple[str | int, Path], Keys | None],
+        *,
+        duration: float | None = None,
+    ) -> "Model":
+        """As `with_clip`, from `{(joint, path): keys}`: each with its own times and interpolation.
+
+        The clip lasts until its last key, or for `duration` seconds if that is longer.
+        """
+        if not isinstance(keys, Mapping) or any(np.shape(track) != (2,) for track in keys):
+            raise TypeError("keys must be a dict whose keys are pairs of a joint and a path")
+        channels = {
+            (track := self._track(joint, path)): channel_from_keys(
+                f"keys[{joint!r}, {path!r}]", *track, given
+            )
+            for (joint, path), given in keys.items()
+            if given is not None
+        }
+        least = 0.0 if duration is None else checks.number("duration", duration, least=0)
+        end = max([least, *(float(channel.times[-1]) for channel in channels.values())])
+        return self._with(Clip(checks.one_name("name", name), end, tuple(channels.values())))
+
+    def _track(self, joint: str | int, path: Path) -> tuple[int, Path]:
+        one_of("path", path, POSE_FIELDS)
+        if path == "weight":
+            return _find("morph target", joint, self.morph_names), path
+        return self.joint_index(joint), path
+
+    def _with(self, clip: Clip) -> "Model":
+        clips = {each.name: each for each in (*self.clips, clip)}
+        return dataclasses.replace(self, clips=tuple(clips.values()))
 
     def clip_index(self, clip: str | int) -> int:
         """The place in `clips` of a name or an index; `ValueError` lists the clips there are."""

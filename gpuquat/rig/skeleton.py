@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat._arrays import Floats, Ints
-from gpuquat.rig.frozen import Frozen
+from gpuquat.rig.frozen import Frozen, read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,20 @@ class Skeleton(Frozen):
     @cached_property
     def depths(self) -> Ints:
         return depths_of(self.parents)
+
+    @cached_property
+    def rest_transforms(self) -> Floats:
+        """(J, 4, 4), in the world."""
+        axes = self.scales[:, None] * np.eye(3)
+        vector, scalar = self.rotations[:, None, :3], self.rotations[:, None, 3:]
+        turned = axes + 2 * np.cross(vector, np.cross(vector, axes) + scalar * axes)
+        local = np.tile(np.eye(4), (len(self), 1, 1))
+        local[:, :3, :3], local[:, :3, 3] = turned.mT, self.translations
+        world = self.offsets @ local
+        for joint, parent in enumerate(self.parents.tolist()):
+            if parent >= 0:
+                world[joint] = world[parent] @ world[joint]
+        return read_only(world)
 
     def ancestors(self, joint: int) -> list[int]:
         """From the parent up to the root."""

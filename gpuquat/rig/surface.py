@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpuquat._arrays import Floats, Ints, Shape
-from gpuquat.rig.frozen import Frozen
+from gpuquat.rig.frozen import Frozen, read_only
 from gpuquat.rig.mesh import Mesh, Primitive, Singles
 
 
@@ -74,6 +75,23 @@ class Surface(Frozen):
             _joined((skin.joints for skin in skins), (), np.int32),
             _joined((skin.inverse_binds for skin in skins), (4, 4), np.float64),
         )
+
+    @cached_property
+    def texcoords(self) -> Singles:
+        """(V, 2); zero where a primitive has none."""
+        texcoords = np.zeros((len(self.positions), 2), np.float32)
+        for _, primitive, vertices in self.parts:
+            if primitive.texcoords is not None:
+                texcoords[vertices] = primitive.texcoords
+        return read_only(texcoords)
+
+    def morphs(self, attribute: Literal["positions", "normals"], count: int) -> Singles:
+        """(M, V, 3). Not kept: each target is spread over all meshes, so it can be large."""
+        morphs = np.zeros((count, *self.positions.shape), np.float32)
+        for mesh, primitive, vertices in self.parts:
+            if (targets := getattr(primitive, f"morph_{attribute}")) is not None:
+                morphs[mesh.morphs.start : mesh.morphs.stop, vertices] = targets
+        return read_only(morphs)
 
 
 def _joined(arrays: Iterable[NDArray[Any]], item: Shape, dtype: DTypeLike) -> NDArray[Any]:
