@@ -1,6 +1,7 @@
 """Internal: plain data. Readers build it, and both back ends run it."""
 
 from gpuquat.rig.clip import Channel, Clip, channels_of, root_motion_of
+from gpuquat.rig.correctives import Correctives
 from gpuquat.rig.keys import Keys
 from gpuquat.rig.mesh import Material, Mesh, Primitive, Skin, Texture
 from gpuquat.rig.model import Model, rig_of, with_rig
@@ -12,6 +13,7 @@ __all__ = [
     "Channel",
     "Clip",
     "Clips",
+    "Correctives",
     "Frames",
     "Keys",
     "Layer",

@@ -1,12 +1,14 @@
 """A model less its clips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from gpuquat._arrays import Ints
+from gpuquat.rig.correctives import Correctives
 from gpuquat.rig.mesh import Mesh
+from gpuquat.rig.origin import Origin
 from gpuquat.rig.skeleton import Skeleton
 from gpuquat.rig.surface import Surface
 
@@ -23,6 +25,8 @@ class Rig:
     up: tuple[float, float, float] | None = None
     # Each joint's channels as its BVH file listed them, such as ("Xposition", "Zrotation").
     bvh_channels: tuple[tuple[str, ...], ...] = ()
+    correctives: Correctives | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @cached_property
     def surface(self) -> Surface:
