@@ -10,7 +10,7 @@ INPUT(vec4, key_values)
 
 const int STEP = 0, LINEAR = 1, CUBICSPLINE = 2;
 
-float elapsed(vec2 from, vec2 to) { return (to.x - from.x) + (to.y - from.y); }
+float elapsed(vec2 from, vec2 to) { return gq_settled(to.x - from.x) + gq_settled(to.y - from.y); }
 
 vec4 sample_track(int index, vec2 time, bool is_rotation) {
     ivec4 track = tracks(index);

@@ -19,13 +19,17 @@ bool gq_is_finite(vec4 v) {
     return all(notEqual(floatBitsToUint(v) & exponent, uvec4(exponent)));
 }
 
+// The same number, which must be worked out before it is used. A compiler may regroup sums as if
+// they were exact, and GLSL 330 has no `precise`; but no sum can be regrouped across a minimum.
+float gq_settled(float x) { return min(x, 3.0e38); }
+
 // (sin x, cos x), within 1e-7 for |x| up to 1e4.
 vec2 gq_sincos(float x) {
     // Take off k quarter turns. Pi / 2 is in three parts, the first two short enough that their
     // products with k are exact.
     float k = floor(x * (2.0 / GQ_PI) + 0.5);
-    float r = ((x - k * 1.5703125) - k * 4.837512969970703e-4) - k * 7.549789948768648e-8;
-    r = clamp(r, -0.79, 0.79);
+    float r = gq_settled(gq_settled(x - k * 1.5703125) - k * 4.837512969970703e-4);
+    r = clamp(r - k * 7.549789948768648e-8, -0.79, 0.79);
     float r2 = r * r;
     float s = r + r * r2 * (-1.666665423e-1 + r2 * (8.332131495e-3 - r2 * 1.951083875e-4));
     float c = 1.0 + r2 * (-0.5 + r2 * (4.166662067e-2 + r2 * (-1.388667796e-3 + r2 * 2.43822511e-5)));
