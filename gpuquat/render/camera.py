@@ -9,7 +9,17 @@ from numpy.typing import ArrayLike
 from gpuquat._arrays import Floats, batch_of, floats
 from gpuquat._quaternion import Quaternion
 
-_UP, _RIGHT = (0, 1, 0), (1, 0, 0)
+Point = tuple[float, float, float]
+
+AXES: dict[str, Point] = {
+    "x": (1, 0, 0),
+    "y": (0, 1, 0),
+    "z": (0, 0, 1),
+    "-x": (-1, 0, 0),
+    "-y": (0, -1, 0),
+    "-z": (0, 0, -1),
+}
+_UP, _RIGHT = AXES["y"], AXES["x"]
 # The share of the picture that a framed subject fills.
 _FILL = 0.86
 
@@ -20,17 +30,22 @@ class Camera:
 
     `fov` is the vertical field of view, in degrees like every angle here. The clipping planes
     `near` and `far` follow the distance unless they are given. Methods give a new camera.
+
+    `world_up` is the vertical of the scene: `orbit` goes round it, and a `Renderer` lays the
+    ground and hangs the light by it.
     """
 
-    target: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    target: Point = (0.0, 0.0, 0.0)
     orientation: Quaternion = Quaternion.IDENTITY
     distance: float = 5.0
     fov: float = 30.0
     near: float | None = None
     far: float | None = None
+    world_up: Point = (0.0, 1.0, 0.0)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "target", tuple(_point(self.target, "target").tolist()))
+        object.__setattr__(self, "target", _point(self.target, "target"))
+        object.__setattr__(self, "world_up", _direction(self.world_up, "world_up"))
         object.__setattr__(self, "orientation", Quaternion.from_xyzw(self.orientation).normalize())
         if not 0 < self.fov < 180:
             raise ValueError(f"fov must be between 0 and 180 degrees, got {self.fov}")
@@ -42,13 +57,20 @@ class Camera:
 
     @staticmethod
     def look_at(
-        eye: ArrayLike, target: ArrayLike, *, up: ArrayLike = _UP, fov: float = 30.0
+        eye: ArrayLike,
+        target: ArrayLike,
+        *,
+        up: ArrayLike | None = None,
+        fov: float = 30.0,
+        world_up: ArrayLike = _UP,
     ) -> "Camera":
-        x, y, z = _point(target, "target")
-        back = _point(eye, "eye") - (x, y, z)
+        """The top of the picture is towards `up`, which by default is `world_up`."""
+        centre, vertical = _point(target, "target"), _direction(world_up, "world_up")
+        back = np.subtract(_point(eye, "eye"), centre)
         if not back.any():
             raise ValueError("eye and target must be different points")
-        return Camera((x, y, z), Quaternion.look_at(back, up), float(np.linalg.norm(back)), fov)
+        orientation = Quaternion.look_at(back, vertical if up is None else up)
+        return Camera(centre, orientation, float(np.linalg.norm(back)), fov, world_up=vertical)
 
     @staticmethod
     def framing(
@@ -58,15 +80,19 @@ class Camera:
         azimuth: float = 30.0,
         elevation: float = 12.0,
         fov: float = 30.0,
+        world_up: ArrayLike = _UP,
     ) -> "Camera":
         """A camera that shows all of `points` (..., 3); `aspect` is width over height.
 
-        At `azimuth` and `elevation` 0 it looks from +z, at the front of a glTF character.
+        At `azimuth` and `elevation` 0 it looks from +z, at the front of a glTF character; where
+        `world_up` is +z, it looks from -y.
         """
         cloud = floats(points, "points")
         batch_of("points", cloud.shape, (3,))
         cloud = cloud[np.isfinite(cloud).all(axis=-1)].reshape(-1, 3)
-        camera = Camera(fov=fov).orbit(azimuth, elevation)
+        vertical = _direction(world_up, "world_up")
+        level = Camera(orientation=upright(vertical), fov=fov, world_up=vertical)
+        camera = level.orbit(azimuth, elevation)
         if not len(cloud) or not np.ptp(cloud, axis=0).any():
             return replace(camera, target=tuple(cloud[0])) if len(cloud) else camera
         seen = camera.orientation.inverse().rotate(cloud)
@@ -88,8 +114,8 @@ class Camera:
         return near, self.distance * 100 if self.far is None else self.far
 
     def orbit(self, azimuth: float, elevation: float) -> "Camera":
-        """Go round the target: about the world's +y, and upwards."""
-        around = Quaternion.from_axis_angle(_UP, azimuth, degrees=True)
+        """Go round the target: about `world_up`, and upwards."""
+        around = Quaternion.from_axis_angle(self.world_up, azimuth, degrees=True)
         over = Quaternion.from_axis_angle(_RIGHT, -elevation, degrees=True)
         return replace(self, orientation=around * self.orientation * over)
 
@@ -119,8 +145,22 @@ class Camera:
         return np.array([[focal / aspect, 0, 0, 0], [0, focal, 0, 0], depth, [0, 0, -1, 0]])
 
 
-def _point(value: ArrayLike, name: str) -> Floats:
+def upright(up: Point) -> Quaternion:
+    """The least turn that takes +y to the unit vector `up`; upside down, it keeps +z."""
+    x, y, z = up
+    return Quaternion.from_xyzw((z, 0, -x, 1 + y) if x or z or y > 0 else (0, 0, 1, 0)).normalize()
+
+
+def _direction(value: ArrayLike, name: str) -> Point:
+    x, y, z = _point(value, name)
+    if not (length := math.hypot(x, y, z)):
+        raise ValueError(f"{name} must be a direction, got {value!r}")
+    return x / length, y / length, z / length
+
+
+def _point(value: ArrayLike, name: str) -> Point:
     point = floats(value, name)
-    if point.shape != (3,) or not np.isfinite(point).all():
+    if point.shape != (3,) or not all(map(math.isfinite, parts := point.tolist())):
         raise ValueError(f"{name} must be three finite numbers, got {value!r}")
-    return point
+    x, y, z = parts
+    return x, y, z

@@ -5,26 +5,36 @@ import itertools
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.animation.animator import Animator
-from gpuquat.rig import Layer, rig_of
+from gpuquat.playback.player import Player
+from gpuquat.render.camera import AXES, Point
+from gpuquat.rig import Layer, Model, rig_of
 
 _DIRECTIONS = np.array(
     [d for d in itertools.product((-1, 0, 1), repeat=3) if d > (0, 0, 0)], np.float32
 )
 _SAMPLES_A_SECOND = 30
-_MOST_SAMPLES = 240
-_MOST_POINTS = 2_000_000
+MOST_SAMPLES = 240
+MOST_POINTS = 2_000_000
 
 
-def outline(animator: Animator, clip: int | None) -> Floats:
-    """Points (frames, 26, 3) around the whole motion: the outermost in 26 directions."""
+def sample_times(model: Model, start: float, end: float, most: int = MOST_SAMPLES) -> Floats:
+    size = max(len(model.positions), len(model.joint_names), 1)
+    count = min(int((end - start) * _SAMPLES_A_SECOND) + 2, most, MOST_POINTS // size + 2)
+    return np.linspace(start, end, count)
+
+
+def duration_of(model: Model, clip: int | None) -> float:
+    return 0.0 if clip is None else model.clips[clip].duration
+
+
+def outline(animator: Player, clip: int | None, times: Floats | None = None) -> Floats:
+    """Points (frames, 26, 3), the outermost in 26 directions; by default, of the whole motion."""
     model = animator.model
+    if times is None:
+        times = sample_times(model, 0, duration_of(model, clip))
     if not model.joint_names:
-        return np.zeros((1, 1, 3))
-    end = 0 if clip is None else model.clips[clip].duration
-    size = max(len(model.positions), len(model.joint_names))
-    count = min(int(end * _SAMPLES_A_SECOND) + 2, _MOST_SAMPLES, _MOST_POINTS // size + 2)
-    frames = animator.blend([Layer(clip, np.linspace(0, end, count))])
+        return np.zeros((len(times), 1, 3))
+    frames = animator.blend([Layer(clip, times)])
     points = np.asarray(frames.positions)
     if not points.size:
         world, tips = np.asarray(frames.joint_transforms), rig_of(model).skeleton.tips
@@ -40,6 +50,31 @@ def outline(animator: Animator, clip: int | None) -> Floats:
     return np.take_along_axis(points, outermost[..., None], axis=1).astype(np.float64)
 
 
-def floor_under(points: Floats) -> float:
+def joint_places(animator: Player, clip: int | None, times: Floats) -> Floats:
+    """(frames, J, 3)"""
+    world = animator.blend([Layer(clip, times)], vertices=False).joint_transforms
+    return np.nan_to_num(np.asarray(world)[..., :3, 3]).astype(np.float64)
+
+
+def floor_under(points: Floats, up: Point) -> float:
     """Not the very lowest point of an outline: one frame that dips would make all others float."""
-    return float(np.percentile(points[..., 1].min(axis=1), 10))
+    return float(np.percentile((points @ up).min(axis=1), 10))
+
+
+def up_of(animator: Player, clip: int | None) -> Point:
+    """The axis that points up while `clip` plays.
+
+    A rig's `up` is that of its clips. Its rest pose may stand another way, as an AMASS body's does:
+    that is the axis which the joints, on the whole, turn upwards when the first clip plays.
+    """
+    model = animator.model
+    up = rig_of(model).up or AXES["y"]
+    if clip is not None or not model.clips or up == AXES["y"]:
+        return up
+    playing = Layer(0, sample_times(model, 0, duration_of(model, 0)))
+    rest, moved = (
+        np.nan_to_num(animator.blend([layer], vertices=False).joint_transforms)[..., :3, :3]
+        for layer in (Layer(None, 0), playing)
+    )
+    at_rest = np.einsum("jab,fjcb,c->a", rest[0], moved, up)
+    return max(AXES.values(), key=lambda axis: float(at_rest @ axis))

@@ -13,20 +13,21 @@ from numpy.typing import NDArray
 from gpuquat import gl
 from gpuquat._arrays import Floats
 from gpuquat._errors import DeviceError
-from gpuquat._quaternion import Quaternion
 from gpuquat.animation.animator import Animator
 from gpuquat.animation.stages import GpuStages
 from gpuquat.gl import Device, raw
+from gpuquat.gl.program import Uniforms
 from gpuquat.gl.state import Rectangle
-from gpuquat.render.camera import Camera
+from gpuquat.render.camera import Camera, Point
 from gpuquat.render.canvas import SHADOW_UNIT
 from gpuquat.render.figure import COLOR, GEOMETRY, SHADOW, WIRE, Figure, Posed
-from gpuquat.render.outline import floor_under, outline
+from gpuquat.render.outline import floor_under, outline, up_of
+from gpuquat.render.scenery import SHADOW_MAP_SIZE, scenery
+from gpuquat.render.shot import clear_azimuth
 from gpuquat.render.style import Style
 from gpuquat.rig import Frames, Layer, Model
 
-_TO_SUN = np.array([-0.35, 0.8, 0.49])
-_SHADOW_MAP_SIZE = 1536
+_AZIMUTH = 30.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +41,27 @@ class Picture:
     depth: Any = None  # (H, W) float32: the distance along the camera's axis
     normals: Any = None  # (H, W, 3) float32, in world space
     mask: Any = None  # (H, W) bool
+
+
+class _Extent:
+    """What follows from where a model's clips go. Each is worked out once."""
+
+    def __init__(self, animator: Animator) -> None:
+        self.outline = points = functools.cache(functools.partial(outline, animator))
+        self.up = up = functools.cache(functools.partial(up_of, animator))
+
+        def floor(clip: int | None, vertical: Point) -> float:
+            return floor_under(points(clip), vertical)
+
+        def camera(clip: int | None, aspect: float) -> Camera:
+            azimuth = clear_azimuth(animator, clip, points(clip), up(clip), _AZIMUTH)
+            return Camera.framing(points(clip), aspect=aspect, azimuth=azimuth, world_up=up(clip))
+
+        self.floor, self.camera = functools.lru_cache(floor), functools.lru_cache(camera)
+
+    @functools.cached_property
+    def size(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.outline(None), axis=(0, 1)))) or 1.0
 
 
 class Renderer:
@@ -64,11 +86,11 @@ class Renderer:
         self._size = int(size[0]), int(size[1])
         self._samples = operator.index(samples)
         self._animator = Animator(model, device=self._device)
-        self._outline = functools.cache(functools.partial(outline, self._animator))
+        self._extent = _Extent(self._animator)
         with self._device._context:
             self._figure = Figure(model, self._device)
             self._canvas = self._figure.canvas
-            self._shadow_target, self._shadow_map = self._canvas.shadow_map(_SHADOW_MAP_SIZE)
+            self._shadow_target, self._shadow_map = self._canvas.shadow_map(SHADOW_MAP_SIZE)
         self._framebuffer = functools.cache(functools.partial(self._canvas.framebuffer, self._size))
 
     @property
@@ -82,7 +104,14 @@ class Renderer:
 
     def outline(self, clip: str | int | None = None) -> Floats:
         """Points (..., 3) around the whole motion of a clip, for `Camera.framing`."""
-        return self._outline(None if clip is None else self._animator.model.clip_index(clip)).copy()
+        return self._extent.outline(self._clip(clip)).copy()
+
+    def world_up(self, clip: str | int | None = None) -> Point:
+        """The axis that points up while a clip plays, for a `Camera`: +y unless the file says."""
+        return self._extent.up(self._clip(clip))
+
+    def _clip(self, clip: str | int | None) -> int | None:
+        return None if clip is None else self._animator.model.clip_index(clip)
 
     def render(
         self,
@@ -159,14 +188,18 @@ class Renderer:
         aspect = viewport[2] / viewport[3]
         heat_joint = None if style.weights is None else model.joint_index(style.weights)
         posed = self._pose(subject, time, style)
-        # Frames name no clip. The first shows the floor more surely than the rest pose does.
-        stand_in = 0 if model.clips else None
-        points = self.outline(stand_in if isinstance(subject, Frames) else subject)
-        camera = camera or Camera.framing(
-            self._crowd_outline(posed) if isinstance(subject, Frames) else points, aspect=aspect
-        )
-        size = float(np.linalg.norm(np.ptp(self._outline(None), axis=(0, 1)))) or 1.0
-        uniforms = _scene_uniforms(camera, aspect, size) | {"shadows": style.shadows}
+        if isinstance(subject, Frames):
+            # Frames name no clip. The first shows the floor more surely than the rest pose does.
+            clip = 0 if model.clips else None
+            camera = camera or Camera.framing(
+                self._crowd_outline(posed), aspect=aspect, world_up=self._extent.up(clip)
+            )
+        else:
+            clip = self._clip(subject)
+            camera = camera or self._extent.camera(clip, aspect)
+        floor = style.ground_height
+        floor = self._extent.floor(clip, camera.world_up) if floor is None else float(floor)
+        uniforms = {**scenery(camera, aspect, self._extent.size, floor), "shadows": style.shadows}
 
         if style.shadows:
             canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, 0)
@@ -180,8 +213,7 @@ class Renderer:
         if clear:
             canvas.clear((*style.background, 1))
         if style.ground:
-            height = floor_under(points) if style.ground_height is None else style.ground_height
-            self._draw_ground(uniforms, camera, height)
+            self._draw_ground(uniforms)
         self._figure.draw_meshes(posed, COLOR, uniforms, heat_joint)
         if style.wireframe:
             self._figure.draw_meshes(posed, WIRE, uniforms)
@@ -204,7 +236,7 @@ class Renderer:
     def _crowd_outline(self, posed: Posed) -> Floats:
         """The joints, with room around each for the flesh."""
         joints = np.asarray(posed.world)[..., :3, 3].reshape(-1, 1, 3)
-        flesh = np.ptp(self._outline(None), axis=(0, 1)).max() / 6
+        flesh = np.ptp(self._extent.outline(None), axis=(0, 1)).max() / 6
         return np.asarray(joints + flesh * np.vstack([np.eye(3), -np.eye(3)]))
 
     def _draw_solid(self, posed: Posed, which_pass: int, uniforms: dict[str, Any]) -> None:
@@ -213,30 +245,7 @@ class Renderer:
             posed, which_pass, uniforms
         )
 
-    def _draw_ground(self, uniforms: dict[str, Any], camera: Camera, height: float) -> None:
-        x, _, z = camera.target
-        self._canvas.use("ground", {"PASS": COLOR}, {}).set(
-            {
-                **uniforms,
-                "centre": (x, height, z),
-                "radius": 1.2 * max(camera.distance, uniforms["model_size"]),
-                "tile": 2.0 ** round(math.log2(uniforms["model_size"] / 6)),
-            }
-        )
+    def _draw_ground(self, uniforms: Uniforms) -> None:
+        self._canvas.use("ground", {"PASS": COLOR}, {}).set(uniforms)
         self._canvas.context.state.raster(depth_test=True, depth_write=False, blend=True)
         self._canvas.draw_triangles(6)
-
-
-def _scene_uniforms(camera: Camera, aspect: float, model_size: float) -> dict[str, Any]:
-    """The sun's shadow map covers what the camera sees, so no pose has to be read back for it."""
-    reach = 1.7 * camera.distance * math.tan(math.radians(camera.fov) / 2) * max(aspect, 1)
-    sun = Camera(camera.target, Quaternion.look_at(_TO_SUN), distance=reach)
-    box = np.diag([1 / reach, 1 / reach, -1 / (4 * reach + model_size), 1])
-    return {
-        "view_projection": camera.projection_matrix(aspect) @ camera.view_matrix(),
-        "sun_projection": box @ sun.view_matrix(),
-        "shadow_texel": 2 * reach / _SHADOW_MAP_SIZE,
-        "to_sun": _TO_SUN / np.linalg.norm(_TO_SUN),
-        "eye": camera.eye,
-        "model_size": model_size,
-    }

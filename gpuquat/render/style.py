@@ -16,7 +16,7 @@ class Style:
     wireframe: bool = False
     weights: str | int | None = None  # A joint, whose weights show as a heat map.
     ground: bool = True
-    ground_height: float | None = None  # By default, where the model stands.
+    ground_height: float | None = None  # Along `world_up`; by default, where the model stands.
     shadows: bool = True
     background: tuple[float, float, float] = (0.91, 0.92, 0.94)  # sRGB
 

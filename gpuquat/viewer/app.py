@@ -40,10 +40,11 @@ def show(
     frames: int | None,
     screenshot: Path | None,
     open_file: Callable[[Path], Model],
+    up: str | None = None,
 ) -> None:
     with open_window(size) as (window, ctx), Device.from_context(ctx) as device:
         mode = next(mode for mode, methods in MODES.items() if methods == (method,))
-        viewer = Viewer(window, ctx, device, Stage(model, name, device, clip, mode), open_file)
+        viewer = Viewer(window, ctx, device, Stage(model, name, device, clip, mode, up), open_file)
         try:
             viewer.run(frames, screenshot)
         finally:
@@ -189,9 +190,8 @@ class Viewer:
         path = Path(paths[0])
         try:
             model = self._open_file(path)
-            self.stage = Stage(
-                model, path.name, self._device, 0 if model.clips else None, self.stage.mode
-            )
+            clip = 0 if model.clips else None
+            self.stage = Stage(model, path.name, self._device, clip, self.stage.mode, self.stage.up)
             self.problem = ""
         except EXPECTED as error:
             self.problem = explain(error, path)

@@ -1,6 +1,7 @@
 """What the viewer shows, and all that the user can do to it. Nothing here knows of a window."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import moderngl
 
 from gpuquat.gl import Device
-from gpuquat.render import Camera, Renderer, Style
+from gpuquat.render import Camera, Renderer, Shot, Style
 from gpuquat.rig import Method, Model
 
 MODES: dict[str, tuple[Method, ...]] = {
@@ -22,9 +23,15 @@ _STEP = 1 / 30
 
 class Stage:
     def __init__(
-        self, model: Model, name: str, device: Device, clip: int | None, mode: str
+        self,
+        model: Model,
+        name: str,
+        device: Device,
+        clip: int | None,
+        mode: str,
+        up: str | None = None,
     ) -> None:
-        self.model, self.name = model, name
+        self.model, self.name, self.up = model, name, up
         self.renderer = Renderer(model, device=device)
         self.mode = mode
         self.style = Style()
@@ -46,6 +53,7 @@ class Stage:
 
     def choose_clip(self, clip: int | None) -> None:
         self.clip, self.time = clip, 0.0
+        self._shot = Shot(self.renderer.animator, clip, up=self.up)
         self.reframe()
 
     def reframe(self) -> None:
@@ -54,10 +62,10 @@ class Stage:
 
     @property
     def camera(self) -> Camera:
-        return self._moved or Camera.framing(self.renderer.outline(self.clip), aspect=self._aspect)
+        return self._shot.carry(self._moved or self._shot.fitted(self._aspect), self.time)
 
     def move_camera(self, move: Callable[[Camera], Camera]) -> None:
-        self._moved = move(self.camera)
+        self._moved = move(self._moved or self._shot.fitted(self._aspect))
 
     def advance(self, seconds: float) -> None:
         self.time = (self.time + seconds) % self.duration if self.duration else 0.0
@@ -92,13 +100,14 @@ class Stage:
         methods = MODES[self.mode]
         edges = [left + (width - left) * n // len(methods) for n in range(len(methods) + 1)]
         self._aspect = max(edges[1] - edges[0], 1) / max(height, 1)
+        camera, style = self.camera, self.style
         for method, (start, end) in zip(methods, itertools.pairwise(edges), strict=True):
             self.renderer.draw(
                 screen,
                 self.clip,
                 self.time,
-                camera=self.camera,
-                style=dataclasses.replace(self.style, method=method),
+                camera=camera,
+                style=_with_method(style, method),
                 viewport=(start, 0, end - start, height),
             )
 
@@ -112,6 +121,11 @@ class Stage:
             else [f"weights of {self.model.joint_names[self.heat_joint]}"]
         )
         return " | ".join(notes)
+
+
+@functools.lru_cache(maxsize=2)
+def _with_method(style: Style, method: Method) -> Style:
+    return dataclasses.replace(style, method=method)
 
 
 def _cycled(index: int | None, by: int, count: int) -> int | None:

@@ -9,11 +9,11 @@ uniform float tile;
 in vec3 position;
 
 void main() {
-    vec2 cell = position.xz / tile, blur = fwidth(cell);
+    vec2 cell = (position * level).xz / tile, blur = fwidth(cell);
     vec2 lines = 1.0 - min(abs(fract(cell + 0.5) - 0.5) / blur, 1.0);
     // Lines closer than a few pixels would shimmer.
     float grid = max(lines.x, lines.y) * (1.0 - smoothstep(0.08, 0.3, max(blur.x, blur.y)));
-    float shadow = 1.0 - sunlight(position, vec3(0.0, 1.0, 0.0), 3.5);
+    float shadow = 1.0 - sunlight(position, level[1], 3.5);
     float fade = 1.0 - smoothstep(0.15, 1.0, distance(position, centre) / radius);
     float darkness = gl_FrontFacing ? fade * (0.13 * grid + 0.28 * shadow) : 0.0;
     pixel = vec4(0.08, 0.12, 0.22, 1.0) * darkness;

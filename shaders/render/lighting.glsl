@@ -8,6 +8,7 @@ uniform float shadow_texel;
 uniform bool shadows;
 uniform vec3 to_sun;
 uniform vec3 eye;
+uniform mat3 level;  // The axes of the ground: across, up, and to the front.
 
 out vec4 pixel;
 
@@ -31,7 +32,7 @@ vec3 shade(vec3 albedo, vec3 position, vec3 normal, float sun_share) {
     vec3 to_eye = normalize(eye - position);
     float facing = max(dot(normal, to_eye), 0.0);
     float sun = max(dot(normal, to_sun), 0.0) * sun_share;
-    vec3 sky = mix(vec3(0.2, 0.18, 0.17), vec3(0.33, 0.36, 0.41), normal.y * 0.5 + 0.5);
+    vec3 sky = mix(vec3(0.2, 0.18, 0.17), vec3(0.33, 0.36, 0.41), dot(normal, level[1]) * 0.5 + 0.5);
     float gloss = pow(max(dot(normal, normalize(to_sun + to_eye)), 0.0), 40.0) * sun;
     float rim = pow(1.0 - min(facing, 1.0), 4.0);
     return albedo * (sky + vec3(0.58, 0.54, 0.47) * sun + 0.24 * facing) + 0.1 * gloss + 0.04 * rim;

@@ -1,0 +1,63 @@
+"""What the shaders are told of a model's materials and bones. Nothing here needs GL."""
+
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat.animation.tables import Tables
+from gpuquat.rig import Mesh, Model, rig_of
+from gpuquat.rig.mesh import Singles
+from gpuquat.rig.surface import Part, Surface
+
+ALPHA_MODES = {"OPAQUE": 0, "MASK": 1, "BLEND": 2}
+# For a surface that has no colour at all: white would vanish against the background.
+_CLAY = 0.62, 0.4, 0.29, 1
+
+
+def material_uniforms(part: Part) -> dict[str, float]:
+    primitive, material = part.primitive, part.primitive.material
+    corners = primitive.indices.shape[1]
+    return {
+        "textured": material.texture is not None,
+        "alpha_mode": ALPHA_MODES[material.alpha_mode],
+        "alpha_cutoff": material.alpha_cutoff,
+        "double_sided": material.double_sided or corners < 3,
+        "is_surface": corners == 3,
+        "inside_out": part.mesh.node_mirrors and corners == 3 and _volume(part.mesh) < 0,
+        "faceted": primitive.normals is None,
+        "unlit": material.unlit or corners < 3,
+    }
+
+
+def vertex_colors(surface: Surface) -> Singles:
+    colors = surface.colors.copy()
+    for _, primitive, vertices in surface.parts:
+        if primitive.colors is None and primitive.material.is_blank:
+            colors[vertices] = _CLAY
+    return colors
+
+
+def texcoords(surface: Surface) -> Floats:
+    places = np.zeros((len(surface.positions), 2))
+    for _, primitive, vertices in surface.parts:
+        if primitive.texcoords is not None:
+            places[vertices] = primitive.texcoords
+    return places
+
+
+def _volume(mesh: Mesh) -> float:
+    """Negative where an exporter has baked a mirror into the vertices, and left the winding."""
+    triangles = [p.positions[p.indices] for p in mesh.primitives if p.indices.shape[1] == 3]
+    corners = np.concatenate(triangles, dtype=np.float64)
+    return float(np.linalg.det(corners - corners.mean(axis=(0, 1))).sum()) if len(corners) else 0
+
+
+def bone_tables(model: Model) -> Tables:
+    """A bone runs from one joint to a point in the axes of another: a child, or its own tip."""
+    skeleton = rig_of(model).skeleton
+    children = np.flatnonzero(skeleton.parents >= 0)
+    tips = np.zeros((len(skeleton), 3)) if skeleton.tips is None else skeleton.tips
+    tipped = np.flatnonzero(tips.any(axis=1))
+    ends = np.stack(
+        [np.append(skeleton.parents[children], tipped), np.append(children, tipped)], axis=1
+    )
+    return {"bone_ends": ends, "bone_tips": np.vstack([np.zeros((len(children), 3)), tips[tipped]])}
