@@ -11,6 +11,10 @@ ANY_AXIS = (1.0, 0.0, 0.0)
 IDENTITY = (0.0, 0.0, 0.0, 1.0)
 # The cross product of unit vectors is good to 3e-16; one shorter than this has no direction.
 _PARALLEL = 2e-15
+# Well above what a few float32 operations leave, and far below what can be seen.
+CLOSE_ANGLE = 1e-5
+# Outside these, a length may overflow, or be a subnormal number with few digits.
+_SHORTEST, _LONGEST = 1e-300, 1e300
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -23,7 +27,11 @@ def length(v: Floats) -> Floats:
 
 
 def unit(v: Floats, otherwise: ArrayLike = np.nan) -> Floats:
-    size = length(v)
+    with np.errstate(over="ignore"):
+        size = length(v)
+    if ((size > _LONGEST) | ((size < _SHORTEST) & (size > 0))).any():
+        v = np.ldexp(v, -np.frexp(abs(v).max(axis=-1, keepdims=True))[1])
+        size = length(v)
     return np.where(size == 0, otherwise, v / np.where(size == 0, 1.0, size))
 
 
