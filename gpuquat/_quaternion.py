@@ -254,7 +254,7 @@ def _make(x: float, y: float, z: float, w: float) -> Quaternion:
     return q
 
 
-def _value(parts: _single.Parts) -> Quaternion:
+def _value(parts: _single.Parts | Floats) -> Quaternion:
     return Quaternion.from_xyzw(parts) if isinstance(parts, np.ndarray) else _make(*parts)
 
 
