@@ -1,145 +1,187 @@
-"""Recognising a humanoid's joints by the names that CMU, Mixamo, Blender, Unreal and VRM use."""
+"""Which joint of a model is which part of a person: by its table, its names or its shape."""
 
-import itertools
-import re
-from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuquat.rig import Model, Skeleton, rig_of
+from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import dot, unit
+from gpuquat.editing import names, shape
+from gpuquat.editing.bind_pose import in_bind_pose
+from gpuquat.editing.names import SIDES, Roles, parse
+from gpuquat.editing.shape import Tree, both
+from gpuquat.editing.survey import is_authored, skin_weights, survey
+from gpuquat.rig import Model, rig_of
 from gpuquat.rig.model import check_model
 
-Roles = dict[str, list[int]]
-
-SIDES = ("left", "right")
-_SIDE_WORDS = {"l": "left", "left": "left", "r": "right", "right": "right"}
-_NOISE = {
-    "def",
-    "mixamorig",
-    "bip",
-    "j",
-    "c",
-    "b",
-    "cc",
-    "base",
-    "bone",
-    "joint",
-    "skeleton",
-    "character",
-}
-# The spellings of each part, best first. Earlier parts pick first, so "shoulder" is the upper arm
-# and "leg" the thigh only where nothing fits better.
-_PARTS = {
-    "hips": ("hips", "pelvis", "hip"),
-    "head": ("head",),
-    "hand": ("hand", "wrist"),
-    "forearm": ("forearm", "lowerarm", "lowarm", "elbow"),
-    "upper_arm": ("upperarm", "uparm", "arm", "shldr", "shoulder"),
-    "clavicle": ("clavicle", "collar", "shoulder"),
-    "foot": ("ankle", "foot"),
-    "toes": ("toe", "toes", "ball", "foot"),
-    "shin": ("shin", "calf", "lowerleg", "lowleg", "knee", "leg"),
-    "thigh": ("thigh", "upleg", "upperleg", "hip", "leg"),
-}
-# Some rigs only number the joints of a limb: "leg_L_1", "leg_L_2" and so on.
-_NUMBERED = {"arm": ("upper_arm", "forearm", "hand"), "leg": ("thigh", "shin", "foot", "toes")}
-_FINGER = re.compile(
-    r"(?:hand|f)?(thumb|index|middle|ring|pinky|little)(?:finger|proximal|intermediate|distal)?"
-)
+_POSES = 24
+_LIMBS = ("thigh", "shin", "upper_arm", "forearm")
+# Of `shape.facing`, which is 0.4 to 1.2 in people. Below this, the sides are named in a mirror.
+_BACKWARDS = -0.3
 
 
-def _parse(name: str) -> tuple[str, str]:
-    """("left", "upleg") for "mixamorig:LeftUpLeg", "DEF-up_leg.L" and their like."""
-    words = [w.lower() for w in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", _bare(name))]
-    side = next((_SIDE_WORDS[word] for word in words if word in _SIDE_WORDS), "")
-    return side, "".join(word for word in words if word not in _SIDE_WORDS and word not in _NOISE)
+class Humanoid(NamedTuple):
+    """`roles` may hold only some parts of a person, or none."""
+
+    roles: Roles
+    on_all_fours: bool = False
+    is_mirrored: bool = False
+
+    @property
+    def is_whole(self) -> bool:
+        return _has_limbs(self.roles)
 
 
-def _bare(name: str) -> str:
-    return re.split(r"[:|]", name)[-1]
+def recognise(model: Model) -> Humanoid:
+    rig = rig_of(model)
+    if rig.humanoid:
+        return Humanoid(names.from_table(rig.humanoid))
+    skeleton, skin = rig.skeleton, skin_weights(model)
+    if not len(skeleton):
+        return Humanoid({})
+    deforms = skin.copy()
+    for joint in reversed(range(len(skeleton))):
+        if skeleton.parents[joint] >= 0:
+            deforms[skeleton.parents[joint]] += deforms[joint]
+    if is_authored(model):
+        poses = rig_of(in_bind_pose(model)).skeleton.rest_transforms[None]
+    else:
+        poses = survey(model, _POSES)
+    tree = Tree(skeleton, poses[..., :3, 3], deforms)
+    found = names.from_names(skeleton, deforms, tree.points)
+    # A person may crawl through a whole capture, but is not built that way.
+    at_rest = Tree(skeleton, skeleton.rest_transforms[None, :, :3, 3], deforms)
+    if shape.on_all_fours(tree, found) and (
+        is_authored(model) or shape.on_all_fours(at_rest, found)
+    ):
+        return Humanoid({}, on_all_fours=True)
+    if not _has_limbs(found):
+        # Hands and feet often carry no skin of their own, so look at all joints next.
+        everything = Tree(skeleton, tree.points, np.zeros(len(skeleton)))
+        if limbs := shape.from_shape(tree) or shape.from_shape(everything):
+            placed = {joint for joints in limbs.values() for joint in joints}
+            found = {r: js for r, js in found.items() if placed.isdisjoint(js)} | limbs
+    is_mirrored = shape.facing(tree, found) < _BACKWARDS and bool(both(found, "toes"))
+    found = _with_trunk(tree, shape.swapped(found) if is_mirrored else found, skin)
+    return Humanoid(found, is_mirrored=is_mirrored)
 
 
-def roles(skeleton: Skeleton) -> Roles:
-    """The joints of each part found: one for "hips" or "left shin", a chain for "spine"."""
-    return _with_trunk(skeleton, _by_name(skeleton))
+def _has_limbs(found: Roles) -> bool:
+    return all(both(found, part) for part in _LIMBS)
 
 
-def _by_name(skeleton: Skeleton) -> Roles:
-    named = defaultdict(list)
-    for joint in np.argsort(skeleton.depths, kind="stable").tolist():
-        named[_parse(skeleton.names[joint])].append(joint)
-    found: Roles = {}
-    for side, (limb, parts) in itertools.product(SIDES, _NUMBERED.items()):
-        spelled_out = any(
-            (side, spelling) in named for spelling in _PARTS[parts[1]] if spelling != limb
-        )
-        if (
-            len(named.get((side, limb), [])) >= 3
-            and not spelled_out
-            and (side, "upleg") not in named
-        ):
-            found |= {
-                f"{side} {p}": [j] for p, j in zip(parts, named.pop((side, limb)), strict=False)
-            }
-    for part, spellings in _PARTS.items():
-        for side in [""] if part in ("hips", "head") else SIDES:
-            spelling = next((s for s in spellings if (side, s) in named), None)
-            if spelling:
-                found.setdefault(f"{side} {part}".strip(), named.pop((side, spelling))[:1])
-    for (side, word), joints in named.items():
-        if side and (finger := _FINGER.fullmatch(word)):
-            found.setdefault(f"{side} {finger[1].replace('little', 'pinky')}", []).extend(joints)
-    # Motion capture has stubs for fingers, whose motion is noise.
-    return {
-        role: joints[:3]
-        for role, joints in found.items()
-        if len(joints) >= 3 or role.split()[-1] in _PARTS
-    }
-
-
-def _with_trunk(skeleton: Skeleton, limbs: Roles) -> Roles:
+def _with_trunk(tree: Tree, limbs: Roles, skin: Floats) -> Roles:
     """Spines are named in too many ways, but all run from the legs' fork to the arms'."""
-    found = dict(limbs)
+    skeleton, found = tree.skeleton, dict(limbs)
+    thighs, arms = both(found, "thigh"), both(found, "upper_arm")
 
-    def fork(part: str) -> int | None:
-        if not all(f"{side} {part}" in found for side in SIDES):
-            return None
-        left, right = (skeleton.ancestors(found[f"{side} {part}"][0]) for side in SIDES)
-        return next((joint for joint in left if joint in right), None)
+    def line(joint: int) -> list[int]:
+        return [*skeleton.ancestors(joint)[::-1], joint]
 
-    def between(low: int | None, high: int | None) -> list[int]:
-        line = [] if high is None else skeleton.ancestors(high)
-        return line[: line.index(low)][::-1] if low is not None and low in line else []
+    def fork(joints: list[int]) -> int | None:
+        shared = set.intersection(*(set(line(joint)) for joint in joints)) if joints else set()
+        return max(shared, default=None)
 
-    if (legs := fork("thigh")) is not None and legs not in skeleton.subtrees(
-        found.get("hips", [])
-    ).nonzero()[0]:
-        found["hips"] = [legs]
-    hips, chest = found.get("hips", [None])[0], fork("upper_arm")
-    if chest is not None and hips in skeleton.ancestors(chest):
-        found["spine"] = [*between(hips, chest), chest]
-    if neck := between(chest, found.get("head", [None])[0]):
-        found["neck"] = neck
-    return found
+    chest, called_hips = fork(arms), found.pop("hips", [])
+    if "head" not in found and chest is not None:
+        head = shape.head_above(tree, chest, arms, skin)
+        found |= {} if head is None else {"head": [head]}
+    top = found.get("head", [chest])[0]
+    trunk = [] if top is None else line(top)
+
+    root = fork([*thighs, *trunk[-1:]]) if thighs else None
+    under_all = [joint for joint in called_hips if root is None or joint in line(root)]
+    # Where limbs hang on controls, no bone is above them all, and the named one leads the spine.
+    apart = chest is not None and chest not in trunk
+    if (apart or root == chest) and (leading := [j for j in called_hips if j in trunk]):
+        found["hips"] = [max(leading)]
+    elif under_all or root is not None:
+        found["hips"] = [max(under_all)] if under_all else [root or 0]
+    elif len(trunk) > 2 and arms:
+        found["hips"] = trunk[:1]
+    if "hips" not in found or found["hips"][0] not in trunk or chest is None:
+        return found
+
+    trunk = trunk[trunk.index(found["hips"][0]) + 1 : len(trunk) - ("head" in found)]
+    if chest in trunk:
+        # Biped hangs the clavicles on the neck.
+        count = trunk.index(chest) + (
+            parse(skeleton.names[chest])[1] != "neck" or chest == trunk[0]
+        )
+    else:
+        up = unit(tree.middle(*arms) - tree.middle(*found["hips"]), 0.0)
+        count = sum(dot(tree.middle(*arms) - tree.middle(j), up).mean() > 0 for j in trunk)
+    return found | {r: js for r, js in (("spine", trunk[:count]), ("neck", trunk[count:])) if js}
 
 
 def match_joints(source: Model, target: Model) -> dict[str, str]:
     """The mapping that `retarget` uses by default, from the source's joint names to the target's.
 
-    Joints are matched by their humanoid part, and the rest where their names are the same.
+    Joints are matched by their part in a humanoid, and the rest where their names are the same.
+    Parts are taken from a VRM's table, or else from names, or else from the skeleton's shape.
     """
     check_model(source)
     check_model(target)
+    pairs = matched(source, target, recognise(source).roles, recognise(target).roles)
+    return {source.joint_names[a]: target.joint_names[b] for a, b in pairs.items()}
+
+
+def matched(source: Model, target: Model, theirs: Roles, ours: Roles) -> dict[int, int]:
+    """From the source's joints to the target's, in the source's order."""
     pairs: dict[int, int] = {}
-    theirs, ours = roles(rig_of(source).skeleton), roles(rig_of(target).skeleton)
     for role in theirs.keys() & ours.keys():
         count = min(len(theirs[role]), len(ours[role]))
         for n in range(1, count + 1):  # Spread evenly, and always keep the chain's last joint.
             a, b = (chain[n * len(chain) // count - 1] for chain in (theirs[role], ours[role]))
             pairs[a] = b
-    taken = set(pairs.values())
-    free = {_bare(name).lower(): j for j, name in enumerate(target.joint_names) if j not in taken}
-    for joint, name in enumerate(source.joint_names):
-        if joint not in pairs and _bare(name).lower() in free:
-            pairs[joint] = free.pop(_bare(name).lower())
-    return {source.joint_names[a]: target.joint_names[b] for a, b in sorted(pairs.items())}
+    # Between two people, a joint with a part is spoken for: one rig's "Spine1" is not another's.
+    spoken_for: list[set[int]] = [
+        {joint for role in theirs.keys() & ours.keys() for joint in roles[role]}
+        for roles in (theirs, ours)
+    ]
+    if _has_limbs(theirs) and _has_limbs(ours):
+        for model, roles, joints in zip((source, target), (theirs, ours), spoken_for, strict=True):
+            # What is above the hips only carries them, and they are placed in the world.
+            joints.update(rig_of(model).skeleton.ancestors(roles.get("hips", [0])[0]))
+    for spell in (lambda all_names: map(names.bare, all_names)), names.without_prefix:
+        free = {
+            name.lower(): joint
+            for joint, name in enumerate(spell(target.joint_names))
+            if joint not in spoken_for[1] and not _is_made_up(target.joint_names[joint], ours)
+        }
+        for joint, name in enumerate(spell(source.joint_names)):
+            if joint not in spoken_for[0] and name.lower() in free and name.strip("0123456789._"):
+                pairs[joint] = free.pop(name.lower())
+                spoken_for[0].add(joint)
+                spoken_for[1].add(pairs[joint])
+    return dict(sorted(pairs.items()))
+
+
+def _is_made_up(name: str, roles: Roles) -> bool:
+    """A person's "node_7" has no name in its file, and is not another's "node_7"."""
+    return name.startswith("node_") and _has_limbs(roles)
+
+
+def mirror_pairs(model: Model) -> Ints:
+    """Each joint's twin on the other side, (J,); itself if it has none."""
+    twins = np.arange(len(model.joint_names))
+    found = recognise(model).roles
+    sided: dict[tuple[str, str, str], list[int]] = {}
+    for joint, name in enumerate(model.joint_names):
+        digits = "".join(filter(str.isdigit, name))
+        side, part = parse(name)
+        sided.setdefault((side, part, digits), []).append(joint)
+    chains = [
+        (joints, sided.get(("right", part, digits), []))
+        for (side, part, digits), joints in sided.items()
+        if side == "left"
+    ]
+    for role, joints in found.items():
+        if role.startswith(SIDES[0]):
+            chains.append((joints, found.get(role.replace(*SIDES), [])))
+    for left, right in chains:
+        if len(left) == len(right):
+            for joint in (*left, *right):
+                twins[twins[joint]], twins[joint] = twins[joint], joint
+            twins[left], twins[right] = right, left
+    return twins

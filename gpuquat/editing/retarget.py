@@ -16,7 +16,7 @@ from gpuquat._arrays import Floats
 from gpuquat._errors import warn
 from gpuquat._vectors import transform
 from gpuquat.editing.bind_pose import holding, in_bind_pose
-from gpuquat.editing.humanoid import SIDES, match_joints, roles
+from gpuquat.editing.humanoid import SIDES, match_joints, recognise
 from gpuquat.editing.keying import key_times, local_rotations, parent_space
 from gpuquat.reference.stages import rest_transforms
 from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of
@@ -98,10 +98,9 @@ class _Transfer:
         driven = {theirs: ours for ours, theirs in drivers.items()}
         # Either skeleton's names may tell the parts.
         parts = {
-            role: [driven.get(j, -1) for j in js]
-            for role, js in roles(rig_of(source).skeleton).items()
+            role: [driven.get(j, -1) for j in js] for role, js in recognise(source).roles.items()
         }
-        parts |= roles(rig_of(target).skeleton)
+        parts |= recognise(target).roles
         self._parts = {
             role: kept for role, js in parts.items() if (kept := [j for j in js if j in drivers])
         }

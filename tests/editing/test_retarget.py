@@ -82,7 +82,7 @@ def bones(model, names):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-@pytest.mark.parametrize("convention", [*CONVENTIONS][:-1])
+@pytest.mark.parametrize("convention", CONVENTIONS)
 def test_common_names_match(convention):
     target, names = humanoid(convention)
     assert gq.match_joints(ROBOT, target) == dict(zip(ROBOT_NAMES, names, strict=True))
@@ -115,8 +115,6 @@ def test_the_hips_move_to_scale():
 
 def test_a_given_mapping_and_what_it_leaves():
     target, names = humanoid("nameless")
-    with pytest.raises(ValueError, match="no joints match"):
-        gq.retarget(ROBOT, target)
     with pytest.raises(ValueError, match="no joint 'tail'"):
         gq.retarget(ROBOT, target, {"Hips": "tail"})
     with pytest.warns(

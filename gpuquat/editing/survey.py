@@ -1,0 +1,41 @@
+"""A few poses from all over a model's clips, from which to judge what it is and how it stands."""
+
+import numpy as np
+
+from gpuquat import reference
+from gpuquat._arrays import Floats
+from gpuquat.rig import Layer, Model, rig_of
+
+# Poses times joints. It bounds the work on a skeleton far larger than any person's.
+_MOST_TRANSFORMS = 100_000
+
+
+def survey(model: Model, count: int) -> Floats:
+    """World transforms (S, J, 4, 4) of up to `count` poses; of the rest pose if it has no clips."""
+    rest = rig_of(model).skeleton.rest_transforms[None]
+    if not model.clips:
+        return rest
+    count = min(count, _MOST_TRANSFORMS // max(len(model.joint_names), 1) + 1)
+    # The golden ratio falls into step with no gait, as even steps could.
+    shares = np.sort((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
+    durations = np.array([clip.duration for clip in model.clips])
+    ends = np.cumsum(durations)
+    clips = np.searchsorted(ends, shares * ends[-1])
+    layer = Layer(clips, shares * ends[-1] - (ends - durations)[clips])
+    poses = reference.Animator(model).blend([layer], vertices=False).joint_transforms
+    finite = np.isfinite(poses).all(axis=(1, 2, 3))
+    return np.asarray(poses[finite]) if finite.any() else rest
+
+
+def is_authored(model: Model) -> bool:
+    """Whether someone made the model's bind pose to be looked at. A capture's is only zeros."""
+    return bool(rig_of(model).meshes or rig_of(model).humanoid or not model.clips)
+
+
+def skin_weights(model: Model) -> Floats:
+    """How many vertices' worth each joint carries, (J,)."""
+    surface = rig_of(model).surface
+    joints = surface.palette_joints[surface.influences]
+    return np.bincount(joints.ravel(), surface.weights.ravel(), len(model.joint_names)).astype(
+        float
+    )
