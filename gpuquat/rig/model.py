@@ -206,7 +206,7 @@ class Model(Frozen):
 
         What the pose leaves out stays at rest. A clip that has the name already is replaced.
         """
-        return self._with(clip_from_pose(name, times, pose, self.rest_pose, interpolation))
+        return including(self, clip_from_pose(name, times, pose, self.rest_pose, interpolation))
 
     def with_keys(
         self,
@@ -230,17 +230,13 @@ class Model(Frozen):
         }
         least = 0.0 if duration is None else checks.number("duration", duration, least=0)
         end = max([least, *(float(channel.times[-1]) for channel in channels.values())])
-        return self._with(Clip(checks.one_name("name", name), end, tuple(channels.values())))
+        return including(self, Clip(checks.one_name("name", name), end, tuple(channels.values())))
 
     def _track(self, joint: str | int, path: Path) -> tuple[int, Path]:
         one_of("path", path, POSE_FIELDS)
         if path == "weight":
             return _find("morph target", joint, self.morph_names), path
         return self.joint_index(joint), path
-
-    def _with(self, clip: Clip) -> "Model":
-        clips = {each.name: each for each in (*self.clips, clip)}
-        return dataclasses.replace(self, clips=tuple(clips.values()))
 
     def clip_index(self, clip: str | int) -> int:
         """The place in `clips` of a name or an index; `ValueError` lists the clips there are."""
@@ -273,6 +269,12 @@ def rig_of(model: Model) -> Rig:
 
 def with_rig(model: Model, rig: Rig) -> Model:
     return dataclasses.replace(model, _rig=rig)
+
+
+def including(model: Model, clip: Clip) -> Model:
+    """The model with `clip` in place of its namesake, or else last."""
+    clips = {each.name: each for each in (*model.clips, clip)}
+    return dataclasses.replace(model, clips=tuple(clips.values()))
 
 
 def check_model(model: object) -> None:

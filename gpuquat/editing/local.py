@@ -1,0 +1,64 @@
+"""From world transforms back to a local pose."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat import reference
+from gpuquat._arrays import floats
+from gpuquat._errors import warn
+from gpuquat._vectors import handedness
+from gpuquat.rig import Frames, Model, Pose, rig_of
+from gpuquat.rig.checks import affine
+from gpuquat.rig.model import check_model
+
+# Transforms from a device are float32, and a parent's inverse can magnify their rounding this far.
+_ROUNDING = 1e-3
+
+
+def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
+    """The pose whose world transforms are `joint_transforms`, (N, J, 4, 4) or (J, 4, 4).
+
+    `Frames` bring their morph weights along. A transform that is not finite gives NaN, for its
+    joint and that joint's children. Shear, which a pose cannot hold, is left out with a warning.
+    """
+    check_model(model)
+    skeleton, weights, given = rig_of(model).skeleton, None, joint_transforms
+    if isinstance(given, Frames):
+        weights = None if given.morph_weights is None else floats(given.morph_weights, "weights")
+        given = given.joint_transforms
+    world = floats(given, "joint_transforms")
+    known = np.isfinite(world).all(axis=(-2, -1)) if world.ndim > 2 else np.True_
+    item = len(skeleton), 4, 4
+    if world.shape[-3:] == item:
+        world = np.where(known[..., None, None], world, np.eye(4))
+    world = affine("joint_transforms", world, ("N", *item), item)
+
+    roots = skeleton.parents < 0
+    spaces = np.where(roots[:, None, None], np.eye(4), world[..., skeleton.parents, :, :])
+    spaces = spaces @ skeleton.offsets
+    # Under a parent scaled to nothing, any pose gives the same world: the rest pose is taken.
+    rest = reference.compose(skeleton.translations, skeleton.rotations, skeleton.scales)
+    local = np.broadcast_to(rest, world.shape).copy()
+    flat = handedness(spaces[..., :3, :3]) == 0
+    local[~flat] = np.linalg.solve(spaces[~flat], world[~flat])
+    local[flat, :3] += np.linalg.pinv(spaces[flat, :3, :3]) @ (world - spaces @ local)[flat, :3]
+
+    signs = np.where(skeleton.scales < 0, -1.0, 1.0)  # Of the ways to mirror, keep the joint's own.
+    translations, rotations, scales = reference.decompose(
+        local * np.pad(signs, ((0, 0), (0, 1)), constant_values=1)[:, None]
+    )
+    scales = scales * signs
+    known &= roots | known[..., skeleton.parents]
+    error = abs(reference.compose(translations, rotations, scales) - local)[..., :3, :3]
+    if (sheared := known & (error.max(axis=(-2, -1)) > _ROUNDING * abs(scales).max(-1))).any():
+        place = np.argwhere(sheared)[0].tolist()
+        warn(
+            f"{sheared.sum()} of joint_transforms are sheared against their parents, which a pose "
+            f"cannot hold; the first is joint_transforms{place}, of {skeleton.names[place[-1]]!r}"
+        )
+    translations, rotations, scales = (
+        np.where(known[..., None], part, np.nan) for part in (translations, rotations, scales)
+    )
+    return Pose(
+        translations=translations, rotations=rotations, scales=scales, morph_weights=weights
+    )

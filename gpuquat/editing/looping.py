@@ -1,0 +1,117 @@
+"""Making a clip end as it starts."""
+
+import dataclasses
+
+import numpy as np
+
+from gpuquat import reference
+from gpuquat._arrays import Floats, flag
+from gpuquat.editing.curves import as_linear, cut, smoothstep, value_at, with_keys_at
+from gpuquat.editing.tracks import (
+    ROUTE,
+    Chosen,
+    Tracks,
+    edit_clips,
+    tracks_of,
+    with_tracks,
+)
+from gpuquat.editing.travel import Travel
+from gpuquat.rig import Channel, Clip, Model, rig_of
+from gpuquat.rig.checks import number
+from gpuquat.rig.clip import Path
+
+# By default the change takes this share of the clip, and no more seconds than a stride does.
+_SHARE, _LONGEST = 0.25, 0.5
+# Speed is matched within this many seconds. A longer reach would swing wide on a capture's jitter.
+_SPEED_REACH = 0.1
+# Keys are added where there are fewer than this a second, so that the change can curve.
+_RATE = 60
+# A figure that ends this share of its size from where it began has gone somewhere, not drifted.
+_GONE = 0.2
+# Keys this near, relative to their size, are the same but for float32.
+_CLOSED = 1e-6
+
+
+def close_loop(
+    model: Model, *, blend: float | None = None, travel: bool | None = None, clip: Chosen = None
+) -> Model:
+    """The model with `clip` (by default all) ending in its first pose, and at its first speed.
+
+    Only the last `blend` seconds change: by default a quarter of the clip, and at most 0.5 s.
+    With `travel` the figure keeps the ground that it covers, and without it comes back. By default
+    it keeps it if it is more than a fifth of its size.
+    """
+    span = None if blend is None else number("blend", blend, above=0)
+    travels = None if travel is None else flag("travel", travel)
+
+    def closed(old: Clip) -> Clip:
+        if not old.duration:
+            return old
+        if span is not None and span > old.duration:
+            raise ValueError(
+                f"the clip {old.name!r} lasts {old.duration:g} s, less than blend={span:g}"
+            )
+        tracks, window = tracks_of(old), span or min(_SHARE * old.duration, _LONGEST)
+        following = _next_lap(model, tracks, old.duration, travels)
+        channels = (
+            c if c.target == ROUTE else _closed(c, following[track], old.duration, window)
+            for track, c in tracks.items()
+        )
+        return with_tracks(old, channels)
+
+    return edit_clips(model, clip, closed)
+
+
+def _next_lap(model: Model, tracks: Tracks, duration: float, travels: bool | None) -> Tracks:
+    travel = Travel(model, [tracks])
+    if travel.lead is None:
+        return tracks
+    ends = travel.lead_at(tracks, 0), travel.lead_at(tracks, duration)
+    slide = travel.between(*ends, turn=False)
+    if travels is None:
+        size = np.ptp(rig_of(model).skeleton.rest_transforms[travel.lead :, :3, 3], axis=0).max()
+        travels = bool(np.linalg.norm(slide[:3, 3]) > _GONE * size)
+    return travel.moved(tracks, slide) if travels else tracks
+
+
+def _closed(channel: Channel, following: Channel, duration: float, window: float) -> Channel:
+    path, goal, last = channel.path, value_at(following, 0), value_at(channel, duration)
+    if np.linalg.norm(_gap(path, last, goal)) <= _CLOSED * np.linalg.norm(goal):
+        return channel
+    channel = cut(channel, 0, duration)
+    if channel.interpolation == "STEP":
+        return dataclasses.replace(channel, values=np.vstack([channel.values[:-1], goal]))
+
+    channel, start = as_linear(channel), duration - window
+    if (channel.times > start).sum() < _RATE * window / 2:
+        channel = with_keys_at(channel, np.linspace(start, duration, int(_RATE * window) + 3))
+    # The change starts on a key, so that the curve before it stays as it is.
+    times = channel.times
+    start = times[times >= start - _CLOSED * duration][0]
+    share = smoothstep((times - start) / (duration - start))
+    values = _nudged(path, channel.values, share[:, None] * _gap(path, last, goal))
+
+    # The last step between keys is made to be the one that the next lap would have come by.
+    before = np.flatnonzero(times < duration - _CLOSED * duration)[-1]
+    step = duration - times[before]
+    wanted = _nudged(path, goal, -_gap(path, goal, value_at(following, step)))
+    reach = min(max(_SPEED_REACH, 3 * step), duration - start)
+    t = (1 - (duration - times) / reach).clip(0, 1)
+    if (bump := t * t * (1 - t))[before] > 0:
+        values = _nudged(
+            path, values, (bump / bump[before])[:, None] * _gap(path, values[before], wanted)
+        )
+    return dataclasses.replace(channel, values=values)
+
+
+def _gap(path: Path, a: Floats, b: Floats) -> Floats:
+    """What `_nudged` adds to `a` to give `b`."""
+    return (
+        np.asarray(reference.to_rotvec(reference.difference(a, b))) if path == "rotation" else b - a
+    )
+
+
+def _nudged(path: Path, values: Floats, by: Floats) -> Floats:
+    if path == "rotation":
+        return np.asarray(reference.multiply(values, reference.from_rotvec(by)))
+    return values + by

@@ -1,0 +1,128 @@
+"""Changing a model's units, and which way is up."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat import reference
+from gpuquat._arrays import Floats
+from gpuquat.editing.curves import mapped
+from gpuquat.editing.tracks import (
+    Tracks,
+    by_track,
+    edit_clips,
+    has_route,
+    placed,
+    rerouted,
+    tracks_of,
+    with_tracks,
+)
+from gpuquat.editing.travel import up_of
+from gpuquat.rig import Clip, Model, Primitive, Skin, rig_of, with_rig
+from gpuquat.rig.checks import direction, number
+from gpuquat.rig.mesh import Singles
+from gpuquat.rig.model import check_model
+
+
+def rescale(model: Model, factor: float) -> Model:
+    """The model with every length times `factor`: 0.01 takes centimetres to metres.
+
+    Vertices, bones and translation keys are multiplied, so no joint gains a scale.
+    """
+    check_model(model)
+    factor, rig = number("factor", factor, above=0), rig_of(model)
+
+    def lengths(array: Singles) -> Singles:
+        with np.errstate(over="ignore"):
+            scaled = array * np.float32(factor)
+        if not np.isfinite(scaled).all():
+            raise ValueError(f"factor={factor:g} makes the model too large for float32")
+        return scaled
+
+    def transforms(matrices: Floats) -> Floats:
+        scaled = matrices.copy()
+        scaled[:, :3, 3] *= factor
+        return scaled
+
+    # Meshes that share a skin or a primitive go on sharing it.
+    @functools.cache
+    def skin(old: Skin) -> Skin:
+        return dataclasses.replace(old, inverse_binds=transforms(old.inverse_binds))
+
+    @functools.cache
+    def primitive(old: Primitive) -> Primitive:
+        morphs = None if old.morph_positions is None else lengths(old.morph_positions)
+        return dataclasses.replace(old, positions=lengths(old.positions), morph_positions=morphs)
+
+    def clip(old: Clip) -> Clip:
+        channels = tracks_of(old).values()
+        return with_tracks(
+            old, (mapped(c, factor * np.eye(3)) if c.path == "translation" else c for c in channels)
+        )
+
+    skeleton, correctives = rig.skeleton, rig.correctives
+    scaled = dataclasses.replace(
+        rig,
+        skeleton=dataclasses.replace(
+            skeleton,
+            translations=factor * skeleton.translations,
+            offsets=transforms(skeleton.offsets),
+            tips=None if skeleton.tips is None else factor * skeleton.tips,
+        ),
+        meshes=tuple(
+            dataclasses.replace(
+                m, primitives=tuple(map(primitive, m.primitives)), skin=skin(m.skin)
+            )
+            for m in rig.meshes
+        ),
+        correctives=correctives
+        and dataclasses.replace(
+            correctives,
+            displacements=lengths(correctives.displacements),
+            joint_shifts=factor * correctives.joint_shifts,
+        ),
+        origin=rig.origin.scaled(factor),
+    )
+    return edit_clips(with_rig(model, scaled), None, clip)
+
+
+def reorient(
+    model: Model, up: str | ArrayLike = "y", *, current: str | ArrayLike | None = None
+) -> Model:
+    """The model, turned about the origin so that what was `current` is `up`.
+
+    Each is an axis such as "z" or "-y", or three numbers. `current` is by default `model.up`, or
+    "y" if that is None. Only the root joints change.
+    """
+    check_model(model)
+    goal = direction("up", up)
+    start = up_of(model) if current is None else direction("current", current)
+    turn = reference.to_matrix(reference.from_two_vectors(start, goal), size=4)
+    turn = np.where(abs(turn - turn.round()) < 1e-12, turn.round(), turn)  # Keep axes exact.
+    rig = rig_of(model)
+    skeleton, roots = rig.skeleton, np.flatnonzero(rig.skeleton.parents < 0).tolist()
+
+    # A root with nothing fixed above it takes the turn in its own keys, where arrays will show it.
+    free = [root for root in roots if (skeleton.offsets[root] == np.eye(4)).all()]
+    held = [root for root in roots if root not in free]
+    offsets, translations, rotations = (
+        array.copy() for array in (skeleton.offsets, skeleton.translations, skeleton.rotations)
+    )
+    offsets[held] = turn @ offsets[held]
+    for root in free:
+        translations[root], rotations[root] = (c.values[0] for c in placed(model, {}, root, turn))
+
+    def clip(old: Clip) -> Clip:
+        tracks = tracks_of(old)
+        turned: Tracks = by_track(c for root in free for c in placed(model, tracks, root, turn))
+        if has_route(tracks):
+            turned |= by_track(rerouted(model, tracks, turn, turn.T))
+        return with_tracks(old, (turned.get(track, channel) for track, channel in tracks.items()))
+
+    upright = dataclasses.replace(
+        skeleton, translations=translations, rotations=rotations, offsets=offsets
+    )
+    rig = dataclasses.replace(rig, skeleton=upright, up=tuple(goal.tolist()))
+    return with_rig(edit_clips(model, None, clip), rig)

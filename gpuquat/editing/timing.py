@@ -1,0 +1,90 @@
+"""Trimming clips, and changing their pace."""
+
+import math
+
+import numpy as np
+
+from gpuquat._errors import LimitError
+from gpuquat.editing.curves import cut, paced, resampled
+from gpuquat.editing.tracks import (
+    Chosen,
+    by_track,
+    edit_clips,
+    has_route,
+    rerouted,
+    route_at,
+    tracks_of,
+    with_tracks,
+)
+from gpuquat.rig import Clip, Model
+from gpuquat.rig.checks import number
+
+# An end this share of a frame short of one is on it: a BVH's "0.0083333" stands for 1/120.
+_ON_A_FRAME = 0.02
+# Beyond this many, float32 times cannot tell a key from the next.
+_MOST_FRAMES = 2**23
+
+
+def trim(
+    model: Model, start: float | None = None, end: float | None = None, *, clip: Chosen = None
+) -> Model:
+    """The model with only the part of `clip` (by default all) from `start` to `end`, in seconds.
+
+    The part starts at time 0, and stops early if the clip does. Its curves are unchanged.
+    """
+    first = 0.0 if start is None else number("start", start, least=0)
+    last = math.inf if end is None else number("end", end, least=first)
+
+    def trimmed(whole: Clip) -> Clip:
+        if np.float32(first) > np.float32(whole.duration):
+            raise ValueError(
+                f"the clip {whole.name!r} ends at {whole.duration:g} s, before start={first:g}"
+            )
+        stop = max(first, min(last, whole.duration))
+        tracks = by_track(cut(channel, first, stop) for channel in tracks_of(whole).values())
+        if has_route(tracks):  # Laps are laid end to end, so each must start from the origin.
+            back = np.linalg.inv(route_at(model, tracks, np.zeros(1))[0])
+            tracks |= by_track(rerouted(model, tracks, back, np.eye(4)))
+        return with_tracks(whole, tracks.values(), stop - first)
+
+    return edit_clips(model, clip, trimmed)
+
+
+def retime(
+    model: Model,
+    speed: float | None = None,
+    *,
+    duration: float | None = None,
+    fps: float | None = None,
+    clip: Chosen = None,
+) -> Model:
+    """The model with `clip` (by default all) played `speed` times as fast, or in `duration` seconds.
+
+    With `fps`, the keys are then replaced by one at each n / fps, up to and including the end.
+    """
+    if speed is not None and duration is not None:
+        raise ValueError("give speed or duration, not both")
+    if speed is None and duration is None and fps is None:
+        raise ValueError("give speed, duration or fps")
+    pace = 1.0 if speed is None else number("speed", speed, above=0)
+    length = None if duration is None else number("duration", duration, above=0)
+    rate = None if fps is None else number("fps", fps, above=0)
+
+    def retimed(old: Clip) -> Clip:
+        own_pace = old.duration / length if length and old.duration else pace
+        channels = (paced(channel, own_pace) for channel in tracks_of(old).values())
+        new = with_tracks(old, channels, length or old.duration / pace)
+        return new if rate is None else _at_rate(new, rate)
+
+    return edit_clips(model, clip, retimed)
+
+
+def _at_rate(clip: Clip, fps: float) -> Clip:
+    if clip.duration * fps > _MOST_FRAMES:
+        raise LimitError(
+            f"the clip {clip.name!r} would have {clip.duration * fps:,.0f} frames at fps={fps:g}; "
+            f"the most is {_MOST_FRAMES:,}"
+        )
+    times = np.arange(math.floor(clip.duration * fps + _ON_A_FRAME) + 1) / fps
+    channels = (resampled(channel, times) for channel in tracks_of(clip).values())
+    return with_tracks(clip, channels, float(times[-1]))
