@@ -44,7 +44,7 @@ from gpuquat.ops.conversions import (
     to_rotvec,
     to_wxyz,
 )
-from gpuquat.ops.elementwise import fuse
+from gpuquat.ops.fusion import fuse
 from gpuquat.ops.interpolation import nlerp, slerp, squad
 from gpuquat.ops.library import glsl
 from gpuquat.ops.makers import identity, random

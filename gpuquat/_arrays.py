@@ -17,22 +17,44 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 # The most numbers that a result may hold. The service sets it, since broadcasting lets a small
 # request ask for a huge answer.
 result_limit: ContextVar[int | None] = ContextVar("result_limit", default=None)
+_PLAIN = {float, int, list, tuple}
 
 
-def real_array(value: object, name: str) -> NDArray[Any]:
-    """`value` as an array of real numbers, in the type it came in and without a copy."""
+def real_array(value: object, name: str, *, rotations: bool = True) -> NDArray[Any]:
+    """`value` as an array of real numbers, in the type it came in and without a copy.
+
+    What is masked becomes NaN. With `rotations`, other libraries' become (..., 4) in our order.
+    """
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
+    if as_quat := getattr(type(value), "as_quat", None):  # SciPy's Rotation
+        if not rotations:
+            raise TypeError(f"{name} must hold real numbers, got {type(value).__name__}")
+        value = as_quat(value)
+    elif isinstance(value, list | tuple) and not _PLAIN.issuperset(map(type, value)):
+        value = [
+            real_array(row, name, rotations=rotations) if _is_foreign(row) else row for row in value
+        ]
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a regular array, got rows of unequal length") from None
+    if rotations and array.dtype.type.__name__ == "quaternion":  # numpy-quaternion's, with w first
+        array = np.roll(array[..., None].copy().view(np.float64), -1, axis=-1)
     if array.dtype.kind not in "biuf":
         got = f"an array of {array.dtype}" if array.ndim else type(value).__name__
         raise TypeError(f"{name} must hold real numbers, got {got}")
+    if hasattr(value, "filled") and (mask := np.ma.getmaskarray(np.asanyarray(value))).any():
+        array = np.where(mask if mask.ndim == array.ndim else mask[..., None], np.nan, array)
     return array
 
 
-def floats(value: object, name: str) -> Floats:
-    return real_array(value, name).astype(np.float64, copy=False)
+def _is_foreign(row: object) -> bool:
+    return hasattr(type(row), "as_quat") or hasattr(type(row), "filled")
+
+
+def floats(value: object, name: str, *, rotations: bool = True) -> Floats:
+    return real_array(value, name, rotations=rotations).astype(np.float64, copy=False)
 
 
 def contiguous(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:

@@ -34,13 +34,16 @@ def open_device(stage):
 
 def live_buffers(device):
     device.trim()
-    return len(device._context.memory._blocks)
+    return len(device._context.memory.blocks)
 
 
 def watched(device):
     """Fail the test that leaves a GL error or a buffer behind."""
     before = live_buffers(device)
+    plans = device._context.plans
+    plans.clear()  # A test may change the limits that they were made for.
     yield device
+    plans.clear()
     with device.current() as ctx:
         assert ctx.error == "GL_NO_ERROR"
     if live_buffers(device) > before:

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from gpuquat import gl
 from gpuquat._arrays import Ints
 from gpuquat.animation.tables import Tables
-from gpuquat.gl import Array, Device, Shader
-from gpuquat.gl.kernel import Group, can_run
+from gpuquat.gl import Array, Device, Group, Shader, can_run
 from gpuquat.rig.surface import Part
 
 _SIZE = 8

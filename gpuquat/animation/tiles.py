@@ -4,8 +4,7 @@ import math
 
 from gpuquat import gl
 from gpuquat._arrays import Shape
-from gpuquat.gl import Array, Device, Shader
-from gpuquat.gl.kernel import Group, can_run
+from gpuquat.gl import Array, Device, Group, Shader, can_run
 
 TURNS = 8
 # Compiling would not be repaid by fewer skinned vertices than this, or poses.

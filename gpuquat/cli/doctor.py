@@ -8,8 +8,8 @@ import typer
 
 import gpuquat as gq
 from gpuquat.gl import headless
-from gpuquat.gl.context import Stage
 from gpuquat.gl.default import wants_cpu
+from gpuquat.gl.traits import Stage
 
 # The bounds that the test suite holds the shaders to, for a unit vector and a model's size.
 _ROTATION_BOUND, _SKINNING_BOUND = 2e-6, 2e-5

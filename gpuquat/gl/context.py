@@ -5,9 +5,9 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from threading import get_ident
 from types import TracebackType
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import moderngl
 
@@ -15,26 +15,12 @@ from gpuquat._errors import DeviceError
 from gpuquat.gl import binding, headless, raw
 from gpuquat.gl.memory import Memory
 from gpuquat.gl.state import State
+from gpuquat.gl.traits import Stage, Traits
 
-Stage = Literal["compute", "vertex"]
 T = TypeVar("T")
 
-# The smallest numbers that any driver may have, for limits where more would gain nothing.
-MAX_WORK_GROUPS = 65_535
-MAX_INPUTS = 16
-# One wave on AMD cards and two on NVIDIA's; on llvmpipe, 32 to 256 measure the same.
-GROUP_SIZE = 64
-
-
-@dataclass
-class Capabilities:
-    max_texels: int
-    max_texture_size: int
-    max_tasks: int
-    max_output_bytes: int
-    max_outputs: int
-    rgb_texels: bool
-    shares_memory: bool
+# A plan is small, and holds no buffer. A program's calls come in far fewer shapes than this.
+_MOST_PLANS = 1024
 
 
 class Context:
@@ -50,12 +36,12 @@ class Context:
         self.owned = owned
         self.released = False
         self.gl = raw.Calls(ctx)
-        self.state = State(self.gl)
-        self.memory = Memory(self)
+        self.state = State(self.gl, shared=not owned)
         self.renderer: str = ctx.info["GL_RENDERER"]
         self.version: str = ctx.info["GL_VERSION"]
         self.stage = _choose_stage(ctx, stage)
-        self.capabilities = self._query_capabilities()
+        self.traits = Traits.of(ctx, self.gl, self.stage)
+        self.memory = Memory(ctx, self.gl, self.traits)
         # Finalisers run on any thread at any time, so they only queue what to do.
         self.chores: deque[Callable[[], object]] = deque()
         # Owners of other GL objects, whose `release()` queues the chores that free them.
@@ -63,31 +49,11 @@ class Context:
         self._binding = binding.current()
         self._lock = threading.RLock()
         self._displaced: list[binding.Binding | None] = []
-        self._depth = 0
+        self._user: int | None = None  # The thread that has entered.
+        self._depth = 0  # How many more times it has.
+        self._work = 0
+        self.plans: dict[Hashable, Any] = {}
         self._cache: dict[Hashable, Any] = {}
-
-    def _query_capabilities(self) -> Capabilities:
-        integer, extensions = self.gl.integer, self.ctx.extensions
-        softpipe = "softpipe" in self.renderer
-        if self.stage == "compute":
-            # Some drivers report a size past 2**31, which comes back negative.
-            output_bytes = integer(raw.MAX_SHADER_STORAGE_BLOCK_SIZE) % 2**32
-            outputs = integer(raw.MAX_COMPUTE_SHADER_STORAGE_BLOCKS)
-        else:
-            output_bytes = 2**27
-            outputs = 4 if self.ctx.version_code >= 400 else 1
-        return Capabilities(
-            max_texels=integer(raw.MAX_TEXTURE_BUFFER_SIZE),
-            max_texture_size=integer(raw.MAX_TEXTURE_SIZE),
-            # softpipe splits a longer draw, and counts gl_VertexID from 0 in each part.
-            max_tasks=4096 if softpipe and self.stage == "vertex" else MAX_WORK_GROUPS * GROUP_SIZE,
-            max_output_bytes=min(output_bytes, 2**27),
-            max_outputs=outputs,
-            # softpipe lists the extension, and reads zeros.
-            rgb_texels="GL_ARB_texture_buffer_object_rgb32" in extensions and not softpipe,
-            # On a card, pinned memory is read across the bus and must be whole pages.
-            shares_memory="GL_AMD_pinned_memory" in extensions and "llvmpipe" in self.renderer,
-        )
 
     def acquire(self) -> None:
         """Take the lock and make the context current on this thread."""
@@ -97,7 +63,7 @@ class Context:
             if self.released or isinstance(self.ctx.mglo, moderngl.InvalidObject):
                 raise DeviceError("this device has been released")
             # Inside a call of ours, on this thread since we hold the lock, it is current already.
-            previous = self._binding if self._depth else binding.current()
+            previous = self._binding if self._user else binding.current()
             if not self._is_ours(previous) and not binding.switch(previous, self._binding):
                 binding.switch(None, previous)
                 raise DeviceError(
@@ -125,60 +91,68 @@ class Context:
     def current(self) -> Iterator[moderngl.Context]:
         """Make the context current for the caller's own GL calls, whose effects stay."""
         self.acquire()
+        self.state.shared = True
         try:
             yield self.ctx
         finally:
             self.relinquish()
 
     def __enter__(self) -> Self:
+        # Inside a call of ours, on this thread, all is in place.
+        if self._user == get_ident():
+            self._depth += 1
+            return self
         self.acquire()
-        self._depth += 1
-        if self._depth == 1:
-            try:
-                self.take_error()  # An error that is already waiting is not ours to raise.
-                self.do_chores()
-                self.state.begin()
-            except BaseException:
-                self._depth -= 1
-                self.relinquish()
-                raise
+        try:
+            self.gl.take_error()  # An error that is already waiting is not ours to raise.
+            self.do_chores()
+            self.state.begin()
+        except BaseException:
+            self.relinquish()
+            raise
+        self._user = get_ident()
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        try:
+        if self._depth:
             self._depth -= 1
-            if self._depth == 0:
-                if error is None:
-                    self.check()
-                elif isinstance(error, moderngl.Error):
-                    raise DeviceError(f"{self.renderer}: {error}") from error
+            return
+        try:
+            if error is None:
+                self.gl.check()
+            elif isinstance(error, moderngl.Error):
+                raise DeviceError(f"{self.renderer}: {error}") from error
         finally:
+            self._user = None
             try:
-                if self._depth == 0:
-                    self.state.restore()
-                    self.do_chores()
-                    self.take_error()
+                self.state.restore()
+                self.do_chores()
+                self.gl.take_error()
             finally:
                 self.relinquish()
 
-    def take_error(self) -> int:
-        """The first waiting GL error, or 0. The others are cleared."""
-        first = self.gl.GetError()
-        if first:
-            for _ in raw.ERRORS:  # Bounded, because a lost context never stops reporting.
-                self.gl.GetError()
-        return first
-
-    def check(self) -> None:
-        if code := self.take_error():
-            cause = "out of memory" if code == raw.OUT_OF_MEMORY else raw.ERRORS.get(code, code)
-            raise DeviceError(f"{self.renderer}: {cause}")
+    def spend(self, work: int) -> None:
+        """Count texels that a command will fetch, and end the submission when they are many."""
+        self._work += work
+        if self._work >= self.traits.max_work:
+            self._work = 0
+            self.gl.Flush()
 
     def do_chores(self) -> None:
         while self.chores:
             self.chores.popleft()()
+        self.memory.collect()
+
+    def planned(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
+        """`make(*arguments)`, kept until many other plans have been made."""
+        plan: T | None = self.plans.get(key)
+        if plan is None:
+            if len(self.plans) >= _MOST_PLANS:
+                del self.plans[next(iter(self.plans))]
+            plan = self.plans[key] = make(*arguments)
+        return plan
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         """Make an object once. Its `release()` is called when the context's is."""
@@ -198,6 +172,7 @@ class Context:
                         dependent.release()
                     self.do_chores()
                     self.memory.release()
+                    self.plans.clear()
                     while self._cache:
                         self._cache.popitem()[1].release()
                 if self.owned:

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 from gpuquat._errors import DeviceError, warn
 from gpuquat.gl import headless
-from gpuquat.gl.array import GpuArray
-from gpuquat.gl.device import Device
+from gpuquat.gl.device import Device, GpuArray
 
 _lock = threading.Lock()
 

@@ -1,19 +1,25 @@
-"""The public face of a GL context."""
+"""The public faces of a context and of a buffer. Each hands out the other."""
 
 import contextlib
+import functools
+import math
 import operator
 import weakref
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import moderngl
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuquat._arrays import one_of, real_array
-from gpuquat._errors import DeviceError
-from gpuquat.gl import binding, headless
-from gpuquat.gl.array import GpuArray, upload
-from gpuquat.gl.context import Context, Stage
+from gpuquat._arrays import Shape, contiguous, one_of, real_array
+from gpuquat._errors import DeviceError, warn
+from gpuquat.gl import binding, headless, indexing
+from gpuquat.gl.context import Context
+from gpuquat.gl.memory import Block, Host, Lease
+from gpuquat.gl.traits import Stage
+from gpuquat.signatures.operands import Resident
 
 
 class Device:
@@ -58,7 +64,7 @@ class Device:
             if binding.current() is None:
                 raise DeviceError("the context cannot be made current on this thread")
             device = cls.__new__(cls)
-            device._adopt(Context(ctx, stage, owned=False), None)
+            cls._adopt(device, Context(ctx, stage, owned=False), None)
         finally:
             if previous:
                 binding.switch(binding.current(), previous)
@@ -94,7 +100,7 @@ class Device:
     def is_software(self) -> bool:
         return headless.is_software(self.name)
 
-    def array(self, values: ArrayLike) -> GpuArray:
+    def array(self, values: ArrayLike) -> "GpuArray":
         """Copy `values` to the device, as float32."""
         return upload(self, real_array(values, "values"))
 
@@ -128,6 +134,179 @@ class Device:
 
     def __repr__(self) -> str:
         return f"<Device {self.name!r}, {self.stage} stage>"
+
+
+class GpuArray(Resident["GpuArray"]):
+    """A float32 array in a GL buffer, in C order with no padding. `Device.array` makes one.
+
+    The buffer is freed when the array is dropped, so keep the array while you use `.buffer`.
+    """
+
+    def __init__(self, device: Device, lease: Lease, shape: Shape, dtype: DTypeLike) -> None:
+        self._device = device
+        self._context = context_of(device)
+        self._lease = lease
+        self._shape = shape
+        self._size = math.prod(shape)
+        self._dtype = np.dtype(dtype)
+
+    @property
+    def device(self) -> Device:
+        return self._device
+
+    @property
+    def shape(self) -> Shape:
+        return self._shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self._shape)
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * self.size
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """What `numpy()` gives: float32, or bool from `isclose`, stored as 0.0 and 1.0."""
+        return self._dtype
+
+    @property
+    def buffer(self) -> moderngl.Buffer:
+        """The storage, to use as a vertex or storage buffer."""
+        with self._context as context:
+            block = self._lease.block
+            if block.reusable:
+                block.reusable = False  # The caller's vertex arrays may outlive us.
+                if context.owned:
+                    _bind_on_use(block.buffer, context)
+            return block.buffer
+
+    def numpy(self) -> NDArray[Any]:
+        """Copy to a new NumPy array."""
+        host = np.empty(self._shape, stored_as(self._dtype))
+        with self._context as context:
+            context.memory.read(self._lease.block, host)
+        return host.astype(self._dtype, copy=False)
+
+    def write(self, values: ArrayLike) -> None:
+        """Replace the content with `values`, which broadcast to the array's shape."""
+        host = real_array(values, "values")
+        if host.shape != self._shape:
+            try:
+                host = np.broadcast_to(host, self._shape)
+            except ValueError:
+                raise ValueError(f"expected shape {self._shape}, got {host.shape}") from None
+        host = contiguous(host, stored_as(self._dtype))
+        warn_if_copy(self)
+        with self._context as context:
+            context.memory.write(self._lease.block, host)
+
+    def reshape(self, *shape: int | Shape) -> "GpuArray":
+        """A view of the same buffer with another shape; one axis may be -1."""
+        hollow = np.broadcast_to(False, self._shape).reshape(*shape)  # type: ignore[arg-type]
+        return GpuArray(self._device, self._lease, hollow.shape, self._dtype)
+
+    def release(self) -> None:
+        """Free the buffer now, for this array and its views. Safe to call twice."""
+        if not self._lease.ended and not self._context.released:
+            with self._context:
+                self._lease.block.reusable = False
+                self._lease.end()
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("a GpuArray cannot become a NumPy array without a copy")
+        return self.numpy().astype(self._dtype if dtype is None else dtype, copy=False)
+
+    def __getitem__(self, index: indexing.Index) -> "GpuArray":
+        """Index as NumPy does, on the device. The result is a copy, never a view."""
+        selection = indexing.select(self._shape, index)
+        with self._context as context:
+            lease = Lease(context.memory, context.memory.allocate(4 * math.prod(selection.shape)))
+            indexing.gather(context, self._lease.block, selection, lease.block)
+        lease.copied = True
+        return GpuArray(self._device, lease, selection.shape, self._dtype)
+
+    def __len__(self) -> int:
+        if not self._shape:
+            raise TypeError("a GpuArray with no axes has no length")
+        return self._shape[0]
+
+    def __iter__(self) -> Iterator["GpuArray"]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __bool__(self) -> bool:
+        return bool(self.numpy())
+
+    def __reduce__(self) -> None:  # type: ignore[override]  # Not NoReturn: see `Operand`.
+        raise TypeError("a GpuArray cannot be pickled or copied: take .numpy() first")
+
+    def __repr__(self) -> str:
+        return f"GpuArray(shape={self._shape}, device={self._device.name!r})"
+
+
+Array = GpuArray | NDArray[Any]
+
+
+def context_of(device: Device) -> Context:
+    """The package's way in, which is no part of the public interface."""
+    return device._context  # noqa: SLF001
+
+
+def block_of(array: GpuArray) -> Block:
+    return array._lease.block  # noqa: SLF001
+
+
+def warn_if_copy(array: GpuArray) -> None:
+    """Before a write that someone used to NumPy's views may think goes to the whole array."""
+    if (lease := array._lease).copied:  # noqa: SLF001
+        lease.copied = False
+        warn("this GpuArray came from indexing, so it is a copy: the original is not written")
+
+
+def stored_as(dtype: DTypeLike) -> type[np.generic]:
+    return np.int32 if dtype == np.int32 else np.float32
+
+
+def empty(device: Device, shape: Shape, dtype: DTypeLike = np.float32) -> GpuArray:
+    """An array of undefined content. Kernels' own index tables are int32."""
+    with context_of(device) as context:
+        lease = Lease(context.memory, context.memory.allocate(4 * math.prod(shape)))
+        return GpuArray(device, lease, shape, dtype)
+
+
+def upload(device: Device, values: Host, dtype: DTypeLike = np.float32) -> GpuArray:
+    with context_of(device):
+        array = empty(device, values.shape, dtype)
+        array.write(values)
+        return array
+
+
+def lend(device: Device, host: Host) -> GpuArray | None:
+    """An array over the memory of contiguous `host`, if the device can share it."""
+    memory = context_of(device).memory
+    block = memory.lend(host)
+    return GpuArray(device, Lease(memory, block), host.shape, host.dtype) if block else None
+
+
+def _bind_on_use(buffer: moderngl.Buffer, context: Context) -> None:
+    """Our own contexts are current only during a call, and GL ignores what comes in between."""
+
+    def bound(method: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(method)
+        def call(*args: Any, **options: Any) -> Any:
+            with context.current():
+                return method(*args, **options)
+
+        return call
+
+    for name in "read", "read_into", "read_chunks", "write", "write_chunks", "clear":
+        setattr(buffer, name, bound(getattr(buffer, name)))
 
 
 def _release_quietly(context: Context) -> None:

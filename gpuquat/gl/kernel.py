@@ -1,4 +1,4 @@
-"""Running a kernel over rows, in either stage, on arrays wherever they are.
+"""Running a kernel over rows, in either stage, on memory wherever it is.
 
 A kernel is a file that declares buffers with INPUT and OUTPUT and defines `void kernel(int row)`.
 Given a `Group`, its argument counts tasks instead, and a task may fill several rows.
@@ -6,130 +6,201 @@ Given a `Group`, its argument counts tasks instead, and a task may fill several 
 
 import functools
 import math
+import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuquat._arrays import contiguous
 from gpuquat._errors import DeviceError
 from gpuquat.gl import raw, texels
-from gpuquat.gl.array import GpuArray, block_of, empty, lend, upload
-from gpuquat.gl.context import GROUP_SIZE, Context
-from gpuquat.gl.device import Device
-from gpuquat.gl.program import Program, Shader, declared_types
+from gpuquat.gl.context import Context
+from gpuquat.gl.memory import Block, Host
+from gpuquat.gl.program import Program, Shader, Uniforms, declared_types
+from gpuquat.gl.traits import GROUP_SIZE
 
-Array = GpuArray | NDArray[Any]
+Storage = Block | Host
 
 # A chunk starts on a multiple of this many rows, so on 256 bytes: the strictest alignment allowed.
 _CHUNK_ALIGNMENT = 64
 _MAX_ROWS = 2**31 - 1
 _FRAME = "kernels/frame.glsl"
-# llvmpipe runs 8 invocations together, and starting them costs as much as a light kernel's work.
-_LANES, _TURNS = 8, 16
 
 
 class Group(NamedTuple):
     """Every `tasks` calls of the kernel fill `rows` rows between them, in any order.
 
-    Where the rows end within a group, all its tasks still run.
+    Where the rows end within a group, all its tasks still run. `cost` is how many texels a task
+    fetches, which bounds the tasks in one submission.
     """
 
     rows: int = 1
     tasks: int = 1
+    cost: int = 64
 
 
-def can_run(device: Device, group: Group, width: int) -> bool:
-    """For rows of `width` floats. Transform feedback cannot: a task writes only its own row."""
-    return device.stage == "compute" and _chunk_rows(device._context, group, width) > 0
+class _Chunk(NamedTuple):
+    """One dispatch."""
+
+    first_row: int
+    rows: int
+    tasks: int
+    uniforms: dict[str, int]
 
 
-def run(
-    device: Device,
-    shader: Shader,
-    rows: int,
-    inputs: Mapping[str, Array],
-    outputs: Mapping[str, Array],
-    group: Any = Group(),  # noqa: B008
-    **uniforms: Any,
-) -> None:
-    """Fill `outputs`, each of `rows` items. An output may also be an input."""
-    if rows > _MAX_ROWS:
-        raise DeviceError(f"{rows} rows are more than a shader can count; work in smaller batches")
-    with device._context:
-        if rows:  # A call of its own, so that its stand-ins are dropped before the context is left.
-            _run(device, shader, rows, inputs, outputs, group, uniforms)
+class _Pass(NamedTuple):
+    program: Program
+    widths: dict[str, int]  # Of the outputs that it writes, in floats.
+    chunks: list[_Chunk]
 
 
-def _run(
-    device: Device,
-    shader: Shader,
-    rows: int,
-    inputs: Mapping[str, Array],
-    outputs: Mapping[str, Array],
-    group: Group,
-    uniforms: Mapping[str, Any],
-) -> None:
-    context = device._context
-    types = declared_types(shader)
-    inputs = {name: array for name, array in inputs.items() if name in types}
-    resident = {name: to_device(device, array, types[name]) for name, array in inputs.items()}
-    paged = texels.need_pages(context, ((a, types[name]) for name, a in resident.items()))
-    targets = {name: _target(device, array, inputs) for name, array in outputs.items()}
-    names = list(targets)
-    # Transform feedback fills few buffers at once; more take another pass.
-    per_pass = len(names) if context.stage == "compute" else context.capabilities.max_outputs
-    for first in range(0, len(names), per_pass):
-        written = {name: targets[name] for name in names[first : first + per_pass]}
-        key = shader, tuple(written), paged
-        program = context.cached(key, functools.partial(_compile, context, *key))
-        program.set(uniforms)
-        program.bind(resident, paged=paged)
-        _run_in_chunks(device, program, rows, written, group, _turns(context, shader))
-    for name, array in outputs.items():
-        if targets[name] is not array:
-            _copy(context, targets[name], array)
+class Launch:
+    """All that a kernel's run depends on but the content of its arrays, decided once.
+
+    `inputs` and `outputs` give the numbers in each array. Making and calling it need the context
+    entered.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        shader: Shader,
+        rows: int,
+        inputs: Mapping[str, int],
+        outputs: Mapping[str, int],
+        group: Group,
+    ) -> None:
+        if rows > _MAX_ROWS:
+            raise DeviceError(
+                f"{rows} rows are more than a shader can count; work in smaller batches"
+            )
+        types = declared_types(shader)
+        self._context = context
+        self._compute = context.stage == "compute"
+        self._cost = group.cost
+        self._tasks_a_group = GROUP_SIZE * _turns(context, shader)
+        self._dtypes = {
+            name: np.dtype(np.int32 if types[name].startswith("i") else np.float32)
+            for name in inputs
+            if name in types
+        }
+        self._paged = texels.need_pages(context, ((4 * inputs[n], types[n]) for n in self._dtypes))
+        self._passes: list[_Pass] = []
+        names = list(outputs) if rows else []
+        # Transform feedback fills few buffers at once; more take another pass.
+        step = len(outputs) if self._compute else context.traits.max_outputs
+        for first in range(0, len(names), step):
+            widths = {name: outputs[name] // rows for name in names[first : first + step]}
+            key = shader, tuple(widths), self._paged
+            program = context.cached(key, functools.partial(_compile, context, *key))
+            most = chunk_rows(context, group, max(widths.values()))
+            chunks = [_chunk(row, min(most, rows - row), group) for row in range(0, rows, most)]
+            self._passes.append(_Pass(program, widths, chunks))
+
+    def __call__(
+        self, inputs: Mapping[str, Storage], outputs: Mapping[str, Storage], uniforms: Uniforms
+    ) -> None:
+        """An output may also be an input."""
+        if not self._passes:
+            return
+        context = self._context
+        blocks: dict[str, Block] = {}
+        scratch: list[Block] = []
+        try:
+            for name, dtype in self._dtypes.items():
+                source = inputs[name]
+                if not isinstance(source, Block):
+                    source = context.memory.stand_in(contiguous(source, dtype))
+                    scratch.append(source)
+                blocks[name] = source
+            targets = {n: self._target(output, blocks, scratch) for n, output in outputs.items()}
+            for program, widths, chunks in self._passes:
+                program.set(uniforms)
+                program.bind(blocks, paged=self._paged)
+                for chunk in chunks:
+                    self._dispatch(program, widths, chunk, targets)
+            for name, output in outputs.items():
+                if targets[name] is not output:
+                    _copy(context, targets[name], output)
+        finally:
+            for block in scratch:
+                context.memory.free(block)
+
+    def _target(self, output: Storage, inputs: dict[str, Block], scratch: list[Block]) -> Storage:
+        """Where the kernel can write for `output`: itself, unless that is unsafe or impossible."""
+        if isinstance(output, Block):
+            if output not in inputs.values():
+                return output
+            scratch.append(self._context.memory.allocate(output.size))
+            return scratch[-1]
+        plain = output.dtype == np.float32 and output.flags.c_contiguous
+        for block in scratch:
+            plain = plain and (block.host is None or not np.may_share_memory(output, block.host))
+        return output if plain else np.empty(output.shape, np.float32)
+
+    def _dispatch(
+        self, program: Program, widths: dict[str, int], chunk: _Chunk, targets: dict[str, Storage]
+    ) -> None:
+        context, memory = self._context, self._context.memory
+        binding = raw.SHADER_STORAGE_BUFFER if self._compute else raw.TRANSFORM_FEEDBACK_BUFFER
+        to_read: list[tuple[Block, Host]] = []
+        try:
+            for index, (name, width) in enumerate(widths.items()):
+                target, start, size = targets[name], width * chunk.first_row, width * chunk.rows
+                if not isinstance(target, Block):
+                    host = target if size == target.size else target.ravel()[start : start + size]
+                    target, start = memory.lend(host) or memory.allocate(4 * size), 0
+                    to_read.append((target, host))
+                context.state.buffer_range(binding, index, target.name, 4 * start, 4 * size)
+            program.set(chunk.uniforms)
+            if self._compute:
+                program.linked.run(-(-chunk.tasks // self._tasks_a_group))
+                context.ctx.memory_barrier()
+            else:
+                _feed_back(context, program, chunk.tasks)
+            context.spend(chunk.tasks * self._cost)
+            for block, host in to_read:
+                memory.read(block, host)
+        finally:
+            for block, _ in to_read:
+                memory.free(block)
 
 
-def to_device(device: Device, array: Array, glsl_type: str = "float") -> GpuArray:
-    """The array itself, or a stand-in that is good until the context is left."""
-    if isinstance(array, GpuArray):
-        return array
-    host = contiguous(array, np.int32 if glsl_type.startswith("i") else np.float32)
-    lent = lend(device, host)
-    return upload(device, host, host.dtype) if lent is None else lent
+def chunk_rows(context: Context, group: Group, width: int) -> int:
+    """The most rows of `width` floats in one dispatch; 0 if a group is past the driver's limits."""
+    traits, whole = context.traits, math.lcm(group.rows, _CHUNK_ALIGNMENT)
+    groups = min(
+        traits.max_output_bytes // (4 * width * group.rows),
+        traits.max_tasks // group.tasks,
+        max(traits.max_work // (group.cost * group.tasks), whole // group.rows),
+    )
+    return groups * group.rows // whole * whole
 
 
-def _target(device: Device, output: Array, inputs: Mapping[str, Array]) -> Array:
-    """Where the kernel can write for `output`: itself, unless that is unsafe or impossible."""
-    if isinstance(output, GpuArray):
-        blocks = [block_of(array) for array in inputs.values() if isinstance(array, GpuArray)]
-        return empty(device, output.shape) if block_of(output) in blocks else output
-    hosts = [array for array in inputs.values() if isinstance(array, np.ndarray)]
-    plain = output.dtype == np.float32 and output.flags.c_contiguous
-    if plain and not any(np.may_share_memory(output, host) for host in hosts):
-        return output
-    return np.empty(output.shape, np.float32)
+def _chunk(first_row: int, rows: int, group: Group) -> _Chunk:
+    first, tasks = (-(-n // group.rows) * group.tasks for n in (first_row, rows))
+    uniforms = {"first_row": first_row, "first_task": first, "end_task": first + tasks}
+    return _Chunk(first_row, rows, tasks, uniforms)
 
 
-def _copy(context: Context, source: Array, destination: Array) -> None:
-    if isinstance(source, GpuArray) and isinstance(destination, GpuArray):
-        context.ctx.copy_buffer(block_of(destination).buffer, block_of(source).buffer)
-    elif isinstance(destination, np.ndarray):
+def _copy(context: Context, source: Storage, destination: Storage) -> None:
+    if isinstance(source, Block) and isinstance(destination, Block):
+        context.ctx.copy_buffer(destination.buffer, source.buffer)
+    elif isinstance(source, np.ndarray) and isinstance(destination, np.ndarray):
         np.copyto(destination, source, casting="unsafe")
 
 
 def _turns(context: Context, shader: Shader) -> int:
     """How many rows one invocation takes."""
-    return _TURNS if shader.light and "llvmpipe" in context.renderer else 1
+    return context.traits.light_turns if shader.light else 1
 
 
 def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: bool) -> Program:
     compute = context.stage == "compute"
     shader = shader.where(
         COMPUTE=compute,
-        LANES=_LANES,
+        LANES=context.traits.lanes,
         TURNS=_turns(context, shader),
         GROUP_SIZE=GROUP_SIZE,
         **texels.defines(context, paged=paged),
@@ -139,55 +210,10 @@ def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: 
         return Program(context, {"vertex_shader": shader.assemble(330, _FRAME)}, varyings)
     program = Program(context, {"compute_shader": shader.assemble(430, _FRAME)})
     for index, name in enumerate(outputs):
-        for block in {f"{name}_block", f"{name}_alias"}.intersection(program.linked):
-            program.linked[block].binding = index
+        for block in program.linked:
+            if re.fullmatch(rf"{name}_(block|alias\w*)", block):
+                program.linked[block].binding = index
     return program
-
-
-def _chunk_rows(context: Context, group: Group, width: int) -> int:
-    fitting = context.capabilities.max_output_bytes // (4 * width * group.rows)
-    rows = min(fitting, context.capabilities.max_tasks // group.tasks) * group.rows
-    return rows - rows % math.lcm(group.rows, _CHUNK_ALIGNMENT)
-
-
-def _run_in_chunks(
-    device: Device,
-    program: Program,
-    rows: int,
-    outputs: Mapping[str, Array],
-    group: Group,
-    turns: int,
-) -> None:
-    context = device._context
-    widths = [array.size // rows for array in outputs.values()]
-    most = _chunk_rows(context, group, max(widths))
-    compute = context.stage == "compute"
-    target = raw.SHADER_STORAGE_BUFFER if compute else raw.TRANSFORM_FEEDBACK_BUFFER
-    for first in range(0, rows, most):
-        count = min(most, rows - first)
-        pieces = []
-        for index, (array, width) in enumerate(zip(outputs.values(), widths, strict=True)):
-            start = 4 * width * first
-            if isinstance(array, np.ndarray):
-                host = array.reshape(-1)[width * first : width * (first + count)]
-                lent = lend(device, host)
-                array, start = empty(device, host.shape) if lent is None else lent, 0
-                pieces.append((array, host))
-            context.state.buffer_range(
-                target, index, block_of(array).name, start, 4 * width * count
-            )
-        first_task, tasks = (-(-n // group.rows) * group.tasks for n in (first, count))
-        program.set({"first_row": first, "first_task": first_task, "end_task": first_task + tasks})
-        if compute:
-            program.linked.run(-(-tasks // (GROUP_SIZE * turns)))
-            context.ctx.memory_barrier()
-        else:
-            _feed_back(context, program, tasks)
-        for piece, host in pieces:
-            if block_of(piece).host is None:
-                block_of(piece).buffer.read_into(host)
-            else:
-                context.ctx.finish()
 
 
 def _feed_back(context: Context, program: Program, count: int) -> None:

@@ -1,31 +1,28 @@
 """Device memory: allocating buffers, reusing them, and lending host arrays to the driver."""
 
-from typing import TYPE_CHECKING, Any
+from collections import deque
 
 import moderngl
+import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat._errors import DeviceError
 from gpuquat.gl import raw
+from gpuquat.gl.traits import MAX_BUFFER_BYTES, Traits
 
-if TYPE_CHECKING:
-    from gpuquat.gl.context import Context
+Host = NDArray[np.generic]
 
-# Shaders index with 32-bit integers, and llvmpipe's own offsets wrap past this.
-MAX_BYTES = 2**31 - 1
 # A new buffer costs a page fault every 4 KiB, more than most kernels; so a few are kept for reuse.
 SPARE_BYTES = 256 * 2**20
 SPARE_COUNT = 32
 # Below this size a copy is cheaper than making and deleting a buffer object.
 _LEND_FROM_BYTES = 2**17
-# llvmpipe reads a vec4 with one aligned load.
-_LEND_ALIGNMENT = 16
 
 
 class Block:
     """A GL buffer, and the buffer textures that view it."""
 
-    def __init__(self, buffer: moderngl.Buffer, host: NDArray[Any] | None = None) -> None:
+    def __init__(self, buffer: moderngl.Buffer, host: Host | None = None) -> None:
         self.buffer = buffer
         self.name = buffer.glo
         self.size = buffer.size
@@ -37,84 +34,149 @@ class Block:
 class Memory:
     """The owner of a context's buffers. All its methods need the context entered."""
 
-    def __init__(self, context: "Context") -> None:
-        self._context = context
-        self._blocks: set[Block] = set()
+    def __init__(self, ctx: moderngl.Context, gl: raw.Calls, traits: Traits) -> None:
+        self._ctx, self._gl, self._traits = ctx, gl, traits
+        self.blocks: set[Block] = set()
+        # Finalisers run on any thread at any time, so they only put their blocks here.
+        self.dropped: deque[Block] = deque()
         self._spare: list[Block] = []
+        self._spare_bytes = 0
 
     def allocate(self, size: int) -> Block:
         """A block of undefined content."""
-        size = max(size, 4)  # GL has no empty buffers.
-        if size > MAX_BYTES:
+        size = size or 4  # GL has no empty buffers.
+        if self.dropped:
+            self.collect()
+        for block in reversed(self._spare):
+            if block.size == size:
+                self._spare.remove(block)
+                self._spare_bytes -= size
+                return block
+        if size > MAX_BUFFER_BYTES:
             raise DeviceError(
                 f"out of memory: an array of {size / 2**30:.1f} GiB is more than the 2 GiB that "
                 "one buffer can hold; work in smaller batches"
             )
-        self._context.do_chores()
-        for position in reversed(range(len(self._spare))):
-            if self._spare[position].size == size:
-                return self._spare.pop(position)
-        self._context.check()
-        block = self._try_allocate(size)
-        if block is None:
+        self._gl.check()
+        made = self._try_allocate(size)
+        if made is None:
             self.trim()
-            block = self._try_allocate(size)
-        if block is None:
-            renderer = self._context.renderer
+            made = self._try_allocate(size)
+        if made is None:
+            renderer = self._gl.renderer
             raise DeviceError(f"{renderer}: out of memory for an array of {size / 2**20:.0f} MiB")
-        return block
+        return made
 
     def _try_allocate(self, size: int) -> Block | None:
-        block = Block(self._context.ctx.buffer(reserve=size))
-        if self._context.take_error():
+        block = Block(self._ctx.buffer(reserve=size))
+        if self._gl.take_error():
             block.buffer.release()
             return None
-        self._blocks.add(block)
+        self.blocks.add(block)
         return block
 
-    def lend(self, array: NDArray[Any]) -> Block | None:
+    def lend(self, host: Host) -> Block | None:
         """A block over a contiguous array's own memory, where the driver can and it pays."""
-        context, gl = self._context, self._context.gl
-        if not context.capabilities.shares_memory:
+        gl, alignment = self._gl, self._traits.lend_alignment
+        if not alignment or not _LEND_FROM_BYTES <= host.nbytes <= MAX_BUFFER_BYTES:
             return None
-        if not _LEND_FROM_BYTES <= array.nbytes <= MAX_BYTES or array.ctypes.data % _LEND_ALIGNMENT:
+        if host.ctypes.data % alignment:
             return None
-        context.check()
+        gl.check()
         target, name = raw.EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD, gl.create(gl.GenBuffers)
         gl.BindBuffer(target, name)
-        gl.BufferData(target, array.nbytes, array.ctypes.data, raw.STREAM_DRAW)
+        gl.BufferData(target, host.nbytes, host.ctypes.data, raw.STREAM_DRAW)
         gl.BindBuffer(target, 0)
-        if context.take_error():
+        if gl.take_error():
             gl.delete(gl.DeleteBuffers, name)
             return None
-        block = Block(context.ctx.external_buffer(name, array.nbytes), array)
-        self._blocks.add(block)
+        block = Block(self._ctx.external_buffer(name, host.nbytes), host)
+        self.blocks.add(block)
         return block
+
+    def stand_in(self, host: Host) -> Block:
+        """A block to read a contiguous array from: its own memory, or else a copy."""
+        block = self.lend(host)
+        if block is None:
+            block = self.allocate(host.nbytes)
+            self.write(block, host)
+        return block
+
+    def write(self, block: Block, host: Host) -> None:
+        """Copy from a contiguous array."""
+        if host.size:
+            block.buffer.write(host)
+
+    def read(self, block: Block, host: Host) -> None:
+        """Make a contiguous array hold what the device wrote to `block`."""
+        if block.host is host:
+            self._ctx.finish()
+        elif host.size:
+            block.buffer.read_into(host)
 
     def free(self, block: Block) -> None:
         if not block.reusable or block.size > SPARE_BYTES:
             self._delete(block)
             return
         self._spare.append(block)
-        while len(self._spare) > SPARE_COUNT or sum(b.size for b in self._spare) > SPARE_BYTES:
-            self._delete(self._spare.pop(0))
+        self._spare_bytes += block.size
+        while len(self._spare) > SPARE_COUNT or self._spare_bytes > SPARE_BYTES:
+            self._delete_oldest()
+
+    def collect(self) -> None:
+        """Free the blocks that were dropped."""
+        while self.dropped:
+            self.free(self.dropped.popleft())
 
     def trim(self) -> None:
         while self._spare:
-            self._delete(self._spare.pop())
+            self._delete_oldest()
 
     def release(self) -> None:
-        self._spare.clear()
-        for block in list(self._blocks):
+        self.trim()
+        self.dropped.clear()
+        for block in list(self.blocks):
             self._delete(block)
 
+    def _delete_oldest(self) -> None:
+        self._spare_bytes -= self._spare[0].size
+        self._delete(self._spare.pop(0))
+
     def _delete(self, block: Block) -> None:
-        gl = self._context.gl
-        self._blocks.remove(block)
+        gl = self._gl
+        self.blocks.remove(block)
         for texture in block.textures.values():
             gl.delete(gl.DeleteTextures, texture)
         if block.host is not None:
-            self._context.ctx.finish()
+            self._ctx.finish()
             gl.delete(gl.DeleteBuffers, block.name)
             block.host = None
         block.buffer.release()
+
+
+class Lease:
+    """A block, held for as long as any array views it."""
+
+    __slots__ = ("_block", "_dropped", "copied")
+
+    def __init__(self, memory: Memory, block: Block) -> None:
+        self._dropped = memory.dropped
+        self._block: Block | None = block
+        self.copied = False  # Whether indexing made it.
+
+    @property
+    def ended(self) -> bool:
+        return self._block is None
+
+    @property
+    def block(self) -> Block:
+        if self._block is None:
+            raise DeviceError("this GpuArray has been released")
+        return self._block
+
+    def end(self) -> None:
+        block, self._block = self._block, None
+        if block is not None:
+            self._dropped.append(block)
+
+    __del__ = end

@@ -10,13 +10,14 @@ import numpy as np
 
 from gpuquat._errors import DeviceError
 from gpuquat.gl import texels
-from gpuquat.gl.array import GpuArray
 from gpuquat.gl.context import Context
+from gpuquat.gl.memory import Block
 from gpuquat.gl.source import Source
 
 _DECLARATION = re.compile(r"^(?:INPUT|INDEX_INPUT|OUTPUT)\((\w+), (\w+)\)", re.MULTILINE)
 
-Uniforms = Mapping[str, Any]
+# Numbers, tuples of them, arrays, or bytes as GL takes them. None leaves a uniform as it is.
+Uniforms = Mapping[str, object]
 
 
 class Shader(NamedTuple):
@@ -68,9 +69,17 @@ class Program:
             raise DeviceError(f"{context.renderer}: {source.explain(log)}") from None
         members = {name: self.linked[name] for name in self.linked}
         self._uniforms = {n: m for n, m in members.items() if isinstance(m, moderngl.Uniform)}
+        self._values: dict[str, object] = {}
         self.types = {name: kind for t in texts.values() for kind, name in _DECLARATION.findall(t)}
         # The compiler drops an input that this variant never reads.
         self.inputs = [name for name in self.types if f"{name}_texels" in self._uniforms]
+        self._units = [
+            [
+                (unit, name, texels.texel_of(context, self.types[name], paged=paged))
+                for unit, name in enumerate(self.inputs)
+            ]
+            for paged in (False, True)
+        ]
         # moderngl does not know samplerBuffer, and would silently leave them all on unit 0.
         context.gl.UseProgram(self.linked.glo)
         for unit, name in enumerate(self.inputs):
@@ -78,19 +87,42 @@ class Program:
 
     def set(self, uniforms: Uniforms) -> None:
         """Set those of `uniforms` that the program uses. Matrices are indexed [row, column]."""
+        known = self._values
         for name, value in uniforms.items():
-            if (uniform := self._uniforms.get(name)) is None:
-                continue
             if isinstance(value, np.ndarray):
-                uniform.write(value.T.astype(np.float32).tobytes())
-            else:
-                uniform.value = value
+                value = value.T.astype(np.float32).tobytes()
+            if value is None or value == known.get(name):
+                continue
+            if (uniform := self._uniforms.get(name)) is not None:
+                if isinstance(value, bytes):
+                    uniform.write(value)
+                else:
+                    uniform.value = value
+            known[name] = tuple(value) if isinstance(value, list) else value
 
-    def bind(self, inputs: Mapping[str, GpuArray], *, paged: bool) -> None:
-        """Put the inputs on the first texture units."""
+    def bind(self, inputs: Mapping[str, Block], *, paged: bool) -> None:
+        """Put the inputs on the first texture units.
+
+        One that is not given is not read, though some drivers keep its sampler all the same.
+        """
+        context = self._context
         bind = texels.bind_pages if paged else texels.bind_buffer
-        for unit, name in enumerate(self.inputs):
-            bind(self._context, unit, inputs[name], self.types[name])
+        for unit, name, texel in self._units[paged]:
+            block = inputs.get(name) or context.cached("unread", lambda: _Unread(context)).block
+            bind(context, unit, block, texel)
 
     def release(self) -> None:
         self.linked.release()
+
+
+class _Unread:
+    """One texel of any kind, so that no sampler is left without a texture."""
+
+    def __init__(self, context: Context) -> None:
+        self.block = Block(context.ctx.buffer(bytes(48)))
+        self._gl = context.gl
+
+    def release(self) -> None:
+        for texture in self.block.textures.values():
+            self._gl.delete(self._gl.DeleteTextures, texture)
+        self.block.buffer.release()

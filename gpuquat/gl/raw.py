@@ -8,6 +8,8 @@ from typing import Any
 
 import moderngl
 
+from gpuquat._errors import DeviceError
+
 ACTIVE_TEXTURE = 0x84E0
 ARRAY_BUFFER = 0x8892
 ARRAY_BUFFER_BINDING = 0x8894
@@ -108,6 +110,7 @@ _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "DrawElementsInstanced": (c_uint, c_int, c_uint, c_void_p, c_int),
     "Enable": (c_uint,),
     "EndTransformFeedback": (),
+    "Flush": (),
     "FrontFace": (c_uint,),
     "GenBuffers": (c_int, c_void_p),
     "GenTextures": (c_int, c_void_p),
@@ -142,6 +145,7 @@ class Calls:
     def __init__(self, ctx: moderngl.Context) -> None:
         self._load = ctx.mglo._context.load_opengl_function
         self._integers = (c_int * 4)()
+        self.renderer: str = ctx.info["GL_RENDERER"]
 
     def __getattr__(self, name: str) -> Callable[..., int]:
         if name not in _ARGUMENTS:
@@ -150,6 +154,19 @@ class Calls:
         function: Callable[..., int] = signature(self._load("gl" + name))
         setattr(self, name, function)
         return function
+
+    def take_error(self) -> int:
+        """The first waiting GL error, or 0. The others are cleared."""
+        first = self.GetError()
+        if first:
+            for _ in ERRORS:  # Bounded, because a lost context never stops reporting.
+                self.GetError()
+        return first
+
+    def check(self) -> None:
+        if code := self.take_error():
+            cause = "out of memory" if code == OUT_OF_MEMORY else ERRORS.get(code, code)
+            raise DeviceError(f"{self.renderer}: {cause}")
 
     def integer(self, query: int) -> int:
         self.GetIntegerv(query, self._integers)

@@ -6,22 +6,29 @@ from functools import partial
 from gpuquat.gl import raw
 
 Rectangle = tuple[int, int, int, int]
+_FIRST = raw.CURRENT_PROGRAM, raw.VERTEX_ARRAY_BINDING, raw.ACTIVE_TEXTURE, raw.ARRAY_BUFFER_BINDING
 
 
 class State:
     """Each setter notes the value it replaces, the first time; `restore` undoes them all."""
 
-    def __init__(self, calls: raw.Calls) -> None:
+    def __init__(self, calls: raw.Calls, *, shared: bool) -> None:
         self._gl = calls
+        # Until a caller has had the context, nobody can see what a kernel leaves bound.
+        self.shared = shared
         self._undo: dict[Hashable, Callable[[], object]] = {}
 
     def begin(self) -> None:
         """Note what moderngl changes behind our back."""
+        if self.shared:
+            self._undo["begin"] = partial(self._put_back_first, *map(self._gl.integer, _FIRST))
+
+    def _put_back_first(self, program: int, vertex_array: int, unit: int, buffer: int) -> None:
         gl = self._gl
-        self._keep(gl.UseProgram, raw.CURRENT_PROGRAM)
-        self._keep(gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
-        self._keep(gl.ActiveTexture, raw.ACTIVE_TEXTURE)
-        self._keep(partial(gl.BindBuffer, raw.ARRAY_BUFFER), raw.ARRAY_BUFFER_BINDING)
+        gl.UseProgram(program)
+        gl.BindVertexArray(vertex_array)
+        gl.ActiveTexture(unit)
+        gl.BindBuffer(raw.ARRAY_BUFFER, buffer)
 
     def restore(self) -> None:
         while self._undo:
@@ -39,12 +46,13 @@ class State:
         """Bind a texture, and leave its unit active."""
         gl = self._gl
         gl.ActiveTexture(raw.TEXTURE0 + unit)
-        if (key := ("texture", unit, target)) not in self._undo:
-            old = gl.integer(raw.TEXTURE_BINDING[target])
-            self._undo[key] = partial(self._put_back_texture, unit, target, old)
-        if target == raw.TEXTURE_2D and (sampler := ("sampler", unit)) not in self._undo:
-            self._undo[sampler] = partial(gl.BindSampler, unit, gl.integer(raw.SAMPLER_BINDING))
-            gl.BindSampler(unit, 0)
+        if self.shared:
+            if (key := ("texture", unit, target)) not in self._undo:
+                old = gl.integer(raw.TEXTURE_BINDING[target])
+                self._undo[key] = partial(self._put_back_texture, unit, target, old)
+            if target == raw.TEXTURE_2D and (sampler := ("sampler", unit)) not in self._undo:
+                self._undo[sampler] = partial(gl.BindSampler, unit, gl.integer(raw.SAMPLER_BINDING))
+                gl.BindSampler(unit, 0)
         gl.BindTexture(target, name)
 
     def _put_back_texture(self, unit: int, target: int, name: int) -> None:
@@ -53,9 +61,11 @@ class State:
 
     def buffer_range(self, target: int, index: int, name: int, start: int, size: int) -> None:
         gl = self._gl
-        queries = raw.RANGE_BINDING[target]
-        self._keep(partial(gl.BindBuffer, target), queries[0])
-        if (key := ("range", target, index)) not in self._undo:
+        # Transform feedback may not write a buffer that is still bound to be written elsewhere.
+        noted = self.shared or target == raw.TRANSFORM_FEEDBACK_BUFFER
+        if noted and (key := ("range", target, index)) not in self._undo:
+            queries = raw.RANGE_BINDING[target]
+            self._keep(partial(gl.BindBuffer, target), queries[0])
             old = gl.indexed(queries[0], index)
             if old and (old_size := gl.indexed(queries[2], index)):
                 old_range = old, gl.indexed(queries[1], index), old_size

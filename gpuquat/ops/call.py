@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from gpuquat import gl
 from gpuquat._arrays import Shape, real_array
 from gpuquat.gl import Array, Device, GpuArray
+from gpuquat.gl.device import warn_if_copy
 
 T = TypeVar("T")
 
@@ -47,11 +48,15 @@ class Call(Generic[T]):
 
     def filled(self, *computed: ArrayLike) -> T:
         """The results, with what the reference computed in place of a device."""
-        for result, values in zip(self._results, computed, strict=True):
-            assert isinstance(result, np.ndarray)
-            with np.errstate(over="ignore"):
-                result[...] = values
+        fill(self._results, computed)
         return self.done()
+
+
+def fill(results: Sequence[Array], computed: Sequence[object]) -> None:
+    for result, values in zip(results, computed, strict=True):
+        assert isinstance(result, np.ndarray)
+        with np.errstate(over="ignore"):
+            result[...] = values
 
 
 def checked_outs(outs: Sequence[object], wanted: Sequence[tuple[Shape, DTypeLike]]) -> list[Array]:
@@ -70,6 +75,8 @@ def _checked(out: object, shape: Shape, dtype: DTypeLike) -> Array:
         raise ValueError(f"out must have shape {shape}, got {out.shape}")
     if out.dtype != dtype:
         raise TypeError(f"out must be of {np.dtype(dtype)}, got {out.dtype}")
-    if isinstance(out, np.ndarray) and not out.flags.writeable:
+    if isinstance(out, GpuArray):
+        warn_if_copy(out)
+    elif not out.flags.writeable:
         raise ValueError("out is read-only")
     return out

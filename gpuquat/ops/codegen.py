@@ -24,6 +24,8 @@ GLSL_TYPES: dict[Shape, str] = {
 
 # One value for all rows, one item a row, or broadcast over this many runs of axes.
 Access = Literal["uniform", "direct"] | int
+# The name of a variable, or the constants of an option.
+Argument = str | tuple[Constant, ...]
 
 
 class Load(NamedTuple):
@@ -33,10 +35,10 @@ class Load(NamedTuple):
 
 
 class Compute(NamedTuple):
-    """`arguments` holds, for each parameter given, a variable's name or an option's constants."""
+    """`arguments` holds the parameters that were given."""
 
     declaration: Declaration
-    arguments: tuple[tuple[str, str | tuple[Constant, ...]], ...]
+    arguments: tuple[tuple[str, Argument], ...]
     degrees: bool
     results: tuple[tuple[str, Shape], ...]
 
@@ -96,4 +98,6 @@ def _spell(step: Compute) -> list[str]:
 
 
 def _literal(constant: Constant) -> str:
-    return str(constant).lower() if isinstance(constant, bool) else f"ivec3{constant}"
+    if isinstance(constant, bool):
+        return str(constant).lower()
+    return f"ivec{len(constant)}{constant}" if len(constant) > 1 else str(constant[0])

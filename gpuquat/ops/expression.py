@@ -1,55 +1,62 @@
-"""An expression of element-wise calls. A plain call is an expression of one step."""
+"""An expression of element-wise calls, free of any array. A plain call is one step."""
 
-import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from gpuquat._arrays import Shape
-from gpuquat.gl import Array
-from gpuquat.signatures.declaration import Declaration, Shapes
+from gpuquat.signatures.declaration import DECLARATIONS, Declaration, Shapes
 
 
-@dataclass(eq=False)
-class Step:
-    """One call. An operand is an array, or a result of an earlier step."""
+class Slot(NamedTuple):
+    """The place of one of the caller's arrays, and all that a plan may know of it."""
 
-    twin: Callable[..., Any]
-    declaration: Declaration
-    arguments: dict[str, Any]
-    operands: dict[str, "Array | Value"]
-    shapes: Shapes
-    order: int = field(default_factory=itertools.count().__next__)
+    number: int
+    shape: Shape
+    resident: bool
 
 
-@dataclass(frozen=True)
-class Value:
-    """One result of a step."""
+class Value(NamedTuple):
+    """One result of an earlier step."""
 
-    step: Step
-    index: int
+    step: int
+    result: int
+    shape: Shape
 
-    @property
-    def item(self) -> Shape:
-        return self.step.shapes.results[self.index]
 
-    @property
-    def shape(self) -> Shape:
-        return self.step.shapes.batch + self.item
+class Step(NamedTuple):
+    """One call of the function whose reference is `twin`. `options` are its other arguments."""
+
+    twin: Callable[..., object]
+    operands: tuple[tuple[str, Slot | Value], ...]
+    options: tuple[tuple[str, object], ...]
 
     @property
-    def dtype(self) -> type[np.generic]:
-        return np.bool_ if self.step.declaration.results[self.index].boolean else np.float32
+    def declaration(self) -> Declaration:
+        return DECLARATIONS[self.twin]
+
+    def check(self) -> Shapes:
+        shapes = {name: operand.shape for name, operand in self.operands}
+        return self.declaration.check(shapes, dict(self.options))
 
 
-def steps_behind(values: Iterable[Value]) -> list[Step]:
-    """The steps that `values` depend on, in the order they were made."""
-    found: set[Step] = set()
-    waiting = [value.step for value in values]
-    while waiting:
-        if (step := waiting.pop()) not in found:
-            found.add(step)
-            waiting += [v.step for v in step.operands.values() if isinstance(v, Value)]
-    return sorted(found, key=lambda step: step.order)
+def step_of(
+    twin: Callable[..., object],
+    arguments: Mapping[str, object],
+    place: Callable[[object, str], Slot | Value],
+) -> Step:
+    given = DECLARATIONS[twin].given(arguments)
+    operands = tuple((name, place(arguments[name], name)) for name in given)
+    return Step(twin, operands, tuple(item for item in arguments.items() if item[0] not in given))
+
+
+def values_of(number: int, shapes: Shapes) -> tuple[Value, ...]:
+    return tuple(Value(number, n, shapes.batch + item) for n, item in enumerate(shapes.results))
+
+
+def steps_behind(steps: Sequence[Step], values: Iterable[Value]) -> list[int]:
+    """The numbers of the steps that `values` depend on, in the order they were made."""
+    needed = {value.step for value in values}
+    for number in reversed(range(len(steps))):
+        if number in needed:
+            needed.update(v.step for _, v in steps[number].operands if isinstance(v, Value))
+    return sorted(needed)

@@ -42,7 +42,10 @@ elementwise_triple = _Elementwise[tuple[Floats, Floats, Floats]]()
 
 def _evaluate(declaration: Declaration, arguments: Mapping[str, Any]) -> tuple[NDArray[Any], ...]:
     """Run the formula in float64."""
-    operands = {name: floats(arguments[name], name) for name in declaration.given(arguments)}
+    operands = {
+        name: floats(arguments[name], name, rotations=name in declaration.rotations)
+        for name in declaration.given(arguments)
+    }
     shapes = declaration.check({name: array.shape for name, array in operands.items()}, arguments)
     degrees = arguments.get("degrees", False)
     answerable = np.ones(shapes.batch, bool)

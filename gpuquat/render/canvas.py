@@ -11,12 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from gpuquat.gl import Array, Device, GpuArray, Shader, raw, texels
-from gpuquat.gl.array import block_of
-from gpuquat.gl.context import MAX_INPUTS
-from gpuquat.gl.kernel import to_device
+from gpuquat.gl import Array, Device, GpuArray, Shader, raw, texels, to_device
+from gpuquat.gl.device import block_of
 from gpuquat.gl.program import Program, declared_types
 from gpuquat.gl.state import Rectangle
+from gpuquat.gl.traits import MAX_INPUTS
 from gpuquat.rig import Texture
 
 T = TypeVar("T")
@@ -60,7 +59,7 @@ class Canvas:
         samples = min(samples, ctx.max_samples) if min(samples, ctx.max_samples) > 1 else 0
         color = self._own(ctx.renderbuffer(size, samples=samples, dtype=dtype))
         depth = self._own(ctx.depth_renderbuffer(size, samples=samples))
-        self.context.check()
+        self.context.gl.check()
         return self._own(ctx.framebuffer([color], depth))
 
     def shadow_map(self, size: int) -> tuple[moderngl.Framebuffer, moderngl.Texture]:
@@ -70,7 +69,7 @@ class Canvas:
         return self._own(ctx.framebuffer([], depth)), depth
 
     def texture(self, image: Image.Image, source: Texture) -> moderngl.Texture:
-        ctx, largest = self._prepare(), self.context.capabilities.max_texture_size
+        ctx, largest = self._prepare(), self.context.traits.max_texture_size
         image.thumbnail((largest, largest))
         texture = self._own(
             ctx.texture(image.size, 4, image.tobytes(), internal_format=raw.SRGB8_ALPHA8)
@@ -101,7 +100,9 @@ class Canvas:
         types = declared_types(Shader(f"render/{name}.vert"))
         arrays = {n: to_device(self._device, a, types[n]) for n, a in inputs.items() if n in types}
         context.state.afterwards(lambda: arrays.clear())  # They must outlive the draw calls.
-        paged = texels.need_pages(context, ((array, types[n]) for n, array in arrays.items()))
+        paged = texels.need_pages(
+            context, ((array.nbytes, types[n]) for n, array in arrays.items())
+        )
         macros = tuple({**defines, **texels.defines(context, paged=paged)}.items())
 
         def link() -> Program:
@@ -112,7 +113,7 @@ class Canvas:
             )
 
         program = context.cached((name, macros), link)
-        program.bind(arrays, paged=paged)
+        program.bind({n: block_of(array) for n, array in arrays.items()}, paged=paged)
         program.set({"color_map": COLOR_UNIT, "shadow_map": SHADOW_UNIT})
         context.gl.UseProgram(program.linked.glo)
         context.gl.BindVertexArray(self._vertex_array)

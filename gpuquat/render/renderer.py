@@ -80,7 +80,7 @@ class Renderer:
         device: Device | None = None,
     ) -> None:
         self._device = gl.require_device(device, "rendering")
-        largest = self._device._context.capabilities.max_texture_size
+        largest = self._device._context.traits.max_texture_size
         if len(size) != 2 or not all(0 < operator.index(side) <= largest for side in size):
             raise ValueError(f"size must be a width and a height from 1 to {largest}, got {size}")
         self._size = int(size[0]), int(size[1])

@@ -2,7 +2,7 @@
 
 import inspect
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,20 +38,21 @@ class Declaration:
             for name, parameter in self.signature.parameters.items()
         }
         self.operands = {name: k for name, k in self.parameters.items() if isinstance(k, Kind)}
+        self._optional = {n for n in self.operands if self.signature.parameters[n].default is None}
+        # Where other libraries' rotations may stand. They know their own order, so not for "wxyz".
+        self.rotations = {n for n, k in self.operands.items() if k.shapes == ((4,),)} - {"wxyz"}
+        self._required = [name for name in self.operands if name not in self._optional]
         returned = self.signature.return_annotation
         several = typing.get_origin(returned) is tuple
         self.results: tuple[Kind, ...] = tuple(
             hint.__metadata__[0] for hint in (typing.get_args(returned) if several else [returned])
         )
 
-    def given(self, arguments: Mapping[str, Any]) -> list[str]:
+    def given(self, arguments: Mapping[str, object]) -> Sequence[str]:
         """The names of the operands, less the optional ones that were left out."""
-        declared = self.signature.parameters
-        return [
-            name
-            for name in self.operands
-            if arguments[name] is not None or declared[name].default is not None
-        ]
+        if not self._optional:
+            return self._required
+        return [n for n in self.operands if n not in self._optional or arguments[n] is not None]
 
     def check(self, shapes: Mapping[str, Shape], arguments: Mapping[str, Any]) -> Shapes:
         constants = {

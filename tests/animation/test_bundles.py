@@ -34,7 +34,7 @@ def test_every_alignment(gpu, bundled, vertices, influences):
 
 @pytest.mark.parametrize("resident", [False, True])
 def test_in_chunks(gpu, bundled, monkeypatch, resident):
-    monkeypatch.setattr(gpu._context.capabilities, "max_output_bytes", 100_000)
+    monkeypatch.setattr(gpu._context.traits, "max_output_bytes", 100_000)
     *mesh, transforms = coherent_rig(101, poses=150)
     got = gq.skin(*mesh, gpu.array(transforms) if resident else transforms, device=gpu)
     assert_close(got, gq.reference.skin(*mesh, transforms))

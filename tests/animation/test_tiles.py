@@ -49,7 +49,7 @@ def test_one_influence_and_rigid_poses(gpu):
 
 @pytest.mark.parametrize("resident", [False, True])
 def test_in_chunks(gpu, monkeypatch, resident):
-    monkeypatch.setattr(gpu._context.capabilities, "max_output_bytes", 100_000)
+    monkeypatch.setattr(gpu._context.traits, "max_output_bytes", 100_000)
     *mesh, transforms = rig(101, 151)
     got = gq.skin(*mesh, gpu.array(transforms) if resident else transforms, device=gpu)
     assert_close(got, gq.reference.skin(*mesh, transforms))

@@ -70,9 +70,9 @@ def test_programs_are_compiled_once(device, monkeypatch):
 
 @pytest.mark.parametrize("resident", [False, True])
 def test_work_past_the_limits_is_split(device, monkeypatch, resident):
-    monkeypatch.setattr(device._context.capabilities, "max_output_bytes", 10_000)
-    monkeypatch.setattr(device._context.capabilities, "max_texels", 100)
-    monkeypatch.setattr(device._context.capabilities, "max_texture_size", 16_384)
+    monkeypatch.setattr(device._context.traits, "max_output_bytes", 10_000)
+    monkeypatch.setattr(device._context.traits, "max_texels", 100)
+    monkeypatch.setattr(device._context.traits, "max_texture_size", 16_384)
     matrices = gq.reference.compose(Q[:, :3], gq.random((20, 1), seed=1), (1, 0.5, 1))
     parts = gq.decompose(device.array(matrices) if resident else matrices, device=device)
     assert_close(gq.compose(*parts, device=device), matrices)

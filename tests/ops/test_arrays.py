@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.ops import evaluate
+from gpuquat.ops import kernel
 from tests.support import IDENTITY, assert_close, rz
 
 
@@ -96,7 +96,7 @@ def test_a_wrong_out_is_refused(gpu, out, error):
 
 
 def test_host_arrays_go_in_pieces(device, monkeypatch):
-    monkeypatch.setattr(evaluate, "_PIECE_ROWS", 10)
+    monkeypatch.setattr(kernel, "_PIECE_ROWS", 10)
     q, v = gq.random((3, 1, 23), seed=0), gq.random((2, 23), seed=1)[..., :3]
     assert_close(gq.rotate(q, v, device=device), gq.reference.rotate(q, v))
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat import gl
 from gpuquat import reference as ref
+from gpuquat.gl.kernel import Launch
 from tests.support import assert_close, rz
 
 A, B, C = gq.random((3, 50), seed=0)
@@ -17,13 +17,14 @@ def chain(a, b, c, t, v):
 
 @pytest.fixture
 def dispatches(monkeypatch):
-    seen, run = [], gl.run
+    """The number of inputs and outputs of each kernel that is run."""
+    seen, run = [], Launch.__call__
 
-    def counting(device, shader, rows, inputs, outputs, **uniforms):
+    def spy(launch, inputs, outputs, uniforms):
         seen.append((len(inputs), len(outputs)))
-        run(device, shader, rows, inputs, outputs, **uniforms)
+        run(launch, inputs, outputs, uniforms)
 
-    monkeypatch.setattr(gl, "run", counting)
+    monkeypatch.setattr(Launch, "__call__", spy)
     return seen
 
 
