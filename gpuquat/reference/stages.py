@@ -11,6 +11,7 @@ from gpuquat.playback.player import Player
 from gpuquat.playback.schedule import Schedule
 from gpuquat.reference import _ik, _skinning, sampling
 from gpuquat.reference._conversions import compose
+from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
 from gpuquat.rig import Method, Model, Pose, rig_of
 
 # A vertex takes many times more room on its way than in the result.
@@ -41,7 +42,10 @@ class NumpyStages:
     def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any:
         skeleton = rig_of(self._model).skeleton
         with np.errstate(invalid="ignore", over="ignore"):
-            local = skeleton.offsets @ compose(pose.translations, pose.rotations, pose.scales)
+            places = shifted_translations(
+                rig_of(self._model), pose.translations, pose.morph_weights
+            )
+            local = skeleton.offsets @ compose(places, pose.rotations, pose.scales)
             world = np.broadcast_to(local, (count, len(skeleton), 4, 4)).copy()
             if transforms is not None:
                 roots = skeleton.parents < 0
@@ -53,27 +57,29 @@ class NumpyStages:
         return self._give(world)
 
     def palette(self, world: Any, method: Method) -> Any:
-        surface = rig_of(self._model).surface
-        with np.errstate(invalid="ignore", over="ignore"):
-            transforms = world[:, surface.palette_joints] @ surface.inverse_binds
-        return self._give(_skinning.palette(transforms, method))
+        return self._give(_skinning.palette(bind_transforms(rig_of(self._model), world), method))
 
     def skin(
         self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
     ) -> tuple[Any, Any]:
-        surface = rig_of(self._model).surface
-        entries = self.palette(np.broadcast_to(world, (count, *world.shape[1:])), method)
+        rig = rig_of(self._model)
+        surface, world = rig.surface, np.broadcast_to(world, (count, *world.shape[1:]))
         morph_weights = np.broadcast_to(morph_weights, (count, morph_weights.shape[1]))
+        entries = _skinning.palette(bind_transforms(rig, world, morph_weights), method)
         results = np.empty((1 + normals, count, *surface.positions.shape))
         step = _VERTICES_AT_ONCE // max(len(surface.positions), 1) + 1
+        displacements = rig.correctives.displacements.astype(np.float64) if rig.correctives else ()
         for first in range(0, count, step):
             some = slice(first, first + step)
+            positions = self._morphed("positions", morph_weights[some])
+            if rig.correctives:
+                positions += np.tensordot(corrective_weights(rig, world[some]), displacements, 1)
             results[:, some] = _skinning.deform(
-                self._morphed("positions", morph_weights[some]),
+                positions,
                 self._morphed("normals", morph_weights[some]) if normals else None,
                 surface.influences,
                 surface.weights.astype(np.float64),
-                entries[some].astype(np.float64),
+                entries[some],
                 method,
             )[: 1 + normals]
         return self._give(results[0]), self._give(results[1]) if normals else None
