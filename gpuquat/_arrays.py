@@ -27,6 +27,8 @@ def real_array(value: object, name: str, *, rotations: bool = True) -> NDArray[A
     """
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
+    if type(value) is float:
+        return np.array(value)
     if as_quat := getattr(type(value), "as_quat", None):  # SciPy's Rotation
         if not rotations:
             raise TypeError(f"{name} must hold real numbers, got {type(value).__name__}")

@@ -25,6 +25,7 @@ Storage = Block | Host
 # A chunk starts on a multiple of this many rows, so on 256 bytes: the strictest alignment allowed.
 _CHUNK_ALIGNMENT = 64
 _MAX_ROWS = 2**31 - 1
+_INT, _FLOAT = np.dtype(np.int32), np.dtype(np.float32)
 _FRAME = "kernels/frame.glsl"
 
 
@@ -41,25 +42,18 @@ class Group(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    """One dispatch."""
+    """One dispatch. Each of `spans` is an output's name, and its first number and count."""
 
-    first_row: int
-    rows: int
     tasks: int
-    uniforms: dict[str, int]
-
-
-class _Pass(NamedTuple):
-    program: Program
-    widths: dict[str, int]  # Of the outputs that it writes, in floats.
-    chunks: list[_Chunk]
+    spans: list[tuple[str, int, int]]
+    uniforms: Uniforms
 
 
 class Launch:
     """All that a kernel's run depends on but the content of its arrays, decided once.
 
-    `inputs` and `outputs` give the numbers in each array. Making and calling it need the context
-    entered.
+    `inputs` and `outputs` give the numbers in each array, and `constants` the uniforms that no call
+    sets. Making and calling it need the context entered.
     """
 
     def __init__(
@@ -70,6 +64,7 @@ class Launch:
         inputs: Mapping[str, int],
         outputs: Mapping[str, int],
         group: Group,
+        constants: Uniforms | None = None,
     ) -> None:
         if rows > _MAX_ROWS:
             raise DeviceError(
@@ -81,12 +76,12 @@ class Launch:
         self._cost = group.cost
         self._tasks_a_group = GROUP_SIZE * _turns(context, shader)
         self._dtypes = {
-            name: np.dtype(np.int32 if types[name].startswith("i") else np.float32)
+            name: _INT if types[name].startswith("i") else _FLOAT
             for name in inputs
-            if name in types
+            if name in types and rows
         }
         self._paged = texels.need_pages(context, ((4 * inputs[n], types[n]) for n in self._dtypes))
-        self._passes: list[_Pass] = []
+        self._passes: list[tuple[Program, list[_Chunk]]] = []
         names = list(outputs) if rows else []
         # Transform feedback fills few buffers at once; more take another pass.
         step = len(outputs) if self._compute else context.traits.max_outputs
@@ -95,76 +90,83 @@ class Launch:
             key = shader, tuple(widths), self._paged
             program = context.cached(key, functools.partial(_compile, context, *key))
             most = chunk_rows(context, group, max(widths.values()))
-            chunks = [_chunk(row, min(most, rows - row), group) for row in range(0, rows, most)]
-            self._passes.append(_Pass(program, widths, chunks))
+            chunks = [
+                _chunk(row, min(most, rows - row), group, widths, constants or {})
+                for row in range(0, rows, most)
+            ]
+            self._passes.append((program, chunks))
 
     def __call__(
         self, inputs: Mapping[str, Storage], outputs: Mapping[str, Storage], uniforms: Uniforms
     ) -> None:
         """An output may also be an input."""
-        if not self._passes:
-            return
-        context = self._context
+        memory = self._context.memory
         blocks: dict[str, Block] = {}
         scratch: list[Block] = []
+        targets = dict(outputs)
         try:
             for name, dtype in self._dtypes.items():
                 source = inputs[name]
                 if not isinstance(source, Block):
-                    source = context.memory.stand_in(contiguous(source, dtype))
+                    source = memory.stand_in(contiguous(source, dtype))
                     scratch.append(source)
                 blocks[name] = source
-            targets = {n: self._target(output, blocks, scratch) for n, output in outputs.items()}
-            for program, widths, chunks in self._passes:
+            detours = [n for n, output in outputs.items() if _needs_detour(output, blocks, scratch)]
+            for name in detours:
+                if isinstance(output := outputs[name], Block):
+                    targets[name] = block = memory.allocate(output.size)
+                    scratch.append(block)
+                else:
+                    targets[name] = np.empty(output.shape, np.float32)
+            for program, chunks in self._passes:
                 program.set(uniforms)
-                program.bind(blocks, paged=self._paged)
+                if program.inputs:
+                    program.bind(blocks, paged=self._paged)
                 for chunk in chunks:
-                    self._dispatch(program, widths, chunk, targets)
-            for name, output in outputs.items():
-                if targets[name] is not output:
-                    _copy(context, targets[name], output)
+                    self._dispatch(program, chunk, targets)
+            for name in detours:
+                _copy(self._context, targets[name], outputs[name])
         finally:
             for block in scratch:
-                context.memory.free(block)
+                memory.free(block)
 
-    def _target(self, output: Storage, inputs: dict[str, Block], scratch: list[Block]) -> Storage:
-        """Where the kernel can write for `output`: itself, unless that is unsafe or impossible."""
-        if isinstance(output, Block):
-            if output not in inputs.values():
-                return output
-            scratch.append(self._context.memory.allocate(output.size))
-            return scratch[-1]
-        plain = output.dtype == np.float32 and output.flags.c_contiguous
-        for block in scratch:
-            plain = plain and (block.host is None or not np.may_share_memory(output, block.host))
-        return output if plain else np.empty(output.shape, np.float32)
-
-    def _dispatch(
-        self, program: Program, widths: dict[str, int], chunk: _Chunk, targets: dict[str, Storage]
-    ) -> None:
+    def _dispatch(self, program: Program, chunk: _Chunk, targets: dict[str, Storage]) -> None:
         context, memory = self._context, self._context.memory
         binding = raw.SHADER_STORAGE_BUFFER if self._compute else raw.TRANSFORM_FEEDBACK_BUFFER
+        tasks, spans, uniforms = chunk
         to_read: list[tuple[Block, Host]] = []
         try:
-            for index, (name, width) in enumerate(widths.items()):
-                target, start, size = targets[name], width * chunk.first_row, width * chunk.rows
+            for index, (name, start, size) in enumerate(spans):
+                target = targets[name]
                 if not isinstance(target, Block):
                     host = target if size == target.size else target.ravel()[start : start + size]
                     target, start = memory.lend(host) or memory.allocate(4 * size), 0
                     to_read.append((target, host))
                 context.state.buffer_range(binding, index, target.name, 4 * start, 4 * size)
-            program.set(chunk.uniforms)
+            if program.preset is not uniforms:
+                program.set(uniforms)
+                program.preset = uniforms
             if self._compute:
-                program.linked.run(-(-chunk.tasks // self._tasks_a_group))
+                program.linked.run(-(-tasks // self._tasks_a_group))
                 context.ctx.memory_barrier()
             else:
-                _feed_back(context, program, chunk.tasks)
-            context.spend(chunk.tasks * self._cost)
+                _feed_back(context, program, tasks)
+            context.spend(tasks * self._cost)
             for block, host in to_read:
                 memory.read(block, host)
         finally:
             for block, _ in to_read:
                 memory.free(block)
+
+
+def _needs_detour(output: Storage, inputs: dict[str, Block], scratch: list[Block]) -> bool:
+    """Whether the kernel cannot write straight to `output`, or would spoil an input if it did."""
+    if isinstance(output, Block):
+        return output in inputs.values()
+    for block in scratch:
+        if block.host is not None and np.may_share_memory(output, block.host):
+            return True
+    return output.dtype != _FLOAT or not output.flags.c_contiguous
 
 
 def chunk_rows(context: Context, group: Group, width: int) -> int:
@@ -178,10 +180,13 @@ def chunk_rows(context: Context, group: Group, width: int) -> int:
     return groups * group.rows // whole * whole
 
 
-def _chunk(first_row: int, rows: int, group: Group) -> _Chunk:
+def _chunk(
+    first_row: int, rows: int, group: Group, widths: Mapping[str, int], constants: Uniforms
+) -> _Chunk:
     first, tasks = (-(-n // group.rows) * group.tasks for n in (first_row, rows))
+    spans = [(name, width * first_row, width * rows) for name, width in widths.items()]
     uniforms = {"first_row": first_row, "first_task": first, "end_task": first + tasks}
-    return _Chunk(first_row, rows, tasks, uniforms)
+    return _Chunk(tasks, spans, {**constants, **uniforms})
 
 
 def _copy(context: Context, source: Storage, destination: Storage) -> None:

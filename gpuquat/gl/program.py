@@ -70,6 +70,7 @@ class Program:
         members = {name: self.linked[name] for name in self.linked}
         self._uniforms = {n: m for n, m in members.items() if isinstance(m, moderngl.Uniform)}
         self._values: dict[str, object] = {}
+        self.preset: Uniforms | None = None  # The constants of the last dispatch.
         self.types = {name: kind for t in texts.values() for kind, name in _DECLARATION.findall(t)}
         # The compiler drops an input that this variant never reads.
         self.inputs = [name for name in self.types if f"{name}_texels" in self._uniforms]
@@ -93,6 +94,8 @@ class Program:
                 value = value.T.astype(np.float32).tobytes()
             if value is None or value == known.get(name):
                 continue
+            if self.preset and name in self.preset:
+                self.preset = None
             if (uniform := self._uniforms.get(name)) is not None:
                 if isinstance(value, bytes):
                     uniform.write(value)

@@ -1,5 +1,6 @@
 """Changing OpenGL state so that it can be put back: the context may be the caller's."""
 
+import ctypes
 from collections.abc import Callable, Hashable
 from functools import partial
 
@@ -17,14 +18,19 @@ class State:
         # Until a caller has had the context, nobody can see what a kernel leaves bound.
         self.shared = shared
         self._undo: dict[Hashable, Callable[[], object]] = {}
+        self._first_values = (ctypes.c_int * len(_FIRST))()
+        start = ctypes.addressof(self._first_values)
+        self._first = [(query, start + 4 * n) for n, query in enumerate(_FIRST)]
 
     def begin(self) -> None:
         """Note what moderngl changes behind our back."""
         if self.shared:
-            self._undo["begin"] = partial(self._put_back_first, *map(self._gl.integer, _FIRST))
+            self._undo["first"] = self._put_back_first
+            for query, place in self._first:
+                self._gl.GetIntegerv(query, place)
 
-    def _put_back_first(self, program: int, vertex_array: int, unit: int, buffer: int) -> None:
-        gl = self._gl
+    def _put_back_first(self) -> None:
+        gl, (program, vertex_array, unit, buffer) = self._gl, self._first_values
         gl.UseProgram(program)
         gl.BindVertexArray(vertex_array)
         gl.ActiveTexture(unit)
@@ -65,8 +71,10 @@ class State:
         noted = self.shared or target == raw.TRANSFORM_FEEDBACK_BUFFER
         if noted and (key := ("range", target, index)) not in self._undo:
             queries = raw.RANGE_BINDING[target]
-            self._keep(partial(gl.BindBuffer, target), queries[0])
             old = gl.indexed(queries[0], index)
+            if target not in self._undo:  # Binding to an index binds to the target too.
+                general = gl.integer(queries[0])
+                self._undo[target] = partial(gl.BindBuffer, target, general)
             if old and (old_size := gl.indexed(queries[2], index)):
                 old_range = old, gl.indexed(queries[1], index), old_size
                 self._undo[key] = partial(gl.BindBufferRange, target, index, *old_range)

@@ -23,12 +23,11 @@ _PIECE_ROWS = 2**22
 
 
 class _Layout(NamedTuple):
-    """Which slot each input and each uniform is, and the uniforms that shapes alone decide."""
+    """Which slot each input and each uniform is."""
 
     launch: Launch
     inputs: list[tuple[str, int]]
     singles: list[tuple[str, int]]
-    uniforms: dict[str, object]
 
 
 class Kernel:
@@ -124,17 +123,20 @@ class Kernel:
             raise ValueError(f"a kernel can read {MAX_INPUTS} arrays, and this reads {len(inputs)}")
         shader = codegen.shader(tuple(loads), self._steps, self._stores)
         outputs = {store.name: rows * math.prod(store.item) for store in self._stores}
-        launch = Launch(context, shader, rows, sizes, outputs, Group(cost=16 * len(self._steps)))
-        return _Layout(launch, inputs, singles, uniforms)
+        group = Group(cost=16 * len(self._steps))
+        launch = Launch(context, shader, rows, sizes, outputs, group, uniforms)
+        return _Layout(launch, inputs, singles)
 
 
 def _replay(layout: _Layout, arrays: Sequence[Array], outputs: Mapping[str, Storage]) -> None:
-    launch, inputs, singles, uniforms = layout
-    uniforms = uniforms.copy()
+    launch, inputs, singles = layout
+    reads, uniforms = {}, {}
+    for name, slot in inputs:
+        reads[name] = storage_of(arrays[slot])
     for name, slot in singles:
         # Column by column, as GL has matrices. What is too large for float32 becomes infinite.
         uniforms[name] = packed("f", np.asarray(arrays[slot]).ravel("F").tolist()).tobytes()
-    launch({name: storage_of(arrays[slot]) for name, slot in inputs}, outputs, uniforms)
+    launch(reads, outputs, uniforms)
 
 
 def overlap(a: Array, b: Array) -> bool:
