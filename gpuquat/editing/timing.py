@@ -58,7 +58,7 @@ def retime(
     fps: float | None = None,
     clip: Chosen = None,
 ) -> Model:
-    """The model with `clip` (by default all) played `speed` times as fast, or in `duration` seconds.
+    """The model with `clip` (by default all) `speed` times as fast, or lasting `duration` seconds.
 
     With `fps`, the keys are then replaced by one at each n / fps, up to and including the end.
     """
