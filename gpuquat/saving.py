@@ -9,6 +9,7 @@ from typing import IO, BinaryIO, cast
 
 from gpuquat._arrays import one_of
 from gpuquat._files import atomic
+from gpuquat.formats.bvh_writing import writer as bvh_writer
 from gpuquat.formats.gltf import writer as gltf
 from gpuquat.formats.source import Target
 from gpuquat.rig.model import Model, check_model
@@ -19,7 +20,11 @@ def _later(module: str) -> Callable[[Model, Target], None]:
 
 
 WRITERS: dict[str, Callable[[Model, Target], None]] = {
-    "glb": lambda model, target: gltf.write(model, target.file),
+    "glb": gltf.write,
+    "gltf": gltf.write,
+    "vrm": gltf.write,
+    "vrma": gltf.write,
+    "bvh": bvh_writer.write,
     "usda": _later("formats.usd"),
     "usdc": _later("formats.usd"),
     "usdz": _later("formats.usd"),

@@ -53,8 +53,3 @@ def load(
     """
     with opened(file, limits, allow_outside, bvh_positions) as source:
         return _READERS[identify(source.data)](source)
-
-
-def save(model: Model, path: str) -> None:
-    """Until the package exports `gpuquat.saving.save` itself."""
-    importlib.import_module("gpuquat.saving").save(model, path)

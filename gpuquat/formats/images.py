@@ -4,6 +4,9 @@ import io
 
 from PIL import Image
 
+from gpuquat._errors import FormatError, LimitError
+from gpuquat.formats.limits import Budget
+
 _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "BMP")
 
 
@@ -22,7 +25,30 @@ def open_image(data: bytes) -> Image.Image:
     raise ValueError(f"it is none of {', '.join(_FORMATS)}")
 
 
+def checked_type(data: bytes, where: str, budget: Budget) -> str:
+    """Pay for an image, and give its media type. One that is damaged raises `FormatError`."""
+    budget.spend("memory_bytes", len(data), where)
+    try:
+        with open_image(data) as opened:
+            budget.spend("pixels", opened.width * opened.height, where)
+            opened.verify()
+            return f"image/{str(opened.format).lower()}"
+    except LimitError:
+        raise
+    except Exception as error:  # Pillow's decoders raise many kinds.
+        raise FormatError(f"{where} cannot be decoded ({error})") from None
+
+
 def to_rgba(image: Image.Image) -> Image.Image:
     if image.mode.startswith("I"):  # Converting 16-bit grey would clip it, not scale it.
         image = image.convert("I").point(lambda level: level / 257).convert("L")
     return image.convert("RGBA")
+
+
+def as_png_or_jpeg(data: bytes) -> tuple[bytes, str]:
+    """The bytes and media type of an image in a format that every reader takes."""
+    with open_image(data) as image:
+        if image.format in ("PNG", "JPEG", "MPO"):  # An MPO is a JPEG with more pictures after it.
+            return data, "image/png" if image.format == "PNG" else "image/jpeg"
+        to_rgba(image).save(png := io.BytesIO(), "PNG")
+    return png.getvalue(), "image/png"

@@ -36,7 +36,7 @@ class Budget:
     """What one file has used of its limits. Spend before allocating."""
 
     def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+        self.limits = limits
         self._spent: Counter[Resource] = Counter()
 
     def spend(self, resource: Resource, amount: int, where: str) -> None:
@@ -44,8 +44,13 @@ class Budget:
         self.check(resource, self._spent[resource], where)
 
     def check(self, resource: Resource, amount: int, where: str) -> None:
-        if amount > (limit := getattr(self._limits, resource)):
+        if amount > (limit := getattr(self.limits, resource)):
             raise LimitError(
                 f"{where} takes {resource} to {amount:,}, past the limit of {limit:,}; if you "
                 f"trust the file, pass limits=Limits({resource}=...) or --limit {resource}=N"
             )
+
+
+def surface_bytes(vertices: int, influences: int) -> int:
+    """What vertices take once all meshes are one surface, each with this many influences."""
+    return vertices * (80 + 16 * influences)

@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 from urllib.parse import unquote, unquote_to_bytes
 
-from gpuquat._errors import FormatError
+from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.limits import Budget
 
 # A scheme (one letter is a Windows drive), or a host.
@@ -20,18 +20,31 @@ class Files:
         self._folder = folder and Path(os.path.realpath(folder))
         self._budget = budget
         self._allow_outside = allow_outside
+        self.seen: dict[str, bytes | str] = {}  # Each file's bytes, or why there are none.
 
     def read(self, uri: str, where: str) -> bytes:
         if uri[:5].lower() == "data:":
             return _embedded(uri, where)
-        path = self.locate(uri, where)
+        if uri not in self.seen:
+            path = self.locate(uri, where)
+            try:
+                self._budget.spend("file_bytes", path.stat().st_size, where)
+                self.seen[uri] = path.read_bytes()
+            except OSError as error:
+                self.seen[uri] = (
+                    f"{where} is in {uri[:200]!r}, which cannot be read: {error.strerror}"
+                )
+        if isinstance(found := self.seen[uri], str):
+            raise FormatError(found)
+        return found
+
+    def gather(self, uri: str, where: str) -> None:
+        """Put a file that only saving needs in `seen`. Any trouble waits until then."""
         try:
-            self._budget.spend("file_bytes", path.stat().st_size, where)
-            return path.read_bytes()
-        except OSError as error:
-            raise FormatError(
-                f"{where} is in {uri[:200]!r}, which cannot be read: {error.strerror}"
-            ) from None
+            if uri[:5].lower() != "data:":
+                self.read(uri, where)
+        except (FormatError, LimitError) as error:
+            self.seen[uri] = str(error)
 
     def locate(self, uri: str, where: str) -> Path:
         """The real path of a file that is there and may be read. `uri` starts at the folder."""

@@ -1,16 +1,31 @@
-"""What a file held that gpuquat does not play, kept so that saving can give it back."""
+"""The glTF file that a rig came from, kept so that saving can give back what we do not play."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpuquat._arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """It refers to joints and meshes by their places, so it suits a rig that keeps their order."""
+    """It suits any rig with the joints and meshes, in their order, that the file gave."""
 
-    # What lengths have been multiplied by since the file was read.
+    data: bytes = field(default=b"", repr=False)  # empty if the rig came from elsewhere
+    # By URI, what the file refers to: its bytes, or why it could not be read.
+    files: tuple[tuple[str, bytes | str], ...] = field(default=(), repr=False)
+    # Saving reads parts that loading did not, under the same limits.
+    limits: tuple[tuple[str, int], ...] = ()
+    # What lengths have been multiplied by since.
     scale: float = 1.0
+    # How the whole has been turned since, (4, 4).
+    turn: Floats = field(default_factory=lambda: np.eye(4), repr=False)
 
     def scaled(self, factor: float) -> "Origin":
         """For a rig whose translations and vertices are all multiplied by `factor`."""
         return dataclasses.replace(self, scale=self.scale * factor)
+
+    def turned(self, turn: Floats) -> "Origin":
+        """For a rig whose roots are all turned about the origin by this (4, 4) rotation."""
+        return dataclasses.replace(self, turn=turn @ self.turn)

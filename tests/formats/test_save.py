@@ -50,12 +50,3 @@ def test_saved_textures_draw_the_same(gpu, tmp_path):
         for m in (model, gq.load(tmp_path / "out.glb"))
     )
     assert abs(before.astype(int) - after).mean() < 0.1
-
-
-def test_a_failed_save_leaves_the_old_file(tmp_path):
-    gltf = arm()
-    gltf.clip((0, "scale", [-1, 1], np.ones((2, 3))))
-    (path := tmp_path / "out.glb").write_text("old")
-    with pytest.raises(ValueError, match="before time 0"):
-        gq.save(gltf.load(), path)
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]

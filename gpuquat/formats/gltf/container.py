@@ -33,9 +33,12 @@ def pick(items: Sequence[T], index: int, kind: str, where: str) -> T:
     return items[index]
 
 
-def unpack(data: bytes, name: str, budget: Budget) -> tuple[schema.Gltf, memoryview | None]:
-    source, binary = _split_glb(data) if data.startswith(b"glTF") else (data, None)
-    json = text.decode(source, name)
+def split(data: bytes, name: str) -> tuple[str, memoryview | None]:
+    json, binary = _split_glb(data) if data.startswith(b"glTF") else (data, None)
+    return text.decode(json, name), binary
+
+
+def parse(json: str, budget: Budget) -> schema.Gltf:
     budget.check("objects", json.count("{"), "the JSON")
     # The most that one listed value costs once parsed.
     budget.spend("memory_bytes", 40 * json.count(","), "the JSON")
@@ -52,7 +55,7 @@ def unpack(data: bytes, name: str, budget: Budget) -> tuple[schema.Gltf, memoryv
                 f"it requires the extension {extension[:80]}, which gpuquat does not read: export "
                 "it again without"
             )
-    return _parse(json, schema.Gltf), binary
+    return _parse(json, schema.Gltf)
 
 
 def _parse(json: str, kind: type[T]) -> T:

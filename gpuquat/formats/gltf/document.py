@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._errors import FormatError, warn
+from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import compression, schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.limits import Budget
@@ -17,17 +17,19 @@ T = TypeVar("T")
 
 class Document:
     def __init__(
-        self, gltf: schema.Gltf, binary: memoryview | None, name: str, files: Files, budget: Budget
+        self,
+        gltf: schema.Gltf,
+        binary: memoryview | None,
+        files: Files,
+        budget: Budget,
+        warn: Callable[[str], None],
     ) -> None:
         self.gltf = gltf
         self.files = files
         self.budget = budget
+        self.warn = warn
         self._binary = binary
-        self._name = name
         self._made: dict[Hashable, Any] = {}
-
-    def warn(self, message: str) -> None:
-        warn(f"{self._name}: {message}")
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Whatever many parts of the file refer to is read, and paid for, one time."""
@@ -86,7 +88,7 @@ class Document:
         accessor = self.accessor(index, types, where)
 
         def convert() -> NDArray[np.float32]:
-            stored = self._stored(index) if decoded is None else decoded
+            stored = self.stored(index) if decoded is None else decoded
             if stored.shape[1:] != (schema.WIDTHS[accessor.type],):
                 raise FormatError(f"{where} is {accessor.type}, but its Draco data is not")
             values = stored.astype(np.float32)
@@ -108,9 +110,10 @@ class Document:
             if (values % 1).any():
                 raise FormatError(f"{where} needs whole numbers, but accessors[{index}] has others")
             return values.clip(-1, 2**40).astype(np.int64)
-        return self.once(("integers", index), lambda: self._stored(index).astype(np.int64))
+        return self.once(("integers", index), lambda: self.stored(index).astype(np.int64))
 
-    def _stored(self, index: int) -> NDArray[Any]:
+    def stored(self, index: int) -> NDArray[Any]:
+        """An accessor in its own type, (count, width)."""
         accessor, where = self.gltf.accessors[index], f"accessors[{index}]"
         shape, kind = (accessor.count, schema.WIDTHS[accessor.type]), accessor.component_type
         values = None

@@ -1,11 +1,11 @@
 """The humanoid table of a VRM (0.x or 1.0) or of a VRM animation."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
-from gpuquat._errors import warn
 from gpuquat.formats.gltf import schema
 
 # VRM 1.0 renamed the thumb's bones, and gave one of the old names to another bone.
@@ -18,14 +18,14 @@ class _Bone(schema.Record):
 
 
 class _Table(schema.Record):
-    human_bones: list[_Bone] | dict[str, _Bone | None] = []
+    human_bones: list[_Bone] | dict[str, _Bone | None] = msgspec.field(default_factory=list)
 
 
 class _Avatar(schema.Record):
     humanoid: _Table | None = None
 
 
-def read_humanoid(gltf: schema.Gltf, name: str) -> dict[str, int]:
+def read_humanoid(gltf: schema.Gltf, warn: Callable[[str], None]) -> dict[str, int]:
     """Nodes by the bone names of VRM 1.0. A damaged table costs the model only that table."""
     extensions: dict[str, Any] = gltf.extensions if isinstance(gltf.extensions, dict) else {}
     which = next((e for e in ("VRMC_vrm", "VRMC_vrm_animation", "VRM") if e in extensions), None)
@@ -34,14 +34,14 @@ def read_humanoid(gltf: schema.Gltf, name: str) -> dict[str, int]:
     try:
         table = msgspec.convert(extensions[which], _Avatar, strict=False).humanoid or _Table()
     except msgspec.ValidationError as error:
-        warn(f"{name}: the humanoid table of {which} is damaged, and is not used: {error}")
+        warn(f"the humanoid table of {which} is damaged, and is not used: {error}")
         return {}
     bones = table.human_bones
     entries = bones.items() if isinstance(bones, dict) else [(bone.bone, bone) for bone in bones]
     # Unity's exporters list the bones that a figure lacks too, with a node of -1.
     nodes = {key: b.node for key, b in entries if key and b and b.node is not None and b.node >= 0}
     if stray := [key[:40] for key, node in nodes.items() if node >= len(gltf.nodes)]:
-        warn(f"{name}: the humanoid table of {which} has no node for {', '.join(stray[:8])}")
+        warn(f"the humanoid table of {which} has no node for {', '.join(stray[:8])}")
     # Some files of 1.0 still have the old names.
     is_old = which == "VRM" or any(key.endswith("ThumbIntermediate") for key in nodes)
     return {

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._errors import FormatError, LimitError
+from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
-from gpuquat.formats.images import open_image
+from gpuquat.formats.images import checked_type
 from gpuquat.rig import Material, Texture
 from gpuquat.rig.mesh import Wrap
 
@@ -91,15 +91,7 @@ def _image(document: Document, image: schema.Image, where: str) -> tuple[bytes, 
     view = None if image.buffer_view is None else document.view(image.buffer_view, where)
     try:
         data = document.files.read(image.uri or "", where) if view is None else bytes(view)
-        document.budget.spend("memory_bytes", len(data), where)
-        with open_image(data) as opened:
-            document.budget.spend("pixels", opened.width * opened.height, where)
-            opened.verify()
-            return data, f"image/{str(opened.format).lower()}"
-    except LimitError:
-        raise
+        return data, checked_type(data, where, document.budget)
     except FormatError as error:
         document.warn(f"{error}. The texture is left out")
-    except Exception as error:  # Pillow's decoders raise many kinds.
-        document.warn(f"{where} cannot be decoded ({error}). The texture is left out")
     return None

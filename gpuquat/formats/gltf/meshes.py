@@ -2,22 +2,21 @@
 
 import functools
 import itertools
+from collections.abc import Iterator
 
 import msgspec
 import numpy as np
 
+from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.gltf.nodes import Nodes, is_skinned
 from gpuquat.formats.gltf.primitives import read_primitive
+from gpuquat.formats.limits import surface_bytes
 from gpuquat.rig import Mesh, Primitive, Skin
-
-# What a vertex takes once all meshes are one surface, beside 16 bytes for each influence.
-_SURFACE_BYTES = 80
-# A shader loops over those of up to eight meshes, and llvmpipe stops after 65,535 iterations.
-_MAX_TARGETS = 8000
+from gpuquat.rig.building import MAX_MORPH_TARGETS
 
 
 class Meshes:
@@ -34,15 +33,14 @@ class Meshes:
                 self._add(index, node, node.mesh)
         primitives = [primitive for mesh in self.meshes for primitive in mesh.primitives]
         width = max((p.weights.shape[1] for p in primitives if p.weights is not None), default=1)
-        size = sum(len(p.positions) for p in primitives) * (_SURFACE_BYTES + 16 * width)
+        size = surface_bytes(sum(len(p.positions) for p in primitives), width)
         document.budget.spend("memory_bytes", size, "the scene")
 
     def _add(self, index: int, node: schema.Node, number: int) -> None:
         source = self._document.gltf.meshes[number]
         name = node.name or source.name or f"mesh_{number}"
         morphs = self.morphs[index] = self._add_morphs(node, source, name)
-        drawn = [(n, p) for n, p in enumerate(source.primitives) if "POSITION" in p.attributes]
-        for skinned, run in itertools.groupby(drawn, lambda item: is_skinned(node, item[1])):
+        for skinned, run in runs(node, source):
             skin = (
                 self._skin(node.skin or 0, f"nodes[{index}]")
                 if skinned
@@ -51,9 +49,12 @@ class Meshes:
             joint_count = len(skin.joints) if skinned else None
             primitives = tuple(
                 self._primitive(
-                    primitive, f"meshes[{number}].primitives[{n}]", joint_count, len(morphs)
+                    source.primitives[n],
+                    f"meshes[{number}].primitives[{n}]",
+                    joint_count,
+                    len(morphs),
                 )
-                for n, primitive in run
+                for n in run
             )
             self.meshes.append(
                 Mesh(name, primitives, skin, morphs, skinned and self._nodes.mirrors(index))
@@ -73,9 +74,10 @@ class Meshes:
 
     def _add_morphs(self, node: schema.Node, source: schema.Mesh, name: str) -> range:
         count = max((len(primitive.targets) for primitive in source.primitives), default=0)
-        if count > _MAX_TARGETS:
+        if count > MAX_MORPH_TARGETS:
             raise LimitError(
-                f"meshes[{node.mesh}] has {count:,} morph targets; the most is {_MAX_TARGETS:,}"
+                f"meshes[{node.mesh}] has {count:,} morph targets; "
+                f"the most is {MAX_MORPH_TARGETS:,}"
             )
         self._document.budget.spend("objects", count, "the morph targets")
         names = self._document.once(("target names", node.mesh), lambda: _target_names(source))
@@ -87,24 +89,36 @@ class Meshes:
 
     def _skin(self, number: int, where: str) -> Skin:
         source = pick(self._document.gltf.skins, number, "skins", where)
-        return self._document.once(
-            ("skin", number), lambda: self._read_skin(source, f"skins[{number}]")
-        )
 
-    def _read_skin(self, source: schema.Skin, where: str) -> Skin:
-        count = len(source.joints)
-        if count == 0:
-            raise FormatError(f"{where} has no joints")
-        self._document.budget.spend("memory_bytes", 256 * count, where)
-        inverse_binds = np.tile(np.eye(4), (count, 1, 1))
-        if source.inverse_bind_matrices is not None:
-            matrices = self._document.floats(source.inverse_bind_matrices, ["MAT4"], where)
-            if len(matrices) < count:
-                raise FormatError(
-                    f"{where} has {count} joints, but {len(matrices)} inverse bind matrices"
-                )
-            inverse_binds[:, :3] = matrices[:count].reshape(-1, 4, 4).mT[:, :3]
-        return Skin(np.array([self._nodes.joints[node] for node in source.joints]), inverse_binds)
+        def read() -> Skin:
+            joints = np.array([self._nodes.joints[node] for node in source.joints])
+            return Skin(joints, read_inverse_binds(self._document, number))
+
+        return self._document.once(("skin", number), read)
+
+
+def runs(node: schema.Node, mesh: schema.Mesh) -> Iterator[tuple[bool, list[int]]]:
+    """One for each `Mesh` that a node gives: whether it is skinned, and which primitives it has."""
+    drawn = [n for n, primitive in enumerate(mesh.primitives) if "POSITION" in primitive.attributes]
+    for skinned, run in itertools.groupby(drawn, lambda n: is_skinned(node, mesh.primitives[n])):
+        yield skinned, list(run)
+
+
+def read_inverse_binds(document: Document, number: int) -> Floats:
+    source, where = document.gltf.skins[number], f"skins[{number}]"
+    count = len(source.joints)
+    if count == 0:
+        raise FormatError(f"{where} has no joints")
+    document.budget.spend("memory_bytes", 256 * count, where)
+    inverse_binds = np.tile(np.eye(4), (count, 1, 1))
+    if source.inverse_bind_matrices is not None:
+        matrices = document.floats(source.inverse_bind_matrices, ["MAT4"], where)
+        if len(matrices) < count:
+            raise FormatError(
+                f"{where} has {count} joints, but {len(matrices)} inverse bind matrices"
+            )
+        inverse_binds[:, :3] = matrices[:count].reshape(-1, 4, 4).mT[:, :3]
+    return inverse_binds
 
 
 def _target_names(mesh: schema.Mesh) -> list[str]:

@@ -21,37 +21,39 @@ _MOVING_PATHS = ("translation", "rotation", "scale")
 class Nodes:
     """`shown` lists the default scene's nodes by index; `joints` maps nodes to the skeleton.
 
+    `order` has all nodes, parents first.
+    `local` is each node's matrix, and `fixed` that of the nodes between it and the joint above.
     `bones` are nodes that must be joints, whether or not anything hangs on them.
     """
 
     def __init__(self, gltf: schema.Gltf, bones: Iterable[int]) -> None:
         self._gltf = gltf
-        self._parents = _parents(gltf.nodes)
-        self._order = _descend(gltf.nodes, [n for n, up in enumerate(self._parents) if up < 0])
-        if len(self._order) < len(gltf.nodes):
-            trapped = min(set(range(len(gltf.nodes))) - set(self._order))
+        self.parents = _parents(gltf.nodes)
+        self.order = _descend(gltf.nodes, [n for n, up in enumerate(self.parents) if up < 0])
+        if len(self.order) < len(gltf.nodes):
+            trapped = min(set(range(len(gltf.nodes))) - set(self.order))
             raise FormatError(f"nodes[{trapped}] is in a cycle of children, or under one")
         self.shown = sorted(_descend(gltf.nodes, self._scene_roots()))
         animated = self._animated()
         wanted = self._choose_joints(animated) | dict.fromkeys(bones)
 
-        self._local, parts = _local_transforms(gltf.nodes, animated)
+        self.local, parts = _local_transforms(gltf.nodes, animated)
         self._above = [-1] * len(gltf.nodes)
-        self._fixed = np.tile(np.eye(4), (len(gltf.nodes), 1, 1))
-        self._mirrors: list[bool] = (np.linalg.det(self._local) < 0).tolist()
+        self.fixed = np.tile(np.eye(4), (len(gltf.nodes), 1, 1))
+        self._mirrors: list[bool] = (np.linalg.det(self.local) < 0).tolist()
         shown = set(self.shown)
-        for node in self._order:
-            parent = self._parents[node]
+        for node in self.order:
+            parent = self.parents[node]
             self._mirrors[node] ^= parent >= 0 and self._mirrors[parent]
             if parent in wanted:
                 self._above[node] = parent
             elif parent >= 0:
                 self._above[node] = self._above[parent]
-                self._fixed[node] = self._fixed[parent] @ self._local[parent]
+                self.fixed[node] = self.fixed[parent] @ self.local[parent]
             if node in shown and self._above[node] < 0 and self._has_rigid_mesh(node):
                 wanted[node] = None
         placed = (
-            abs(self._fixed @ self._local).max(axis=(1, 2), initial=0) <= np.finfo(np.float32).max
+            abs(self.fixed @ self.local).max(axis=(1, 2), initial=0) <= np.finfo(np.float32).max
         )
         if not placed.all():
             raise FormatError(f"the transforms above nodes[{placed.argmin()}] overflow")
@@ -72,8 +74,12 @@ class Nodes:
             translations,
             rotations,
             scales,
-            self._fixed[nodes] @ residues,
+            self.fixed[nodes] @ residues,
         )
+
+    def under(self, node: int) -> set[int]:
+        """The node, and all below it."""
+        return set(_descend(self._gltf.nodes, [node]))
 
     def mirrors(self, node: int) -> bool:
         """Whether the node's world transform at rest has a negative determinant."""
@@ -84,13 +90,13 @@ class Nodes:
             return Skin(np.array([self.joints[node]]), np.eye(4)[None])
         return Skin(
             np.array([self.joints[self._above[node]]]),
-            (self._fixed[node] @ self._local[node])[None],
+            (self.fixed[node] @ self.local[node])[None],
         )
 
     def _scene_roots(self) -> list[int]:
         gltf = self._gltf
         if not gltf.scenes:
-            return self._order
+            return self.order
         number = gltf.scene or 0
         roots = pick(gltf.scenes, number, "scenes", "scene").nodes
         for root in roots:
@@ -120,9 +126,9 @@ class Nodes:
             return dict.fromkeys(self.shown)
         # A skin may have joints outside the scene, and what moves above those counts too.
         relevant = shown | set(wanted)
-        for node in reversed(self._order):
+        for node in reversed(self.order):
             if node in relevant:
-                relevant.add(self._parents[node])
+                relevant.add(self.parents[node])
         return wanted | dict.fromkeys(sorted(animated & relevant))
 
     def _has_rigid_mesh(self, index: int) -> bool:

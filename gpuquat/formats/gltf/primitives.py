@@ -21,7 +21,7 @@ POINTS, LINES, LINE_LOOP, LINE_STRIP, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = 
 _NEGATIVE_NOISE = -1e-3
 
 
-class _Attributes:
+class Attributes:
     """A primitive's vertex data, from its accessors or from Draco."""
 
     def __init__(self, document: Document, source: schema.Primitive, where: str) -> None:
@@ -68,7 +68,7 @@ def read_primitive(
     morph_count: int,
 ) -> Primitive:
     """`joint_count` is that of the skin, or None for a rigid primitive."""
-    attributes = _Attributes(document, source, where)
+    attributes = Attributes(document, source, where)
     look = read_look(document, source.material, where)
     colors = texcoords = joints = weights = None
     if "COLOR_0" in attributes:
@@ -97,7 +97,7 @@ def read_primitive(
 
 
 def _indices(
-    document: Document, source: schema.Primitive, attributes: _Attributes, where: str
+    document: Document, source: schema.Primitive, attributes: Attributes, where: str
 ) -> Ints:
     mode: int = source.mode
     if attributes.faces is not None:
@@ -126,7 +126,7 @@ def _indices(
 
 
 def _influences(
-    document: Document, attributes: _Attributes, joint_count: int, where: str
+    document: Document, attributes: Attributes, joint_count: int, where: str
 ) -> tuple[Ints, Singles]:
     sets = list(itertools.takewhile(lambda n: f"JOINTS_{n}" in attributes, itertools.count()))
     document.budget.check("influences", 4 * len(sets), where)
@@ -154,7 +154,7 @@ def _influences(
 def _morphs(
     document: Document,
     source: schema.Primitive,
-    attributes: _Attributes,
+    attributes: Attributes,
     name: str,
     morph_count: int,
     where: str,

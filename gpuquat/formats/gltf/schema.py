@@ -1,5 +1,6 @@
 """The parts of glTF's JSON that bear on geometry, animation and base colour."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -7,6 +8,7 @@ import msgspec
 from msgspec import Meta, field
 
 _LARGEST = 3.4e38  # What float32 can hold.
+_ROUNDING = 1e-5  # Of a unit vector that was written with six digits.
 
 Index = Annotated[int, Meta(ge=0, le=2**53)]
 Number = Annotated[float, Meta(ge=-_LARGEST, le=_LARGEST)]
@@ -259,6 +261,10 @@ class Image(Record):
     buffer_view: Index | None = None
 
 
+class Notes(Record):
+    gpuquat_up: Vec3 | None = None
+
+
 class Gltf(Record):
     scene: Index | None = None
     scenes: list[Scene] = []
@@ -274,3 +280,13 @@ class Gltf(Record):
     samplers: list[Sampler] = []
     images: list[Image] = []
     extensions: Any = None
+    extras: msgspec.Raw = msgspec.Raw()
+
+    @property
+    def up(self) -> Vec3 | None:
+        """glTF's own up is +y. A file that we saved from other axes says so."""
+        try:
+            up = msgspec.json.decode(self.extras, type=Notes).gpuquat_up
+        except (msgspec.DecodeError, RecursionError):
+            return None
+        return up if up and abs(math.hypot(*up) - 1) < _ROUNDING else None

@@ -1,0 +1,1 @@
+"""Internal: writing Biovision motion capture."""

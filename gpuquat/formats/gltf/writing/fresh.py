@@ -1,0 +1,126 @@
+"""Laying out a model that did not come from a glTF file."""
+
+import functools
+
+import numpy as np
+
+from gpuquat.formats.gltf import schema
+from gpuquat.formats.gltf.writing import tree
+from gpuquat.formats.gltf.writing.clips import Layout
+from gpuquat.formats.gltf.writing.geometry import geometry_fields
+from gpuquat.formats.gltf.writing.packing import VERTICES, Json, Package
+from gpuquat.formats.images import as_png_or_jpeg
+from gpuquat.rig import Material, Mesh, Model, Primitive, Skin, Texture, rig_of
+
+_WRAP_CODES = {name: code for code, name in schema.WRAPS.items()}
+
+
+def lay_out(package: Package, model: Model) -> Layout:
+    """Joint n is node n. Mesh nodes follow in order, which keeps the order of vertices."""
+    return _Scene(package, model).layout
+
+
+class _Scene:
+    def __init__(self, package: Package, model: Model) -> None:
+        self._package, self._model, self._rig = package, model, rig_of(model)
+        self._roots: list[int] = []
+        self._morphs: dict[int, range] = {}
+        self._skin = functools.cache(self._add_skin)
+        self._material = functools.cache(self._add_material)
+        self._image = functools.cache(self._add_image)
+        self._add_skeleton()
+        for mesh in self._rig.meshes:
+            self._add_mesh(mesh)
+        package.top["scene"] = package.add("scenes", nodes=self._roots)
+        self.layout = Layout(range(len(self._rig.skeleton)), self._morphs, {})
+
+    def _add_skeleton(self) -> None:
+        package, skeleton = self._package, self._rig.skeleton
+        for name, *trs in zip(
+            skeleton.names, skeleton.translations, skeleton.rotations, skeleton.scales, strict=True
+        ):
+            node = package.add("nodes", name=name)
+            tree.set_transform(package.lists["nodes"][node], *trs)
+        for joint, parent in enumerate(skeleton.parents.tolist()):
+            self._attach(tree.wrap(package, joint, skeleton.offsets[joint]), parent)
+        if len(self._roots) > 1:  # The joints of a skin must share a root.
+            self._roots = [package.add("nodes", name="Root", children=self._roots)]
+        # Importers, ours too, make bones of a skin's joints, in the skin's order.
+        joints = list(range(len(skeleton)))
+        skins = [mesh.skin.joints.tolist() for mesh in self._rig.meshes if not mesh.is_rigid]
+        if joints and (skins or not self._rig.meshes) and skins[:1] != [joints]:
+            package.add("skins", joints=joints)
+
+    def _attach(self, node: int, parent: int) -> None:
+        if parent < 0:
+            self._roots.append(node)
+        else:
+            tree.adopt(self._package, parent, node)
+
+    def _add_mesh(self, mesh: Mesh) -> None:
+        package = self._package
+        primitives = [self._primitive(p, mesh) for p in mesh.primitives if len(p.positions)]
+        if not primitives:
+            return
+        names = [self._model.morph_names[morph] for morph in mesh.morphs]
+        number = package.add(
+            "meshes",
+            name=mesh.name,
+            primitives=primitives,
+            weights=self._model.morph_weights[mesh.morphs].tolist(),
+            extras={"targetNames": names} if names else None,
+        )
+        skin = None if mesh.is_rigid else self._skin(mesh.skin)
+        scale = [-1, -1, -1] if mesh.node_mirrors else None
+        node = package.add("nodes", name=mesh.name, mesh=number, skin=skin, scale=scale)
+        if mesh.is_rigid:
+            top = tree.wrap(package, node, mesh.skin.inverse_binds[0])
+            self._attach(top, int(mesh.skin.joints[0]))
+        else:
+            self._attach(node, -1)
+        if mesh.morphs:
+            self._morphs[node] = mesh.morphs
+
+    def _add_skin(self, skin: Skin) -> int:
+        fields = tree.skin_fields(self._package, skin.joints.tolist(), skin.inverse_binds)
+        return self._package.add("skins", **fields)
+
+    def _primitive(self, primitive: Primitive, mesh: Mesh) -> Json:
+        fields = geometry_fields(self._package, primitive, len(mesh.morphs))
+        texcoords, colors = primitive.texcoords, primitive.colors
+        if texcoords is None and primitive.material.texture:
+            texcoords = np.zeros((len(primitive.positions), 2), np.float32)
+        if texcoords is not None:
+            fields["attributes"]["TEXCOORD_0"] = self._package.accessor(texcoords, target=VERTICES)
+        if colors is not None:
+            clipped = colors.clip(0, 1)
+            fields["attributes"]["COLOR_0"] = self._package.accessor(clipped, target=VERTICES)
+        return fields | {"material": self._material(primitive.material)}
+
+    def _add_material(self, material: Material) -> int:
+        base: Json = {
+            "baseColorFactor": np.clip(material.color, 0, 1).tolist(),
+            "metallicFactor": 0,
+        }
+        if material.texture:
+            base["baseColorTexture"] = {"index": self._add_texture(material.texture)}
+        return self._package.add(
+            "materials",
+            name=material.name,
+            pbrMetallicRoughness=base,
+            alphaMode=material.alpha_mode,
+            alphaCutoff=max(material.alpha_cutoff, 0) if material.alpha_mode == "MASK" else None,
+            doubleSided=material.double_sided,
+            extensions={"KHR_materials_unlit": {}} if material.unlit else None,
+        )
+
+    def _add_texture(self, texture: Texture) -> int:
+        s, t = (_WRAP_CODES[wrap] for wrap in texture.wrap)
+        sampler = self._package.add(
+            "samplers", wrapS=s, wrapT=t, magFilter=None if texture.smooth else schema.NEAREST
+        )
+        return self._package.add("textures", source=self._image(texture.data), sampler=sampler)
+
+    def _add_image(self, encoded: bytes) -> int:
+        data, mime_type = as_png_or_jpeg(encoded)
+        return self._package.add("images", bufferView=self._package.view(data), mimeType=mime_type)

@@ -1,0 +1,63 @@
+"""What gpuquat plays of a primitive: vertices, their order, influences and morph targets."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpuquat._arrays import Floats, Ints
+from gpuquat.formats.gltf.primitives import LINES, POINTS, TRIANGLES
+from gpuquat.formats.gltf.writing.packing import INDICES, VERTICES, Json, Package
+from gpuquat.rig import Mesh, Primitive, Skin
+from gpuquat.rig.mesh import Singles
+from gpuquat.rig.surface import Surface
+
+_MODES = {1: POINTS, 2: LINES, 3: TRIANGLES}
+
+
+def geometry_fields(package: Package, primitive: Primitive, morph_count: int) -> Json:
+    vertices = functools.partial(package.accessor, target=VERTICES)
+    attributes = {"POSITION": vertices(primitive.positions, bounds=True)}
+    if primitive.normals is not None:
+        attributes["NORMAL"] = vertices(_unit_normals(primitive))
+    if primitive.joints is not None and primitive.weights is not None:
+        sets = _influence_sets(primitive.joints, primitive.weights)
+        for n, (joints, weights) in enumerate(sets):
+            attributes[f"JOINTS_{n}"] = vertices(joints, "<u2")
+            attributes[f"WEIGHTS_{n}"] = vertices(weights)
+
+    fields: Json = {"attributes": attributes, "mode": POINTS}
+    if len(primitive.indices):
+        dtype = "<u2" if len(primitive.positions) < 2**16 else "<u4"
+        fields["indices"] = package.accessor(primitive.indices.ravel(), dtype, target=INDICES)
+        fields["mode"] = _MODES[primitive.indices.shape[1]]
+    for n in range(morph_count):
+        shifts = primitive.morph_positions
+        moved = np.zeros_like(primitive.positions) if shifts is None else shifts[n]
+        target = {"POSITION": vertices(moved, bounds=True, sparse=True)}
+        if primitive.morph_normals is not None and primitive.normals is not None:
+            target["NORMAL"] = vertices(primitive.morph_normals[n], sparse=True)
+        fields.setdefault("targets", []).append(target)
+    return fields
+
+
+def _unit_normals(primitive: Primitive) -> Singles:
+    """As they are played: of unit length, and from the faces where the file's are zero."""
+    bare = Primitive(primitive.positions, primitive.indices, primitive.material, primitive.normals)
+    return Surface.of([Mesh("", (bare,), Skin(np.zeros(1, int), np.eye(4)[None]))]).normals
+
+
+def _influence_sets(joints: Ints, weights: Singles) -> Iterator[tuple[Ints, Floats]]:
+    """Four at a time. glTF lets a vertex list a joint only once, and wants 0 where none is."""
+    padding = (0, 0), (0, -joints.shape[1] % 4)
+    joints, shares = np.pad(joints, padding), np.pad(weights.astype(np.float64), padding)
+    for place in reversed(range(1, joints.shape[1])):
+        same = joints[:, :place] == joints[:, place, None]
+        repeated = np.flatnonzero(same.any(axis=1))
+        shares[repeated, same[repeated].argmax(axis=1)] += shares[repeated, place]
+        shares[repeated, place] = 0
+    shares /= shares.sum(axis=1, keepdims=True)
+    sets = joints.shape[1] // 4
+    yield from zip(
+        np.hsplit(np.where(shares > 0, joints, 0), sets), np.hsplit(shares, sets), strict=True
+    )

@@ -1,0 +1,62 @@
+"""The lengths in glTF's JSON and its extensions, beyond those of nodes and vertices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gpuquat.formats.gltf.writing.packing import Json
+
+_VRM_0, _SPRINGS = "extensions.VRM", "extensions.VRMC_springBone"
+_EXTENDED = "extensions.VRMC_springBone_extended_collider"
+# A star is every item of a list or an object. A spring's forces are distances for each second.
+_LENGTHS = {
+    "cameras.*.*": "znear zfar xmag ymag",
+    "extensions.KHR_lights_punctual.lights.*": "range",
+    "materials.*.extensions.KHR_materials_volume": "thicknessFactor attenuationDistance",
+    f"{_VRM_0}.firstPerson.firstPersonBoneOffset": "x y z",
+    f"{_VRM_0}.secondaryAnimation.boneGroups.*": "hitRadius stiffiness gravityPower",
+    f"{_VRM_0}.secondaryAnimation.colliderGroups.*.colliders.*": "radius",
+    f"{_VRM_0}.secondaryAnimation.colliderGroups.*.colliders.*.offset": "x y z",
+    "extensions.VRMC_vrm.lookAt": "offsetFromHeadBone",
+    "extensions.VRMC_vrm_animation.lookAt": "offsetFromHeadBone",
+    f"{_SPRINGS}.colliders.*.shape.*": "offset radius tail",
+    f"{_SPRINGS}.colliders.*.{_EXTENDED}.shape.*": "offset radius tail",
+    f"{_SPRINGS}.springs.*.joints.*": "hitRadius stiffness gravityPower",
+}
+
+
+def scale_lengths(json: Json, factor: float) -> None:
+    if factor == 1:
+        return
+    for joint in _at(json, f"{_SPRINGS}.springs.*.joints.*"):
+        joint.setdefault("stiffness", 1)  # The only one whose default is neither 0 nor infinite.
+    for path, names in _LENGTHS.items():
+        for item in _at(json, path):
+            _multiply(item, names, factor)
+    # A toon outline is a length in one mode, and a share of the screen in the other.
+    for toon in _at(json, "materials.*.extensions.VRMC_materials_mtoon"):
+        if toon.get("outlineWidthMode") == "worldCoordinates":
+            _multiply(toon, "outlineWidthFactor", factor)
+    for toon in _at(json, f"{_VRM_0}.materialProperties.*.floatProperties"):
+        if toon.get("_OutlineWidthMode") == 1:
+            _multiply(toon, "_OutlineWidth", factor)
+
+
+def _at(json: Json, path: str) -> Iterator[Json]:
+    found: list[Any] = [json]
+    for step in path.split("."):
+        found = [child for item in found for child in _children(item, step)]
+    return (item for item in found if isinstance(item, dict))
+
+
+def _children(item: Any, step: str) -> list[Any]:
+    if isinstance(item, dict):
+        return list(item.values()) if step == "*" else [item.get(step)]
+    return item if isinstance(item, list) and step == "*" else []
+
+
+def _multiply(item: Json, names: str, factor: float) -> None:
+    for name in names.split():
+        if isinstance(value := item.get(name), int | float):
+            item[name] = value * factor
+        elif isinstance(value, list) and all(isinstance(part, int | float) for part in value):
+            item[name] = [part * factor for part in value]
