@@ -1,10 +1,10 @@
 """A chase camera and a turret. The arrow keys steer, and C plays a fly-through."""
 
 import math
-from typing import Any
 
 import glfw
 import numpy as np
+from numpy.typing import NDArray
 from window import CORAL, GOLD, SLATE, Window
 
 import gpuquat as gq
@@ -46,7 +46,7 @@ class Chase:
             places + np.array([0, 0.25, 0]), gq.look_at(places[::-1]), (0.5,) * 3
         )
 
-    def steering(self) -> Any:
+    def steering(self) -> NDArray[np.float64]:
         """Arrows are relative to the camera as it was when they last changed."""
         if self.window.pressed & STEERING.keys():
             self.steered_from = self.camera.swing_twist(UP)[1]

@@ -1,10 +1,12 @@
 """A plain moderngl program that skins a character in its own shader. `--out FILE`: no window."""
 
+import contextlib
 import sys
 
 import glfw
 import moderngl
 from PIL import Image
+from window import open_window
 
 import gpuquat as gq
 
@@ -30,13 +32,12 @@ void main() {  // Two tones, as in a cartoon.
 }"""
 SIZE, out = (640, 640), sys.argv[2] if sys.argv[1:2] == ["--out"] else None
 
+stack = contextlib.ExitStack()
 if out:
-    ctx = moderngl.create_context(standalone=True, backend="egl")  # type: ignore[arg-type]
+    ctx = stack.enter_context(stack.enter_context(gq.Device()).current())
     ctx.simple_framebuffer(SIZE).use()
 else:
-    glfw.init()
-    window = glfw.create_window(*SIZE, "Embedding", None, None)
-    glfw.make_context_current(window)
+    window = open_window(SIZE, "Embedding")
     ctx = moderngl.create_context()
 
 model = gq.demo_character()

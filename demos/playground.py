@@ -4,12 +4,14 @@ The dots mark equal steps of time: look at their path, and at how evenly they ar
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from window import CORAL, GOLD, SLATE, TEAL, Window
 
 import gpuquat as gq
+
+Floats = NDArray[np.floating]
 
 START_ANGLES, END_ANGLES = np.array([(-100, -30, -30), (70, -20, 130)])
 START, END = gq.reference.from_euler("YXZ", [START_ANGLES, END_ANGLES], degrees=True)
@@ -24,15 +26,15 @@ PLANE = gq.reference.compose(
 CAMERA = gq.Camera(distance=6).orbit(0, 15)
 
 
-def between(a: Any, b: Any, t: Any) -> Any:
+def between(a: Floats, b: Floats, t: Floats | float) -> Floats:
     return a + np.multiply.outer(t, b - a)
 
 
-def matrix(q: Any) -> Any:
+def matrix(q: Floats) -> Floats:
     return gq.to_matrix(q, size=4)
 
 
-WAYS: dict[str, Callable[[Any], Any]] = {
+WAYS: dict[str, Callable[[Floats | float], Floats]] = {
     "Euler angles: a detour": lambda t: matrix(
         gq.from_euler("YXZ", between(START_ANGLES, END_ANGLES, t), degrees=True)
     ),
@@ -65,7 +67,7 @@ class Playground:
         self.window.screen.viewport = cell % 4 * width, (1 - cell // 4) * height, width, height
         self.window.label(title)
 
-    def plane(self, transform: Any) -> None:
+    def plane(self, transform: Floats) -> None:
         self.window.boxes(CAMERA, transform @ PLANE, [CORAL, TEAL, TEAL, GOLD])
 
     def gimbal(self, cell: int, title: str, pitch: float) -> None:

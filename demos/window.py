@@ -3,9 +3,10 @@
 import argparse
 import functools
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import glfw
 import moderngl
@@ -17,6 +18,29 @@ import gpuquat as gq
 
 BACKGROUND = gq.Style().background
 CORAL, TEAL, GOLD, SLATE = (0.95, 0.42, 0.3), (0.1, 0.6, 0.64), (1, 0.76, 0.2), (0.42, 0.48, 0.58)
+
+
+class Scene(Protocol):
+    def update(self, dt: float) -> None: ...
+    def draw(self) -> None: ...
+
+
+def open_window(size: tuple[int, int], title: str) -> Any:
+    """A glfw window, whose context is made current."""
+    warnings.simplefilter("ignore", glfw.GLFWError)
+    if not glfw.init():
+        sys.exit("There is no display: pass --out FILE for a picture.")
+    glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
+    glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
+    glfw.window_hint(glfw.SAMPLES, 4)
+    # NVIDIA gives exactly the version that is asked, and compute shaders came with 4.3.
+    for major, minor in (4, 3), (4, 0), (3, 3):
+        glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, major)
+        glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, minor)
+        if window := glfw.create_window(*size, title, None, None):
+            glfw.make_context_current(window)
+            return window
+    sys.exit("The display gives no OpenGL 3.3 window: pass --out FILE for a picture.")
 
 
 class Window:
@@ -39,37 +63,28 @@ class Window:
             self.device = gq.Device.from_context(moderngl.get_context())
 
     def _open(self, title: str) -> None:
-        if not glfw.init():
-            sys.exit("There is no display: pass --out FILE for a picture.")
-        glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, 3)
-        glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, 3)
-        glfw.window_hint(glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE)
-        glfw.window_hint(glfw.OPENGL_FORWARD_COMPAT, True)
-        glfw.window_hint(glfw.SAMPLES, 4)
-        self._window = glfw.create_window(*self.size, title, None, None)
-        glfw.make_context_current(self._window)
+        self._window = open_window(self.size, title)
         glfw.swap_interval(1)
         glfw.set_key_callback(self._window, self._on_key)
         glfw.set_cursor_pos_callback(self._window, self._on_move)
 
-    def _on_key(self, window: Any, key: int, scancode: int, action: int, modifiers: int) -> None:
+    def _on_key(self, window: object, key: int, scancode: int, action: int, modifiers: int) -> None:
         if action == glfw.PRESS:
             self.held.add(key)
             self.pressed.add(key)
         elif action == glfw.RELEASE:
             self.held.discard(key)
 
-    def _on_move(self, window: Any, x: float, y: float) -> None:
+    def _on_move(self, window: object, x: float, y: float) -> None:
         width, height = glfw.get_window_size(window)
         self.pointer = x / max(width, 1), y / max(height, 1)
 
-    def run(self, make_scene: Callable[["Window"], Any]) -> None:
-        """A scene has `update(dt)` and `draw()`."""
+    def run(self, make_scene: Callable[["Window"], Scene]) -> None:
         with self.device.current() as self.ctx:
             self.ctx.includes["quat"] = gq.glsl("quat")
             (self._run_headless if self.options.out else self._run_window)(make_scene(self))
 
-    def _run_headless(self, scene: Any) -> None:
+    def _run_headless(self, scene: Scene) -> None:
         for _ in range(round(self.options.at * 60)):
             self.time += 1 / 60
             scene.update(1 / 60)
@@ -78,7 +93,7 @@ class Window:
         self.ctx.copy_framebuffer(plain := self.ctx.simple_framebuffer(self.size), self.screen)
         Image.frombytes("RGB", self.size, plain.read(), "raw", "RGB", 0, -1).save(self.options.out)
 
-    def _run_window(self, scene: Any) -> None:
+    def _run_window(self, scene: Scene) -> None:
         self.screen, frames = self.ctx.screen, 0
         glfw.set_time(0)
         while not glfw.window_should_close(self._window) and frames != self.options.frames:
@@ -95,7 +110,7 @@ class Window:
             glfw.swap_buffers(self._window)
             frames += 1
 
-    def _draw(self, scene: Any) -> None:
+    def _draw(self, scene: Scene) -> None:
         self.screen.use()
         self.screen.scissor = self.screen.viewport = 0, 0, *self.size
         self.screen.clear(*BACKGROUND)
@@ -110,10 +125,10 @@ class Window:
         )
         return self.ctx.program(vertex_shader=vertex, fragment_shader=fragment)
 
-    def look_through(self, camera: gq.Camera, program: Any) -> None:
+    def look_through(self, camera: gq.Camera, program: moderngl.Program) -> None:
         *_, width, height = self.screen.viewport
         matrix = camera.projection_matrix(width / height) @ camera.view_matrix()
-        program["view_projection"].write(matrix.T.astype("f4").tobytes())
+        program["view_projection"] = matrix.T.ravel()
 
     @functools.cached_property
     def _box_parts(self) -> tuple[moderngl.VertexArray, moderngl.Buffer]:
@@ -133,7 +148,7 @@ class Window:
         cubes.render(moderngl.TRIANGLE_STRIP, vertices=14, instances=len(data))
 
     @functools.cached_property
-    def _label_parts(self) -> tuple[Any, Callable[[str, int], moderngl.Texture]]:
+    def _label_parts(self) -> tuple[moderngl.VertexArray, Callable[[str, int], moderngl.Texture]]:
         def lettering(text: str, height: int) -> moderngl.Texture:
             font = ImageFont.load_default(height)
             image = Image.new("L", (int(font.getlength(text)) + height, height * 8 // 5))

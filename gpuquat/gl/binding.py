@@ -3,33 +3,37 @@
 moderngl can make its own context current, but cannot put back the one that was current before.
 """
 
+import contextlib
 import ctypes
 import functools
 import sys
 from collections.abc import Callable
 from ctypes import c_int, c_void_p
 from threading import get_ident
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 EGL_LIBRARY = "libEGL.so.1"
 _EGL_DRAW, _EGL_READ, _EGL_OPENGL_API = 0x3059, 0x305A, 0x30A2
 
 
 class Binding(NamedTuple):
-    """A native context with the surfaces it draws to."""
+    """A native context with the surfaces it draws to. `handle_now()` tells which is current."""
 
     handle: int
+    handle_now: Callable[[], int | None]
     bind: Callable[[], bool]
     unbind: Callable[[], object]
 
 
+_Finder = Callable[[], Binding | None]
+
+
 def current() -> Binding | None:
     """The context that is current on this thread, whoever made it."""
-    if sys.platform == "win32":
-        return _current_wgl()
-    if sys.platform == "darwin":
-        return _current_cgl()
-    return _current_egl() or _current_glx()
+    for find in _finders():
+        if found := find():
+            return found
+    return None
 
 
 def switch(old: Binding | None, new: Binding | None) -> bool:
@@ -41,68 +45,100 @@ def switch(old: Binding | None, new: Binding | None) -> bool:
 
 
 @functools.cache
-def _library(name: str) -> ctypes.CDLL | None:
-    try:
-        return ctypes.CDLL(name)
-    except OSError:
-        return None
+def _finders() -> list[_Finder]:
+    systems = {
+        "win32": {"opengl32": _wgl},
+        "darwin": {"/System/Library/Frameworks/OpenGL.framework/OpenGL": _cgl},
+    }.get(sys.platform, {EGL_LIBRARY: _egl, "libGLX.so.0": _glx})
+    finders = []
+    for name, system in systems.items():
+        with contextlib.suppress(OSError):
+            finders.append(system(ctypes.CDLL(name)))
+    return finders
 
 
-@functools.cache
-def _function(library: ctypes.CDLL, name: str, result: Any, arguments: int = 0) -> Any:
+def _function(
+    library: ctypes.CDLL, name: str, arguments: int = 0, result: type[c_int | c_void_p] = c_void_p
+) -> Callable[..., int]:
     function = library[name]
     function.restype, function.argtypes = result, [c_void_p] * arguments
     return function
 
 
-def _current_egl() -> Binding | None:
-    egl = _library(EGL_LIBRARY)
-    if not egl or not (handle := _function(egl, "eglGetCurrentContext", c_void_p)()):
-        return None
-    display = _function(egl, "eglGetCurrentDisplay", c_void_p)()
-    surface = _function(egl, "eglGetCurrentSurface", c_void_p, 1)
-    draw, read = surface(_EGL_DRAW), surface(_EGL_READ)
-    make_current = _function(egl, "eglMakeCurrent", c_int, 4)
+def _egl(egl: ctypes.CDLL) -> _Finder:
+    context, display = (_function(egl, f"eglGetCurrent{part}") for part in ("Context", "Display"))
+    surface = _function(egl, "eglGetCurrentSurface", 1)
+    make_current = _function(egl, "eglMakeCurrent", 4, c_int)
 
-    def bind() -> bool:
-        egl.eglBindAPI(_EGL_OPENGL_API)  # Every thread starts out on OpenGL ES.
-        return bool(make_current(display, draw, read, handle))
+    choose_api = egl.eglBindAPI
 
-    return Binding(handle, bind, lambda: make_current(display, None, None, None))
+    def bind(*where: int) -> bool:
+        choose_api(_EGL_OPENGL_API)  # Every thread starts out on OpenGL ES.
+        return bool(make_current(*where))
+
+    def find() -> Binding | None:
+        if not (handle := context()):
+            return None
+        screen, draw, read = display(), surface(_EGL_DRAW), surface(_EGL_READ)
+        return Binding(
+            handle,
+            context,
+            functools.partial(bind, screen, draw, read, handle),
+            functools.partial(make_current, screen, None, None, None),
+        )
+
+    return find
 
 
-def _current_glx() -> Binding | None:
-    glx = _library("libGLX.so.0")
-    if not glx or not (handle := _function(glx, "glXGetCurrentContext", c_void_p)()):
-        return None
-    display, draw, read = (
-        _function(glx, f"glXGetCurrent{part}", c_void_p)()
-        for part in ("Display", "Drawable", "ReadDrawable")
+def _glx(glx: ctypes.CDLL) -> _Finder:
+    context, *parts = (
+        _function(glx, f"glXGetCurrent{part}")
+        for part in ("Context", "Display", "Drawable", "ReadDrawable")
     )
-    make_current = _function(glx, "glXMakeContextCurrent", c_int, 4)
-    home = get_ident()
-    return Binding(
-        handle,
-        # Xlib ends the process, rather than fail, if the context is current on another thread.
-        lambda: get_ident() == home and bool(make_current(display, draw, read, handle)),
-        lambda: make_current(display, None, None, None),
-    )
+    make_current = _function(glx, "glXMakeContextCurrent", 4, c_int)
+
+    def find() -> Binding | None:
+        if not (handle := context()):
+            return None
+        (display, draw, read), home = (part() for part in parts), get_ident()
+        return Binding(
+            handle,
+            context,
+            # Xlib ends the process, rather than fail, if the context is current on another thread.
+            lambda: get_ident() == home and bool(make_current(display, draw, read, handle)),
+            lambda: make_current(display, None, None, None),
+        )
+
+    return find
 
 
-def _current_wgl() -> Binding | None:
-    wgl = _library("opengl32")
-    if not wgl or not (handle := _function(wgl, "wglGetCurrentContext", c_void_p)()):
-        return None
-    surface = _function(wgl, "wglGetCurrentDC", c_void_p)()
-    make_current = _function(wgl, "wglMakeCurrent", c_int, 2)
-    return Binding(
-        handle, lambda: bool(make_current(surface, handle)), lambda: make_current(None, None)
-    )
+def _wgl(wgl: ctypes.CDLL) -> _Finder:
+    context, current_surface = (_function(wgl, f"wglGetCurrent{p}") for p in ("Context", "DC"))
+    make_current = _function(wgl, "wglMakeCurrent", 2, c_int)
+
+    def find() -> Binding | None:
+        if not (handle := context()):
+            return None
+        surface = current_surface()
+        return Binding(
+            handle,
+            context,
+            lambda: bool(make_current(surface, handle)),
+            lambda: make_current(None, None),
+        )
+
+    return find
 
 
-def _current_cgl() -> Binding | None:
-    cgl = _library("/System/Library/Frameworks/OpenGL.framework/OpenGL")
-    if not cgl or not (handle := _function(cgl, "CGLGetCurrentContext", c_void_p)()):
-        return None
-    make_current = _function(cgl, "CGLSetCurrentContext", c_int, 1)
-    return Binding(handle, lambda: make_current(handle) == 0, lambda: make_current(None))
+def _cgl(cgl: ctypes.CDLL) -> _Finder:
+    context = _function(cgl, "CGLGetCurrentContext")
+    make_current = _function(cgl, "CGLSetCurrentContext", 1, c_int)
+
+    def find() -> Binding | None:
+        if not (handle := context()):
+            return None
+        return Binding(
+            handle, context, lambda: make_current(handle) == 0, lambda: make_current(None)
+        )
+
+    return find

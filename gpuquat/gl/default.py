@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from gpuquat._errors import DeviceError, warn
 from gpuquat.gl import headless
-from gpuquat.gl.device import Device, GpuArray
+from gpuquat.gl.device import Device, GpuArray, context_of
 
 _lock = threading.Lock()
 
@@ -15,20 +15,30 @@ _lock = threading.Lock()
 def default_device() -> Device | None:
     """The device made on first use; None where the NumPy reference stands in for it.
 
+    It is made again after it is released, or lost to a reset of the driver.
     The environment variable GPUQUAT_DEVICE overrides the choice: "cpu", or a device's index.
     """
-    if wants_cpu():
+    if (setting := _setting()) == "cpu":
         return None
-    setting = _setting()
     if setting and not setting.isdecimal():
         raise DeviceError(f"GPUQUAT_DEVICE must be 'cpu' or a device's index, got {setting!r}")
     headless.refuse_if_forked()
     with _lock:
         device = _open(setting)
-        if device and device._context.released:
-            _open.cache_clear()
-            device = _open(setting)
+    if device is None:
+        return None
+    context = context_of(device)
+    # Outside the lock: the thread that is using the context may be waiting for that.
+    if not context.released and (not context.suspect or context.responds()):
         return device
+    with _lock:
+        if _open(setting) is device:
+            _open.cache_clear()
+            if not context.released:
+                warn(
+                    f"{device.name} was reset, and is opened again; arrays that were on it are lost"
+                )
+        return _open(setting)
 
 
 def wants_cpu() -> bool:

@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuquat._arrays import Shape, contiguous, one_of, real_array
 from gpuquat._errors import DeviceError, warn
-from gpuquat.gl import binding, headless, indexing
+from gpuquat.gl import binding, headless, indexing, raw
 from gpuquat.gl.context import Context
 from gpuquat.gl.memory import Block, Host, Lease
-from gpuquat.gl.traits import Stage
+from gpuquat.gl.probe import proven_context
+from gpuquat.gl.traits import COMPUTE_VERSION, VERSIONS, Stage
 from gpuquat.signatures.operands import Resident
 
 
@@ -34,17 +35,17 @@ class Device:
         one_of("stage", stage, ("compute", "vertex", None))
         index = None if index is None else operator.index(index)
         headless.refuse_if_forked()
-        previous = binding.current()
-        binding.switch(previous, None)
+        previous, opened = binding.current(), headless.open_context(index)
         try:
-            ctx, opened = headless.open_context(index)
             try:
-                self._adopt(Context(ctx, stage, owned=True), opened)
-            except DeviceError:
-                ctx.release()
-                raise
-        finally:
-            binding.switch(binding.current(), previous)
+                binding.switch(previous, opened.binding)
+                context = proven_context(opened.ctx, stage, opened.destroy)
+            finally:
+                binding.switch(binding.current(), previous)
+        except BaseException:
+            opened.destroy()
+            raise
+        self._adopt(context, opened.place)
 
     @classmethod
     def from_context(cls, ctx: moderngl.Context, *, stage: Stage | None = None) -> Self:
@@ -61,13 +62,13 @@ class Device:
         previous = binding.current()
         ctx.mglo.__enter__()
         try:
-            if binding.current() is None:
-                raise DeviceError("the context cannot be made current on this thread")
             device = cls.__new__(cls)
-            cls._adopt(device, Context(ctx, stage, owned=False), None)
+            cls._adopt(device, proven_context(ctx, stage, None), None)
         finally:
             if previous:
                 binding.switch(binding.current(), previous)
+        if stage is None and ctx.version_code < COMPUTE_VERSION:
+            _warn_if_held_back(device.name, ctx.version_code)
         return device
 
     def _adopt(self, context: Context, index: int | None) -> None:
@@ -98,7 +99,7 @@ class Device:
 
     @property
     def is_software(self) -> bool:
-        return headless.is_software(self.name)
+        return self._context.traits.software
 
     def array(self, values: ArrayLike) -> "GpuArray":
         """Copy `values` to the device, as float32."""
@@ -273,16 +274,18 @@ def stored_as(dtype: DTypeLike) -> type[np.generic]:
     return np.int32 if dtype == np.int32 else np.float32
 
 
-def empty(device: Device, shape: Shape, dtype: DTypeLike = np.float32) -> GpuArray:
+def empty(
+    device: Device, shape: Shape, dtype: DTypeLike = np.float32, usage: int = raw.DYNAMIC_COPY
+) -> GpuArray:
     """An array of undefined content. Kernels' own index tables are int32."""
     with context_of(device) as context:
-        lease = Lease(context.memory, context.memory.allocate(4 * math.prod(shape)))
+        lease = Lease(context.memory, context.memory.allocate(4 * math.prod(shape), usage))
         return GpuArray(device, lease, shape, dtype)
 
 
 def upload(device: Device, values: Host, dtype: DTypeLike = np.float32) -> GpuArray:
     with context_of(device):
-        array = empty(device, values.shape, dtype)
+        array = empty(device, values.shape, dtype, raw.STATIC_DRAW)
         array.write(values)
         return array
 
@@ -297,9 +300,9 @@ def lend(device: Device, host: Host) -> GpuArray | None:
 def _bind_on_use(buffer: moderngl.Buffer, context: Context) -> None:
     """Our own contexts are current only during a call, and GL ignores what comes in between."""
 
-    def bound(method: Callable[..., Any]) -> Callable[..., Any]:
+    def bound(method: Callable[..., object]) -> Callable[..., object]:
         @functools.wraps(method)
-        def call(*args: Any, **options: Any) -> Any:
+        def call(*args: object, **options: object) -> object:
             with context.current():
                 return method(*args, **options)
 
@@ -307,6 +310,16 @@ def _bind_on_use(buffer: moderngl.Buffer, context: Context) -> None:
 
     for name in "read", "read_into", "read_chunks", "write", "write_chunks", "clear":
         setattr(buffer, name, bound(getattr(buffer, name)))
+
+
+@functools.cache
+def _warn_if_held_back(renderer: str, version: int) -> None:
+    """Only opening a context of our own tells what the same card could give."""
+    if VERSIONS[0] >= COMPUTE_VERSION and headless.newest_version(renderer) >= COMPUTE_VERSION:
+        warn(
+            f"this context is OpenGL {version / 100:.1f}, but {renderer} can give 4.3, which has "
+            "compute shaders: ask for that when you make it, or pass stage='vertex' to keep it"
+        )
 
 
 def _release_quietly(context: Context) -> None:

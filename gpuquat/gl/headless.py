@@ -1,17 +1,20 @@
 """Finding the machine's devices and opening a context on one, with no window."""
 
+import contextlib
 import ctypes
 import os
 import sys
-from typing import Any
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import NamedTuple
 
 import moderngl
 
 from gpuquat._errors import DeviceError
 from gpuquat.gl import binding
+from gpuquat.gl.traits import VERSIONS, is_software
 
-MINIMUM_VERSION = 330
-_SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "swrast", "software", "basic render", "swiftshader")
 _USES_EGL = sys.platform not in ("win32", "darwin")
 
 INSTALL_ADVICE = (
@@ -22,24 +25,28 @@ INSTALL_ADVICE = (
     else "Install a graphics driver with OpenGL 3.3 or later."
 )
 
-_process_with_gl: int | None = None
+_gl_in_use = _forked = False
+_creating = threading.Lock()
 
 
 def note_gl_in_use() -> None:
-    global _process_with_gl
-    _process_with_gl = os.getpid()
+    global _gl_in_use
+    if not _gl_in_use and hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_note_fork)
+    _gl_in_use = True
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
 
 
 def refuse_if_forked() -> None:
-    if _process_with_gl not in (None, os.getpid()):
+    if _forked:
         raise DeviceError(
             "this process was forked from one that uses OpenGL, and the driver does not survive "
             "a fork: start workers with multiprocessing.get_context('spawn')"
         )
-
-
-def is_software(renderer: str) -> bool:
-    return any(name in renderer.lower() for name in _SOFTWARE_RENDERERS)
 
 
 def count_devices() -> int:
@@ -58,52 +65,107 @@ def count_devices() -> int:
     return count.value
 
 
-def open_context(index: int | None) -> tuple[moderngl.Context, int]:
-    """Open device `index`, or else the first card, or else the first software renderer.
+class Opened(NamedTuple):
+    """A context that is current nowhere. It must be so again before `destroy()`."""
 
-    The new context is left current; none may be current before.
-    """
+    ctx: moderngl.Context
+    place: int
+    renderer: str
+    binding: binding.Binding | None
+    destroy: Callable[[], None]
+
+
+def open_context(index: int | None) -> Opened:
+    """Open device `index`, or else the first card, or else the first software renderer."""
     count = count_devices()
     if count == 0:
         raise DeviceError(f"no OpenGL device was found. {INSTALL_ADVICE}")
     if index is not None:
         if not 0 <= index < count:
             raise DeviceError(f"there is no device {index}: the indices are 0 to {count - 1}")
-        return _open(index), index
+        return _open(index)
 
-    software: list[int] = []
+    software: list[Opened] = []
     failures: list[DeviceError] = []
-    for candidate in range(count):
+    try:
+        for candidate in range(count):
+            try:
+                opened = _open(candidate)
+            except DeviceError as failure:
+                failures.append(failure)
+                continue
+            if not is_software(opened.renderer):
+                return opened
+            software.append(opened)
+        if not software:
+            raise failures[0]
+        return software.pop(0)
+    finally:
+        for unused in software:
+            unused.destroy()
+
+
+def newest_version(renderer: str) -> int:
+    """What a context of ours would get from the device of this name; 0 if there is none."""
+    for index in range(count_devices()):
+        with contextlib.suppress(DeviceError):
+            opened = _open(index)
+            opened.destroy()
+            if opened.renderer == renderer:
+                return opened.ctx.version_code
+    return 0
+
+
+def _open(index: int) -> Opened:
+    """Each context is made and destroyed by a thread of its own, which sleeps in between.
+
+    On Windows its hidden window dies with the thread that made it, and only that thread can destroy
+    it. There and on macOS, destroying a context also unbinds whichever one the thread has current.
+    """
+    result: Future[Opened] = Future()
+    unwanted = threading.Event()
+
+    def keep() -> None:
         try:
-            ctx = _open(candidate)
-        except DeviceError as failure:
-            failures.append(failure)
-            continue
-        last_hope = candidate == count - 1 and not software
-        if last_hope or not is_software(ctx.info["GL_RENDERER"]):
-            return ctx, candidate
-        software.append(candidate)
-        binding.switch(binding.current(), None)
+            ctx = _create(index)
+            renderer, native = ctx.info["GL_RENDERER"], binding.current()
+            binding.switch(native, None)
+        except BaseException as error:
+            result.set_exception(error)
+            return
+        result.set_result(Opened(ctx, index, renderer, native, destroy))
+        unwanted.wait()
         ctx.release()
-    if software:
-        return _open(software[0]), software[0]
-    raise failures[0]
+
+    def destroy() -> None:
+        unwanted.set()
+        if not sys.is_finalizing():  # By then the thread will never run again.
+            keeper.join()
+
+    keeper = threading.Thread(target=keep, name="gpuquat context", daemon=True)
+    keeper.start()
+    return result.result()
 
 
-def _open(index: int) -> moderngl.Context:
-    settings: dict[str, Any] = {}
+def _create(index: int) -> moderngl.Context:
+    settings: dict[str, object] = {}
     if _USES_EGL:
         # EGL serves every GL function, so naming it twice spares a server from needing libGL.
         library = binding.EGL_LIBRARY
         settings = {"backend": "egl", "device_index": index, "libegl": library, "libgl": library}
+    create: Callable[..., moderngl.Context] = moderngl.create_context
     # Making a context also makes it the answer of moderngl.get_context(), which is the caller's.
     store = vars(moderngl)["_store"]
-    callers = store.default_context
-    try:
-        return moderngl.create_context(MINIMUM_VERSION, standalone=True, **settings)
-    except Exception as error:  # glcontext raises nothing more specific.
-        raise DeviceError(
-            f"device {index} gives no OpenGL 3.3 context ({error}). {INSTALL_ADVICE}"
-        ) from error
-    finally:
-        store.default_context = callers
+    with _creating:
+        callers = store.default_context
+        try:
+            for version in VERSIONS[:-1]:
+                with contextlib.suppress(Exception):  # glcontext raises nothing more specific.
+                    return create(version, standalone=True, **settings)
+            return create(VERSIONS[-1], standalone=True, **settings)
+        except Exception as error:
+            raise DeviceError(
+                f"device {index} gives no OpenGL 3.3 context ({error}). {INSTALL_ADVICE}"
+            ) from error
+        finally:
+            store.default_context = callers

@@ -140,7 +140,7 @@ class Launch:
                 target = targets[name]
                 if not isinstance(target, Block):
                     host = target if size == target.size else target.ravel()[start : start + size]
-                    target, start = memory.lend(host) or memory.allocate(4 * size), 0
+                    target, start = memory.landing(host), 0
                     to_read.append((target, host))
                 context.state.buffer_range(binding, index, target.name, 4 * start, 4 * size)
             if program.preset is not uniforms:

@@ -1,5 +1,6 @@
 """Device memory: allocating buffers, reusing them, and lending host arrays to the driver."""
 
+import ctypes
 from collections import deque
 
 import moderngl
@@ -17,12 +18,15 @@ SPARE_BYTES = 256 * 2**20
 SPARE_COUNT = 32
 # Below this size a copy is cheaper than making and deleting a buffer object.
 _LEND_FROM_BYTES = 2**17
+# Two NaNs that no arithmetic makes. A read that leaves each in turn in place has copied nothing.
+_MARKS = 0x7FD1CE01, 0x7FD1CE02
 
 
 class Block:
     """A GL buffer, and the buffer textures that view it."""
 
-    def __init__(self, buffer: moderngl.Buffer, host: Host | None = None) -> None:
+    def __init__(self, buffer: moderngl.Buffer, usage: int = 0, host: Host | None = None) -> None:
+        self.usage = usage
         self.buffer = buffer
         self.name = buffer.glo
         self.size = buffer.size
@@ -42,13 +46,13 @@ class Memory:
         self._spare: list[Block] = []
         self._spare_bytes = 0
 
-    def allocate(self, size: int) -> Block:
-        """A block of undefined content."""
+    def allocate(self, size: int, usage: int = raw.DYNAMIC_COPY) -> Block:
+        """A block of undefined content. `usage` tells the driver who will write it and read it."""
         size = size or 4  # GL has no empty buffers.
         if self.dropped:
             self.collect()
         for block in reversed(self._spare):
-            if block.size == size:
+            if block.size == size and block.usage == usage:
                 self._spare.remove(block)
                 self._spare_bytes -= size
                 return block
@@ -58,20 +62,25 @@ class Memory:
                 "one buffer can hold; work in smaller batches"
             )
         self._gl.check()
-        made = self._try_allocate(size)
+        made = self._create(raw.ARRAY_BUFFER, size, usage)
         if made is None:
             self.trim()
-            made = self._try_allocate(size)
+            made = self._create(raw.ARRAY_BUFFER, size, usage)
         if made is None:
             renderer = self._gl.renderer
             raise DeviceError(f"{renderer}: out of memory for an array of {size / 2**20:.0f} MiB")
         return made
 
-    def _try_allocate(self, size: int) -> Block | None:
-        block = Block(self._ctx.buffer(reserve=size))
-        if self._gl.take_error():
-            block.buffer.release()
+    def _create(self, target: int, size: int, usage: int, host: Host | None = None) -> Block | None:
+        gl = self._gl
+        name = gl.create(gl.GenBuffers)
+        gl.BindBuffer(target, name)
+        gl.BufferData(target, size, None if host is None else host.ctypes.data, usage)
+        gl.BindBuffer(target, 0)
+        if gl.take_error():
+            gl.delete(gl.DeleteBuffers, name)
             return None
+        block = Block(self._ctx.external_buffer(name, size), usage, host)
         self.blocks.add(block)
         return block
 
@@ -83,24 +92,20 @@ class Memory:
         if host.ctypes.data % alignment:
             return None
         gl.check()
-        target, name = raw.EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD, gl.create(gl.GenBuffers)
-        gl.BindBuffer(target, name)
-        gl.BufferData(target, host.nbytes, host.ctypes.data, raw.STREAM_DRAW)
-        gl.BindBuffer(target, 0)
-        if gl.take_error():
-            gl.delete(gl.DeleteBuffers, name)
-            return None
-        block = Block(self._ctx.external_buffer(name, host.nbytes), host)
-        self.blocks.add(block)
-        return block
+        target = raw.EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD
+        return self._create(target, host.nbytes, raw.STREAM_DRAW, host)
 
     def stand_in(self, host: Host) -> Block:
         """A block to read a contiguous array from: its own memory, or else a copy."""
         block = self.lend(host)
         if block is None:
-            block = self.allocate(host.nbytes)
+            block = self.allocate(host.nbytes, raw.STREAM_DRAW)
             self.write(block, host)
         return block
+
+    def landing(self, host: Host) -> Block:
+        """A block to write what `read` then brings to a contiguous array."""
+        return self.lend(host) or self.allocate(host.nbytes, raw.STREAM_READ)
 
     def write(self, block: Block, host: Host) -> None:
         """Copy from a contiguous array."""
@@ -111,8 +116,26 @@ class Memory:
         """Make a contiguous array hold what the device wrote to `block`."""
         if block.host is host:
             self._ctx.finish()
-        elif host.size:
-            block.buffer.read_into(host)
+        elif not host.size:
+            return
+        elif self._traits.maps_to_read:
+            block.buffer.read_into(host)  # It raises if the mapping fails.
+        else:
+            self._fetch(block, host)
+
+    def _fetch(self, block: Block, host: Host) -> None:
+        """A driver that was reset may ignore the call, and report nothing."""
+        gl, last = self._gl, ctypes.c_uint32.from_buffer(host.data, host.nbytes - 4)
+        gl.BindBuffer(raw.ARRAY_BUFFER, block.name)
+        for mark in _MARKS:
+            last.value = mark
+            gl.GetBufferSubData(
+                raw.ARRAY_BUFFER, 0, host.nbytes, ctypes.byref(last, 4 - host.nbytes)
+            )
+            if last.value != mark:
+                return
+        gl.check()
+        raise DeviceError(f"{gl.renderer}: nothing was read back; the driver may have been reset")
 
     def free(self, block: Block) -> None:
         if not block.reusable or block.size > SPARE_BYTES:
@@ -149,8 +172,8 @@ class Memory:
             gl.delete(gl.DeleteTextures, texture)
         if block.host is not None:
             self._ctx.finish()
-            gl.delete(gl.DeleteBuffers, block.name)
-            block.host = None
+        gl.delete(gl.DeleteBuffers, block.name)
+        block.host = None
         block.buffer.release()
 
 

@@ -4,7 +4,6 @@ import ctypes
 import sys
 from collections.abc import Callable
 from ctypes import c_float, c_int, c_int64, c_ssize_t, c_ubyte, c_uint, c_void_p
-from typing import Any
 
 import moderngl
 
@@ -21,15 +20,18 @@ COLOR_BUFFER_BIT = 0x4000
 CULL_FACE = 0x0B44
 CURRENT_PROGRAM = 0x8B8D
 DEPTH = 0x1801
+DEPTH_ATTACHMENT = 0x8D00
 DEPTH_FUNC = 0x0B74
 DEPTH_TEST = 0x0B71
 DEPTH_WRITEMASK = 0x0B72
 DRAW_FRAMEBUFFER = 0x8CA9
 DRAW_FRAMEBUFFER_BINDING = 0x8CA6
+DYNAMIC_COPY = 0x88EA
 ELEMENT_ARRAY_BUFFER = 0x8893
 EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD = 0x9160
 FILL = 0x1B02
 FLOAT = 0x1406
+FRAMEBUFFER = 0x8D40
 FRONT_AND_BACK = 0x0408
 FRONT_FACE = 0x0B46
 CCW = 0x0901
@@ -43,6 +45,7 @@ MAX_SHADER_STORAGE_BLOCK_SIZE = 0x90DE
 MAX_TEXTURE_BUFFER_SIZE = 0x8C2B
 MAX_TEXTURE_SIZE = 0x0D33
 NEAREST = 0x2600
+NONE = 0
 OUT_OF_MEMORY = 0x0505
 PIXEL_UNPACK_BUFFER = 0x88EC
 PIXEL_UNPACK_BUFFER_BINDING = 0x88EF
@@ -57,7 +60,9 @@ SCISSOR_BOX = 0x0C10
 SCISSOR_TEST = 0x0C11
 SHADER_STORAGE_BUFFER = 0x90D2
 SRGB8_ALPHA8 = 0x8C43
+STATIC_DRAW = 0x88E4
 STREAM_DRAW = 0x88E0
+STREAM_READ = 0x88E1
 TEXTURE0 = 0x84C0
 TEXTURE_2D = 0x0DE1
 TEXTURE_BUFFER = 0x8C2A
@@ -84,7 +89,7 @@ ERRORS = {
     0x0507: "GL_CONTEXT_LOST",
 }
 
-_ARGUMENTS: dict[str, tuple[Any, ...]] = {
+_ARGUMENTS: dict[str, tuple[type, ...]] = {
     "ActiveTexture": (c_uint,),
     "BeginTransformFeedback": (c_uint,),
     "BindBuffer": (c_uint, c_uint),
@@ -100,6 +105,7 @@ _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "BufferData": (c_uint, c_ssize_t, c_void_p, c_uint),
     "ClearBufferfv": (c_uint, c_int, ctypes.POINTER(c_float)),
     "DeleteBuffers": (c_int, c_void_p),
+    "DeleteFramebuffers": (c_int, c_void_p),
     "DeleteTextures": (c_int, c_void_p),
     "DeleteVertexArrays": (c_int, c_void_p),
     "DepthFunc": (c_uint,),
@@ -107,14 +113,18 @@ _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "Disable": (c_uint,),
     "DrawArrays": (c_uint, c_int, c_int),
     "DrawArraysInstanced": (c_uint, c_int, c_int, c_int),
+    "DrawBuffer": (c_uint,),
     "DrawElementsInstanced": (c_uint, c_int, c_uint, c_void_p, c_int),
     "Enable": (c_uint,),
     "EndTransformFeedback": (),
     "Flush": (),
+    "FramebufferTexture": (c_uint, c_uint, c_uint, c_int),
     "FrontFace": (c_uint,),
     "GenBuffers": (c_int, c_void_p),
+    "GenFramebuffers": (c_int, c_void_p),
     "GenTextures": (c_int, c_void_p),
     "GenVertexArrays": (c_int, c_void_p),
+    "GetBufferSubData": (c_uint, c_ssize_t, c_ssize_t, c_void_p),
     "GetError": (),
     "GetInteger64i_v": (c_uint, c_uint, c_void_p),
     "GetIntegerv": (c_uint, c_void_p),
@@ -122,6 +132,7 @@ _ARGUMENTS: dict[str, tuple[Any, ...]] = {
     "IsEnabled": (c_uint,),
     "IsTexture": (c_uint,),
     "PolygonMode": (c_uint, c_uint),
+    "ReadBuffer": (c_uint,),
     "Scissor": (c_int, c_int, c_int, c_int),
     "TexBuffer": (c_uint, c_uint, c_uint),
     "TexImage2D": (c_uint, *[c_int] * 5, c_uint, c_uint, c_void_p),
@@ -143,7 +154,7 @@ class Calls:
     """`calls.TexBuffer(...)` is `glTexBuffer(...)`, found by moderngl's own loader."""
 
     def __init__(self, ctx: moderngl.Context) -> None:
-        self._load = ctx.mglo._context.load_opengl_function
+        self._load = ctx.mglo._context.load_opengl_function  # noqa: SLF001
         self._integers = (c_int * 4)()
         self.renderer: str = ctx.info["GL_RENDERER"]
 

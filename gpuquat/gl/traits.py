@@ -1,5 +1,6 @@
 """All that we ask or assume about a driver. No other module looks at a renderer's name."""
 
+import sys
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,6 +9,11 @@ import moderngl
 from gpuquat.gl import raw
 
 Stage = Literal["compute", "vertex"]
+
+# What to ask for, in turn: NVIDIA gives exactly the version that is asked. 4.3 has compute shaders,
+# and 4.0 three-float texels and several feedback buffers. macOS gives its best whatever is asked.
+COMPUTE_VERSION = 430
+VERSIONS = (330,) if sys.platform == "darwin" else (COMPUTE_VERSION, 400, 330)
 
 # The smallest numbers that any driver may have, for limits where more would gain nothing.
 MAX_WORK_GROUPS = 65_535
@@ -23,6 +29,11 @@ MAX_ITERATIONS = 65_535
 # Windows resets a card that spends two seconds on one submission. Work is counted in texels
 # fetched: a card that fetched only 10^9 a second would take a quarter of a second over this.
 MAX_WORK = 2**28
+
+# What works anywhere, in place of a trait that a driver claims and `probe` finds wanting. softpipe
+# lists three-float texels and reads zeros; it also splits a draw of more than 4,096 vertices, and
+# counts gl_VertexID from 0 in each part.
+SAFE_TRAITS = {"rgb_texels": False, "max_tasks": 4096, "lend_alignment": 0}
 
 _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "basic render", "swiftshader")
 
@@ -47,13 +58,14 @@ class Traits:
     maps_to_read: bool  # Whether mapping a buffer reads it faster than glGetBufferSubData.
     lanes: int  # The invocations that take neighbouring rows.
     light_turns: int  # The rows that one invocation of a light kernel takes.
+    wide_stores: bool  # Whether storing floats in pairs, as doubles, was measured to be faster.
 
     @classmethod
     def of(cls, ctx: moderngl.Context, gl: raw.Calls, stage: Stage) -> "Traits":
-        """`ctx` must be current."""
+        """What the driver claims. `ctx` must be current."""
         renderer, vendor = ctx.info["GL_RENDERER"], ctx.info["GL_VENDOR"]
         # A renderer such as "zink (llvmpipe)" has other memory and another compiler in between.
-        llvmpipe, softpipe = renderer.startswith("llvmpipe"), "softpipe" in renderer
+        llvmpipe, software = renderer.startswith("llvmpipe"), is_software(renderer)
         if stage == "compute":
             # Some drivers report a size past 2**31, which comes back negative.
             output_bytes = gl.integer(raw.MAX_SHADER_STORAGE_BLOCK_SIZE) % 2**32
@@ -61,23 +73,22 @@ class Traits:
         else:
             output_bytes, outputs = MAX_OUTPUT_BYTES, 4 if ctx.version_code >= 400 else 1
         return cls(
-            software=is_software(renderer),
+            software=software,
             max_texels=gl.integer(raw.MAX_TEXTURE_BUFFER_SIZE),
             max_texture_size=gl.integer(raw.MAX_TEXTURE_SIZE),
-            # softpipe splits a longer draw, and counts gl_VertexID from 0 in each part.
-            max_tasks=4096 if softpipe and stage == "vertex" else MAX_WORK_GROUPS * GROUP_SIZE,
+            max_tasks=MAX_WORK_GROUPS * GROUP_SIZE,
             max_output_bytes=min(output_bytes, MAX_OUTPUT_BYTES),
             max_outputs=outputs,
             # Nothing resets a software renderer.
-            max_work=2**62 if is_software(renderer) else MAX_WORK,
-            # softpipe lists the extension, and reads zeros.
-            rgb_texels="GL_ARB_texture_buffer_object_rgb32" in ctx.extensions and not softpipe,
+            max_work=2**62 if software else MAX_WORK,
+            rgb_texels="GL_ARB_texture_buffer_object_rgb32" in ctx.extensions,
             # llvmpipe reads a vec4 with one aligned load. On a card, pinned memory is read across
             # the bus and must be whole pages.
             lend_alignment=16 if llvmpipe and "GL_AMD_pinned_memory" in ctx.extensions else 0,
             # As Dolphin found: mapping is very slow on NVIDIA, and the faster way on AMD's driver.
-            maps_to_read=vendor.startswith(("ATI Technologies", "Advanced Micro Devices")),
+            maps_to_read=software or vendor.startswith("ATI Technologies"),
             # llvmpipe runs 8 invocations together, and starting them costs a light kernel's work.
             lanes=8,
             light_turns=16 if llvmpipe else 1,
+            wide_stores=llvmpipe and stage == "compute",
         )

@@ -8,20 +8,23 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import glfw
 import moderngl
 from PIL import Image
 
 from gpuquat._errors import EXPECTED, DeviceError, explain, needs_extra, printable
-from gpuquat.gl import Device, raw
+from gpuquat.gl import Device, context_of, raw
+from gpuquat.gl.traits import VERSIONS
 from gpuquat.render import movies
 from gpuquat.rig import Method, Model
 from gpuquat.viewer.stage import MODES, SHORTCUTS, Stage
 
 if TYPE_CHECKING:
     from gpuquat.viewer.panel import Panel
+
+Window = object  # glfw's handle, which we only hand back.
 
 _DEGREES_A_HEIGHT = 240
 _ZOOM_A_NOTCH = 1.12
@@ -53,22 +56,24 @@ def show(
 
 
 @contextlib.contextmanager
-def open_window(size: tuple[int, int]) -> Iterator[tuple[Any, moderngl.Context]]:
+def open_window(size: tuple[int, int]) -> Iterator[tuple[Window, moderngl.Context]]:
     advice = "To draw without a window, use 'gpuquat render'"
     with warnings.catch_warnings():  # glfw warns of each failure, and we raise it.
         warnings.simplefilter("ignore", glfw.GLFWError)
         if not glfw.init():
             raise DeviceError(f"there is no display to open a window on. {advice}")
         for hint, value in (
-            (glfw.CONTEXT_VERSION_MAJOR, 3),
-            (glfw.CONTEXT_VERSION_MINOR, 3),
             (glfw.OPENGL_PROFILE, glfw.OPENGL_CORE_PROFILE),
             (glfw.OPENGL_FORWARD_COMPAT, True),
             (glfw.SCALE_TO_MONITOR, True),
             (glfw.SAMPLES, 4),
         ):
             glfw.window_hint(hint, value)
-        window = glfw.create_window(*size, "gpuquat", None, None)
+        for version in VERSIONS:
+            glfw.window_hint(glfw.CONTEXT_VERSION_MAJOR, version // 100)
+            glfw.window_hint(glfw.CONTEXT_VERSION_MINOR, version // 10 % 10)
+            if window := glfw.create_window(*size, "gpuquat", None, None):
+                break
     try:
         if not window:
             raise DeviceError(f"the display gives no OpenGL 3.3 window. {advice}")
@@ -86,7 +91,7 @@ def open_window(size: tuple[int, int]) -> Iterator[tuple[Any, moderngl.Context]]
 class Viewer:
     def __init__(
         self,
-        window: Any,
+        window: Window,
         ctx: moderngl.Context,
         device: Device,
         stage: Stage,
@@ -127,7 +132,7 @@ class Viewer:
 
     def _save(self, screenshot: Path, size: tuple[int, int]) -> None:
         # Reading the window itself gives one sample of each pixel on some drivers.
-        plain, gl = self._ctx.simple_framebuffer(size), self._device._context.gl
+        plain, gl = self._ctx.simple_framebuffer(size), context_of(self._device).gl
         gl.BindFramebuffer(raw.READ_FRAMEBUFFER, 0)
         gl.BindFramebuffer(raw.DRAW_FRAMEBUFFER, plain.glo)
         gl.BlitFramebuffer(0, 0, *size, 0, 0, *size, raw.COLOR_BUFFER_BIT, raw.NEAREST)
@@ -145,7 +150,7 @@ class Viewer:
         if panel:
             panel.draw(self.stage, size, elapsed, self.problem)
 
-    def _on_key(self, window: Any, key: int, scancode: int, action: int, modifiers: int) -> None:
+    def _on_key(self, window: Window, key: int, scancode: int, action: int, modifiers: int) -> None:
         if action == glfw.RELEASE:
             return
         if key == glfw.KEY_ESCAPE:
@@ -155,7 +160,7 @@ class Viewer:
         elif key in _ACTIONS:
             _ACTIONS[key](self.stage)
 
-    def _on_button(self, window: Any, button: int, action: int, modifiers: int) -> None:
+    def _on_button(self, window: Window, button: int, action: int, modifiers: int) -> None:
         pressed, panel = action == glfw.PRESS, self._shown_panel
         if panel and button <= glfw.MOUSE_BUTTON_MIDDLE:
             panel.click(button, pressed)
@@ -163,7 +168,7 @@ class Viewer:
         if pressed and not (panel and (panel.wants_pointer or self._pointer[0] < panel.width)):
             self._dragging = glfw.MOUSE_BUTTON_RIGHT if modifiers & glfw.MOD_SHIFT else button
 
-    def _on_move(self, window: Any, x: float, y: float) -> None:
+    def _on_move(self, window: Window, x: float, y: float) -> None:
         # On macOS and Wayland the pointer is in points, which may be several pixels.
         height = max(glfw.get_framebuffer_size(window)[1], 1)
         density = height / max(glfw.get_window_size(window)[1], 1)
@@ -179,13 +184,13 @@ class Viewer:
         elif self._dragging is not None:
             self.stage.move_camera(lambda camera: camera.pan(-right, down))
 
-    def _on_scroll(self, window: Any, sideways: float, notches: float) -> None:
+    def _on_scroll(self, window: Window, sideways: float, notches: float) -> None:
         if (panel := self._shown_panel) and panel.wants_pointer:
             panel.scroll(notches)
         else:
             self.stage.move_camera(lambda camera: camera.zoom(_ZOOM_A_NOTCH**notches))
 
-    def on_drop(self, window: Any, paths: list[str]) -> None:
+    def on_drop(self, window: Window, paths: list[str]) -> None:
         """A file that cannot be opened leaves the one that is showing."""
         path = Path(paths[0])
         try:

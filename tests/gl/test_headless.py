@@ -30,7 +30,7 @@ def machine(monkeypatch, renderers):
 )
 def test_a_card_is_preferred(monkeypatch, renderers, chosen):
     machine(monkeypatch, renderers)
-    assert headless.open_context(None)[1] == chosen
+    assert headless.open_context(None).place == chosen
 
 
 def test_no_working_device_says_why(monkeypatch):
