@@ -3,25 +3,30 @@
 import ctypes
 import functools
 import weakref
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
 
 import moderngl
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from gpuquat.gl import Array, Device, GpuArray, Shader, raw, texels, to_device
+from gpuquat.gl import Array, Device, GpuArray, Shader, context_of, raw, texels, to_device
+from gpuquat.gl.context import Releasable
 from gpuquat.gl.device import block_of
 from gpuquat.gl.program import Program, declared_types
 from gpuquat.gl.state import Rectangle
 from gpuquat.gl.traits import MAX_INPUTS
 from gpuquat.rig import Texture
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Releasable)
+S = TypeVar("S", np.uint8, np.float32)
 
-# Buffers take the units from 0; these two are the last that every driver has.
-COLOR_UNIT, SHADOW_UNIT = MAX_INPUTS - 2, MAX_INPUTS - 1
+# Buffers take the units from 0. Every driver has at least 48 for all its stages together.
+COLOR_UNIT, SHADOW_UNIT = MAX_INPUTS, MAX_INPUTS + 1
+# The texels that shading a pixel fetches, allowing for a few layers of surface.
+_PIXEL_COST = 32
+_MODES = {1: raw.POINTS, 2: raw.LINES, 3: raw.TRIANGLES}
 _WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
 
 
@@ -30,7 +35,7 @@ class Canvas:
 
     def __init__(self, device: Device, indices: GpuArray) -> None:
         self._device = device
-        self.context = context = device._context
+        self.context = context = context_of(device)
         self._indices = indices
         gl = context.gl
         self._vertex_array = gl.create(gl.GenVertexArrays)
@@ -41,9 +46,12 @@ class Canvas:
         ]
         self.release = weakref.finalize(self, context.chores.extend, self._releases)
         context.dependents.add(self)
+        # For samplers with nothing to show. Apple's driver complains of one that has no texture.
+        self.no_color = self._own(self._prepare().texture((1, 1), 4, bytes(4)))
+        self.no_shadow = self.depth_texture(1)
 
     def _own(self, made: T) -> T:
-        self._releases.append(made.release)  # type: ignore[attr-defined]
+        self._releases.append(made.release)
         return made
 
     def _prepare(self) -> moderngl.Context:
@@ -62,11 +70,22 @@ class Canvas:
         self.context.gl.check()
         return self._own(ctx.framebuffer([color], depth))
 
-    def shadow_map(self, size: int) -> tuple[moderngl.Framebuffer, moderngl.Texture]:
-        ctx = self._prepare()
-        depth = self._own(ctx.depth_texture((size, size)))
+    def depth_texture(self, side: int) -> moderngl.Texture:
+        depth = self._own(self._prepare().depth_texture((side, side)))
         depth.compare_func, depth.filter = "<=", (moderngl.LINEAR, moderngl.LINEAR)
-        return self._own(ctx.framebuffer([], depth)), depth
+        return depth
+
+    def depth_target(self, depth: moderngl.Texture) -> int:
+        """A framebuffer of depth alone. moderngl's keeps a read buffer, which 3.3 forbids."""
+        gl = self.context.gl
+        name = gl.create(gl.GenFramebuffers)
+        self._releases.append(functools.partial(gl.delete, gl.DeleteFramebuffers, name))
+        self.context.state.keep_framebuffers()
+        gl.BindFramebuffer(raw.FRAMEBUFFER, name)
+        gl.FramebufferTexture(raw.FRAMEBUFFER, raw.DEPTH_ATTACHMENT, depth.glo, 0)
+        gl.DrawBuffer(raw.NONE)
+        gl.ReadBuffer(raw.NONE)
+        return name
 
     def texture(self, image: Image.Image, source: Texture) -> moderngl.Texture:
         ctx, largest = self._prepare(), self.context.traits.max_texture_size
@@ -83,9 +102,10 @@ class Canvas:
             self.context.gl.TexParameteri(raw.TEXTURE_2D, axis, _WRAPS[wrap])
         return texture
 
-    def aim(self, framebuffer: moderngl.Framebuffer, viewport: Rectangle | None = None) -> None:
-        self.context.state.framebuffer(framebuffer.glo)
-        self.context.state.viewport(viewport or (0, 0, *framebuffer.size))
+    def aim(self, framebuffer: int, viewport: Rectangle) -> None:
+        self.context.state.framebuffer(framebuffer)
+        self.context.state.viewport(viewport)
+        self.context.spend(viewport[2] * viewport[3] * _PIXEL_COST)
 
     def clear(self, color: tuple[float, ...] | None) -> None:
         """Clear the depth, and the colour if one is given."""
@@ -119,24 +139,37 @@ class Canvas:
         context.gl.BindVertexArray(self._vertex_array)
         return program
 
-    def draw_indexed(self, corners: int, first: int, count: int, instances: int) -> None:
-        mode = {1: raw.POINTS, 2: raw.LINES, 3: raw.TRIANGLES}[corners]
-        self.context.gl.DrawElementsInstanced(mode, count, raw.UNSIGNED_INT, 4 * first, instances)
+    def draw_indexed(self, corners: int, first: int, count: int, instances: int, cost: int) -> None:
+        """`cost` is the texels that a vertex fetches."""
+        draw = self.context.gl.DrawElementsInstanced
+        for start, length in self._pieces(corners, count, instances * cost):
+            draw(_MODES[corners], length, raw.UNSIGNED_INT, 4 * (first + start), instances)
 
-    def draw_triangles(self, vertices: int, instances: int = 1) -> None:
-        self.context.gl.DrawArraysInstanced(raw.TRIANGLES, 0, vertices, instances)
+    def draw_triangles(self, vertices: int, instances: int = 1, cost: int = 1) -> None:
+        for start, length in self._pieces(3, vertices, instances * cost):
+            self.context.gl.DrawArraysInstanced(raw.TRIANGLES, start, length, instances)
+
+    def _pieces(self, corners: int, count: int, cost: int) -> Iterator[tuple[int, int]]:
+        """Runs of whole primitives, none of which is more work than one submission may be."""
+        most = corners * max(self.context.traits.max_work // max(corners * cost, 1), 1)
+        for start in range(0, count, most):
+            length = min(most, count - start)
+            self.context.spend(length * cost)
+            yield start, length
 
     def resolve(self, source: moderngl.Framebuffer, destination: moderngl.Framebuffer) -> None:
         """Average the samples of each pixel."""
-        self.aim(destination)
         whole = 0, 0, *source.size
+        self.aim(destination.glo, whole)
         self.context.gl.BindFramebuffer(raw.READ_FRAMEBUFFER, source.glo)
         self.context.gl.BlitFramebuffer(*whole, *whole, raw.COLOR_BUFFER_BIT, raw.NEAREST)
 
-    def read(self, framebuffer: moderngl.Framebuffer, components: int, dtype: str) -> NDArray[Any]:
+    def read(
+        self, framebuffer: moderngl.Framebuffer, components: int, dtype: type[S]
+    ) -> NDArray[S]:
         """The pixels, top row first."""
         self.context.state.keep_framebuffers()
         width, height = framebuffer.size
-        pixels = np.empty((height, width, components), "u1" if dtype == "f1" else dtype)
-        framebuffer.read_into(pixels, components=components, dtype=dtype)
+        pixels = np.empty((height, width, components), dtype)
+        framebuffer.read_into(pixels, components=components, dtype=f"f{pixels.itemsize}")
         return pixels[::-1].copy()

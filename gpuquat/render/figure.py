@@ -1,7 +1,6 @@
 """One model's meshes and bones, ready to draw."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import moderngl
 import numpy as np
@@ -13,6 +12,7 @@ from gpuquat.animation.skinning import Deformation
 from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.gl import Array, Device, raw
+from gpuquat.gl.program import Uniforms
 from gpuquat.render import looks
 from gpuquat.render.canvas import COLOR_UNIT, Canvas
 from gpuquat.rig import Model, Texture, rig_of
@@ -20,7 +20,7 @@ from gpuquat.rig.surface import Part
 
 # The passes, as `render/passes.glsl` numbers them.
 COLOR, SHADOW, GEOMETRY, WIRE = range(4)
-_BONE_VERTICES = 24
+_BONE_VERTICES, _BONE_COST = 24, 10
 
 
 class Posed(NamedTuple):
@@ -35,8 +35,10 @@ class _Batch(NamedTuple):
     corners: int
     first: int
     length: int
-    texture: moderngl.Texture | None
-    uniforms: dict[str, Any]
+    cost: int
+    blends: bool
+    texture: moderngl.Texture
+    uniforms: Uniforms
 
 
 class Figure:
@@ -69,7 +71,12 @@ class Figure:
         corners = primitive.indices.shape[1]
         texture = self._texture(material.texture) if material.texture else None
         uniforms = looks.material_uniforms(part) | {"textured": texture is not None}
-        return _Batch(corners, first, primitive.indices.size, texture, uniforms)
+        # What a vertex fetches: at most a matrix for an influence, and three texels for a target.
+        correctives = rig_of(self._model).correctives
+        targets = len(part.mesh.morphs) + (len(correctives.displacements) if correctives else 0)
+        cost = 8 + 5 * self._model.weights.shape[1] + 3 * targets
+        blends, shown = material.alpha_mode == "BLEND", texture or self.canvas.no_color
+        return _Batch(corners, first, primitive.indices.size, cost, blends, shown, uniforms)
 
     def _texture(self, source: Texture) -> moderngl.Texture | None:
         key = source.data, source.wrap, source.smooth
@@ -87,7 +94,7 @@ class Figure:
         self,
         posed: Posed,
         which_pass: int,
-        uniforms: Mapping[str, Any],
+        uniforms: Uniforms,
         heat_joint: int | None = None,
     ) -> None:
         if not len(self._model.positions):
@@ -99,26 +106,26 @@ class Figure:
             defines | {"PASS": which_pass, "HEAT": heat_joint is not None},
             inputs | self._tables,
         )
-        program.set({**counts, **uniforms, "heat_joint": heat_joint})
+        program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
         for batch in self._batches:
-            blend = which_pass == WIRE or (
-                which_pass == COLOR and batch.uniforms["alpha_mode"] == looks.ALPHA_MODES["BLEND"]
-            )
+            blend = which_pass == WIRE or (which_pass == COLOR and batch.blends)
             state.raster(
                 depth_test=True,
                 depth_write=which_pass != WIRE,
                 blend=blend,
                 outline=which_pass == WIRE,
             )
-            state.texture(COLOR_UNIT, raw.TEXTURE_2D, batch.texture.glo if batch.texture else 0)
+            state.texture(COLOR_UNIT, raw.TEXTURE_2D, batch.texture.glo)
             program.set(batch.uniforms)
-            canvas.draw_indexed(batch.corners, batch.first, batch.length, posed.instances)
+            canvas.draw_indexed(
+                batch.corners, batch.first, batch.length, posed.instances, batch.cost
+            )
 
     def draw_bones(
         self,
         posed: Posed,
         which_pass: int,
-        uniforms: Mapping[str, Any],
+        uniforms: Uniforms,
         heat_joint: int | None = None,
     ) -> None:
         if not (count := len(self._bones["bone_ends"])):
@@ -136,4 +143,4 @@ class Figure:
             }
         )
         self.canvas.context.state.raster(depth_test=True, depth_write=True, blend=False)
-        self.canvas.draw_triangles(count * _BONE_VERTICES, posed.instances)
+        self.canvas.draw_triangles(count * _BONE_VERTICES, posed.instances, _BONE_COST)

@@ -80,17 +80,19 @@ class Renderer:
         device: Device | None = None,
     ) -> None:
         self._device = gl.require_device(device, "rendering")
-        largest = self._device._context.traits.max_texture_size
+        self._context = gl.context_of(self._device)
+        largest = self._context.traits.max_texture_size
         if len(size) != 2 or not all(0 < operator.index(side) <= largest for side in size):
             raise ValueError(f"size must be a width and a height from 1 to {largest}, got {size}")
         self._size = int(size[0]), int(size[1])
         self._samples = operator.index(samples)
         self._animator = Animator(model, device=self._device)
         self._extent = _Extent(self._animator)
-        with self._device._context:
+        with self._context:
             self._figure = Figure(model, self._device)
             self._canvas = self._figure.canvas
-            self._shadow_target, self._shadow_map = self._canvas.shadow_map(SHADOW_MAP_SIZE)
+            self._shadow_map = self._canvas.depth_texture(SHADOW_MAP_SIZE)
+            self._shadow_target = self._canvas.depth_target(self._shadow_map)
         self._framebuffer = functools.cache(functools.partial(self._canvas.framebuffer, self._size))
 
     @property
@@ -126,19 +128,20 @@ class Renderer:
     ) -> Picture:
         """Draw to arrays. The default camera frames the whole clip, or all the instances."""
         canvas = self._canvas
-        with self._device._context:
+        with self._context:
             smooth, plain = self._framebuffer(samples=self._samples), self._framebuffer()
             posed, uniforms = self._draw(
                 smooth, (0, 0, *self._size), subject, time, camera, style, True
             )
             canvas.resolve(smooth, plain)
-            color = canvas.read(plain, 3, "f1")
+            color = canvas.read(plain, 3, np.uint8)
             if not (depth or normals or mask):
                 return Picture(color=color)
-            canvas.aim(target := self._framebuffer(dtype="f4"))
+            target = self._framebuffer(dtype="f4")
+            canvas.aim(target.glo, (0, 0, *self._size))
             canvas.clear((0, 0, 0, 0))
             self._draw_solid(posed, GEOMETRY, uniforms)
-            geometry = canvas.read(target, 4, "f4")
+            geometry = canvas.read(target, 4, np.float32)
         return Picture(
             color=color,
             depth=geometry[..., 3].copy() if depth else None,
@@ -164,7 +167,7 @@ class Renderer:
         """
         if not isinstance(framebuffer, moderngl.Framebuffer):
             raise TypeError(f"expected a moderngl.Framebuffer, got {type(framebuffer).__name__}")
-        with self._device._context as context:
+        with self._context as context:
             if framebuffer.ctx is not context.ctx:
                 raise DeviceError(
                     "the framebuffer belongs to another context: give the Renderer "
@@ -183,7 +186,7 @@ class Renderer:
         camera: Camera | None,
         style: Style | None,
         clear: bool,
-    ) -> tuple[Posed, dict[str, Any]]:
+    ) -> tuple[Posed, Uniforms]:
         style, canvas, model = style or Style(), self._canvas, self._animator.model
         aspect = viewport[2] / viewport[3]
         heat_joint = None if style.weights is None else model.joint_index(style.weights)
@@ -202,14 +205,14 @@ class Renderer:
         uniforms = {**scenery(camera, aspect, self._extent.size, floor), "shadows": style.shadows}
 
         if style.shadows:
-            canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, 0)
-            canvas.aim(self._shadow_target)
+            canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, canvas.no_shadow.glo)
+            canvas.aim(self._shadow_target, (0, 0, SHADOW_MAP_SIZE, SHADOW_MAP_SIZE))
             canvas.clear(None)
             self._draw_solid(
                 posed, SHADOW, uniforms | {"view_projection": uniforms["sun_projection"]}
             )
         canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, self._shadow_map.glo)
-        canvas.aim(framebuffer, viewport)
+        canvas.aim(framebuffer.glo, viewport)
         if clear:
             canvas.clear((*style.background, 1))
         if style.ground:
@@ -239,7 +242,7 @@ class Renderer:
         flesh = np.ptp(self._extent.outline(None), axis=(0, 1)).max() / 6
         return np.asarray(joints + flesh * np.vstack([np.eye(3), -np.eye(3)]))
 
-    def _draw_solid(self, posed: Posed, which_pass: int, uniforms: dict[str, Any]) -> None:
+    def _draw_solid(self, posed: Posed, which_pass: int, uniforms: Uniforms) -> None:
         has_mesh = len(self._animator.model.positions)
         (self._figure.draw_meshes if has_mesh else self._figure.draw_bones)(
             posed, which_pass, uniforms

@@ -108,6 +108,10 @@ class Shot:
             self._fitted = aspect, self._framing(self._points, aspect=aspect)
         return self._fitted[1]
 
+    def travel(self, times: Floats) -> Floats:
+        """What `carry` adds to a camera's target, (N, 3)."""
+        return np.zeros((len(times), 3)) if self._track is None else self._track.at(times)
+
     def carry(self, camera: Camera, time: float) -> Camera:
         if self._track is None:
             return camera

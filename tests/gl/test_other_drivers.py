@@ -17,7 +17,9 @@ def without_compute(version):
     return {
         "MESA_GL_VERSION_OVERRIDE": version,
         "MESA_GLSL_VERSION_OVERRIDE": version.replace(".", "") + "0",
-        "MESA_EXTENSION_OVERRIDE": "-GL_ARB_compute_shader",
+        # Plain 3.3 lacks the extension that lets a framebuffer name a read buffer it has not.
+        "MESA_EXTENSION_OVERRIDE": "-GL_ARB_compute_shader"
+        + " -GL_ARB_ES2_compatibility" * (version == "3.3"),
     }
 
 

@@ -3,6 +3,8 @@ import pytest
 
 import gpuquat as gq
 from gpuquat import Camera, Renderer, Style
+from gpuquat.gl import context_of, raw
+from gpuquat.render.canvas import COLOR_UNIT, SHADOW_UNIT
 from tests.support import IDENTITY, assert_close, ry
 from tests.support.gltf import BVH, SQUARE, Gltf, png
 
@@ -173,3 +175,19 @@ def test_bad_arguments(gpu):
         Renderer(ROBOT, size=(0, 10**6), device=gpu)
     with pytest.raises(ValueError, match="no clip 'Fly'"):
         Renderer(ROBOT, size=(8, 8), device=gpu).render("Fly")
+
+
+def test_no_sampler_is_left_without_a_texture(gpu, monkeypatch):
+    calls, bound = context_of(gpu).gl, []
+    draw = calls.DrawElementsInstanced
+
+    def noted(*arguments):
+        for unit in COLOR_UNIT, SHADOW_UNIT:
+            calls.ActiveTexture(raw.TEXTURE0 + unit)
+            bound.append(calls.integer(raw.TEXTURE_BINDING[raw.TEXTURE_2D]))
+        draw(*arguments)
+
+    monkeypatch.setattr(calls, "DrawElementsInstanced", noted)
+    Renderer(ROBOT, size=(8, 8), device=gpu).render(depth=True)
+    assert len(bound) == 6
+    assert all(bound)
