@@ -1,69 +1,163 @@
 """`gpuquat doctor`"""
 
+import dataclasses
 import importlib.metadata
+import math
+import os
 import platform
+import statistics
+import sys
+import timeit
+from collections.abc import Callable, Iterator
+from typing import Annotated
 
+import msgspec
 import numpy as np
 import typer
 
 import gpuquat as gq
-from gpuquat.gl import headless
+from gpuquat._errors import printable
+from gpuquat.cli.selftest import CHECKS, Check
+from gpuquat.gl import context_of, headless
 from gpuquat.gl.default import wants_cpu
 from gpuquat.gl.traits import Stage
 
-# The bounds that the test suite holds the shaders to, for a unit vector and a model's size.
-_ROTATION_BOUND, _SKINNING_BOUND = 2e-6, 2e-5
+# The settings that change which driver answers, or how. A report holds no others.
+_SETTINGS = "GPUQUAT_DEVICE", "GLCONTEXT_", "MESA_", "GALLIUM_", "LIBGL_", "LP_", "__GL", "__EGL"
+# Larger than a processor's caches, and quick to move at any rate.
+_TRANSFER_BYTES = 2**25
 
 
-def doctor() -> None:
-    """Show the OpenGL devices, and check the one in use against the NumPy reference."""
+class Found(msgspec.Struct):
+    index: int
+    name: str = ""
+    version: str = ""
+    software: bool = False
+    in_use: bool = False
+    problem: str | None = None
+
+
+class Outcome(msgspec.Struct):
+    """`error` is null where the check raised, or gave NaN for a number."""
+
+    stage: Stage
+    name: str
+    bound: float
+    passed: bool = False
+    error: float | None = None
+    problem: str | None = None
+
+
+class Report(msgspec.Struct):
+    versions: dict[str, str]
+    platform: str
+    environment: dict[str, str]
+    devices: list[Found] = msgspec.field(default_factory=list)
+    stage: Stage | None = None
+    traits: dict[Stage, dict[str, int]] = msgspec.field(default_factory=dict)
+    checks: list[Outcome] = msgspec.field(default_factory=list)
+    bytes_a_second: dict[str, float] = msgspec.field(default_factory=dict)
+    problem: str | None = None
+    passed: bool = False
+
+
+def doctor(
+    json: Annotated[
+        bool, typer.Option("--json", help="Print a report to attach to a bug.")
+    ] = False,
+) -> None:
+    """Show the OpenGL devices, and test the one in use against the NumPy reference."""
     versions = {"gpuquat": gq.__version__, "Python": platform.python_version()}
-    versions |= {name: importlib.metadata.version(name) for name in ("numpy", "moderngl")}
-    print(", ".join(f"{name} {version}" for name, version in versions.items()))
-    if not (devices := headless.count_devices()):
-        raise gq.DeviceError(f"no OpenGL device was found. {headless.INSTALL_ADVICE}")
-    used = gq.default_device()
-    print("\nDevices")
-    for index in range(devices):
-        try:
-            with gq.Device(index) as device:
-                kind = "software" if device.is_software else "hardware"
-                mark = "  <- in use" if used and used.index == index else ""
-                print(f"  {index}  {device.name}: {kind}, OpenGL {device.version}{mark}")
-        except gq.DeviceError as error:
-            print(f"  {index}  unusable: {error}")
-    if used is None:
-        print("\nNo device is in use: the NumPy reference computes on the CPU.")
-        raise typer.Exit(0 if wants_cpu() else 1)
-    if used.is_software:
-        print("\nThis is a software renderer: it runs the same shaders, on the CPU.")
-
-    print(f"\nSelf-check (the {used.stage} stage is in use)")
-    stages: list[Stage] = ["compute", "vertex"] if used.stage == "compute" else ["vertex"]
-    passed = True
-    for stage in stages:
-        with gq.Device(used.index, stage=stage) as device:
-            for name, worst, bound in _checks(device):
-                passed &= worst <= bound
-                verdict = "ok" if worst <= bound else "FAILED"
-                print(f"  {stage:8}{name:14}off by {worst:.1e}  {verdict}")
-    if not passed:
+    versions |= {n: importlib.metadata.version(n) for n in ("numpy", "moderngl", "glcontext")}
+    settings = {name: value for name, value in os.environ.items() if name.startswith(_SETTINGS)}
+    report = Report(versions, platform.platform(), settings)
+    try:
+        for line in _examine(report):
+            # With --json they show progress, and how far a driver got if it crashes.
+            print(line, file=sys.stderr if json else sys.stdout, flush=True)
+    except gq.DeviceError as error:
+        if not json:
+            raise
+        report.problem = str(error)
+    if json:
+        print(msgspec.json.format(msgspec.json.encode(report)).decode())
+    if not report.passed:
         raise typer.Exit(1)
 
 
-def _checks(device: gq.Device) -> list[tuple[str, float, float]]:
-    a, b = gq.random((2, 4096), seed=0)
-    model, times = gq.demo_character(low_poly=True), np.linspace(0, 1, 5)
-    pairs = {
-        "slerp": (gq.slerp(a, b, 0.3, device=device), gq.reference.slerp(a, b, 0.3)),
-        "rotate": (gq.rotate(a, b[:, :3], device=device), gq.reference.rotate(a, b[:, :3])),
-    }
-    checks = [
-        (name, float(abs(ours - truth).max()), _ROTATION_BOUND)
-        for name, (ours, truth) in pairs.items()
-    ]
-    for method in "lbs", "dqs":
-        ours = gq.animate(model, "Run", times, method=method, device=device).positions
-        truth = gq.reference.animate(model, "Run", times, method=method).positions
-        checks.append((f"skinning {method}", float(abs(ours - truth).max()), _SKINNING_BOUND))
-    return checks
+def _examine(report: Report) -> Iterator[str]:
+    """Fill in the report, and tell of each finding as it comes."""
+    yield ", ".join(f"{name} {version}" for name, version in report.versions.items())
+    if not (count := headless.count_devices()):
+        raise gq.DeviceError(f"no OpenGL device was found. {headless.INSTALL_ADVICE}")
+    used = gq.default_device()
+    yield "\nDevices"
+    for index in range(count):
+        report.devices.append(found := _find(index, used))
+        kind, mark = "software" if found.software else "hardware", "  <- in use" * found.in_use
+        usable = f"{found.name}: {kind}, OpenGL {found.version}{mark}"
+        yield f"  {index}  {f'unusable: {found.problem}' if found.problem else usable}"
+    if used is None:
+        report.passed = wants_cpu()
+        yield "\nNo device is in use: the NumPy reference computes on the CPU."
+        return
+    if used.is_software:
+        yield "\nThis is a software renderer: it runs the same shaders, on the CPU."
+
+    report.stage = used.stage
+    yield f"\nSelf-test (the {used.stage} stage is in use)"
+    stages: list[Stage] = ["compute", "vertex"] if used.stage == "compute" else ["vertex"]
+    for stage in stages:
+        with gq.Device(used.index, stage=stage) as device:
+            report.traits[stage] = dataclasses.asdict(context_of(device).traits)
+            for check in CHECKS:
+                report.checks.append(outcome := _try(check, device))
+                finding = outcome.problem or f"off by {outcome.error:.1e}"
+                yield f"  {stage:9}{check.name:21}{finding}  {'ok' if outcome.passed else 'FAILED'}"
+
+    report.bytes_a_second = _rates(used)
+    yield "\n" + ", ".join(
+        f"{n} {rate / 1e9:.1f} GB/s" for n, rate in report.bytes_a_second.items()
+    )
+    failed = sum(not outcome.passed for outcome in report.checks)
+    report.passed = not failed
+    if failed:
+        yield f"\n{failed} of {len(report.checks)} checks failed. Please report it, with what"
+        yield "'gpuquat doctor --json' prints. GPUQUAT_DEVICE=cpu computes without the driver."
+    else:
+        yield f"\nAll {len(report.checks)} checks passed."
+
+
+def _find(index: int, used: gq.Device | None) -> Found:
+    try:
+        with gq.Device(index) as device:
+            in_use = used is not None and used.index == index
+            return Found(index, device.name, device.version, device.is_software, in_use)
+    except gq.DeviceError as error:
+        return Found(index, problem=str(error))
+
+
+def _try(check: Check, device: gq.Device) -> Outcome:
+    outcome = Outcome(device.stage, check.name, check.bound)
+    try:
+        error = check.error(device)
+    except Exception as raised:  # Whatever a driver provokes is a finding, and the rest still run.
+        outcome.problem = printable(f"{type(raised).__name__}: {raised}")
+    else:
+        outcome.passed = error <= check.bound
+        outcome.error, outcome.problem = (error, None) if error < math.inf else (None, "wrong NaN")
+    return outcome
+
+
+def _rates(device: gq.Device) -> dict[str, float]:
+    host = np.ones(_TRANSFER_BYTES // 4, np.float32)
+    array = device.array(host)
+
+    def upload() -> None:
+        array.write(host)
+        device.finish()
+
+    def rate(move: Callable[[], object]) -> float:
+        return round(host.nbytes / statistics.median(timeit.repeat(move, number=1, repeat=5)))
+
+    return {"upload": rate(upload), "read-back": rate(array.numpy)}

@@ -1,0 +1,71 @@
+"""A driver that keeps every uniform which glslang finds in use, and takes only legal GLSL.
+
+`pytest -p tests.support.strict` runs any test on it. Mesa removes more uniforms than others do; the
+rest are put back at location -1, to which GL lets anything be written.
+"""
+
+import functools
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import _moderngl
+import moderngl
+
+from gpuquat.gl.traits import MAX_INPUTS
+
+_ENDINGS = {"vertex_shader": "vert", "fragment_shader": "frag", "compute_shader": "comp"}
+_UNIFORM = re.compile(r"^(\w+): offset -1, type (\w+), size (\d+), index -1,.* stages (\d+)", re.M)
+_SAMPLERS = {0x8B5E, 0x8B62, 0x8DC2, 0x8DCA, 0x8DD0, 0x8DD2, 0x8DD8}
+
+
+@functools.cache
+def glslang(*stages):
+    """Its verdict on (stage, text) pairs, and the uniforms in use."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"shader.{_ENDINGS[stage]}") for stage, _ in stages]
+        for path, (_, text) in zip(paths, stages, strict=True):
+            path.write_text(text)
+        ran = subprocess.run(
+            ["glslangValidator", "-l", "-q", *paths], capture_output=True, text=True
+        )
+    assert ran.returncode == 0, ran.stdout
+    return [
+        (name, int(kind, 16), int(size), int(used_in))
+        for name, kind, size, used_in in _UNIFORM.findall(ran.stdout)
+    ]
+
+
+def _keep_uniforms(ctx, program, texts):
+    uniforms = glslang(*texts.items())
+    for stage in 1, 16, 32:  # glslang's bits for the vertex, fragment and compute stages.
+        samplers = [name for name, kind, _, bits in uniforms if kind in _SAMPLERS and bits & stage]
+        assert len(samplers) <= MAX_INPUTS, f"more samplers than a Mac has: {samplers}"
+    for name, kind, size, _ in uniforms:
+        if name not in program._members:
+            kept = _moderngl.make_uniform(name, kind, program.glo, -1, size, ctx.mglo)
+            program._members[name] = kept
+    return program
+
+
+def install(patch):
+    """`patch` is `setattr`, or a monkeypatch's."""
+    link, link_compute = moderngl.Context.program, moderngl.Context.compute_shader
+
+    def program(ctx, *arguments, **options):
+        texts = {stage: options[stage] for stage in _ENDINGS if stage in options}
+        linked = link(ctx, *arguments, **options)
+        # A user's own programs have includes that moderngl resolves.
+        ours = texts and not any("#include" in text for text in texts.values())
+        return _keep_uniforms(ctx, linked, texts) if ours else linked
+
+    def compute_shader(ctx, source):
+        return _keep_uniforms(ctx, link_compute(ctx, source), {"compute_shader": source})
+
+    patch(moderngl.Context, "program", program)
+    patch(moderngl.Context, "compute_shader", compute_shader)
+
+
+def pytest_configure():
+    install(setattr)
