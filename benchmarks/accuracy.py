@@ -93,6 +93,17 @@ def cases(count: int) -> dict[str, list[Case]]:
     log_times = np.cumsum(rng.uniform(0.005, 0.015, 300))
     log = single(np.sin(log_times[:, None, None] * 3 * axes(count // 64) + axes(count // 64)))
 
+    # The logarithm of a motion that goes the long way round has no bound.
+    dq_short = single(ref.dual.from_rotation_translation(ref.canonical(q), v))
+    steps = ref.slerp(track[0], track, 0.5) * rng.choice([-1, 1], (4, count, 1))
+    motions = single(ref.dual.from_rotation_translation(steps, v.reshape(4, count, 3)))
+    # Sets of six points that span space, or in every other set a plane.
+    corners = np.vstack([np.eye(3), -np.eye(3)]) + rng.uniform(-0.2, 0.2, (n // 4, 6, 3))
+    corners[::2, :, 2] = 0
+    points = single(ref.rotate(a[::4, None], 0.7 * corners))
+    turned = single(ref.rotate(q[::4, None], points) + rng.normal(0, 0.01, points.shape))
+    moved, set_weights = turned + v[::4, None] / 2, single(rng.uniform(0.5, 1, (n // 4, 6)))
+
     def as_rotation(result: Any) -> Any:
         return ref.to_matrix(result) * ref.norm(result)[..., None, None] / 2
 
@@ -118,7 +129,22 @@ def cases(count: int) -> dict[str, list[Case]]:
         "difference": [Case((a, b))],
         "exp": [Case((single(ref.log(q)),))],
         "log": [Case((q,))],
-        "power": [Case((q, t))],
+        "power": [Case((q, t)), Case((q, t), {"shortest": True})],
+        "canonical": [Case((q,))],
+        "to_mrp": [Case((q,))],
+        "from_mrp": [
+            Case((single(ref.to_mrp(q)),)),
+            Case((single(v * 10 ** (8 * t[:, None] - 4)),)),
+        ],
+        "align_vectors": [
+            Case((turned, points, *w), {}, as_rotation) for w in ((), (set_weights,))
+        ],
+        "fit_transform": [
+            Case(
+                (points, moved, *w), {}, lambda shift, turn, size: (shift, as_rotation(turn), size)
+            )
+            for w in ((), (set_weights, True))
+        ],
         "rotate": [Case((q, v)), Case((q, v), {"origin": w})],
         "angle_between": [Case((a, b))],
         "isclose": [
@@ -158,18 +184,29 @@ def cases(count: int) -> dict[str, list[Case]]:
             Case((s,), {}, as_rotation) for s in (single(ref.to_6d(q)), np.hstack([v, aligned]))
         ],
         "to_6d": [Case((q,))],
-        "from_euler": [Case((seq, euler(seq))) for seq in ORDERS],
+        "from_euler": [
+            *(Case((seq, euler(seq))) for seq in ORDERS),
+            Case(("y", angle)),
+            *(Case((seq, euler("xyz")[:, :2])) for seq in ("zx", "YZ")),
+        ],
         "to_euler": [to_euler(seq) for seq in ORDERS],
         "compose": [Case((v, q, scale))],
         "decompose": [
             Case((m,), {}, lambda shift, turn, size: (shift, as_rotation(turn), size))
-            for m in (matrix, matrix * single([1, -1, 1, 1]))
+            for m in (matrix, matrix * single([1, -1, 1, 1]), matrix * single([1, 0, 1, 1]))
         ],
         "slerp": [Case((a, b_clear, t)), Case((a, b_long, t), {"shortest": False})],
         "nlerp": [Case((a, b_clear, t)), Case((a, b_long, t), {"shortest": False})],
         "squad": [Case((*nearby, t)), Case((d, d, -d, d, t))],
         "unflip": [Case((track,))],
-        "resample": [Case((key_times, track, times), {"smooth": s}) for s in (False, True)],
+        "resample": [
+            *(Case((key_times, track, times), {"smooth": s}) for s in (False, True)),
+            # Keys seconds apart, so that the rates are of unit size.
+            *(
+                Case((6 * key_times, track, 6 * times), {"smooth": s, "rates": True} | frame)
+                for s, frame in zip((False, True), frames[::-1], strict=True)
+            ),
+        ],
         "integrate": [Case((q, rotvec, t), frame) for frame in frames],
         "angular_velocity": [Case((a, b_clear, 1.0), frame) for frame in frames],
         "integrate_samples": [Case((a[0], log, log_times), frame) for frame in frames],
@@ -181,6 +218,9 @@ def cases(count: int) -> dict[str, list[Case]]:
         "dual.inverse": [Case((dq_a,))],
         "dual.normalize": [Case((dq_a + single(0.1) * dq_b,))],
         "dual.transform_points": [Case((dq_a, w))],
+        "dual.exp": [Case((single(ref.dual.log(dq_short)),))],
+        "dual.log": [Case((dq_short,))],
+        "dual.blend": [Case((motions,)), Case((motions, [1, 2, 0, 0.5]))],
         "dual.sclerp": [Case((dq_a, dq_b, t))],
     }
 

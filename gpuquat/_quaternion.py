@@ -69,6 +69,10 @@ class Quaternion:
         return _one(_single.from_rotvec, rotvec, degrees=degrees)
 
     @staticmethod
+    def from_mrp(p: ArrayLike) -> "Quaternion":
+        return _one(_single.from_mrp, p)
+
+    @staticmethod
     def from_matrix(matrix: ArrayLike) -> "Quaternion":
         return _one(_single.from_matrix, matrix)
 
@@ -98,6 +102,9 @@ class Quaternion:
     def to_rotvec(self, *, degrees: bool = False) -> Floats:
         return _array(_single.to_rotvec, self, degrees=degrees)
 
+    def to_mrp(self) -> Floats:
+        return _array(_single.to_mrp, self)
+
     def to_matrix(self, *, size: Literal[3, 4] = 3) -> Floats:
         return _array(_single.to_matrix, self, size=size)
 
@@ -119,6 +126,9 @@ class Quaternion:
     def normalize(self) -> "Quaternion":
         return _one(_single.normalize, self)
 
+    def canonical(self) -> "Quaternion":
+        return _one(_single.canonical, self)
+
     def dot(self, other: ArrayLike) -> float:
         return float(_answer(_single.dot, self, other))
 
@@ -131,8 +141,8 @@ class Quaternion:
     def log(self) -> "Quaternion":
         return _one(_single.log, self)
 
-    def power(self, t: float) -> "Quaternion":
-        return _one(_single.power, self, t)
+    def power(self, t: float, *, shortest: bool = False) -> "Quaternion":
+        return _one(_single.power, self, t, shortest=shortest)
 
     def rotate(self, v: ArrayLike, *, origin: ArrayLike | None = None) -> Floats:
         return _array(_single.rotate, self, v, origin=origin)

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuquat._arrays import flag, one_of
 from gpuquat._vectors import ANY_AXIS, CLOSE_ANGLE
-from gpuquat.signatures.kinds import euler_axes, is_body_frame
+from gpuquat.signatures.kinds import euler_axes, euler_turns, is_body_frame
 
 Parts: TypeAlias = Sequence[float]
 UNUSUAL = (ArithmeticError, TypeError, ValueError)
@@ -133,8 +133,17 @@ def log(q: Parts) -> Parts:
     return x * angle, y * angle, z * angle, math.log(norm(q))
 
 
-def power(q: Parts, t: float) -> Parts:
-    x, y, z, w = log(q)
+def _positive(q: Parts) -> Parts:
+    x, y, z, w = q
+    return (0 - x, 0 - y, 0 - z, 0 - w) if (w or x or y or z) < 0 else (0 + x, 0 + y, 0 + z, 0 + w)
+
+
+def canonical(q: Parts) -> Parts:
+    return _positive(normalize(q))
+
+
+def power(q: Parts, t: float, shortest: bool) -> Parts:
+    x, y, z, w = log(_positive(q) if flag("shortest", shortest) else q)
     return exp((t * x, t * y, t * z, t * w))
 
 
@@ -166,6 +175,17 @@ def from_rotvec(rotvec: Parts, degrees: bool = False) -> Parts:
 def to_rotvec(q: Parts, degrees: bool = False) -> Parts:
     (x, y, z), angle = to_axis_angle(q, degrees)
     return x * angle, y * angle, z * angle
+
+
+def from_mrp(p: Parts) -> Parts:
+    axis, size = _polar(*p)
+    return _turn(axis, 2 * math.atan(size))
+
+
+def to_mrp(q: Parts) -> Parts:
+    x, y, z, w = normalize(q)
+    below = w - 1 if w < 0 else w + 1
+    return x / below, y / below, z / below
 
 
 def to_matrix(q: Parts, size: int = 3) -> Sequence[Parts]:
@@ -223,11 +243,11 @@ def to_6d(q: Parts) -> Parts:
     return x + y
 
 
-def from_euler(seq: str, angles: Parts, degrees: bool = False) -> Parts:
-    axes, intrinsic = euler_axes("seq", seq)
+def from_euler(seq: str, angles: Parts | float, degrees: bool = False) -> Parts:
+    axes, intrinsic = euler_turns("seq", seq)
     half = _radians(degrees) / 2
     q: Parts = (0.0, 0.0, 0.0, 1.0)
-    for axis, angle in zip(axes, angles, strict=True):
+    for axis, angle in zip(axes, angles if isinstance(angles, list) else [angles], strict=True):
         turn = [0.0, 0.0, 0.0, cos(angle * half)]
         turn[axis] = sin(angle * half)
         q = multiply(q, turn) if intrinsic else multiply(turn, q)

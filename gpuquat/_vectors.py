@@ -44,6 +44,11 @@ def align(q: Floats, to: ArrayLike) -> Floats:
     return np.where(dot(q, np.asarray(to)) < 0, -q, q)
 
 
+def positive(q: Floats) -> Floats:
+    """`q` or `-q`: the one in which the first of w, x, y and z that is not zero is positive."""
+    return np.where(dot(np.sign(q), np.array([4.0, 2, 1, 8])) < 0, -q, q) + 0.0
+
+
 def normal_to(a: Floats, b: Floats) -> Floats:
     """A unit vector along a x b. If they are parallel, any that is perpendicular to `a`."""
     a, b = unit(a, 0.0), unit(b, 0.0)

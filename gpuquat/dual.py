@@ -1,17 +1,25 @@
 """Dual quaternions: rigid motions as (..., 8), the real (x, y, z, w) and then the dual one.
 
-`multiply` and `inverse` take them as they are; the other functions normalise them first.
+`multiply`, `inverse`, `exp` and `log` take them as they are; the others normalise them first.
 """
 
-from gpuquat.gl import Device
+import operator
+
+from gpuquat.gl import Device, Shader
+from gpuquat.ops.call import Call, as_array
 from gpuquat.ops.elementwise import apply
+from gpuquat.ops.reduction import reduce_sets, weighed
 from gpuquat.reference import dual as twins
 from gpuquat.signatures.operands import Operand, R
+from gpuquat.signatures.sets import Sets
 
 __all__ = [
+    "blend",
+    "exp",
     "from_matrix",
     "from_rotation_translation",
     "inverse",
+    "log",
     "multiply",
     "normalize",
     "sclerp",
@@ -68,6 +76,23 @@ def normalize(dq: Operand[R], *, device: Device | None = None, out: R | None = N
     return apply(twins.normalize, device, out, dq=dq)
 
 
+def exp(dq: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+    """The exponential of `dq` (..., 8).
+
+    That of `(w, 0, v, 0) / 2` is the motion after one unit of time at the angular velocity `w`
+    and the velocity `v`, both constant in the body's axes.
+    """
+    return apply(twins.exp, device, out, dq=dq)
+
+
+def log(dq: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+    """The principal logarithm of `dq` (..., 8), which `exp` undoes; NaN for a real part of zero.
+
+    The sign of `dq` decides which way round the screw goes: the short way if its w is positive.
+    """
+    return apply(twins.log, device, out, dq=dq)
+
+
 def transform_points(
     dq: Operand[R], points: Operand[R], *, device: Device | None = None, out: R | None = None
 ) -> R:
@@ -88,3 +113,32 @@ def sclerp(
     Shapes (..., 8), (..., 8) and (...) broadcast; `t` is not clamped.
     """
     return apply(twins.sclerp, device, out, a=a, b=b, t=t)
+
+
+def blend(
+    dq: Operand[R],
+    weights: Operand[R] | None = None,
+    *,
+    axis: int = 0,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R:
+    """The weighted blend of the motions `dq` (..., 8) along `axis`, as skinning by "dqs" has it.
+
+    Each takes the sign of the heaviest, and their sum is normalised. `axis` is one axis, and
+    `weights` is as for `gpuquat.mean`: weight 0 leaves a motion out, and a negative one gives NaN.
+    """
+    motions = as_array(dq, "dq")
+    sets = Sets.of("dq", motions.shape, 8, operator.index(axis))
+    shares = None if weights is None else as_array(weights, "weights")
+    members = weighed(sets, "motions", motions, shares)
+    call = Call([motions] if shares is None else [motions, shares], device, out)
+    result = call.result(sets.shape((8,)))
+    if not (device := call.device):
+        return call.filled(twins.blend(motions, shares, axis=axis))
+
+    shader = Shader("kernels/blend_dual.glsl")
+    heaviest = reduce_sets(device, shader.where(HEAVIEST=True), sets, (8,), members)
+    sums = reduce_sets(device, shader.where(HEAVIEST=False), sets, (8,), members, heaviest=heaviest)
+    normalize(sums, out=result)
+    return call.done()

@@ -149,6 +149,7 @@ def test_opens_a_pickle_of_the_first_release():
 # What each method takes: q is a quaternion, v a vector, t a number, m a matrix, e an Euler order.
 METHODS = {
     **dict.fromkeys(["conjugate", "inverse", "norm", "normalize", "exp", "log"], "q"),
+    **dict.fromkeys(["canonical", "to_mrp"], "q"),
     **dict.fromkeys(["to_wxyz", "to_axis_angle", "to_rotvec", "to_matrix", "to_6d"], "q"),
     **dict.fromkeys(["dot", "difference", "angle_between", "isclose"], "qq"),
     **dict.fromkeys(["slerp", "nlerp", "rotate_towards"], "qqt"),
@@ -161,6 +162,7 @@ METHODS = {
     "from_wxyz": "q",
     "from_axis_angle": "vt",
     "from_rotvec": "v",
+    "from_mrp": "v",
     "from_euler": "ev",
     "from_matrix": "m",
     "from_6d": "6",

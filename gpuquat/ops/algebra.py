@@ -64,9 +64,17 @@ def log(q: Operand[R], *, device: Device | None = None, out: R | None = None) ->
     return apply(reference.log, device, out, q=q)
 
 
-def power(q: Operand[R], t: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+def power(
+    q: Operand[R],
+    t: Operand[R],
+    *,
+    shortest: bool = False,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R:
     """`exp(t * log(q))`: for a unit quaternion, the same axis and `t` times the angle.
 
     Shapes (..., 4) and (...) broadcast. The sign of `q` decides which way round the angle goes.
+    With `shortest=True` it goes the short way whatever the sign, as SciPy's `**` does.
     """
-    return apply(reference.power, device, out, q=q, t=t)
+    return apply(reference.power, device, out, q=q, t=t, shortest=shortest)

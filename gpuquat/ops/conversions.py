@@ -51,6 +51,27 @@ def to_rotvec(
     return apply(reference.to_rotvec, device, out, q=q, degrees=degrees)
 
 
+def from_mrp(p: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+    """The rotation of modified Rodrigues parameters `p` (..., 3): its axis times tan(angle / 4).
+
+    They may have any length; those longer than 1 give w < 0.
+    """
+    return apply(reference.from_mrp, device, out, p=p)
+
+
+def to_mrp(q: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+    """The modified Rodrigues parameters (..., 3) of `q` (..., 4), at most 1 long."""
+    return apply(reference.to_mrp, device, out, q=q)
+
+
+def canonical(q: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
+    """`q` (..., 4) at unit length, with one sign for `q` and `-q`: that which makes w positive.
+
+    If w is 0, the first of x, y and z that is not 0 is made positive, as in SciPy.
+    """
+    return apply(reference.canonical, device, out, q=q)
+
+
 def from_matrix(matrix: Operand[R], *, device: Device | None = None, out: R | None = None) -> R:
     """The rotation nearest to `matrix` (..., 3, 3) or (..., 4, 4), with w >= 0.
 
@@ -98,10 +119,10 @@ def from_euler(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """The rotation of three turns by `angles` (..., 3), about the axes of `seq` in order.
+    """The rotation of turns by `angles` (..., N) about the N axes of `seq`: one, two or three.
 
     Upper case, as in "ZYX", means intrinsic: each axis has moved with the turns before it. Lower
-    case means extrinsic: the axes stay fixed.
+    case means extrinsic: the axes stay fixed. For one axis, `angles` may also be (...).
     """
     return apply(reference.from_euler, device, out, seq=seq, angles=angles, degrees=degrees)
 
@@ -144,6 +165,7 @@ def decompose(
 ) -> tuple[R, R, R]:
     """`(translation, rotation, scale)` of a model matrix (..., 4, 4).
 
-    A mirror comes out as a negative x scale, shear is lost, and a singular matrix gives NaN.
+    A mirror comes out as a negative x scale, and shear is lost. A scale of zero is kept, with a
+    rotation that composes back; a matrix that is singular in any other way gives NaN.
     """
     return apply(reference.decompose, device, out, matrix=matrix)

@@ -4,7 +4,7 @@
 """
 
 import math
-from typing import Literal
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,13 @@ from gpuquat._arrays import flag, floats
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.algebra import multiply, normalize
 from gpuquat.ops.call import Call, as_array
+from gpuquat.ops.reduction import FAN, reduce_sets, weighed
 from gpuquat.signatures import timelines
-from gpuquat.signatures.kinds import is_body_frame
+from gpuquat.signatures.kinds import FrameName, is_body_frame
 from gpuquat.signatures.operands import Operand, R
+from gpuquat.signatures.sets import Axes, Sets
 from gpuquat.signatures.timelines import Tracks
 
-# Items that one row gathers in a pass. Short sums keep float32's rounding small, and no loop comes
-# near the 65,535 iterations after which llvmpipe silently stops.
-_FAN = 16
 _SCAN_OPERATORS = {"body": 0, "world": 1, "latest": 2}
 
 
@@ -29,42 +28,31 @@ def mean(
     q: Operand[R],
     weights: Operand[R] | None = None,
     *,
-    axis: int = 0,
+    axis: Axes = 0,
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
     """The mean of the rotations `q` (..., 4) along `axis`, whatever their signs, with w >= 0.
 
-    This is Markley's mean, as in SciPy. `weights` has one value for each place along the axis,
-    or for each rotation. A rotation of weight 0 is left out; a negative weight gives NaN.
+    This is Markley's mean, as in SciPy. `axis` may be several, or None for all. Negative ones
+    count from the end of the whole shape, so -2 is the last that holds rotations; but if -1 is
+    among them, they count those axes alone, as in SciPy.
+
+    `weights` has the sizes of those axes, or broadcasts with as many axes as the rotations have.
+    A rotation of weight 0 is left out; a negative weight gives NaN.
     """
     rotations = as_array(q, "q")
-    tracks = Tracks.of("q", rotations.shape, 4, axis, least=1)
-    shares = np.ones(tracks.count, np.float32) if weights is None else as_array(weights, "weights")
-    tracks.weights_shape(shares.shape)
-    call = Call([rotations, shares], device, out)
-    result = call.result(tracks.shape())
+    sets = Sets.of("q", rotations.shape, 4, axis)
+    shares = None if weights is None else as_array(weights, "weights")
+    members = weighed(sets, "rotations", rotations, shares)
+    call = Call([rotations] if shares is None else [rotations, shares], device, out)
+    result = call.result(sets.shape((4,)))
     if not (device := call.device):
         return call.filled(reference.mean(rotations, shares, axis=axis))
 
-    inputs, count = {"rotations": rotations, "weights": shares}, tracks.count
-    while "sums" not in inputs or count > 1:
-        blocks = -(-count // _FAN)
-        sums = gl.empty(device, (*tracks.before, blocks, *tracks.after, 4, 4))
-        shader = Shader("kernels/mean_sum.glsl").where(FAN=_FAN, FIRST="sums" not in inputs)
-        layout = {"count": blocks, "stride": tracks.stride, "item_count": count}
-        outputs = {"totals": sums}
-        gl.run(
-            device,
-            shader,
-            sums.size // 16,
-            inputs,
-            outputs,
-            shared_weights=shares.ndim == 1,
-            **layout,
-        )
-        inputs, count = {"sums": sums}, blocks
-    gl.run(device, Shader("kernels/mean_axis.glsl"), result.size // 4, inputs, {"means": result})
+    sums = reduce_sets(device, Shader("kernels/mean_sum.glsl"), sets, (4, 4), members)
+    shader = Shader("kernels/mean_axis.glsl")
+    gl.run(device, shader, result.size // 4, {"sums": sums}, {"means": result})
     return call.done()
 
 
@@ -93,6 +81,34 @@ def unflip(
     return call.done()
 
 
+@overload
+def resample(
+    key_times: ArrayLike,
+    keys: Operand[R],
+    times: ArrayLike,
+    *,
+    smooth: bool = ...,
+    axis: int = ...,
+    rates: Literal[False] = ...,
+    frame: FrameName = ...,
+    degrees: bool = ...,
+    device: Device | None = ...,
+    out: R | None = ...,
+) -> R: ...
+@overload
+def resample(
+    key_times: ArrayLike,
+    keys: Operand[R],
+    times: ArrayLike,
+    *,
+    smooth: bool = ...,
+    axis: int = ...,
+    rates: Literal[True],
+    frame: FrameName = ...,
+    degrees: bool = ...,
+    device: Device | None = ...,
+    out: tuple[R, R] | None = ...,
+) -> tuple[R, R]: ...
 def resample(
     key_times: ArrayLike,
     keys: Operand[R],
@@ -100,30 +116,54 @@ def resample(
     *,
     smooth: bool = False,
     axis: int = 0,
+    rates: bool = False,
+    frame: FrameName = "world",
+    degrees: bool = False,
     device: Device | None = None,
-    out: R | None = None,
-) -> R:
+    out: R | tuple[R, R] | None = None,
+) -> R | tuple[R, R]:
     """Tracks of rotations at other times, by slerp or, with `smooth`, by a cubic through the keys.
 
     `key_times` (K,) must rise, evenly or not; `keys` (..., 4) has K items along `axis`, where the
     result has the shape of `times`. Times outside the keys are clamped. The cubic's angular
     velocity has no jumps, and a steady spin stays steady.
+
+    With `rates=True` the result is `(rotations, angular_velocities)`. The latter (..., 3) are the
+    curve's own, in the axes of `frame`: on a key, as it leaves; outside the keys, zero.
     """
     rotations, wanted = as_array(keys, "keys"), floats(times, "times")
     tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
     knots = timelines.rising("key_times", key_times, tracks.count)
-    shader = Shader("kernels/resample.glsl").where(SMOOTH=flag("smooth", smooth))
+    smooth, rates, degrees = flag("smooth", smooth), flag("rates", rates), flag("degrees", degrees)
+    (body,) = is_body_frame("frame", frame)
     call = Call([rotations, *_resident(key_times, times)], device, out)
-    result = call.result(tracks.shape(*wanted.shape))
+    items = {"rotations": (4,), "rates": (3,)} if rates else {"rotations": (4,)}
+    results = call.results(
+        [(tracks.shape(*wanted.shape, item=i), np.float32) for i in items.values()]
+    )
     if not (device := call.device):
-        return call.filled(reference.resample(knots, rotations, wanted, smooth=smooth, axis=axis))
+        both = reference.resample(
+            knots,
+            rotations,
+            wanted,
+            smooth=smooth,
+            axis=axis,
+            rates=True,
+            frame=frame,
+            degrees=degrees,
+        )
+        return call.filled(*both[: len(results)])
 
     starts, fractions = timelines.locate(knots, wanted.ravel())
     inputs: dict[str, Array] = {"keys": rotations, "starts": starts, "fractions": fractions}
     if smooth:
         inputs["tangent_weights"] = timelines.tangent_weights(knots, starts)
+    if rates:
+        inputs["paces"] = timelines.paces(knots, wanted.ravel(), starts, degrees=degrees)
+    shader = Shader("kernels/resample.glsl").where(SMOOTH=smooth, RATES=rates, BODY_FRAME=body)
     layout = {"count": wanted.size, "stride": tracks.stride, "key_count": tracks.count}
-    gl.run(device, shader, result.size // 4, inputs, {"rotations": result}, **layout)
+    outputs = dict(zip(items, results, strict=True))
+    gl.run(device, shader, results[0].size // 4, inputs, outputs, **layout)
     return call.done()
 
 
@@ -132,7 +172,7 @@ def integrate_samples(
     angular_velocities: Operand[R],
     times: ArrayLike,
     *,
-    frame: Literal["world", "body"] = "world",
+    frame: FrameName = "world",
     degrees: bool = False,
     axis: int = 0,
     device: Device | None = None,
@@ -182,11 +222,11 @@ def _resident(*times: object) -> list[GpuArray]:
 
 def _scan(device: Device, items: GpuArray, tracks: Tracks, count: int, operator: str) -> GpuArray:
     """Every prefix along the axis, combined: within blocks, then over the blocks' totals."""
-    shader = Shader("kernels/scan.glsl").where(FAN=_FAN, OPERATOR=_SCAN_OPERATORS[operator])
+    shader = Shader("kernels/scan.glsl").where(FAN=FAN, OPERATOR=_SCAN_OPERATORS[operator])
     layout = {"item_count": count, "stride": tracks.stride}
     inputs = {"items": items}
-    if count > _FAN:
-        blocks = -(-count // _FAN)
+    if count > FAN:
+        blocks = -(-count // FAN)
         totals = gl.empty(device, tracks.shape(blocks))
         totalling = shader.where(TOTALS=True, CARRY=False)
         gl.run(
@@ -194,6 +234,6 @@ def _scan(device: Device, items: GpuArray, tracks: Tracks, count: int, operator:
         )
         inputs["carried"] = _scan(device, totals, tracks, blocks, operator)
     scanned = gl.empty(device, items.shape)
-    shader = shader.where(TOTALS=False, CARRY=count > _FAN)
+    shader = shader.where(TOTALS=False, CARRY=count > FAN)
     gl.run(device, shader, items.size // 4, inputs, {"scanned": scanned}, count=count, **layout)
     return scanned

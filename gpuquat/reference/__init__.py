@@ -18,21 +18,25 @@ from gpuquat.reference._algebra import (
 )
 from gpuquat.reference._animator import Animator, animate
 from gpuquat.reference._conversions import (
+    canonical,
     compose,
     decompose,
     from_6d,
     from_axis_angle,
     from_euler,
     from_matrix,
+    from_mrp,
     from_rotvec,
     from_wxyz,
     to_6d,
     to_axis_angle,
     to_euler,
     to_matrix,
+    to_mrp,
     to_rotvec,
     to_wxyz,
 )
+from gpuquat.reference._fitting import align_vectors, fit_transform
 from gpuquat.reference._interpolation import nlerp, rotate_towards, slerp, squad
 from gpuquat.reference._makers import identity, random
 from gpuquat.reference._rotations import (
@@ -45,7 +49,8 @@ from gpuquat.reference._rotations import (
     rotate,
     swing_twist,
 )
-from gpuquat.reference._sequences import integrate_samples, mean, resample, unflip
+from gpuquat.reference._sequences import integrate_samples, resample, unflip
+from gpuquat.reference._sets import mean
 from gpuquat.reference._skinning import skin
 
 __all__ = [

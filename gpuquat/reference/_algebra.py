@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpuquat import _vectors
-from gpuquat._vectors import ANY_AXIS, join, length, unit
+from gpuquat._vectors import ANY_AXIS, join, length, positive, unit
 from gpuquat.reference._elementwise import elementwise
-from gpuquat.signatures.kinds import NonzeroQuat, Quat, Scalar
+from gpuquat.signatures.kinds import Flag, NonzeroQuat, Quat, Scalar
 
 
 @elementwise
@@ -66,6 +66,6 @@ def log(q: NonzeroQuat) -> Quat:
 
 
 @elementwise
-def power(q: NonzeroQuat, t: Scalar) -> Quat:
+def power(q: NonzeroQuat, t: Scalar, *, shortest: Flag = False) -> Quat:
     """`q` to the power `t`."""
-    return exp(t[..., None] * log(q))
+    return exp(t[..., None] * log(positive(q) if shortest else q))

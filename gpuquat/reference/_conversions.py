@@ -1,5 +1,7 @@
 """Other ways to write a rotation."""
 
+import functools
+
 import numpy as np
 
 from gpuquat._arrays import Floats
@@ -12,6 +14,7 @@ from gpuquat._vectors import (
     length,
     nearest_rotation,
     normal_to,
+    positive,
     unit,
 )
 from gpuquat.reference._algebra import multiply
@@ -21,7 +24,9 @@ from gpuquat.signatures.kinds import (
     Angles,
     Axis,
     Degrees,
+    EulerAngles,
     EulerOrder,
+    EulerTurns,
     Matrix,
     Matrix4,
     Quat,
@@ -30,12 +35,15 @@ from gpuquat.signatures.kinds import (
     Size,
     Vector,
     euler_axes,
+    euler_turns,
 )
 
 # Treating a rotation as locked moves it by up to four times this: far below the 1e-12 we hold to.
 _GIMBAL_LOCK = 1e-14
 # The GPU's threshold: two vectors that are parallel but for rounding to float32 span no plane.
 _PARALLEL_COLUMNS = 2e-7
+# The GPU's threshold: beside a column this much longer, a column's direction would be lost.
+_THINNEST = 1e-9
 
 
 @elementwise
@@ -63,6 +71,25 @@ def to_rotvec(q: Rotation, *, degrees: Degrees = False) -> Angles:
     """The axis times the angle."""
     axis, angle = to_axis_angle(q)
     return axis * angle[..., None]
+
+
+@elementwise
+def from_mrp(p: Vector) -> Rotation:
+    """The rotation of modified Rodrigues parameters: its axis times tan(angle / 4)."""
+    return from_axis_angle(unit(p, ANY_AXIS), 4 * np.arctan(length(p)[..., 0]))
+
+
+@elementwise
+def to_mrp(q: Rotation) -> Vector:
+    """The modified Rodrigues parameters that are at most 1 long."""
+    q = align(q, IDENTITY)
+    return q[..., :3] / (1 + q[..., 3:])
+
+
+@elementwise
+def canonical(q: Rotation) -> Rotation:
+    """The one of `q` and `-q` with w > 0, or if w is 0, whose first other part is positive."""
+    return positive(q)
 
 
 @elementwise
@@ -128,12 +155,12 @@ def to_6d(q: Rotation) -> SixD:
 
 
 @elementwise
-def from_euler(seq: EulerOrder, angles: Angles, *, degrees: Degrees = False) -> Rotation:
-    """Three turns, about moving axes if `seq` is upper case and fixed ones if lower."""
-    axes, intrinsic = euler_axes("seq", seq)
+def from_euler(seq: EulerTurns, angles: EulerAngles, *, degrees: Degrees = False) -> Rotation:
+    """One to three turns, about moving axes if `seq` is upper case and fixed ones if lower."""
+    axes, intrinsic = euler_turns("seq", seq)
+    angles = angles if angles.shape[-1:] == (len(axes),) else angles[..., None]
     turns = [from_axis_angle(np.eye(3)[axis], angles[..., n]) for n, axis in enumerate(axes)]
-    a, b, c = turns if intrinsic else reversed(turns)
-    return multiply(multiply(a, b), c)
+    return functools.reduce(multiply, turns if intrinsic else reversed(turns))
 
 
 @elementwise
@@ -171,7 +198,20 @@ def compose(translation: Vector, rotation: Rotation, scale: Vector = (1, 1, 1)) 
 def decompose(matrix: Matrix4) -> tuple[Vector, Rotation, Vector]:
     """Translation, rotation and scale. A mirror comes out as a negative x scale."""
     m = matrix[..., :3, :3]
-    unmirrored = m.copy()
-    unmirrored[..., 0] *= handedness(m)[..., None]
+    unmirrored = _filled_out(m)
+    unmirrored[..., 0] *= handedness(unmirrored)[..., None]
     rotation = from_matrix(unmirrored)
     return matrix[..., :3, 3], rotation, (to_matrix(rotation) * m).sum(axis=-2)
+
+
+def _filled_out(m: Floats) -> Floats:
+    """`m` with each column of zeros made perpendicular to the others, and none too short."""
+    columns, lengths, basis = unit(m.mT, 0.0), length(m.mT), np.eye(3)
+    for k, (i, j) in enumerate([(1, 2), (2, 0), (0, 1)] if (lengths == 0).any() else []):
+        this, a, b = columns[..., k, :], columns[..., i, :], columns[..., j, :]
+        normal = np.where(
+            length(a) > 0, normal_to(a, unit(b, basis[j])), -normal_to(unit(b, basis[j]), basis[i])
+        )
+        this[...] = np.where(length(this) > 0, this, normal)
+    longest = lengths.max(axis=-2, keepdims=True)
+    return np.asarray((columns * np.fmax(lengths / longest, _THINNEST)).mT)

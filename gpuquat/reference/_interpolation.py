@@ -1,7 +1,5 @@
 """Paths between rotations."""
 
-from typing import Any
-
 import numpy as np
 
 from gpuquat._arrays import Floats
@@ -9,7 +7,7 @@ from gpuquat._vectors import align, length, unit
 from gpuquat.reference._algebra import conjugate, log, multiply
 from gpuquat.reference._conversions import from_rotvec, to_rotvec
 from gpuquat.reference._elementwise import elementwise
-from gpuquat.reference._rotations import angle_between
+from gpuquat.reference._rotations import angle_between, rotate
 from gpuquat.signatures.kinds import Angle, Degrees, Flag, Rotation, Scalar
 
 # The GPU's threshold, where rounding leaves the sum of opposite quaternions up to 4e-7 long.
@@ -46,12 +44,12 @@ def rotate_towards(
     return np.where((angle <= reach)[..., None], target, slerp(current, target, reach / angle))
 
 
-def turn(a: Floats, b: Floats) -> Any:
+def turn(a: Floats, b: Floats) -> Floats:
     """The short turn from `a` to `b` as a rotation vector in their own axes, which agree on it."""
     return to_rotvec(multiply(conjugate(a), b))
 
 
-def turned(q: Floats, by: Floats) -> Any:
+def turned(q: Floats, by: Floats) -> Floats:
     return multiply(q, from_rotvec(by))
 
 
@@ -65,11 +63,28 @@ def squad(a: Rotation, b: Rotation, c: Rotation, d: Rotation, t: Scalar) -> Rota
     return slerp(outer, inner, 2 * t * (1 - t), shortest=False)
 
 
-def hermite(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Any:
-    """A cubic from `a` to `b` with the given rates, per unit of `t` in the body's axes."""
-    # After Kim, Kim and Shin (1995): the three legs of the Bezier polygon, each partly walked.
+def _legs(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats) -> tuple[Floats, Floats, Floats]:
+    """After Kim, Kim and Shin (1995): the legs of a Bezier polygon, as rotation vectors."""
     first, last = rate_a / 3, rate_b / 3
     inner_a, inner_b = turned(a, first), turned(align(b, a), -last)
-    middle = 2 * log(multiply(conjugate(inner_a), inner_b))[..., :3]
-    q = turned(a, first * (1 - (1 - t) ** 3))
-    return turned(turned(q, middle * t * t * (3 - 2 * t)), last * t**3)
+    return first, 2 * log(multiply(conjugate(inner_a), inner_b))[..., :3], last
+
+
+def _shares(t: Floats) -> tuple[Floats, Floats, Floats]:
+    """How much of each leg has been walked."""
+    return 1 - (1 - t) ** 3, t * t * (3 - 2 * t), t**3
+
+
+def hermite(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Floats:
+    """A cubic from `a` to `b` with the given rates, per unit of `t` in the body's axes."""
+    for leg, share in zip(_legs(a, rate_a, b, rate_b), _shares(t), strict=True):
+        a = turned(a, leg * share)
+    return a
+
+
+def hermite_rate(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Floats:
+    """The rate of `hermite` at `t`. Each leg adds its own, and turns those before it backwards."""
+    rate, speeds = np.zeros(3), (3 * (1 - t) ** 2, 6 * t * (1 - t), 3 * t * t)
+    for leg, share, speed in zip(_legs(a, rate_a, b, rate_b), _shares(t), speeds, strict=True):
+        rate = rotate(from_rotvec(-leg * share), rate) + leg * speed
+    return rate

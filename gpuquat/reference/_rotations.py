@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuquat._vectors import IDENTITY, align, dot, join, length, normal_to, unit
+from gpuquat._vectors import CLOSE_ANGLE, IDENTITY, align, dot, join, length, normal_to, unit
 from gpuquat.reference._algebra import conjugate, multiply
 from gpuquat.reference._conversions import from_basis, from_rotvec, to_rotvec
 from gpuquat.reference._elementwise import elementwise, elementwise_bool, elementwise_pair
@@ -18,9 +18,6 @@ from gpuquat.signatures.kinds import (
     Truth,
     Vector,
 )
-
-# Well above what a few float32 operations leave, and far below what can be seen.
-CLOSE_ANGLE = 1e-5
 
 
 @elementwise

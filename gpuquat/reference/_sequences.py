@@ -1,35 +1,18 @@
-"""Functions along an axis of rotations: time, or the members of a set."""
+"""Functions along the axis of time."""
 
-from typing import Literal
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, flag, floats
-from gpuquat._vectors import IDENTITY, align, dot, join
+from gpuquat._vectors import IDENTITY, dot, join
 from gpuquat.reference._algebra import multiply, normalize
-from gpuquat.reference._interpolation import hermite, slerp, turn
+from gpuquat.reference._interpolation import hermite, hermite_rate, slerp, turn
+from gpuquat.reference._rotations import rotate
 from gpuquat.signatures import timelines
-from gpuquat.signatures.kinds import is_body_frame
+from gpuquat.signatures.kinds import FrameName, is_body_frame
 from gpuquat.signatures.timelines import Tracks
-
-
-def mean(q: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> Floats:
-    """Markley's mean: the rotation whose matrix is nearest to all of theirs."""
-    rotations = floats(q, "q")
-    tracks = Tracks.of("q", rotations.shape, 4, axis, least=1)
-    shares = np.ones(tracks.count) if weights is None else floats(weights, "weights")
-    shares = shares.reshape(tracks.weights_shape(shares.shape))[..., None]
-    with np.errstate(invalid="ignore"):
-        # A weight of zero leaves its rotation out, even a missing one.
-        scaled = np.where(shares == 0, 0, normalize(rotations) * np.sqrt(shares))
-        members = np.moveaxis(scaled, tracks.axis, -2)
-        scatter = members.mT @ members
-        # What is left is zero if there is no weight, or if it favours no rotation at all.
-        scatter -= np.trace(scatter, axis1=-2, axis2=-1)[..., None, None] / 4 * np.eye(4)
-    good = (np.isfinite(scatter).all(axis=(-2, -1)) & scatter.any(axis=(-2, -1)))[..., None]
-    axes = np.linalg.eigh(np.where(good[..., None], scatter, 0)).eigenvectors
-    return np.where(good, align(axes[..., -1], IDENTITY), np.nan)
 
 
 def unflip(q: ArrayLike, *, axis: int = 0) -> Floats:
@@ -44,28 +27,68 @@ def unflip(q: ArrayLike, *, axis: int = 0) -> Floats:
     return np.asarray(np.moveaxis(rotations, 0, tracks.axis))
 
 
+@overload
 def resample(
-    key_times: ArrayLike, keys: ArrayLike, times: ArrayLike, *, smooth: bool = False, axis: int = 0
-) -> Floats:
-    """Tracks of keys at other times, by slerp or by a cubic."""
+    key_times: ArrayLike,
+    keys: ArrayLike,
+    times: ArrayLike,
+    *,
+    smooth: bool = ...,
+    axis: int = ...,
+    rates: Literal[False] = ...,
+    frame: FrameName = ...,
+    degrees: bool = ...,
+) -> Floats: ...
+@overload
+def resample(
+    key_times: ArrayLike,
+    keys: ArrayLike,
+    times: ArrayLike,
+    *,
+    smooth: bool = ...,
+    axis: int = ...,
+    rates: Literal[True],
+    frame: FrameName = ...,
+    degrees: bool = ...,
+) -> tuple[Floats, Floats]: ...
+def resample(
+    key_times: ArrayLike,
+    keys: ArrayLike,
+    times: ArrayLike,
+    *,
+    smooth: bool = False,
+    axis: int = 0,
+    rates: bool = False,
+    frame: FrameName = "world",
+    degrees: bool = False,
+) -> Floats | tuple[Floats, Floats]:
+    """Tracks of keys at other times, by slerp or by a cubic; with `rates`, how fast they turn."""
     rotations, wanted = floats(keys, "keys"), floats(times, "times")
     tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
     knots = timelines.rising("key_times", key_times, tracks.count)
+    smooth, rates, degrees = flag("smooth", smooth), flag("rates", rates), flag("degrees", degrees)
+    (body,) = is_body_frame("frame", frame)
     shape = tracks.shape(*wanted.shape)
     start, fraction = timelines.locate(knots, wanted.ravel())
     rotations = normalize(rotations)
     a, b, c, d = (rotations.take(start + n, tracks.axis, mode="clip") for n in (-1, 0, 1, 2))
     along = (len(start), *[1] * len(tracks.after))
-    if flag("smooth", smooth):
+    if smooth:
         w = timelines.tangent_weights(knots, start).T.reshape(4, *along, 1)
         rate_b, rate_c = (
             w[0] * turn(a, b) + w[1] * turn(b, c),
             w[2] * turn(b, c) + w[3] * turn(c, d),
         )
-        result = hermite(b, rate_b, c, rate_c, fraction.reshape(*along, 1))
+        curve = b, rate_b, c, rate_c, fraction.reshape(*along, 1)
+        result = hermite(*curve)
     else:
         result = slerp(b, c, fraction.reshape(along))
-    return np.reshape(result, shape)
+    if not rates:
+        return np.reshape(result, shape)
+    pace = timelines.paces(knots, wanted.ravel(), start, degrees=degrees).reshape(*along, 1)
+    rate = (hermite_rate(*curve) if smooth else turn(b, c)) * pace
+    rate = np.where(np.isnan(result[..., :1]), np.nan, rate) if body else rotate(result, rate)
+    return np.reshape(result, shape), np.reshape(rate, (*shape[:-1], 3))
 
 
 def integrate_samples(
@@ -73,7 +96,7 @@ def integrate_samples(
     angular_velocities: ArrayLike,
     times: ArrayLike,
     *,
-    frame: Literal["world", "body"] = "world",
+    frame: FrameName = "world",
     degrees: bool = False,
     axis: int = 0,
 ) -> Floats:

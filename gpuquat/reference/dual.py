@@ -1,17 +1,26 @@
 """The float64 twins of `gpuquat.dual`. A dual quaternion is (..., 8): real part, then dual."""
 
-import numpy as np
+import operator
 
-from gpuquat._vectors import dot, join
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuquat._arrays import Floats, floats
+from gpuquat._vectors import ANY_AXIS, dot, join, length, unit
 from gpuquat.reference import _algebra, _conversions
 from gpuquat.reference._elementwise import elementwise, elementwise_pair, unit_dual
 from gpuquat.reference._rotations import rotate
-from gpuquat.signatures.kinds import Dual, Matrix4, Rigid, Rotation, Scalar, Vector
+from gpuquat.reference._sets import weighed
+from gpuquat.signatures.kinds import Dual, Matrix4, NonzeroDual, Rigid, Rotation, Scalar, Vector
+from gpuquat.signatures.sets import Sets
 
 __all__ = [
+    "blend",
+    "exp",
     "from_matrix",
     "from_rotation_translation",
     "inverse",
+    "log",
     "multiply",
     "normalize",
     "sclerp",
@@ -40,6 +49,30 @@ def inverse(dq: Dual) -> Dual:
 def normalize(dq: Dual) -> Dual:
     """A real part of unit length, and a dual part perpendicular to it."""
     return unit_dual(dq)
+
+
+@elementwise
+def exp(dq: Dual) -> Dual:
+    """The exponential: that of the real part, and its derivative along the dual part."""
+    v, u = dq[..., :3], dq[..., 4:7]
+    real, axis, angle = _algebra.exp(dq[..., :4]), unit(v, ANY_AXIS), length(v)
+    along = dot(axis, u)
+    across = (u - axis * along) * np.sinc(angle / np.pi)
+    turned = join(axis * along * np.cos(angle) + across, -along * np.sin(angle))
+    return join(real, dq[..., 7:] * real + np.exp(dq[..., 3:4]) * turned)
+
+
+@elementwise
+def log(dq: NonzeroDual) -> Dual:
+    """The principal logarithm."""
+    size, real = length(dq[..., :4]), unit(dq[..., :4])
+    v, u, dual_w = real[..., :3], dq[..., 4:7] / size, dq[..., 7:] / size
+    # No turn, or a whole one, has no axis of its own: only that of the slide will do.
+    axis, sine, cosine = unit(v, unit(u, ANY_AXIS)), length(v), real[..., 3:]
+    angle, along = np.arctan2(sine, cosine), dot(axis, u)
+    across = (u - axis * along) * np.where(sine > 0, angle / sine, 0)
+    slide = axis * (along * cosine - dual_w * sine) + across
+    return join(axis * angle, np.log(size), slide, along * sine + dual_w * cosine)
 
 
 @elementwise
@@ -89,3 +122,13 @@ def sclerp(a: Rigid, b: Rigid, t: Scalar) -> Rigid:
     return multiply(
         a, from_rotation_translation(_conversions.from_axis_angle(axis, t * angle), part)
     )
+
+
+def blend(dq: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> Floats:
+    """Kavan's linear blend: the weighted sum, with the sign of the heaviest, normalised."""
+    motions = floats(dq, "dq")
+    sets = Sets.of("dq", motions.shape, 8, operator.index(axis))
+    members, shares = weighed(sets, normalize(motions), weights)
+    heaviest = np.take_along_axis(members, shares.argmax(axis=-2, keepdims=True), axis=-2)
+    signs = np.where(dot(members[..., :4], heaviest[..., :4]) < 0, -1, 1)
+    return normalize((members * signs * shares).sum(axis=-2))

@@ -1,5 +1,6 @@
 """The kinds of operand and option, as annotations that declare an element-wise function."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
@@ -28,6 +29,22 @@ class Kind:
         raise ValueError(f"{name} must have shape {expected}, got {shape}")
 
 
+class _OneForEachAxis(Kind):
+    """As many angles as `seq` has axes. A single one may go without an axis of its own."""
+
+    def item_of(self, name: str, shape: Shape, arguments: Mapping[str, object]) -> Shape:
+        count = len(str(arguments["seq"]))
+        return Kind(((1,), ()) if count == 1 else ((count,),)).item_of(name, shape, arguments)
+
+
+_SEQUENCES = {
+    "".join(letters[axis] for axis in axes): (axes, letters.isupper())
+    for letters in ("xyz", "XYZ")
+    for count in (1, 2, 3)
+    for axes in itertools.product(range(3), repeat=count)
+    if all(a != b for a, b in itertools.pairwise(axes))
+}
+
 Constant: TypeAlias = bool | tuple[int, ...]
 
 
@@ -38,17 +55,20 @@ class Option:
     parse: Callable[[str, Any], tuple[Constant, ...]]
 
 
-def euler_axes(name: str, seq: object) -> tuple[tuple[int, ...], bool]:
-    """The three axes of a sequence such as "ZYX", and whether it is intrinsic."""
+def euler_axes(name: str, seq: object, fewest: int = 3) -> tuple[tuple[int, ...], bool]:
+    """The axes of a sequence such as "ZYX", and whether it is intrinsic."""
     if not isinstance(seq, str):
         raise TypeError(f"{name} must be a string such as 'ZYX', got {type(seq).__name__}")
-    one_case = set(seq) <= set("xyz") or set(seq) <= set("XYZ")
-    if not one_case or len(seq) != 3 or seq[1] in (seq[0], seq[2]):
+    if seq not in _SEQUENCES or len(seq) < fewest:
         raise ValueError(
-            f"{name} must be three of 'xyz' (extrinsic) or of 'XYZ' (intrinsic), with no axis "
-            f"twice in a row, got {seq!r}"
+            f"{name} must be {'three' if fewest == 3 else 'one, two or three'} of 'xyz' "
+            f"(extrinsic) or of 'XYZ' (intrinsic), with no axis twice in a row, got {seq!r}"
         )
-    return tuple("xyz".index(axis) for axis in seq.lower()), seq.isupper()
+    return _SEQUENCES[seq]
+
+
+def euler_turns(name: str, seq: object) -> tuple[tuple[int, ...], bool]:
+    return euler_axes(name, seq, fewest=1)
 
 
 def is_body_frame(name: str, frame: object) -> tuple[bool]:
@@ -74,6 +94,7 @@ Angle: TypeAlias = Annotated[Given, Kind(((),), angle=True)]
 Truth: TypeAlias = Annotated[Given, Kind(((),), boolean=True)]
 Vector: TypeAlias = Annotated[Given, Kind(((3,),))]
 Angles: TypeAlias = Annotated[Given, Kind(((3,),), angle=True)]
+EulerAngles: TypeAlias = Annotated[Given, _OneForEachAxis(((3,), (2,), (1,), ()), angle=True)]
 Axis: TypeAlias = Annotated[Given, Kind(((3,),), "unit")]
 # Left at its own length: normalising would round away the plane of two nearly parallel ones.
 Direction: TypeAlias = Annotated[Given, Kind(((3,),), "nonzero")]
@@ -82,13 +103,16 @@ NonzeroQuat: TypeAlias = Annotated[Given, Kind(((4,),), "nonzero")]
 Rotation: TypeAlias = Annotated[Given, Kind(((4,),), "unit")]
 SixD: TypeAlias = Annotated[Given, Kind(((6,),))]
 Dual: TypeAlias = Annotated[Given, Kind(((8,),))]
+NonzeroDual: TypeAlias = Annotated[Given, Kind(((8,),), "nonzero")]
 Rigid: TypeAlias = Annotated[Given, Kind(((8,),), "unit")]
 Matrix: TypeAlias = Annotated[Given, Kind(((3, 3), (4, 4)))]
 Matrix4: TypeAlias = Annotated[Given, Kind(((4, 4),))]
 
 Flag: TypeAlias = Annotated[bool, Option(lambda name, value: (flag(name, value),))]
 EulerOrder: TypeAlias = Annotated[str, Option(euler_axes)]
-Frame: TypeAlias = Annotated[Literal["world", "body"], Option(is_body_frame)]
+EulerTurns: TypeAlias = Annotated[str, Option(euler_turns)]
+FrameName: TypeAlias = Literal["world", "body"]
+Frame: TypeAlias = Annotated[FrameName, Option(is_body_frame)]
 # These two act on the operands and results, outside the formula.
 Degrees: TypeAlias = Annotated[bool, Option(_degrees)]
 Size: TypeAlias = Annotated[Literal[3, 4], Option(_size)]

@@ -45,15 +45,6 @@ class Tracks:
         check_result_size(shape)
         return shape
 
-    def weights_shape(self, shape: Shape) -> Shape:
-        """How to view weights, given one for each item or each place along the axis."""
-        if shape not in ((self.count,), self.shape(self.count, item=())):
-            raise ValueError(
-                f"weights must have shape ({self.count},) or {self.shape(self.count, item=())}, "
-                f"got {shape}"
-            )
-        return shape if len(shape) > 1 else shape + (1,) * len(self.after)
-
     def start_shape(self, shape: Shape) -> Shape:
         """How to view the starting rotations, so that they broadcast along the axis."""
         bodies, batch = self.before + self.after, batch_of("q", shape, (4,))
@@ -83,6 +74,13 @@ def locate(key_times: Floats, times: Floats) -> tuple[Ints, Floats]:
     span = key_times[np.minimum(start + 1, last)] - key_times[start]
     fraction = np.clip((times - key_times[start]) / np.where(span > 0, span, 1), 0, 1)
     return start, np.where(np.isfinite(times), fraction, np.nan)
+
+
+def paces(key_times: Floats, times: Floats, start: Ints, *, degrees: bool) -> Floats:
+    """What turns radians an interval into a rate at each time: zero outside the keys."""
+    spans = np.append(np.diff(key_times), np.inf)[start]
+    inside = (key_times[0] <= times) & (times <= key_times[-1])
+    return np.where(inside, (math.degrees(1) if degrees else 1) / spans, 0)
 
 
 def tangent_weights(key_times: Floats, start: Ints) -> Floats:

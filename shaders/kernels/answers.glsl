@@ -7,18 +7,21 @@ bool answerable = true;
 
 vec4 finite(vec4 v) { answerable = answerable && gq_is_finite(v); return v; }
 float finite(float v) { return finite(vec4(v)).x; }
+vec2 finite(vec2 v) { return finite(v.xyyy).xy; }
 vec3 finite(vec3 v) { return finite(v.xyzz).xyz; }
 mat2x3 finite(mat2x3 m) { return mat2x3(finite(m[0]), finite(m[1])); }
 mat2x4 finite(mat2x4 m) { return mat2x4(finite(m[0]), finite(m[1])); }
+mat3x4 finite(mat3x4 m) { return mat3x4(finite(m[0]), finite(m[1]), finite(m[2])); }
 mat3 finite(mat3 m) { return mat3(finite(m[0]), finite(m[1]), finite(m[2])); }
 mat4 finite(mat4 m) { return mat4(finite(m[0]), finite(m[1]), finite(m[2]), finite(m[3])); }
 
 vec4 nonzero(vec4 v) { answerable = answerable && gq_largest(v) >= GQ_TINY; return finite(v); }
 vec3 nonzero(vec3 v) { return nonzero(v.xyzz).xyz; }
+mat2x4 nonzero(mat2x4 dq) { return mat2x4(nonzero(dq[0]), finite(dq[1])); }
 
 vec4 unit(vec4 q) { return normalize(nonzero(q) * gq_rescaler(gq_largest(q))); }
 vec3 unit(vec3 v) { return unit(vec4(v, 0.0)).xyz; }
-mat2x4 unit(mat2x4 dq) { return gq_dual_normalize(mat2x4(nonzero(dq[0]), finite(dq[1]))); }
+mat2x4 unit(mat2x4 dq) { return gq_dual_normalize(nonzero(dq)); }
 
 vec4 answer(vec4 v) { return answerable ? v : vec4(gq_nan()); }
 float answer(float v) { return answer(vec4(v)).x; }

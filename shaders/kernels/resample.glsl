@@ -9,6 +9,12 @@ INPUT(float, fractions)
 INPUT(vec4, tangent_weights)
 OUTPUT(vec4, rotations)
 
+#if RATES
+// What turns radians an interval into the rate that was asked for.
+INPUT(float, paces)
+OUTPUT(vec3, rates)
+#endif
+
 uniform int key_count;
 
 vec4 key(int row, int place) {
@@ -19,14 +25,17 @@ void kernel(int row) {
     int place = place_of(row), start = starts(place);
     float t = finite(fractions(place));
     vec4 a = key(row, start), b = key(row, start + 1);
+    vec3 across = gq_turn(a, b), rate = across;
 #if SMOOTH
     vec4 weights = tangent_weights(place);
-    vec3 across = gq_turn(a, b);
     vec3 rate_a = weights.x * gq_turn(key(row, start - 1), a) + weights.y * across;
     vec3 rate_b = weights.z * across + weights.w * gq_turn(b, key(row, start + 2));
-    vec4 q = normalize(gq_hermite(a, rate_a, b, rate_b, t));
+    vec4 q = normalize(gq_hermite(a, rate_a, b, rate_b, t, rate));
 #else
     vec4 q = gq_slerp(a, b, t);
+#endif
+#if RATES
+    store_rates(row, answer((BODY_FRAME != 0 ? rate : gq_rotate(q, rate)) * paces(place)));
 #endif
     store_rotations(row, answer(q));
 }

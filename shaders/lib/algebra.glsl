@@ -36,9 +36,14 @@ vec4 gq_log(vec4 q) {
     return vec4(gq_unit(q.xyz, GQ_ANY_AXIS) * angle, log(gq_norm(q)));
 }
 
-vec4 gq_power(vec4 q, float t) { return gq_exp(t * gq_log(q)); }
-
 // q or -q, whichever is nearer to `to`.
 vec4 gq_align(vec4 q, vec4 to) { return dot(q, to) < 0.0 ? -q : q; }
+
+// q or -q: the one in which the first of w, x, y and z that is not zero is positive.
+vec4 gq_canonical(vec4 q) { return dot(sign(q), vec4(4.0, 2.0, 1.0, 8.0)) < 0.0 ? -q : q; }
+
+vec4 gq_power(vec4 q, float t) { return gq_exp(t * gq_log(q)); }
+
+vec4 gq_power(vec4 q, float t, bool shortest) { return gq_power(shortest ? gq_canonical(q) : q, t); }
 
 #endif

@@ -28,6 +28,19 @@ vec3 gq_to_rotvec(vec4 q) {
     return axis * angle;
 }
 
+// Modified Rodrigues parameters are the axis times tan(angle / 4).
+vec4 gq_from_mrp(vec3 p) {
+    // This is (2 p, 1 - p.p) / (1 + p.p), with long ones scaled down so that they can be squared.
+    float one = min(gq_rescaler(gq_largest(p)), 1.0);
+    p *= one;
+    return vec4(2.0 * one * p, one * one - dot(p, p)) / (one * one + dot(p, p));
+}
+
+vec3 gq_to_mrp(vec4 q) {
+    q = gq_align(q, GQ_IDENTITY);
+    return q.xyz / (1.0 + q.w);
+}
+
 vec4 gq_from_wxyz(vec4 wxyz) { return wxyz.yzwx; }
 
 vec4 gq_to_wxyz(vec4 q) { return q.wxyz; }
@@ -80,12 +93,18 @@ vec4 gq_from_6d(mat2x3 columns) {
 mat2x3 gq_to_6d(vec4 q) { return mat2x3(gq_to_matrix(q)); }
 
 // `axes` holds 0, 1 or 2 for x, y or z. Intrinsic turns are about the axes as turned so far.
+vec4 gq_from_euler(int axis, bool intrinsic, float angle) {
+    return gq_from_axis_angle(vec3(equal(ivec3(axis), ivec3(0, 1, 2))), angle);
+}
+
+vec4 gq_from_euler(ivec2 axes, bool intrinsic, vec2 angles) {
+    vec4 a = gq_from_euler(axes.x, intrinsic, angles.x), b = gq_from_euler(axes.y, intrinsic, angles.y);
+    return intrinsic ? gq_multiply(a, b) : gq_multiply(b, a);
+}
+
 vec4 gq_from_euler(ivec3 axes, bool intrinsic, vec3 angles) {
-    const mat3 basis = mat3(1.0);
-    vec4 a = gq_from_axis_angle(basis[axes.x], angles.x);
-    vec4 b = gq_from_axis_angle(basis[axes.y], angles.y);
-    vec4 c = gq_from_axis_angle(basis[axes.z], angles.z);
-    return intrinsic ? gq_multiply(gq_multiply(a, b), c) : gq_multiply(gq_multiply(c, b), a);
+    vec4 ab = gq_from_euler(axes.xy, intrinsic, angles.xy), c = gq_from_euler(axes.z, intrinsic, angles.z);
+    return intrinsic ? gq_multiply(ab, c) : gq_multiply(c, ab);
 }
 
 // After Bernardes and Viollet (2022). At gimbal lock the third angle is 0.
@@ -124,10 +143,33 @@ mat4 gq_compose(vec3 translation, vec4 rotation, vec3 scale) {
         vec4(translation, 1.0));
 }
 
-// A mirror comes out as a negative x scale. Shear is lost.
+// m with each column of zeros made perpendicular to the others, and none too short.
+mat3 gq_filled_out(mat3 m) {
+    // Beside a column this much longer, a column's direction would be lost.
+    const float thinnest = 1e-9;
+    const mat3 basis = mat3(1.0);
+    vec3 sizes = vec3(gq_largest(m[0]), gq_largest(m[1]), gq_largest(m[2]));
+    bvec3 kept = greaterThanEqual(sizes, vec3(GQ_TINY));
+    vec3 scales = vec3(gq_rescaler(sizes.x), gq_rescaler(sizes.y), gq_rescaler(sizes.z)) * vec3(kept);
+    vec3 x = m[0] * scales.x, y = m[1] * scales.y, z = m[2] * scales.z;
+    if (dot(vec3(kept), vec3(1.0)) < 2.0) {
+        // The rotation is free to turn about the one column; it stays near the axes.
+        if (!kept.x && !kept.y && !kept.z) z = basis[2];
+        vec3 normal = gq_normal_to(x + y + z, kept.x ? basis[2] : kept.y ? basis[2] : basis[1]);
+        if (kept.x) y = -normal; else x = kept.y ? normal : -normal;
+    }
+    if (x == vec3(0.0)) x = cross(y, z);
+    if (y == vec3(0.0)) y = cross(z, x);
+    if (z == vec3(0.0)) z = cross(x, y);
+    float longest = gq_rescaler(gq_largest(sizes));
+    vec3 lengths = max(longest / mix(vec3(longest), scales, kept), thinnest);
+    return mat3(x * lengths.x, y * lengths.y, z * lengths.z);
+}
+
+// A mirror comes out as a negative x scale. Shear is lost. A scale may be zero.
 void gq_decompose(mat4 matrix, out vec3 translation, out vec4 rotation, out vec3 scale) {
-    mat3 m = mat3(matrix);
-    rotation = gq_from_matrix(mat3(m[0] * gq_handedness(m), m[1], m[2]));
+    mat3 m = mat3(matrix), full = gq_filled_out(m);
+    rotation = gq_from_matrix(mat3(full[0] * gq_handedness(full), full[1], full[2]));
     mat3 basis = gq_to_matrix(rotation);
     scale = vec3(dot(basis[0], m[0]), dot(basis[1], m[1]), dot(basis[2], m[2]));
     translation = matrix[3].xyz;

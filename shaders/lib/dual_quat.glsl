@@ -13,6 +13,28 @@ mat2x4 gq_dual_inverse(mat2x4 dq) {
     return mat2x4(real, -gq_multiply(gq_multiply(real, dq[1]), real));
 }
 
+// The exponential of the real part, and its derivative along the dual part.
+mat2x4 gq_dual_exp(mat2x4 dq) {
+    vec3 axis = gq_unit(dq[0].xyz, GQ_ANY_AXIS);
+    float angle = gq_length(dq[0].xyz), along = dot(axis, dq[1].xyz);
+    vec2 sincos = gq_sincos(angle);
+    vec3 across = (dq[1].xyz - axis * along) * (angle < GQ_TINY ? 1.0 : sincos.x / angle);
+    vec4 real = vec4(axis * sincos.x, sincos.y);
+    vec4 turned = vec4(axis * (along * sincos.y) + across, -along * sincos.x);
+    return exp(dq[0].w) * mat2x4(real, dq[1].w * real + turned);
+}
+
+mat2x4 gq_dual_log(mat2x4 dq) {
+    vec4 real = gq_normalize(dq[0]), dual = dq[1] / gq_norm(dq[0]);
+    // No turn, or a whole one, has no axis of its own: only that of the slide will do.
+    vec3 axis = gq_unit(real.xyz, gq_unit(dual.xyz, GQ_ANY_AXIS));
+    float sine = gq_length(real.xyz), angle = gq_atan2(sine, real.w), along = dot(axis, dual.xyz);
+    vec3 across = (dual.xyz - axis * along) * (sine < GQ_TINY ? 0.0 : angle / sine);
+    return mat2x4(
+        axis * angle, log(gq_norm(dq[0])),
+        axis * (along * real.w - dual.w * sine) + across, along * sine + dual.w * real.w);
+}
+
 // The nearest rigid motion: a real part of unit length, and a dual part perpendicular to it.
 mat2x4 gq_dual_normalize(mat2x4 dq) {
     vec4 real = gq_normalize(dq[0]), dual = dq[1] / gq_norm(dq[0]);

@@ -47,15 +47,24 @@ vec4 gq_squad(vec4 a, vec4 b, vec4 c, vec4 d, float t) {
     return gq_slerp(outer, inner, 2.0 * t * (1.0 - t), false);
 }
 
-// A cubic from a to b that leaves and arrives at the given rates, per unit of t in the body's axes.
-vec4 gq_hermite(vec4 a, vec3 rate_a, vec4 b, vec3 rate_b, float t) {
+// A cubic from a to b that leaves and arrives at the given rates, and its own `rate` at t. Rates
+// are per unit of t, in the body's axes.
+vec4 gq_hermite(vec4 a, vec3 rate_a, vec4 b, vec3 rate_b, float t, out vec3 rate) {
     // After Kim, Kim and Shin (1995): the three legs of the Bezier polygon, each partly walked.
     vec3 first = rate_a / 3.0, last = rate_b / 3.0;
     vec4 inner_a = gq_turned(a, first), inner_b = gq_turned(gq_align(b, a), -last);
     vec3 middle = 2.0 * gq_log(gq_multiply(gq_conjugate(inner_a), inner_b)).xyz;
     float s = 1.0 - t;
-    vec4 q = gq_turned(a, first * (1.0 - s * s * s));
-    return gq_turned(gq_turned(q, middle * t * t * (3.0 - 2.0 * t)), last * t * t * t);
+    vec4 second = gq_from_rotvec(middle * t * t * (3.0 - 2.0 * t)), third = gq_from_rotvec(last * t * t * t);
+    // Each leg adds its own rate, and turns those before it backwards.
+    rate = gq_rotate(gq_conjugate(second), rate_a * s * s) + middle * 6.0 * t * s;
+    rate = gq_rotate(gq_conjugate(third), rate) + rate_b * t * t;
+    return gq_multiply(gq_multiply(gq_turned(a, first * (1.0 - s * s * s)), second), third);
+}
+
+vec4 gq_hermite(vec4 a, vec3 rate_a, vec4 b, vec3 rate_b, float t) {
+    vec3 rate;
+    return gq_hermite(a, rate_a, b, rate_b, t, rate);
 }
 
 #endif

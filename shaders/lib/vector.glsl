@@ -8,6 +8,9 @@ float gq_largest(vec4 v) { return max(max(abs(v.x), abs(v.y)), max(abs(v.z), abs
 float gq_largest(vec3 v) { return max(max(abs(v.x), abs(v.y)), abs(v.z)); }
 float gq_largest(mat3 m) { return gq_largest(max(max(abs(m[0]), abs(m[1])), abs(m[2]))); }
 
+vec3 gq_settled(vec3 v) { return vec3(gq_settled(v.x), gq_settled(v.y), gq_settled(v.z)); }
+vec4 gq_settled(vec4 v) { return vec4(gq_settled(v.xyz), gq_settled(v.w)); }
+
 // The power of two that brings x into [1, 2): scaling by it rounds nothing.
 float gq_rescaler(float x) {
     return uintBitsToFloat(0x7F000000u - (floatBitsToUint(min(x, 1e38)) & 0x7F800000u));

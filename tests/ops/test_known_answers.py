@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -101,6 +103,62 @@ def test_decompose_puts_a_mirror_in_x(lib):
     assert_close([*translation, *rotation, *scale], [1, 2, 3, *Q, -1, 0.5, 2])
 
 
+@pytest.mark.parametrize("zero", [0, 1e-25])
+def test_decompose_keeps_a_scale_of_zero(lib, zero):
+    scales = np.array([*itertools.product([zero, 0.5, -2], repeat=3)])
+    q = np.vstack([gq.reference.random(20, seed=0), [IDENTITY, rx(90), ry(90), rz(90), rz(180)]])
+    matrix = gq.reference.compose((1, 2, 3), q[:, None], scales)
+    translation, rotation, scale = lib.decompose(matrix)
+    assert_close(translation, (1, 2, 3), 0)
+    assert_close(abs(scale), abs(scales))
+    assert_close(gq.reference.norm(rotation), 1)
+    assert_close(gq.reference.compose(translation, rotation, scale), matrix)
+    # With two axes left the rotation is known; a matrix with none of its own is given none.
+    assert_same_rotation(lib.decompose(lib.compose((0, 0, 0), Q, (2, zero, 3)))[1], Q)
+    diagonals = [np.diag([*scale, 1]) for scale in abs(scales)]
+    assert_close(lib.decompose(diagonals)[1], IDENTITY)
+
+
+def test_decompose_has_no_answer_for_parallel_axes(lib):
+    assert np.isnan(np.hstack(lib.decompose(np.eye(4)[:, [0, 0, 2, 3]]))).all()
+
+
+def test_canonical(lib):
+    positive = [(-1, -1, -1, 1), (1, -1, -1, 0), (0, 1, -1, 0), (0, 0, 1, 0), (-1, 0, 0, 1e-20)]
+    for sign in 1, -3:
+        assert_close(lib.canonical(sign * np.array(positive)), gq.reference.normalize(positive))
+
+
+def test_power_the_short_way(lib):
+    assert_close(lib.power(ry(270), 0.5), ry(135))
+    assert_close(lib.power([ry(270), -ry(270)], 0.5, shortest=True), ry(-45))
+    assert_close(lib.power([(0, 1, 0, 0), (0, -1, 0, 0)], 0.5, shortest=True), ry(90))
+    assert_close(lib.power(-4 * rx(60), 0.5, shortest=True), 2 * rx(30))
+
+
+def test_modified_rodrigues_parameters(lib):
+    tangent = np.tan(np.pi / 8)
+    assert_close(lib.to_mrp([rz(90), -rz(90), rz(270)]), np.c_[[1, 1, -1]] * (0, 0, tangent))
+    got = lib.from_mrp([(0, 0, 0), (0, 1, 0), (0, 0, 1 / tangent), (1e30, 0, 0)])
+    assert_close(got, [IDENTITY, ry(180), rz(270), -IDENTITY])
+
+
+def test_from_euler_about_fewer_axes(lib):
+    assert_close(lib.from_euler("ZX", (30, 10), degrees=True), lib.multiply(rz(30), rx(10)))
+    assert_close(lib.from_euler("zx", [(30, 10)] * 3, degrees=True), lib.multiply(rx(10), rz(30)))
+    for angles, shape in (90, (4,)), ([90], (4,)), ([[90]] * 3, (3, 4)), ([90] * 3, (3, 4)):
+        got = lib.from_euler("y", angles, degrees=True)
+        assert got.shape == shape
+        assert_close(got, ry(90))
+    with pytest.raises(ValueError, match=r"angles must have shape \(\.\.\., 2\), got \(3,\)"):
+        lib.from_euler("xy", (1, 2, 3))
+    for seq in "", "xx", "xY", "xyzx":
+        with pytest.raises(ValueError, match="one, two or three of"):
+            lib.from_euler(seq, (1, 2))
+    with pytest.raises(ValueError, match="must be three of"):
+        lib.to_euler("xy", Q)
+
+
 def test_from_euler(lib):
     expected = lib.multiply(lib.multiply(rz(30), ry(20)), rx(10))
     assert_close(lib.from_euler("ZYX", (30, 20, 10), degrees=True), expected)
@@ -191,6 +249,23 @@ def test_dual_quaternions(lib):
     assert_close(dual.multiply(2 * a, dual.inverse(2 * a)), [*IDENTITY, 0, 0, 0, 0])
     assert_close(dual.from_matrix(dual.to_matrix(a)), dual.normalize(5 * a))
     assert_close(np.concatenate(dual.to_rotation_translation(b)), [*rx(90), 0, 0, 2])
+
+
+def test_dual_exp_is_its_power_series(lib):
+    dq = np.random.default_rng(0).uniform(-0.6, 0.6, (20, 8))
+    dq[:3, :3] *= np.c_[[0, 1e-20, 1e-4]]
+    term = total = np.eye(8)[3]
+    for n in range(1, 25):
+        term = gq.reference.dual.multiply(term, dq) / n
+        total = total + term
+    assert_close(lib.dual.exp(dq), total)
+    assert_close(lib.dual.log(total), dq)
+
+
+def test_dual_log_of_a_slide_with_either_sign(lib):
+    slide = gq.reference.dual.from_rotation_translation(IDENTITY, (1, 2, 3))
+    assert_close(lib.dual.log(slide), [0, 0, 0, 0, 0.5, 1, 1.5, 0])
+    assert_close(lib.dual.exp(lib.dual.log(-slide)), -slide)
 
 
 def test_sclerp_follows_a_helix(lib):

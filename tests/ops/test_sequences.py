@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
 from gpuquat import reference as ref
@@ -24,6 +25,55 @@ def test_mean_along_any_axis(device, shape, axis):
     q = ref.from_rotvec(rng.normal(0.5, 0.5, (*shape, 3))) * rng.choice([-1, 1], (*shape, 1))
     for weights in rng.random(shape), rng.random(q.shape[axis]):
         assert_close(gq.mean(q, weights, axis=axis, device=device), ref.mean(q, weights, axis=axis))
+
+
+@pytest.mark.parametrize(
+    ("axis", "axes"),
+    [
+        (-1, (2,)),
+        (None, (0, 1, 2)),
+        ((1, 0), (0, 1)),
+        ([0, 2], (0, 2)),
+        ((0, -2), (0, 2)),
+        ((-2, -1), (1, 2)),
+        ((), ()),
+    ],
+)
+def test_mean_over_several_axes_is_scipys(lib, axis, axes):
+    rng = np.random.default_rng(0)
+    rotations = Rotation.from_rotvec(rng.normal(0.5, 0.5, (3, 18, 2, 3)))
+    q, full = rotations.as_quat(), rng.random((3, 18, 2))
+    assert_same_rotation(lib.mean(q, axis=axis), rotations.mean(axis=axes).as_quat())
+    along = full[tuple(slice(None) if n in axes else slice(1) for n in range(3))]
+    for given, weights in (full, full), (full[:, :1], full[:, :1]), (along.squeeze(), along):
+        if given.ndim:
+            expected = rotations.mean(weights, axis=axes).as_quat()
+            assert_same_rotation(lib.mean(q, given, axis=axis), expected)
+
+
+@pytest.mark.parametrize("count", [3, 40])
+def test_blend_is_what_skinning_does(lib, count):
+    rng = np.random.default_rng(0)
+    q, shifts, point = ref.random((count, 5), seed=rng), rng.normal(size=(count, 5, 3)), [1, 2, 3]
+    weights = rng.random(count)
+    motions = ref.dual.from_rotation_translation(q, shifts) * rng.choice([-2, 1], (count, 5, 1))
+    joints = ref.compose(shifts, q).swapaxes(0, 1)
+    expected = ref.skin([point], [range(count)], [weights / weights.sum()], joints, method="dqs")
+    assert_close(
+        ref.dual.transform_points(lib.dual.blend(motions, weights), point), expected[:, 0], 5e-6
+    )
+
+
+def test_blend(lib):
+    a, b, halfway = ref.dual.from_rotation_translation(
+        [rz(0), rz(90), rz(45)], [(0, 0, 0), (0, 0, 2), (0, 0, 1)]
+    )
+    gap = np.full(8, np.nan)
+    assert_close(lib.dual.blend([a, -b]), halfway)
+    weights = [[0, 1, 1], [1, 1, 1], [0, 0, 0], [0, 2, -1], [0, 1, np.inf]]
+    got = lib.dual.blend([[gap, a, b]] * 5, weights, axis=-1)
+    assert_close(got[0], halfway)
+    assert np.isnan(got[1:]).all()
 
 
 @pytest.mark.parametrize("count", [0, 1, 16, 17, 70_000])
@@ -60,6 +110,27 @@ def test_smooth_resampling_meets_the_keys_with_no_jump_in_velocity(lib):
     assert_same_rotation(path[1], keys[1:3])
     arriving, leaving = ref.angular_velocity(path[:-1], path[1:], step)
     assert_close(arriving, leaving, 1e-2)
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("frame", ["world", "body"])
+def test_resample_gives_the_rates_of_its_curve(lib, smooth, frame):
+    key_times, keys = (
+        np.array([0, 0.9, 2, 2.5]),
+        ref.from_rotvec(np.random.default_rng(0).normal(0, 0.5, (4, 2, 3))),
+    )
+    times, step = np.array([-1, 0, 0.4, 0.9, 1.7, 2.5 - 1e-7, 2.5, 3]), 1e-8
+    before, after = ref.resample(key_times, keys, [times, times + step], smooth=smooth)
+    expected = ref.angular_velocity(before, after, step, frame=frame)
+    expected[-2] = expected[-3]
+    options = {"smooth": smooth, "rates": True, "frame": frame}
+    rotations, rates = lib.resample(key_times, keys, times, **options)
+    assert_close(rotations, before)
+    assert_close(rates, expected, 1e-5)
+    _, rates = lib.resample(key_times, keys.swapaxes(0, 1), 0.4, axis=1, degrees=True, **options)
+    assert_close(np.radians(rates), expected[2], 1e-5)
+    assert_close(lib.resample([5], [rx(10)], [4, 5], **options)[1], 0)
+    assert np.isnan(lib.resample(key_times, keys, np.nan, **options)[1]).all()
 
 
 def velocity(t):
@@ -104,6 +175,8 @@ def test_resident_sequences_stay_resident(device):
     for result in (
         gq.mean(q),
         gq.unflip(q),
+        gq.dual.blend(np.ones((4, 8)), device.array([1, 1, 2, 0])),
+        *gq.resample([0, 1], q, 0.5, rates=True),
         gq.resample([0, 1], q, 0.5),
         gq.integrate_samples(q, np.ones((3, 2, 3)), 1),
     ):
@@ -119,6 +192,10 @@ def test_resident_sequences_stay_resident(device):
         (lambda m: m.mean(IDENTITY), "axis"),
         (lambda m: m.mean(np.ones((0, 4))), "must have an item"),
         (lambda m: m.mean([IDENTITY] * 3, [1, 2]), "weights"),
+        (lambda m: m.mean([[IDENTITY]], axis=(0, -3)), "twice"),
+        (lambda m: m.mean([[IDENTITY]], axis=(0, 2)), "leading axes"),
+        (lambda m: m.mean(np.ones((2, 3, 4)), [1, 2], axis=None), r"weights.*\(2, 3\)"),
+        (lambda m: m.resample([0], [IDENTITY], 0, frame="local"), "'world' or 'body'"),
         (lambda m: m.unflip([IDENTITY], axis=-1), "axis"),
         (lambda m: m.integrate_samples(IDENTITY, np.ones((5, 3)), 0), "positive"),
         (lambda m: m.integrate_samples([IDENTITY] * 2, np.ones((5, 3)), 1), "q must have shape"),
