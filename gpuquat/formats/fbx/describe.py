@@ -1,0 +1,113 @@
+"""An FBX file as a scene."""
+
+from typing import Any
+
+import ufbx
+
+from gpuquat.formats.fbx import native
+from gpuquat.formats.fbx.geometry import add_mesh
+from gpuquat.formats.fbx.takes import add_takes
+from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.scene import Node, Role
+
+# What ufbx repairs with no effect on a model.
+_HARMLESS = {
+    ufbx.WarningType.BAD_ELEMENT_CONNECTED_TO_ROOT,
+    ufbx.WarningType.BAD_VERTEX_W_ATTRIBUTE,
+    ufbx.WarningType.DUPLICATE_CONNECTION,
+    ufbx.WarningType.EMPTY_FACE_REMOVED,
+}
+
+
+def describe(reading: Reading) -> None:
+    scene = native.load(reading.source.data)
+    reading.spend("objects", len(scene.elements), "the list of objects")
+    reading.source.budget.check("memory_bytes", scene.metadata.result_memory_used, "the scene")
+    reading.scene.metres = scene.settings.unit_meters
+    bones = {
+        _owner(node).typed_id
+        for node in (
+            *(node for bone in scene.bones for node in bone.instances),
+            *(cluster.bone_node for cluster in scene.skin_clusters if cluster.bone_node),
+        )
+    }
+    numbers: dict[int, int] = {}
+    meshes, hidden, blinking = [], [], _blinking(scene)
+    pending = [(scene.root_node, -1, False)]
+    while pending:  # Depth first, as programs list them.
+        node, parent, is_coarse = pending.pop()
+        owner, children = _owner(node), list(node.children)
+        if (node.camera or node.light) and not children and node.typed_id not in bones:
+            continue
+        is_helper = node.is_root or owner is not node
+        role: Role = "bone" if node.typed_id in bones else "helper" if is_helper else "plain"
+        name = f"{owner.name} scale" if node.is_scale_helper else owner.name
+        number = reading.add_node(Node(name, parent, role, *map(tuple, node.local_transform)))
+        numbers[node.typed_id] = number
+        if node.mesh and not is_coarse:
+            is_shown = owner.visible or owner.element_id in blinking
+            (meshes if is_shown else hidden).append((node, owner.name))
+        has_levels = node.attrib_type == ufbx.ElementType.LOD_GROUP
+        levels = [(c, number, is_coarse or (has_levels and n > 0)) for n, c in enumerate(children)]
+        pending += reversed(levels)
+
+    for node, name in meshes:
+        add_mesh(reading, node, name, numbers)
+    add_takes(reading, scene, numbers)
+    reading.warn_of("hidden meshes are left out", (name for _, name in hidden))
+    reading.warn_of(
+        "visibility is not animated, so these always show",
+        (name for node, name in meshes if _owner(node).element_id in blinking),
+    )
+    _warn_of_the_rest(reading, scene, meshes)
+
+
+def _owner(node: Any) -> Any:
+    """The file's own node, for one that ufbx has added under it."""
+    while node.is_scale_helper or node.is_geometry_transform_helper:
+        node = node.parent
+    return node
+
+
+def _blinking(scene: Any) -> set[int]:
+    """The elements whose visibility some stack changes."""
+    return {
+        prop.element.element_id
+        for layer in scene.anim_layers
+        for prop in layer.anim_props
+        if prop.prop_name == "Visibility" and isinstance(prop.element, ufbx.Node)
+        for curve in prop.anim_value.curves
+        if curve and any((key.value != 0) != prop.element.visible for key in curve.keyframes)
+    }
+
+
+def _warn_of_the_rest(reading: Reading, scene: Any, meshes: list[tuple[Any, str]]) -> None:
+    linear = (ufbx.SkinningMethod.LINEAR, ufbx.SkinningMethod.RIGID)
+    skins = [(skin, name) for node, name in meshes for skin in node.mesh.skin_deformers]
+    shapes = (*scene.nurbs_surfaces, *scene.nurbs_trim_surfaces, *scene.procedural_geometries)
+    for what, names in {
+        'these are meant to be skinned with dual quaternions, so use the method "dqs"': (
+            name for s, name in skins if s.skinning_method == ufbx.SkinningMethod.DUAL_QUATERNION
+        ),
+        'these mix "lbs" and "dqs" by vertex, and will be skinned with one or the other': (
+            name
+            for skin, name in skins
+            if skin.skinning_method not in (*linear, ufbx.SkinningMethod.DUAL_QUATERNION)
+        ),
+        "only the first of several skins is used": (
+            name for node, name in meshes if len(node.mesh.skin_deformers) > 1
+        ),
+        "vertex caches are not played": (n for node, n in meshes if len(node.mesh.cache_deformers)),
+        "NURBS and procedural surfaces are left out": (
+            _owner(node).name for shape in shapes for node in shape.instances
+        ),
+        "constraints are not solved, so bake them before export": (
+            constraint.name for constraint in scene.constraints if constraint.active
+        ),
+        "the file may be damaged, as ufbx had to repair it": (
+            warning.description
+            for warning in scene.metadata.warnings
+            if warning.type not in _HARMLESS
+        ),
+    }.items():
+        reading.warn_of(what, names)

@@ -1,0 +1,109 @@
+"""An FBX mesh, with its skin and its blend shapes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat.formats.fbx.materials import read_look
+from gpuquat.formats.fbx.native import at_corners, floats, integers, matrix
+from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.scene import Binding, Geometry, Shape, Stage
+
+
+def add_mesh(reading: Reading, node: Any, name: str, numbers: dict[int, int]) -> None:
+    """`numbers` says where each of ufbx's nodes is in the scene."""
+    mesh, where = node.mesh, f"the mesh {name!r}"
+    if not mesh.num_vertices:
+        return
+    reading.spend("primitives", 1, where)
+    reading.spend("vertices", mesh.num_vertices, where)
+    reading.spend("memory_bytes", 24 * mesh.num_vertices + 48 * mesh.num_indices, where)
+    counts = floats(mesh.faces).reshape(-1, 2)[:, 1].astype(np.int64)
+    materials = list(node.materials) or list(mesh.materials) or [None]
+    slots = integers(mesh.face_material) if len(mesh.face_material) else 0 * counts
+    slots[slots >= len(materials)] = 0
+
+    looks, texcoords = np.zeros(len(materials), np.int64), at_corners(mesh.vertex_uv)
+    colors = at_corners(mesh.vertex_color)
+    for slot in np.unique(slots).tolist() or [0]:
+        looks[slot], texture = read_look(reading, materials[slot])
+        if texture and texcoords is not None:
+            colors = None  # Beside a texture, they are nearly always a mask for some shader.
+            if texture.has_uv_transform or len(mesh.uv_sets) > 1:
+                own = np.repeat(slots == slot, counts)
+                texcoords[own] = _placed(mesh, texture)[own]
+    geometry = Geometry(
+        name,
+        numbers[node.typed_id],
+        floats(mesh.vertices),
+        counts,
+        integers(mesh.vertex_indices)[: counts.sum()],
+        looks[slots] if len(slots) else looks[:1],
+        _single(at_corners(mesh.vertex_normal)),
+        _single(texcoords),
+        None if colors is None else _single(_linear(colors)),
+        _binding(reading, mesh, numbers, where),
+        list(_shapes(reading, mesh, where)),
+    )
+    reading.scene.meshes.append(geometry)
+
+
+def _single(values: Floats | None) -> Any:
+    return None if values is None else values.astype(np.float32)
+
+
+def _linear(colors: Floats) -> Floats:
+    rgb = colors[:, :3].clip(0, 1)
+    colors[:, :3] = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    return colors
+
+
+def _placed(mesh: Any, texture: Any) -> Any:
+    """The set of coordinates that the texture names, moved as it says."""
+    named = (at_corners(s.vertex_uv) for s in mesh.uv_sets if s.name == texture.uv_set)
+    texcoords = next(uv for uv in (*named, at_corners(mesh.vertex_uv)) if uv is not None)
+    move = matrix(texture.texture_to_uv)
+    return texcoords @ move[:2, :2].T + move[:2, 3]
+
+
+def _binding(reading: Reading, mesh: Any, numbers: dict[int, int], where: str) -> Binding | None:
+    if not len(mesh.skin_deformers):
+        return None
+    clusters = [cluster for cluster in mesh.skin_deformers[0].clusters if cluster.bone_node]
+    if not (sizes := [len(cluster.weights) for cluster in clusters]):
+        return None
+    reading.spend("memory_bytes", 24 * sum(sizes) + 256 * len(sizes), where)
+    inverse_binds = np.array([matrix(cluster.geometry_to_bone) for cluster in clusters])
+    largest = int(np.argmax(sizes))
+    weights = np.concatenate([floats(cluster.weights) for cluster in clusters])
+    if (weights < 0).any():
+        reading.warn(f"{where} has negative skin weights, which are taken as zero")
+    return Binding(
+        np.array([numbers[cluster.bone_node.typed_id] for cluster in clusters]),
+        inverse_binds,
+        matrix(clusters[largest].bind_to_world) @ inverse_binds[largest],
+        np.concatenate([integers(cluster.vertices) for cluster in clusters]),
+        np.repeat(np.arange(len(clusters)), sizes),
+        weights,
+    )
+
+
+def _shapes(reading: Reading, mesh: Any, where: str) -> Iterator[Shape]:
+    for channel in (channel for deformer in mesh.blend_deformers for channel in deformer.channels):
+        stages = []
+        for keyframe in channel.keyframes:
+            shape = keyframe.shape
+            reading.spend("memory_bytes", 32 * shape.num_offsets, where)
+            points, amounts = integers(shape.offset_vertices), floats(shape.offset_weights)
+            scale = amounts[:, None] if len(amounts) == len(points) else 1
+            shifts, tilts = (
+                _single(floats(v) * scale) if len(v) == len(points) else None
+                for v in (shape.position_offsets, shape.normal_offsets)
+            )
+            stages.append(Stage(keyframe.target_weight, points, shifts, tilts))
+        # Maya puts the deformer's name and a dot before the shape's own.
+        own = channel.target_shape.name if channel.target_shape else ""
+        name = own if channel.name.endswith(f".{own}") else channel.name
+        yield Shape(name or own or "shape", channel.element_id, channel.weight, stages)

@@ -1,0 +1,83 @@
+"""The base colour of an FBX material, and where its texture is."""
+
+import contextlib
+from pathlib import PureWindowsPath
+from typing import Any
+
+import ufbx
+
+from gpuquat._errors import FormatError
+from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.scene import Look, Wrap
+
+_WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
+
+
+def read_look(reading: Reading, material: Any) -> tuple[int, Any]:
+    """The look's place in the scene, and ufbx's texture if it has one."""
+    if material is None:
+        return reading.add_look(Look(double_sided=True)), None
+    base, factor = material.pbr.base_color, material.pbr.base_factor
+    texture = _file_texture(reading, material, base)
+    picture, wrap = None, Look().wrap
+    if texture:
+        name = texture.relative_filename or texture.filename or texture.name
+        picture = reading.add_picture(name, lambda: _fetch(reading, texture), texture.absolute_filename + name)
+        wrap = _WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v]
+    # A texture takes the colour's place, where glTF multiplies the two.
+    color = base.value_vec4[:3] if base.has_value and picture is None else (1.0, 1.0, 1.0)
+    brightness = factor.value_vec4.x if factor.has_value and picture is None else 1.0
+    red, green, blue = (brightness * level for level in color)
+
+    maps = material.pbr.opacity, material.fbx.transparency_color, material.fbx.transparency_factor
+    cutouts = [found for map_ in maps if (found := _file_texture(reading, material, map_))]
+    if cutouts and not (texture and cutouts[0].filename == texture.filename):
+        reading.warn(
+            f"the material {material.name!r} has an opacity map of its own, which is left out: "
+            "only the alpha of its colour texture counts"
+        )
+    alpha = 1.0 if cutouts else _opacity(material)
+    look = Look(
+        material.name,
+        (red, green, blue, alpha),
+        picture,
+        wrap,
+        "MASK" if cutouts else "BLEND" if alpha < 1 else "OPAQUE",
+        double_sided=True,  # Modelling programs show both sides.
+    )
+    return reading.add_look(look), texture if picture is not None else None
+
+
+def _file_texture(reading: Reading, material: Any, map_: Any) -> Any:
+    if not (map_.texture and map_.texture_enabled):
+        return None
+    files = list(map_.texture.file_textures)
+    if len(files) != 1:
+        fate = "only the first is used" if files else "it is left out"
+        reading.warn(f"the material {material.name!r} has a layered or computed texture: {fate}")
+    return files[0] if files else None
+
+
+def _opacity(material: Any) -> float:
+    """Programs disagree on whether 1 is clear or solid, but none means a mesh to vanish."""
+    if material.pbr.opacity.has_value:
+        opacity = material.pbr.opacity.value_vec4.x
+    else:
+        color, factor = material.fbx.transparency_color, material.fbx.transparency_factor
+        opacity = 1 - factor.value_vec4.x * sum(color.value_vec4[:3]) / 3
+    return float(opacity) if 0 < opacity < 1 else 1.0
+
+
+def _fetch(reading: Reading, texture: Any) -> bytes:
+    """The paths are those on the author's machine, so look where such files usually end up too."""
+    if content := texture.content or (texture.video and texture.video.content):
+        return bytes(content)
+    source, where = reading.source, f"the texture {texture.name!r}"
+    given = [path for path in (texture.relative_filename, texture.absolute_filename) if path]
+    if not given:
+        raise FormatError(f"{where} names no file")
+    name = PureWindowsPath(given[0]).name
+    for path in (*given, name, f"{source.stem}.fbm/{name}", f"textures/{name}"):
+        with contextlib.suppress(FormatError):
+            return source.files.read(path, where)
+    return source.files.read(given[0], where)

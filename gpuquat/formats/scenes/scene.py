@@ -1,0 +1,141 @@
+"""A file as modelling programs see it: a tree of nodes, polygons, and keys, in its own units."""
+
+import io
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from gpuquat._vectors import IDENTITY
+
+Array = NDArray[Any]
+# A bone is always a joint. Another node is one if it moves, or if a mesh has no other to follow.
+# A helper is a reader's own addition, which stands for part of a transform.
+Role = Literal["bone", "plain", "helper"]
+Wrap = Literal["repeat", "clamp", "mirror"]
+Path = Literal["translation", "rotation", "scale", "weight"]
+
+
+class Node(Struct):
+    name: str
+    parent: int  # an earlier node, or -1
+    role: Role
+    translation: tuple[float, ...] = (0.0, 0.0, 0.0)
+    rotation: tuple[float, ...] = IDENTITY
+    scale: tuple[float, ...] = (1.0, 1.0, 1.0)
+
+
+class Binding(Struct):
+    """A skin. Points with no weight follow the mesh's node."""
+
+    nodes: Array  # (P,)
+    inverse_binds: Array  # (P, 4, 4), from the points to each node
+    placement: Array  # (4, 4), from the points to the world in which they were bound
+    points: Array  # (W,): each weight's point,
+    entries: Array  # (W,) and its place in `nodes`
+    weights: Array  # (W,)
+
+
+class Stage(Struct):
+    """What a blend shape looks like at the weight `at`."""
+
+    at: float
+    points: Array  # (n,)
+    shifts: Array  # (n, 3)
+    tilts: Array | None = None  # (n, 3), added to normals
+
+
+class Shape(Struct):
+    name: str
+    dial: int  # the target of the tracks that drive it
+    weight: float
+    stages: list[Stage]
+
+
+class Geometry(Struct):
+    name: str
+    node: int
+    points: Array  # (V, 3)
+    counts: Array  # (F,): the corners of each face
+    corners: Array  # (C,): the point of each corner, counter-clockwise
+    looks: Array  # (F,), into the scene's
+    normals: Array | None = None  # (C, 3)
+    texcoords: Array | None = None  # (C, 2), with v up
+    colors: Array | None = None  # (C, 4), linear
+    binding: Binding | None = None
+    shapes: list[Shape] = []  # noqa: RUF012 (a Struct copies it)
+
+
+class Look(Struct, frozen=True):
+    name: str = ""
+    color: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
+    picture: int | None = None  # into the scene's
+    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
+    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
+    alpha_cutoff: float = 0.5
+    double_sided: bool = False
+
+
+class Picture(Struct):
+    name: str
+    data: bytes
+
+
+class Track(Struct):
+    """Linear keys of a node's property, or of a dial."""
+
+    target: int
+    path: Path
+    times: Array  # (K,), in seconds
+    values: Array  # (K, width)
+
+
+class Take(Struct):
+    """Keys may lie before `start` and after `end`."""
+
+    name: str
+    start: float
+    end: float
+    tracks: list[Track]
+
+
+class Scene(Struct):
+    """The roots already turn the file's axes so that y is up."""
+
+    metres: float = 1.0  # in one unit
+    nodes: list[Node] = msgspec.field(default_factory=list)
+    meshes: list[Geometry] = msgspec.field(default_factory=list)
+    looks: list[Look] = msgspec.field(default_factory=list)
+    pictures: list[Picture] = msgspec.field(default_factory=list)
+    takes: list[Take] = msgspec.field(default_factory=list)
+    warnings: list[str] = msgspec.field(default_factory=list)
+
+
+class Refusal(Struct):
+    kind: Literal["format", "limit"]
+    message: str
+
+
+class Answer(Struct):
+    scene: Scene
+    refusal: Refusal | None = None
+
+
+def encode(answer: Answer) -> bytes:
+    return msgspec.msgpack.encode(answer, enc_hook=_from_numpy)
+
+
+def decode(data: bytes | memoryview) -> Answer:
+    """Unlike a pickle, this can give nothing but data, whatever became of its sender."""
+    return msgspec.msgpack.decode(
+        data, type=Answer, dec_hook=lambda _, packed: np.load(io.BytesIO(packed))
+    )
+
+
+def _from_numpy(value: Array | np.generic) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    np.save(packed := io.BytesIO(), value, allow_pickle=False)
+    return packed.getbuffer()

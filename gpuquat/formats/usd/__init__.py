@@ -1,0 +1,23 @@
+"""USD, through usd-core, which is imported only by a reader's child process or to write."""
+
+import tempfile
+
+from gpuquat._errors import FormatError, needs_extra
+from gpuquat.formats.scenes.assemble import assemble
+from gpuquat.formats.scenes.child import is_installed, read_apart
+from gpuquat.formats.source import Source, Target
+from gpuquat.rig import Model
+
+
+def read(source: Source) -> Model:
+    with tempfile.TemporaryDirectory(prefix="gpuquat-") as scratch:
+        scene = read_apart(source, "usd", "pxr", scratch)
+    return assemble(scene, source)
+
+
+def write(model: Model, target: Target) -> None:
+    if not is_installed("pxr"):
+        raise FormatError(needs_extra("writing USD", "usd"))
+    from gpuquat.formats.usd import writer
+
+    writer.write(model, target)

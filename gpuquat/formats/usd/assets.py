@@ -1,0 +1,107 @@
+"""Finding what an asset path names: a member of the package it is in, or a file within reach."""
+
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpuquat._errors import FormatError
+from gpuquat.formats.scenes.reading import Reading
+
+# A path with a scheme, a drive or a root does not start at the layer that holds it.
+_ABSOLUTE = re.compile(r"[a-z][a-z0-9+.-]*:|/", re.IGNORECASE)
+_LAYERS = (".usd", ".usda", ".usdc")
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+
+
+class Asset(NamedTuple):
+    key: str  # the same however the path was spelt
+    path: str  # from the model's folder, or from the top of its package
+    read: Callable[[], bytes]
+    package: "Package | None" = None
+
+
+class Package(NamedTuple):
+    asset: Asset
+    archive: zipfile.ZipFile
+
+
+class Assets:
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._packages: dict[str, Package] = {}
+        source = reading.source
+        key = str(source.path.resolve()) if source.path else ""
+        self.top = Asset(key, source.path.name if source.path else "", lambda: source.data)
+
+    def find(self, path: str, origin: Asset, where: str) -> Asset:
+        """`origin` is the layer that holds the path. A path may be "package.usdz[member]"."""
+        path = path.replace("\\", "/")
+        if inside := re.fullmatch(r"(.+?\.usdz)\[(.+)\]", path, re.IGNORECASE):
+            package = self._package(self.find(inside[1], origin, where))
+            return self.find(inside[2], Asset("", "", bytes, package), where)
+        choices = [path]
+        if not _ABSOLUTE.match(path):
+            beside = posixpath.normpath(posixpath.join(posixpath.dirname(origin.path), path))
+            choices = [beside] if path.startswith(("./", "../")) else [beside, path]
+        if origin.package:
+            for choice in choices:
+                if member := self._member(origin.package, choice):
+                    return member
+            return self.find(path, origin.package.asset, where)
+        try:
+            return self._file(choices[0], where)
+        except FormatError as error:
+            try:
+                return self._file(choices[-1], where)
+            except FormatError:
+                raise error from None
+
+    def layer_of(self, asset: Asset) -> tuple[Asset, bytes]:
+        """The asset itself, or if it is a package, its first member."""
+        if asset.key not in self._packages and not (data := asset.read()).startswith(b"PK"):
+            return asset, data
+        package = self._packages.get(asset.key) or self._package(asset._replace(read=lambda: data))
+        names = (name for name in package.archive.namelist() if name.lower().endswith(_LAYERS))
+        if not (member := self._member(package, next(names, ""))):
+            raise FormatError(f"the package {asset.path!r} holds no USD layer")
+        return member, member.read()
+
+    def _file(self, path: str, where: str) -> Asset:
+        files = self._reading.source.files
+
+        def read() -> bytes:
+            self._reading.earn("file_bytes", len(data := files.read(path, where)))
+            return data
+
+        return Asset(str(files.locate(path, where)), path, read)
+
+    def _package(self, asset: Asset) -> Package:
+        if asset.key not in self._packages:
+            data = asset.read()
+            try:
+                self._packages[asset.key] = Package(asset, zipfile.ZipFile(io.BytesIO(data)))
+            except _ZIP_ERRORS:
+                what = "this USDZ" if asset.key == self.top.key else f"the package {asset.path!r}"
+                raise FormatError(f"{what} is cut off or damaged: it has no ZIP index") from None
+        return self._packages[asset.key]
+
+    def _member(self, package: Package, name: str) -> Asset | None:
+        try:
+            entry = package.archive.getinfo(name)
+        except KeyError:
+            return None
+
+        def read() -> bytes:
+            self._reading.spend("memory_bytes", entry.file_size, f"the member {name!r}")
+            self._reading.earn("file_bytes", max(entry.file_size - entry.compress_size, 0))
+            try:
+                with package.archive.open(entry) as stream:
+                    return stream.read(entry.file_size + 1)
+            except _ZIP_ERRORS as error:
+                raise FormatError(f"the member {name!r} is damaged ({error})") from None
+
+        return Asset(f"{package.asset.key}[{name}]", name, read, package)

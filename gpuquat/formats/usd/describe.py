@@ -1,0 +1,137 @@
+"""A USD stage as a scene."""
+
+from collections import defaultdict
+from typing import Any
+
+from pxr import Tf, Usd, UsdGeom, UsdSkel
+
+from gpuquat._errors import FormatError
+from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.scene import Node, Take, Track
+from gpuquat.formats.usd.deformers import Deformers
+from gpuquat.formats.usd.geometry import read_mesh
+from gpuquat.formats.usd.layers import Layers
+from gpuquat.formats.usd.materials import Materials, name_of
+from gpuquat.formats.usd.skeletons import Bones
+from gpuquat.formats.usd.transforms import Timeline, add_xform
+
+_Z_TO_Y = (-(0.5**0.5), 0.0, 0.0, 0.5**0.5)
+_ALL = Usd.TraverseInstanceProxies()
+
+
+def describe(reading: Reading) -> None:
+    layers = Layers(reading)
+    try:
+        _Describer(reading, layers).run()
+    except Tf.ErrorException as error:
+        raise FormatError(f"this USD is damaged: {layers.explain(error)}") from None
+
+
+class _Describer:
+    def __init__(self, reading: Reading, layers: Layers) -> None:
+        self._reading, self._stage = reading, layers.stage
+        stage = layers.stage
+        start, end = stage.GetStartTimeCode(), stage.GetEndTimeCode()
+        self._timeline = Timeline(start, max(start, end), stage.GetTimeCodesPerSecond())
+        if not 0 < self._timeline.rate < float("inf") or not abs(end - start) < float("inf"):
+            raise FormatError(f"it plays {self._timeline.rate:g} codes a second, {start:g} to {end:g}")
+        self._materials = Materials(reading, layers, start)
+        self._deformers = Deformers(reading, self._timeline)
+        self._tracks: list[Track] = []
+        self._skeletons: dict[Any, Bones] = {}
+        self._meshes: list[tuple[Any, int]] = []
+        self._notes: dict[str, list[str]] = defaultdict(list)
+
+    def run(self) -> None:
+        self._reading.scene.metres = UsdGeom.GetStageMetersPerUnit(self._stage)
+        prims = []
+        for prim in (walk := iter(self._stage.Traverse(_ALL))):
+            self._reading.spend("objects", 1, "the composed stage")
+            prims.append(prim)
+            if prim.IsA(UsdGeom.PointInstancer):
+                walk.PruneChildren()
+        animations = [prim for prim in prims if prim.IsA(UsdSkel.Animation)]
+        self._add_nodes(prims, {j for a in animations for j in a.GetAttribute("joints").Get() or []})
+        self._add_meshes([prim for prim in prims if prim.IsA(UsdSkel.Root)])
+        self._add_takes(animations)
+        for what, names in self._notes.items():
+            self._reading.warn_of(what, names)
+
+    def _add_nodes(self, prims: list[Any], animated_joints: set[str]) -> None:
+        top = Node("", -1, "helper")
+        if UsdGeom.GetStageUpAxis(self._stage) == UsdGeom.Tokens.z:
+            top.rotation = _Z_TO_Y
+        root = self._reading.add_node(top)
+        places = {self._stage.GetPseudoRoot(): (root, True)}
+        for prim in prims:
+            node, is_shown = places[prim.GetParent()]
+            is_shown = is_shown and self._is_shown(prim)
+            is_mesh, is_skeleton = prim.IsA(UsdGeom.Mesh), prim.IsA(UsdSkel.Skeleton)
+            matters = is_mesh or is_skeleton or prim.IsA(UsdGeom.Xform)
+            if (xform := UsdGeom.Xformable(prim)) and (matters or prim.GetFilteredChildren(_ALL)):
+                parent = root if xform.GetResetXformStack() else node
+                node = add_xform(
+                    self._reading, xform, name_of(prim), parent, self._timeline, self._tracks
+                )
+            places[prim] = node, is_shown
+            if is_skeleton:
+                self._skeletons[prim] = Bones(self._reading, prim, node, animated_joints)
+            elif is_shown and is_mesh:
+                self._meshes.append((prim, node))
+            elif is_shown and (prim.IsA(UsdGeom.Gprim) or prim.IsA(UsdGeom.PointInstancer)):
+                note = f"only meshes are read, so each {prim.GetTypeName()} is left out"
+                self._notes[note].append(str(prim.GetPath()))
+
+    def _is_shown(self, prim: Any) -> bool:
+        if not (thing := UsdGeom.Imageable(prim)):
+            return True
+        visibility = thing.GetVisibilityAttr()
+        codes = visibility.GetTimeSamples() or [self._timeline.start]
+        states = {visibility.Get(code) != UsdGeom.Tokens.invisible for code in codes}
+        if len(states) > 1:
+            self._notes["visibility is not animated, so these always show"].append(name_of(prim))
+        return any(states) and thing.GetPurposeAttr().Get() not in ("guide", "proxy")
+
+    def _add_meshes(self, roots: list[Any]) -> None:
+        cache, bound = UsdSkel.Cache(), {}
+        for root in map(UsdSkel.Root, roots):
+            cache.Populate(root, _ALL)
+            for binding in cache.ComputeSkelBindings(root, _ALL) or []:
+                bones = self._skeletons.get(binding.GetSkeleton().GetPrim())
+                bound |= {query.GetPrim(): (query, bones) for query in binding.GetSkinningTargets()}
+        for prim, node in self._meshes:
+            name, start = name_of(prim), self._timeline.start
+            if not (geometry := read_mesh(self._reading, self._materials, prim, name, node, start)):
+                continue
+            query, bones = bound.get(prim, (None, None))
+            if bones and query.HasJointInfluences():
+                self._deformers.skin(geometry, query, bones)
+            elif (weights := prim.GetAttribute("primvars:skel:jointWeights")) and weights.HasValue():
+                note = "USD does not skin these: they need a skeleton, a SkelRoot and sound weights"
+                self._notes[note].append(str(prim.GetPath()))
+            self._deformers.blend_shapes(geometry, prim, bones)
+            self._tracks += self._deformers.samples(geometry, prim)
+            self._reading.scene.meshes.append(geometry)
+
+    def _add_takes(self, animations: list[Any]) -> None:
+        """First what the stage plays; then each animation that no skeleton is bound to."""
+        playing = {bones: bones.animation for bones in self._skeletons.values()}
+        playing = {bones: prim for bones, prim in playing.items() if prim in animations}
+        for bones, prim in playing.items():
+            self._tracks += bones.tracks(prim, self._timeline)
+        names = {name_of(prim) for prim in playing.values()}
+        name = names.pop() if len(names) == 1 else self._reading.source.stem
+        self._add_take(name, self._tracks, *self._timeline[:2])
+        for prim in (prim for prim in animations if prim not in playing.values()):
+            owner = self._skeletons.get(prim.GetParent())
+            driven = [owner] if owner else self._skeletons.values()
+            tracks = [track for bones in driven for track in bones.tracks(prim, self._timeline)]
+            self._add_take(name_of(prim), tracks, 0, 0)
+
+    def _add_take(self, name: str, tracks: list[Track], start: float, end: float) -> None:
+        if not tracks:
+            return
+        start, end = start / self._timeline.rate, end / self._timeline.rate
+        if end <= start and (keyed := [track.times for track in tracks if len(track.times) > 1]):
+            start, end = min(times[0] for times in keyed), max(times[-1] for times in keyed)
+        self._reading.scene.takes.append(Take(name, start, end, tracks))

@@ -1,0 +1,119 @@
+"""A USD mesh: its faces, the values on them, and its materials."""
+
+from typing import Any
+
+import numpy as np
+from pxr import UsdGeom, UsdShade
+
+from gpuquat._errors import FormatError
+from gpuquat.formats.scenes.polygons import smooth_normals
+from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.scene import Array, Geometry, Look
+from gpuquat.formats.usd.materials import Materials, Paint
+
+
+class _Faces:
+    """The faces that are not holes, with their corners counter-clockwise."""
+
+    def __init__(self, reading: Reading, mesh: Any, point_count: int, at: float) -> None:
+        self._reading, self._mesh, self._at = reading, mesh, at
+        counts, corners, holes = (
+            np.asarray(attribute.Get(at) or [], np.int64)
+            for attribute in (
+                mesh.GetFaceVertexCountsAttr(),
+                mesh.GetFaceVertexIndicesAttr(),
+                mesh.GetHoleIndicesAttr(),
+            )
+        )
+        where = f"the mesh {mesh.GetPath()}"
+        reading.spend("memory_bytes", 24 * point_count + 48 * len(corners), where)
+        if (counts < 0).any() or counts.sum() != len(corners):
+            raise FormatError(f"{where} lists {len(corners)} corners, but counts {counts.sum()}")
+        if (stray := (corners < 0) | (corners >= point_count)).any():
+            raise FormatError(f"{where} uses point {corners[stray][0]}, but has {point_count}")
+        faces, order = np.repeat(np.arange(len(counts)), counts), np.arange(len(corners))
+        if mesh.GetOrientationAttr().Get() == UsdGeom.Tokens.leftHanded:
+            starts = (np.cumsum(counts) - counts)[faces]
+            order = starts + (starts - order) % counts[faces]
+        order = order[~np.isin(faces, holes)]
+        self.numbers = np.setdiff1d(np.arange(len(counts)), holes)
+        self.counts, self.corners = counts[self.numbers], corners[order]
+        self._spreads = {
+            "constant": (1, 0 * order),
+            "uniform": (len(counts), faces[order]),
+            "vertex": (point_count, self.corners),
+            "varying": (point_count, self.corners),
+            "faceVarying": (len(corners), order),
+        }
+
+    def spread(self, name: str, values: Any, interpolation: str, width: int) -> Array | None:
+        """Values at each corner, from however many the interpolation takes."""
+        if values is None or not (array := np.asarray(values, np.float32)).size:
+            return None
+        array = array.reshape(1, -1) if array.size == width else array.reshape(len(array), -1)
+        count, choice = self._spreads.get(interpolation, self._spreads["constant"])
+        if array.shape[1] < width or (len(array) != count and interpolation != "constant"):
+            self._reading.warn(f"{self._mesh.GetPath()} has the wrong number of values for {name}")
+            return None
+        return array[choice, :width]
+
+    def primvar(self, name: str, width: int) -> Array | None:
+        primvar = UsdGeom.PrimvarsAPI(self._mesh).FindPrimvarWithInheritance(name)
+        if not primvar:
+            return None
+        return self.spread(name, primvar.ComputeFlattened(self._at), primvar.GetInterpolation(), width)
+
+
+def read_mesh(
+    reading: Reading, materials: Materials, prim: Any, name: str, node: int, at: float
+) -> Geometry | None:
+    mesh, where = UsdGeom.Mesh(prim), f"the mesh {prim.GetPath()}"
+    points = np.asarray(mesh.GetPointsAttr().Get(at) or [], np.float64).reshape(-1, 3)
+    if not len(points):
+        return None
+    reading.spend("primitives", 1, where)
+    reading.spend("vertices", len(points), where)
+    faces = _Faces(reading, mesh, len(points), at)
+    normals = faces.primvar("normals", 3)
+    if normals is None:
+        given = mesh.GetNormalsAttr().Get(at)
+        normals = faces.spread("normals", given, mesh.GetNormalsInterpolation(), 3)
+    if normals is None and mesh.GetSubdivisionSchemeAttr().Get() not in ("none", "bilinear"):
+        normals = smooth_normals(points, faces.counts, faces.corners)[faces.corners]
+    looks = np.zeros(len(faces.counts), np.int64)
+    geometry = Geometry(name, node, points, faces.counts, faces.corners, looks, normals)
+
+    subsets = UsdShade.MaterialBindingAPI(prim).GetMaterialBindSubsets()
+    slots = np.full(len(looks), len(subsets))
+    for slot, subset in enumerate(subsets):
+        slots[np.isin(faces.numbers, np.asarray(subset.GetIndicesAttr().Get(at) or []))] = slot
+    for slot in np.unique(slots):
+        paint = materials.bound_to([*subsets, mesh][slot].GetPrim())
+        _paint(reading, geometry, faces, slots == slot, paint, bool(mesh.GetDoubleSidedAttr().Get()))
+    return geometry
+
+
+def _paint(
+    reading: Reading, geometry: Geometry, faces: _Faces, own: Array, paint: Paint, both_sides: bool
+) -> None:
+    corners, count = np.repeat(own, faces.counts), len(faces.corners)
+    fields = {name: getattr(paint.look, name) for name in Look.__struct_fields__}
+    found = (faces.primvar(name, 2) for name in (paint.uv_set, "st", "st0", "UVMap") if name)
+    if (texcoords := next((uv for uv in found if uv is not None), None)) is not None:
+        if geometry.texcoords is None:
+            geometry.texcoords = np.zeros((count, 2), np.float32)
+        geometry.texcoords[corners] = texcoords[corners] @ paint.uv_move[:2] + paint.uv_move[2]
+
+    colors = np.ones((corners.sum(), 4), np.float32)
+    for name, part in (paint.color_set, np.s_[:3]), (paint.alpha_set, np.s_[3:]):
+        if name and (values := faces.primvar(name, len(range(4)[part]))) is not None:
+            colors[:, part] = values[corners]
+    if (colors[:, 3] < 1).any() and paint.look.alpha_mode == "OPAQUE":
+        fields["alpha_mode"] = "BLEND"
+    if len(colors) and (colors == colors[0]).all():
+        fields["color"] = tuple((colors[0] * paint.look.color).tolist())
+    elif len(colors):
+        if geometry.colors is None:
+            geometry.colors = np.ones((count, 4), np.float32)
+        geometry.colors[corners] = colors
+    geometry.looks[own] = reading.add_look(Look(**fields | {"double_sided": both_sides}))
