@@ -7,7 +7,7 @@ import ufbx
 from gpuquat.formats.fbx import native
 from gpuquat.formats.fbx.geometry import add_mesh
 from gpuquat.formats.fbx.takes import add_takes
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.reading import ALWAYS_SHOWN, NEEDS_DQS, Reading
 from gpuquat.formats.scenes.scene import Node, Role
 
 # What ufbx repairs with no effect on a model.
@@ -54,10 +54,10 @@ def describe(reading: Reading) -> None:
     for node, name in meshes:
         add_mesh(reading, node, name, numbers)
     add_takes(reading, scene, numbers)
-    reading.warn_of("hidden meshes are left out", (name for _, name in hidden))
-    reading.warn_of(
-        "visibility is not animated, so these always show",
-        (name for node, name in meshes if _owner(node).element_id in blinking),
+    reading.note("hidden meshes are left out", *(name for _, name in hidden))
+    reading.note(
+        ALWAYS_SHOWN,
+        *(name for node, name in meshes if _owner(node).element_id in blinking),
     )
     _warn_of_the_rest(reading, scene, meshes)
 
@@ -86,7 +86,7 @@ def _warn_of_the_rest(reading: Reading, scene: Any, meshes: list[tuple[Any, str]
     skins = [(skin, name) for node, name in meshes for skin in node.mesh.skin_deformers]
     shapes = (*scene.nurbs_surfaces, *scene.nurbs_trim_surfaces, *scene.procedural_geometries)
     for what, names in {
-        'these are meant to be skinned with dual quaternions, so use the method "dqs"': (
+        NEEDS_DQS: (
             name for s, name in skins if s.skinning_method == ufbx.SkinningMethod.DUAL_QUATERNION
         ),
         'these mix "lbs" and "dqs" by vertex, and will be skinned with one or the other': (
@@ -110,4 +110,4 @@ def _warn_of_the_rest(reading: Reading, scene: Any, meshes: list[tuple[Any, str]
             if warning.type not in _HARMLESS
         ),
     }.items():
-        reading.warn_of(what, names)
+        reading.note(what, *names)

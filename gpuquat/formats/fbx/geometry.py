@@ -79,7 +79,7 @@ def _binding(reading: Reading, mesh: Any, numbers: dict[int, int], where: str) -
     largest = int(np.argmax(sizes))
     weights = np.concatenate([floats(cluster.weights) for cluster in clusters])
     if (weights < 0).any():
-        reading.warn(f"{where} has negative skin weights, which are taken as zero")
+        reading.note("negative skin weights are taken as zero", mesh.name)
     return Binding(
         np.array([numbers[cluster.bone_node.typed_id] for cluster in clusters]),
         inverse_binds,

@@ -7,7 +7,7 @@ from typing import Any
 import ufbx
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.reading import OWN_OPACITY, Reading
 from gpuquat.formats.scenes.scene import Look, Wrap
 
 _WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
@@ -22,7 +22,9 @@ def read_look(reading: Reading, material: Any) -> tuple[int, Any]:
     picture, wrap = None, Look().wrap
     if texture:
         name = texture.relative_filename or texture.filename or texture.name
-        picture = reading.add_picture(name, lambda: _fetch(reading, texture), texture.absolute_filename + name)
+        picture = reading.add_picture(
+            name, lambda: _fetch(reading, texture), texture.absolute_filename + name
+        )
         wrap = _WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v]
     # A texture takes the colour's place, where glTF multiplies the two.
     color = base.value_vec4[:3] if base.has_value and picture is None else (1.0, 1.0, 1.0)
@@ -32,10 +34,7 @@ def read_look(reading: Reading, material: Any) -> tuple[int, Any]:
     maps = material.pbr.opacity, material.fbx.transparency_color, material.fbx.transparency_factor
     cutouts = [found for map_ in maps if (found := _file_texture(reading, material, map_))]
     if cutouts and not (texture and cutouts[0].filename == texture.filename):
-        reading.warn(
-            f"the material {material.name!r} has an opacity map of its own, which is left out: "
-            "only the alpha of its colour texture counts"
-        )
+        reading.note(OWN_OPACITY, material.name)
     alpha = 1.0 if cutouts else _opacity(material)
     look = Look(
         material.name,
@@ -53,8 +52,7 @@ def _file_texture(reading: Reading, material: Any, map_: Any) -> Any:
         return None
     files = list(map_.texture.file_textures)
     if len(files) != 1:
-        fate = "only the first is used" if files else "it is left out"
-        reading.warn(f"the material {material.name!r} has a layered or computed texture: {fate}")
+        reading.note("of a layered or computed texture, only the first image shows", material.name)
     return files[0] if files else None
 
 

@@ -1,10 +1,11 @@
 """Using the ufbx 0.0.5 binding without a crash.
 
-It hands out elements, and gives back buffers, with one reference too few, so Python frees them
-while they are in use; and freeing a scene crashes too. Whatever it could free early is therefore
-held here several times over, until the process ends without tearing anything down.
+Each time that it hands out an element, or takes back a buffer, a reference is lost, so Python soon
+frees what is still in use; and freeing a scene crashes too. Such objects are therefore given more
+references than can ever be lost, and the process ends without tearing anything down.
 """
 
+import ctypes
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +15,11 @@ from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError
 
 T = TypeVar("T")
-_KEPT: list[object] = []
+_SPARE_REFERENCES = 2**30
 
 
 def kept(thing: T) -> T:
-    _KEPT.extend([thing] * 4)
+    ctypes.c_ssize_t.from_address(id(thing)).value |= _SPARE_REFERENCES  # CPython's first field
     return thing
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import DdsImagePlugin, Image, TgaImagePlugin, TiffImagePlugin
 
 from gpuquat._errors import FormatError, LimitError
-from gpuquat.formats.images import open_image, to_rgba
+from gpuquat.formats.images import checked_type, to_rgba
 from gpuquat.formats.scenes.joints import LARGEST, Joints
 from gpuquat.formats.scenes.meshes import Meshes, completed
 from gpuquat.formats.scenes.scene import Picture, Scene, Take
@@ -126,20 +126,18 @@ def _materials(scene: Scene, source: Source) -> list[Material]:
 def _image(picture: Picture, source: Source) -> tuple[bytes, str] | None:
     """The bytes and their media type. Formats that only modelling programs use become PNG."""
     where = f"the texture {picture.name[:200]!r}"
-    source.budget.spend("memory_bytes", len(picture.data), where)
     try:
-        foreign = _open_foreign(picture)
-        with foreign or open_image(picture.data) as image:
-            source.budget.spend("pixels", image.width * image.height, where)
-            if foreign:
-                to_rgba(image).save(png := io.BytesIO(), "PNG", compress_level=1)
-                return png.getvalue(), "image/png"
-            image.verify()
-            return picture.data, f"image/{str(image.format).lower()}"
+        if (image := _open_foreign(picture)) is None:
+            return picture.data, checked_type(picture.data, where, source.budget)
+        source.budget.spend("pixels", image.width * image.height, where)
+        to_rgba(image).save(png := io.BytesIO(), "PNG", compress_level=1)
+        source.budget.spend("memory_bytes", png.tell(), where)
+        return png.getvalue(), "image/png"
     except LimitError:
         raise
     except Exception as error:  # Pillow's decoders raise many kinds.
-        source.warn(f"{where} cannot be decoded ({error}). The texture is left out")
+        cause = error if isinstance(error, FormatError) else f"{where} cannot be decoded ({error})"
+        source.warn(f"{cause}. The texture is left out")
         return None
 
 

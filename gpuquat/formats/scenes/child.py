@@ -14,7 +14,9 @@ from gpuquat.formats.scenes.scene import Scene, decode
 from gpuquat.formats.source import Source
 
 # Each thread would take address space and time to start, for little work.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "PXR_WORK_THREAD_LIMIT"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "PXR_WORK_THREAD_LIMIT"), "1"
+)
 
 
 def read_apart(source: Source, extra: str, library: str, scratch: str = "") -> Scene:
@@ -39,7 +41,9 @@ def read_apart(source: Source, extra: str, library: str, scratch: str = "") -> S
     except ValueError as error:
         raise FormatError(f"this {extra.upper()} is damaged ({error})") from None
     if answer.refusal:
-        raise (LimitError if answer.refusal.kind == "limit" else FormatError)(answer.refusal.message)
+        raise (LimitError if answer.refusal.kind == "limit" else FormatError)(
+            answer.refusal.message
+        )
     return answer.scene
 
 
@@ -55,6 +59,8 @@ def _cause(child: subprocess.CompletedProcess[bytes], kind: str) -> str:
     if -code == getattr(signal, "SIGPROF", None) or "Timeout (" in said:
         return f"the {kind} reader took too long, and was stopped: the file is probably damaged"
     if code < 0:
-        return f"the {kind} reader crashed ({signal.strsignal(-code)}): the file is probably damaged"
+        return (
+            f"the {kind} reader crashed ({signal.strsignal(-code)}): the file is probably damaged"
+        )
     last = said.rpartition("\n")[2][:200]
     return f"the {kind} reader stopped with status {code}" + f": {last}" * bool(last)

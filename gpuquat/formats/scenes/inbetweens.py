@@ -20,7 +20,8 @@ class Ramp:
         self._stages = sorted(stages.values(), key=lambda stage: (abs(stage.at - 1), stage.at))
         self._knots = np.sort([0, *stages])
         self.names = [
-            f"{shape.name}@{stage.at:g}" if n else shape.name for n, stage in enumerate(self._stages)
+            f"{shape.name}@{stage.at:g}" if n else shape.name
+            for n, stage in enumerate(self._stages)
         ]
 
     def targets(self, point_count: int, field: str) -> Array:

@@ -7,18 +7,21 @@ import numpy as np
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError, LimitError
 from gpuquat._vectors import cofactors, length
-from gpuquat.formats.limits import MOST_TARGETS, Budget, surface_bytes
+from gpuquat.formats.limits import Budget, surface_bytes
 from gpuquat.formats.scenes.inbetweens import Ramp
 from gpuquat.formats.scenes.joints import LARGEST, Joints
 from gpuquat.formats.scenes.polygons import split, triangulate
 from gpuquat.formats.scenes.scene import Array, Binding, Geometry
 from gpuquat.rig import Material, Mesh, Primitive, Skin
+from gpuquat.rig.building import MAX_MORPH_TARGETS
 from gpuquat.rig.influences import tidy_influences
 
 # Undoing a placement that is flatter than this would magnify float32's rounding past 1e-4.
 _MOST_SQUASHED = 1e3
 # Inverse binds that agree to this many decimals are one skin's, reached through different meshes.
 _BIND_DECIMALS = 7
+# Joints that are turned alike to within this are in their bind pose, but for rounding.
+_SAME_POSE = 1e-3
 _V_DOWN = np.array([1, -1], np.float32)
 
 
@@ -110,6 +113,13 @@ class Meshes:
         else:
             placement = self._to_metres @ binding.placement
             nodes, inverse_binds = binding.nodes, binding.inverse_binds
+            # A rig that rests as it was bound may have been moved since, as a whole.
+            palette = (self._joints.world[nodes] @ inverse_binds)[np.unique(binding.entries)]
+            if (
+                np.ptp(palette[:, :3, :3], axis=0).max()
+                < _SAME_POSE * abs(palette[0, :3, :3]).max()
+            ):
+                placement = palette[0]
         sizes = np.linalg.svd(placement[:3, :3], compute_uv=False)
         if not sizes[0] < _MOST_SQUASHED * sizes[2]:
             placement = self._to_metres
@@ -137,8 +147,10 @@ class Meshes:
         for ramp in ramps:
             self.ramps.append((len(self.morph_names), ramp))
             self.morph_names += ramp.names
-        if (total := len(self.morph_names) - first) > MOST_TARGETS:
-            raise LimitError(f"{where} has {total:,} morph targets; the most is {MOST_TARGETS:,}")
+        if (total := len(self.morph_names) - first) > MAX_MORPH_TARGETS:
+            raise LimitError(
+                f"{where} has {total:,} morph targets; the most is {MAX_MORPH_TARGETS:,}"
+            )
         self._budget.spend("objects", total, where)
         self._budget.check("memory_bytes", 36 * total * count, where)
         stages = [stage for ramp in ramps for stage in ramp.shape.stages]
@@ -172,7 +184,9 @@ def _pieces(geometry: Geometry) -> Iterator[tuple[int, Ints, Ints, list[Array | 
     triangles, faces = triangulate(geometry.points[corners], counts)
     starts = np.cumsum(counts) - counts
     kinds = [(triangles, geometry.looks[faces])]
-    kinds += [(starts[counts == n, None] + np.arange(n), geometry.looks[counts == n]) for n in (2, 1)]
+    kinds += [
+        (starts[counts == n, None] + np.arange(n), geometry.looks[counts == n]) for n in (2, 1)
+    ]
     given = (geometry.normals, geometry.texcoords, geometry.colors)
     loose = np.flatnonzero(np.bincount(corners, minlength=len(geometry.points)) == 0)
     for shapes, looks in kinds:
@@ -182,11 +196,18 @@ def _pieces(geometry: Geometry) -> Iterator[tuple[int, Ints, Ints, list[Array | 
             used, indices = np.unique(chosen, return_inverse=True)
             points, padding = np.append(corners[used], loose), ((0, len(loose)), (0, 0))
             values = [
-                None if v is None else np.pad(np.nan_to_num(v[used].astype("f4"), posinf=0, neginf=0), padding)
+                None
+                if v is None
+                else np.pad(np.nan_to_num(v[used].astype("f4"), posinf=0, neginf=0), padding)
                 for v in given
             ]
             kept, vertices = split(points, [v for v in values if v is not None])
-            yield look, vertices[indices], points[kept], [v if v is None else v[kept] for v in values]
+            yield (
+                look,
+                vertices[indices],
+                points[kept],
+                [v if v is None else v[kept] for v in values],
+            )
             loose = loose[:0]
 
 

@@ -56,7 +56,9 @@ def split(points: Ints, values: Sequence[Array]) -> tuple[Ints, Ints]:
         hashes = (hashes ^ hashes >> 15 ^ column) * np.uint32(0x9E3779B1)
     order = np.argsort(points.astype(np.int64) << 32 | hashes)
     new_point = np.diff(points[order], prepend=-1) != 0
-    new_vertex = new_point | (np.diff(bits[order], axis=0, prepend=bits[order[:1]]) != 0).any(axis=1)
+    new_vertex = new_point | (np.diff(bits[order], axis=0, prepend=bits[order[:1]]) != 0).any(
+        axis=1
+    )
     ranking = np.argsort(~new_point[new_vertex], kind="stable")
     vertices = np.empty(len(points), np.int32)
     vertices[order] = np.argsort(ranking)[np.cumsum(new_vertex) - 1]
@@ -89,7 +91,9 @@ def _ears(outline: Floats, normal: Floats) -> Ints:
             at -= 1
         else:
             at += 1
-    return np.array(triangles + [[left[0], *pair] for pair in zip(left[1:], left[2:], strict=False)])
+    return np.array(
+        triangles + [[left[0], *pair] for pair in zip(left[1:], left[2:], strict=False)]
+    )
 
 
 def _is_ear(ear: Array, others: Array) -> bool:

@@ -7,7 +7,7 @@ import importlib
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -35,6 +35,10 @@ _WAITING = 30 if hasattr(signal, "setitimer") else 3
 _OWN_BYTES = 2**29
 _MOST_NAMED = 3
 
+NEEDS_DQS = 'these were skinned with dual quaternions, so use the method "dqs"'
+ALWAYS_SHOWN = "visibility is not animated, so these always show"
+OWN_OPACITY = "only a colour texture's alpha counts, so these materials lose their opacity map"
+
 
 class Reading:
     """A reader fills in `scene`. Its spending only stops it early: the parent counts for itself."""
@@ -43,6 +47,7 @@ class Reading:
         self.source, self.scratch, self.scene = source, scratch, Scene()
         self._pictures: dict[str, int | None] = {}
         self._looks: dict[Look, int] = {}
+        self._fates: dict[str, dict[str, None]] = {}
         self._seconds, self._alarm = _SECONDS, 0.0
         self.earn("file_bytes", len(source.data))
 
@@ -63,11 +68,16 @@ class Reading:
     def warn(self, message: str) -> None:
         self.scene.warnings.append(message)
 
-    def warn_of(self, what: str, names: Iterable[str]) -> None:
-        """One warning for all that share a fate, if any do."""
-        if listed := [repr(name[:80]) for name in dict.fromkeys(names)]:
-            more = f" and {len(listed) - _MOST_NAMED} more" * (len(listed) > _MOST_NAMED)
-            self.warn(f"{what}: {', '.join(listed[:_MOST_NAMED])}{more}")
+    def note(self, fate: str, *names: object) -> None:
+        """All that share a fate get one warning, at the end."""
+        for name in names:
+            self._fates.setdefault(fate, {})[repr(str(name)[:200])] = None
+
+    def finished(self) -> Scene:
+        for fate, names in self._fates.items():
+            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+            self.warn(f"{fate}: {', '.join(list(names)[:_MOST_NAMED])}{more}")
+        return self.scene
 
     def add_node(self, node: Node) -> int:
         self.spend("joints", 1, f"the node {node.name!r}")
@@ -101,7 +111,7 @@ def serve(extra: str, source: Source, scratch: str) -> None:
     try:
         with np.errstate(all="ignore"):
             importlib.import_module(f"gpuquat.formats.{extra}.describe").describe(reading)
-        packed = encode(Answer(reading.scene))
+        packed = encode(Answer(reading.finished()))
     except Exception as error:
         packed = encode(Answer(Scene(), _refusal(error, extra, memory)))
     sys.stdout.buffer.writelines([MARK, packed])

@@ -65,7 +65,7 @@ class Geometry(Struct):
     texcoords: Array | None = None  # (C, 2), with v up
     colors: Array | None = None  # (C, 4), linear
     binding: Binding | None = None
-    shapes: list[Shape] = []  # noqa: RUF012 (a Struct copies it)
+    shapes: list[Shape] = []
 
 
 class Look(Struct, frozen=True):

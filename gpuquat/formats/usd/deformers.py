@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from pxr import UsdGeom, UsdSkel
 
+from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.formats.limits import MOST_TARGETS
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.reading import NEEDS_DQS, Reading
 from gpuquat.formats.scenes.scene import Array, Binding, Geometry, Shape, Stage, Track
 from gpuquat.formats.usd.skeletons import Bones
 from gpuquat.formats.usd.transforms import Timeline, matrices
+from gpuquat.rig.building import MAX_MORPH_TARGETS
 
 # Weights that were rounded to a few digits miss a sum of 1 by less than this.
 _ROUGH_SUM = 0.01
@@ -21,8 +22,9 @@ _MOST_SAMPLED_POINTS = 5_000_000
 
 
 class Deformers:
-    def __init__(self, reading: Reading, timeline: Timeline) -> None:
-        self._reading, self._timeline = reading, timeline
+    def __init__(self, reading: Reading, timeline: Timeline, upright: Floats) -> None:
+        """`upright` turns the stage so that y is up."""
+        self._reading, self._timeline, self._upright = reading, timeline, upright
         self._dials = itertools.count()
 
     def skin(self, geometry: Geometry, query: Any, bones: Bones) -> None:
@@ -37,20 +39,16 @@ class Deformers:
         if unknown := [path for path in paths if path not in places]:
             raise FormatError(f"{where} uses the joint {unknown[0]!r}, which its skeleton lacks")
         sums = weights.reshape(count, width).sum(axis=1)
-        if odd := int(((abs(sums - 1) > _ROUGH_SUM) | (weights < 0).reshape(count, -1).any(1)).sum()):
-            reading.warn(
-                f"{where} has {odd} points whose weights are not shares of 1: they are scaled to "
-                "be, and points with none follow the mesh"
-            )
+        if (abs(sums - 1) > _ROUGH_SUM).any() or (weights < 0).any():
+            fate = "weights are made positive shares of 1, and points with none follow their mesh"
+            reading.note(fate, query.GetPrim().GetPath())
         if query.GetSkinningMethod() == UsdSkel.Tokens.dualQuaternion:
-            reading.warn(
-                f'{where} is meant to be skinned with dual quaternions, so use the method "dqs"'
-            )
+            reading.note(NEEDS_DQS, query.GetPrim().GetPath())
         placement = matrices(query.GetGeomBindTransform(self._timeline.start), where)[0]
         geometry.binding = Binding(
             np.array([bones.nodes[path] for path in paths], np.int64),
             np.linalg.pinv(bones.binds[[places[path] for path in paths]]) @ placement,
-            placement,
+            self._upright @ placement,
             np.repeat(np.arange(count), width),
             entries,
             weights,
@@ -86,7 +84,9 @@ class Deformers:
         stages = [(1.0, shape.GetOffsetsAttr(), shape.GetNormalOffsetsAttr())]
         for between in shape.GetInbetweens():
             if between.HasAuthoredWeight() and between.GetWeight() != 1:
-                stages.append((between.GetWeight(), between.GetAttr(), between.GetNormalOffsetsAttr()))
+                stages.append(
+                    (between.GetWeight(), between.GetAttr(), between.GetNormalOffsetsAttr())
+                )
         for at, shifts, tilts in stages:
             if (moved := offsets(shifts)) is None:
                 yield Stage(at, points[:0], np.zeros((0, 3)))
@@ -100,7 +100,7 @@ class Deformers:
         if len(codes) < 2:
             return
         still = f"the points of {where} change with time, and are held at its start"
-        if len(codes) * count > _MOST_SAMPLED_POINTS or len(codes) > MOST_TARGETS:
+        if len(codes) * count > _MOST_SAMPLED_POINTS or len(codes) > MAX_MORPH_TARGETS:
             self._reading.warn(f"{still}: there are too many of them")
             return
         self._reading.spend("memory_bytes", 20 * count * len(codes), where)

@@ -1,12 +1,12 @@
 """A USD stage as a scene."""
 
-from collections import defaultdict
 from typing import Any
 
 from pxr import Tf, Usd, UsdGeom, UsdSkel
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat._vectors import IDENTITY
+from gpuquat.formats.scenes.reading import ALWAYS_SHOWN, Reading
 from gpuquat.formats.scenes.scene import Node, Take, Track
 from gpuquat.formats.usd.deformers import Deformers
 from gpuquat.formats.usd.geometry import read_mesh
@@ -14,6 +14,7 @@ from gpuquat.formats.usd.layers import Layers
 from gpuquat.formats.usd.materials import Materials, name_of
 from gpuquat.formats.usd.skeletons import Bones
 from gpuquat.formats.usd.transforms import Timeline, add_xform
+from gpuquat.reference import compose
 
 _Z_TO_Y = (-(0.5**0.5), 0.0, 0.0, 0.5**0.5)
 _ALL = Usd.TraverseInstanceProxies()
@@ -34,13 +35,16 @@ class _Describer:
         start, end = stage.GetStartTimeCode(), stage.GetEndTimeCode()
         self._timeline = Timeline(start, max(start, end), stage.GetTimeCodesPerSecond())
         if not 0 < self._timeline.rate < float("inf") or not abs(end - start) < float("inf"):
-            raise FormatError(f"it plays {self._timeline.rate:g} codes a second, {start:g} to {end:g}")
+            raise FormatError(
+                f"it plays {self._timeline.rate:g} codes a second, {start:g} to {end:g}"
+            )
         self._materials = Materials(reading, layers, start)
-        self._deformers = Deformers(reading, self._timeline)
+        self._upright = _Z_TO_Y if UsdGeom.GetStageUpAxis(stage) == UsdGeom.Tokens.z else IDENTITY
+        upright = compose((0, 0, 0), self._upright, (1, 1, 1))
+        self._deformers = Deformers(reading, self._timeline, upright)
         self._tracks: list[Track] = []
         self._skeletons: dict[Any, Bones] = {}
         self._meshes: list[tuple[Any, int]] = []
-        self._notes: dict[str, list[str]] = defaultdict(list)
 
     def run(self) -> None:
         self._reading.scene.metres = UsdGeom.GetStageMetersPerUnit(self._stage)
@@ -51,17 +55,14 @@ class _Describer:
             if prim.IsA(UsdGeom.PointInstancer):
                 walk.PruneChildren()
         animations = [prim for prim in prims if prim.IsA(UsdSkel.Animation)]
-        self._add_nodes(prims, {j for a in animations for j in a.GetAttribute("joints").Get() or []})
+        self._add_nodes(
+            prims, {j for a in animations for j in a.GetAttribute("joints").Get() or []}
+        )
         self._add_meshes([prim for prim in prims if prim.IsA(UsdSkel.Root)])
         self._add_takes(animations)
-        for what, names in self._notes.items():
-            self._reading.warn_of(what, names)
 
     def _add_nodes(self, prims: list[Any], animated_joints: set[str]) -> None:
-        top = Node("", -1, "helper")
-        if UsdGeom.GetStageUpAxis(self._stage) == UsdGeom.Tokens.z:
-            top.rotation = _Z_TO_Y
-        root = self._reading.add_node(top)
+        root = self._reading.add_node(Node("", -1, "helper", rotation=self._upright))
         places = {self._stage.GetPseudoRoot(): (root, True)}
         for prim in prims:
             node, is_shown = places[prim.GetParent()]
@@ -79,8 +80,7 @@ class _Describer:
             elif is_shown and is_mesh:
                 self._meshes.append((prim, node))
             elif is_shown and (prim.IsA(UsdGeom.Gprim) or prim.IsA(UsdGeom.PointInstancer)):
-                note = f"only meshes are read, so each {prim.GetTypeName()} is left out"
-                self._notes[note].append(str(prim.GetPath()))
+                self._reading.note("shapes that are not meshes are left out", prim.GetPath())
 
     def _is_shown(self, prim: Any) -> bool:
         if not (thing := UsdGeom.Imageable(prim)):
@@ -89,7 +89,7 @@ class _Describer:
         codes = visibility.GetTimeSamples() or [self._timeline.start]
         states = {visibility.Get(code) != UsdGeom.Tokens.invisible for code in codes}
         if len(states) > 1:
-            self._notes["visibility is not animated, so these always show"].append(name_of(prim))
+            self._reading.note(ALWAYS_SHOWN, prim.GetPath())
         return any(states) and thing.GetPurposeAttr().Get() not in ("guide", "proxy")
 
     def _add_meshes(self, roots: list[Any]) -> None:
@@ -106,9 +106,11 @@ class _Describer:
             query, bones = bound.get(prim, (None, None))
             if bones and query.HasJointInfluences():
                 self._deformers.skin(geometry, query, bones)
-            elif (weights := prim.GetAttribute("primvars:skel:jointWeights")) and weights.HasValue():
+            elif (
+                weights := prim.GetAttribute("primvars:skel:jointWeights")
+            ) and weights.HasValue():
                 note = "USD does not skin these: they need a skeleton, a SkelRoot and sound weights"
-                self._notes[note].append(str(prim.GetPath()))
+                self._reading.note(note, prim.GetPath())
             self._deformers.blend_shapes(geometry, prim, bones)
             self._tracks += self._deformers.samples(geometry, prim)
             self._reading.scene.meshes.append(geometry)

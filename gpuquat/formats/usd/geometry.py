@@ -53,7 +53,7 @@ class _Faces:
         array = array.reshape(1, -1) if array.size == width else array.reshape(len(array), -1)
         count, choice = self._spreads.get(interpolation, self._spreads["constant"])
         if array.shape[1] < width or (len(array) != count and interpolation != "constant"):
-            self._reading.warn(f"{self._mesh.GetPath()} has the wrong number of values for {name}")
+            self._reading.note(f"{name} is left out where it does not fit", self._mesh.GetPath())
             return None
         return array[choice, :width]
 
@@ -61,7 +61,9 @@ class _Faces:
         primvar = UsdGeom.PrimvarsAPI(self._mesh).FindPrimvarWithInheritance(name)
         if not primvar:
             return None
-        return self.spread(name, primvar.ComputeFlattened(self._at), primvar.GetInterpolation(), width)
+        return self.spread(
+            name, primvar.ComputeFlattened(self._at), primvar.GetInterpolation(), width
+        )
 
 
 def read_mesh(
@@ -89,7 +91,9 @@ def read_mesh(
         slots[np.isin(faces.numbers, np.asarray(subset.GetIndicesAttr().Get(at) or []))] = slot
     for slot in np.unique(slots):
         paint = materials.bound_to([*subsets, mesh][slot].GetPrim())
-        _paint(reading, geometry, faces, slots == slot, paint, bool(mesh.GetDoubleSidedAttr().Get()))
+        _paint(
+            reading, geometry, faces, slots == slot, paint, bool(mesh.GetDoubleSidedAttr().Get())
+        )
     return geometry
 
 

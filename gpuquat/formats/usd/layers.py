@@ -39,7 +39,7 @@ class Layers:
         problems = [str(error) for error in self.stage.GetCompositionErrors()]
         for stand_in in re.findall(r"\d+\.refused", " ".join(problems)):
             raise self._refused[f"{self._folder}/{stand_in}"]
-        reading.warn_of("USD could not compose all of it", map(self.explain, problems[:9]))
+        reading.note("USD could not compose all of it", *map(self.explain, problems[:9]))
 
     def picture(self, value: Any) -> int | None:
         """The place among the scene's pictures of the value of an asset attribute."""
@@ -116,7 +116,7 @@ class Layers:
         if not arc.assetPath:
             return arc
         if arc.assetPath.lower().endswith(".mtlx"):
-            self._reading.warn("MaterialX files are not read")
+            self._reading.note("MaterialX files are not read", arc.assetPath)
             return None
         where = f"the {type(arc).__name__.lower()} of {prim}"
         return type(arc)(self._follow(origin, where, arc.assetPath), arc.primPath, arc.layerOffset)
@@ -142,7 +142,7 @@ class Layers:
         sets = spec.GetInfo("clips")
         for clips in sets.values():
             if clips.pop("templateAssetPath", None):
-                self._reading.warn(f"{spec.path} names value clips by a template: they are left out")
+                self._reading.note("value clips named by a template are left out", spec.path)
             if "assetPaths" in clips:
                 clips["assetPaths"] = Sdf.AssetPathArray([*map(follow, clips["assetPaths"])])
             if "manifestAssetPath" in clips and clips["manifestAssetPath"].path:

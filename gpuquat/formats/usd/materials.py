@@ -6,7 +6,7 @@ import numpy as np
 from pxr import UsdShade
 
 from gpuquat._arrays import Floats
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.scenes.reading import OWN_OPACITY, Reading
 from gpuquat.formats.scenes.scene import Look, Wrap
 from gpuquat.formats.usd.layers import Layers
 
@@ -58,7 +58,7 @@ class Materials:
     def _read(self, material: Any) -> Paint:
         name, surface = name_of(material.GetPrim()), material.ComputeSurfaceSource()[0]
         if _kind(surface) != "UsdPreviewSurface":
-            self._reading.warn(f"the material {name!r} has no UsdPreviewSurface, and is left out")
+            self._reading.note("materials with no UsdPreviewSurface are left out", name)
             return Paint(Look(name))
         color, painter = self._input(surface, "diffuseColor", _DEFAULT_COLOR)
         alpha, veiler = self._input(surface, "opacity", 1.0)
@@ -72,11 +72,11 @@ class Materials:
                 alpha = veil
                 files = {self._layers.named(self._value(s, "file")) for s in (painter, veiler)}
                 if len(files) > 1:
-                    self._reading.warn(f"the opacity map of the material {name!r} is left out")
+                    self._reading.note(OWN_OPACITY, name)
         elif _kind(painter).startswith("UsdPrimvarReader"):
             color, paint = (1, 1, 1), paint._replace(color_set=self._value(painter, "varname", ""))
         elif painter:
-            self._reading.warn(f"the colour of the material {name!r} is computed, and is left out")
+            self._reading.note("computed colours are left out", name)
         if _kind(veiler).startswith("UsdPrimvarReader"):
             paint = paint._replace(alpha_set=self._value(veiler, "varname", ""))
 

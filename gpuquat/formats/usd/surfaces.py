@@ -1,0 +1,151 @@
+"""Writing meshes, with their skins, blend shapes and preview surfaces."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from pxr import Gf, Sdf, UsdGeom, UsdShade, UsdSkel
+
+from gpuquat.formats.scenes.scene import Array
+from gpuquat.formats.usd.armature import Skinning
+from gpuquat.formats.usd.prims import array, define, matrix, printable_name
+from gpuquat.rig import Material, Mesh, Model, Primitive, Texture
+from gpuquat.rig.surface import Surface
+
+_TYPES = Sdf.ValueTypeNames
+_VERTEX = UsdGeom.Tokens.vertex
+
+
+class Surfaces:
+    """`store` puts a texture's image in a file, and gives its path if it could."""
+
+    def __init__(self, model: Model, root: Any, store: Callable[[Texture], str | None]) -> None:
+        self._model, self._root, self._store = model, root, store
+        self._material = functools.cache(self._add_material)
+        self._looks = functools.cache(lambda: define(UsdGeom.Scope, root, "Materials"))
+
+    def add(self, mesh: Mesh, skinning: Skinning, is_mirrored: bool) -> None:
+        """All the mesh's primitives are triangles."""
+        primitives, surface = mesh.primitives, Surface.of([mesh])
+        prim = define(UsdGeom.Mesh, self._root, mesh.name)
+        prim.CreatePointsAttr(points := array("Vec3f", surface.positions))
+        prim.CreateExtentAttr(UsdGeom.PointBased.ComputeExtent(points))
+        prim.CreateFaceVertexCountsAttr(array("Int", np.full(len(surface.faces), 3)))
+        prim.CreateFaceVertexIndicesAttr(array("Int", surface.faces.ravel()))
+        prim.CreateSubdivisionSchemeAttr(UsdGeom.Tokens.none)
+        prim.CreateDoubleSidedAttr(any(p.material.double_sided for p in primitives))
+        if any(p.normals is not None for p in primitives):
+            prim.CreateNormalsAttr(array("Vec3f", surface.normals))
+        if is_mirrored:  # This does not move a skinned mesh, but tells its front from its back.
+            prim.AddScaleOp().Set(Gf.Vec3f(-1, -1, -1))
+        if any(p.texcoords is not None or p.material.texture for p in primitives):
+            texcoords = _joined(primitives, lambda p: p.texcoords, 2) * (1, -1) + (0, 1)
+            st = UsdGeom.PrimvarsAPI(prim).CreatePrimvar("st", _TYPES.TexCoord2fArray, _VERTEX)
+            st.Set(array("Vec2f", texcoords))
+        varies = any(p.colors is not None for p in primitives) or len(primitives) > 1
+        colors, interpolation = (
+            (surface.colors, _VERTEX) if varies else (surface.colors[:1], "constant")
+        )
+        prim.CreateDisplayColorPrimvar(interpolation).Set(array("Vec3f", colors[:, :3]))
+        if any(p.colors is not None and p.material.alpha_mode != "OPAQUE" for p in primitives):
+            prim.CreateDisplayOpacityPrimvar(interpolation).Set(array("Float", colors[:, 3]))
+        self._bind_materials(prim, primitives)
+
+        binding, own = (
+            UsdSkel.BindingAPI.Apply(prim.GetPrim()),
+            np.s_[:1] if mesh.is_rigid else np.s_[:],
+        )
+        layout = mesh.is_rigid, surface.weights.shape[1]
+        joints = skinning.joints[surface.influences[own]]
+        binding.CreateJointIndicesPrimvar(*layout).Set(array("Int", joints.ravel()))
+        binding.CreateJointWeightsPrimvar(*layout).Set(array("Float", surface.weights[own].ravel()))
+        binding.CreateGeomBindTransformAttr(matrix(skinning.placement))
+        if mesh.morphs:
+            names = [printable_name(self._model.morph_names[morph]) for morph in mesh.morphs]
+            shapes = [_add_shape(prim, primitives, n, name) for n, name in enumerate(names)]
+            binding.CreateBlendShapesAttr(names)
+            binding.CreateBlendShapeTargetsRel().SetTargets([shape.GetPath() for shape in shapes])
+
+    def _bind_materials(self, prim: Any, primitives: Sequence[Primitive]) -> None:
+        binding, first = UsdShade.MaterialBindingAPI.Apply(prim.GetPrim()), 0
+        for number, primitive in enumerate(primitives):
+            material = self._material(primitive.material, primitive.colors is not None)
+            if len(primitives) > 1:
+                faces = np.arange(first, first := first + len(primitive.indices))
+                subset = UsdShade.MaterialBindingAPI(prim).CreateMaterialBindSubset(
+                    f"part_{number}", array("Int", faces)
+                )
+                binding = UsdShade.MaterialBindingAPI.Apply(subset.GetPrim())
+            binding.Bind(material)
+
+    def _add_material(self, source: Material, has_colors: bool) -> Any:
+        material = define(UsdShade.Material, self._looks(), source.name or "material")
+
+        def shader(kind: str, name: str, **inputs: tuple[Any, Any]) -> Any:
+            node = define(UsdShade.Shader, material, name)
+            node.CreateIdAttr(kind)
+            for key, (value_type, value) in inputs.items():
+                port = node.CreateInput(key, value_type)
+                (port.ConnectToSource if isinstance(value, UsdShade.Output) else port.Set)(value)
+            return node
+
+        def primvar(name: str, kind: str, value_type: Any) -> Any:
+            reader = shader(f"UsdPrimvarReader_{kind}", name, varname=(_TYPES.String, name))
+            return reader.CreateOutput("result", value_type)
+
+        *rgb, alpha = map(float, source.color)
+        color, is_opaque = Gf.Vec3f(*rgb), source.alpha_mode == "OPAQUE"
+        if source.texture and (path := self._store(source.texture)):
+            texture = shader(
+                "UsdUVTexture",
+                "texture",
+                file=(_TYPES.Asset, path),
+                st=(_TYPES.Float2, primvar("st", "float2", _TYPES.Float2)),
+                scale=(_TYPES.Float4, Gf.Vec4f(*rgb, alpha)),
+                wrapS=(_TYPES.Token, source.texture.wrap[0]),
+                wrapT=(_TYPES.Token, source.texture.wrap[1]),
+                sourceColorSpace=(_TYPES.Token, "sRGB"),
+            )
+            color = texture.CreateOutput("rgb", _TYPES.Float3)
+            alpha = texture.CreateOutput("a", _TYPES.Float)
+        elif has_colors:
+            color = primvar("displayColor", "float3", _TYPES.Float3)
+            alpha = 1.0 if is_opaque else primvar("displayOpacity", "float", _TYPES.Float)
+        cutoff = source.alpha_cutoff if source.alpha_mode == "MASK" else 0.0
+        surface = shader(
+            "UsdPreviewSurface",
+            "surface",
+            diffuseColor=(_TYPES.Color3f, color),
+            opacity=(_TYPES.Float, 1.0 if is_opaque else alpha),
+            opacityThreshold=(_TYPES.Float, float(cutoff)),
+        )
+        material.CreateSurfaceOutput().ConnectToSource(
+            surface.CreateOutput("surface", _TYPES.Token)
+        )
+        return material
+
+
+def _joined(
+    primitives: Sequence[Primitive], field: Callable[[Primitive], Array | None], width: int
+) -> Array:
+    """One attribute of all vertices, with zeros where a primitive lacks it."""
+    return np.concatenate(
+        [np.zeros((len(p.positions), width)) if (v := field(p)) is None else v for p in primitives]
+    )
+
+
+def _add_shape(prim: Any, primitives: Sequence[Primitive], number: int, name: str) -> Any:
+    def target(targets: Array | None) -> Array | None:
+        return None if targets is None else targets[number]
+
+    shifts = _joined(primitives, lambda p: target(p.morph_positions), 3)
+    tilts = _joined(primitives, lambda p: target(p.morph_normals), 3)
+    moves = shifts.any(axis=1) | tilts.any(axis=1)
+    moves[0] |= not moves.any()  # A list of no points would mean all of them.
+    shape = define(UsdSkel.BlendShape, prim, name)
+    shape.CreatePointIndicesAttr(array("Int", np.flatnonzero(moves)))
+    shape.CreateOffsetsAttr(array("Vec3f", shifts[moves]))
+    if tilts.any():
+        shape.CreateNormalOffsetsAttr(array("Vec3f", tilts[moves]))
+    return shape

@@ -1,0 +1,130 @@
+"""From a model to a stage with one skeleton, which carries every mesh."""
+
+import dataclasses
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pxr import Kind, Sdf, Tf, Usd, UsdGeom, UsdSkel, UsdUtils
+
+from gpuquat._files import atomic
+from gpuquat._version import __version__
+from gpuquat.editing.correctives import as_morphs
+from gpuquat.formats.images import as_png_or_jpeg
+from gpuquat.formats.source import Target
+from gpuquat.formats.usd.armature import Armature
+from gpuquat.formats.usd.motions import frame_rate, time_codes, write_clip
+from gpuquat.formats.usd.prims import define, identifiers, matrix, printable_name
+from gpuquat.formats.usd.surfaces import Surfaces
+from gpuquat.reference import from_two_vectors, to_matrix
+from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of, root_motion_of
+
+_SUFFIXES = {"image/png": "png", "image/jpeg": "jpg"}
+
+
+def write(model: Model, target: Target) -> None:
+    images: dict[str, bytes] = {}
+    model, is_package = as_morphs(model), target.format == "usdz"
+
+    def store(texture: Texture) -> str | None:
+        if not (is_package or target.path):
+            return None
+        data, media_type = as_png_or_jpeg(texture.data)
+        # Named by content, so that no other model's texture is ever overwritten.
+        name = f"texture_{hashlib.sha256(data).hexdigest()[:12]}.{_SUFFIXES[media_type]}"
+        images[name] = data
+        return f"./{name}"
+
+    stage = _stage(model, target, store)
+    with tempfile.TemporaryDirectory(prefix="gpuquat-") as scratch:
+        path = Path(scratch, "model.usda" if target.format == "usda" else "model.usdc")
+        for name, data in images.items():
+            with atomic((path if is_package else target.path or path).with_name(name)) as file:
+                file.write(data)
+        try:
+            written = stage.GetRootLayer().Export(str(path))
+            if is_package:
+                layer, path = Sdf.AssetPath(str(path)), path.with_suffix(".usdz")
+                written &= UsdUtils.CreateNewUsdzPackage(layer, str(path))
+        except Tf.ErrorException:
+            written = False
+        if not written:
+            raise OSError(f"USD could not write a draft of {target.name} in {scratch}")
+        with path.open("rb") as draft:
+            shutil.copyfileobj(draft, target.file)
+
+
+def _stage(model: Model, target: Target, store: Callable[[Texture], str | None]) -> Any:
+    rig, stage = rig_of(model), Usd.Stage.CreateInMemory()
+    UsdGeom.SetStageUpAxis(stage, UsdGeom.Tokens.y)
+    UsdGeom.SetStageMetersPerUnit(stage, 1)
+    stage.GetRootLayer().customLayerData = {"creator": f"gpuquat {__version__}"}
+    root = define(UsdSkel.Root, stage.GetPseudoRoot(), "Model")
+    stage.SetDefaultPrim(root.GetPrim())
+    Usd.ModelAPI(root).SetKind(Kind.Tokens.component)
+    skeleton = define(UsdSkel.Skeleton, root, "Skeleton")
+    UsdSkel.BindingAPI.Apply(root.GetPrim()).CreateSkeletonRel().SetTargets([skeleton.GetPath()])
+
+    turn = np.eye(4)
+    turn[:3, :3] = to_matrix(from_two_vectors(rig.up or (0, 1, 0), (0, 1, 0)))
+    armature, surfaces = Armature(rig, turn), Surfaces(model, root, store)
+    meshes = [mesh for mesh in map(_triangles, rig.meshes) if mesh.primitives]
+    # A rigid mesh suits any binding of its joint, so the skins choose first.
+    skinnings = {mesh: armature.bind(mesh) for mesh in sorted(meshes, key=lambda m: m.is_rigid)}
+    for mesh in meshes:
+        joints = mesh.primitives[0].joints
+        is_mirrored = armature.mirrors(skinnings[mesh], 0 if joints is None else joints[0, 0])
+        surfaces.add(mesh, skinnings[mesh], is_mirrored)
+    paths: list[str] = []
+    for name, parent in zip(identifiers(armature.names), armature.parents, strict=True):
+        paths.append(f"{paths[parent]}/{name}" if parent >= 0 else name)
+    skeleton.CreateJointsAttr(paths)
+    skeleton.CreateJointNamesAttr([*map(printable_name, armature.names)])
+    skeleton.CreateRestTransformsAttr([*map(matrix, armature.rests)])
+    skeleton.CreateBindTransformsAttr([*map(matrix, armature.binds)])
+    _add_clips(stage, skeleton, model, armature)
+    _warn_of_losses(model, target)
+    return stage
+
+
+def _triangles(mesh: Mesh) -> Mesh:
+    primitives = tuple(p for p in mesh.primitives if p.indices.shape[1] == 3 and len(p.indices))
+    return dataclasses.replace(mesh, primitives=primitives)
+
+
+def _add_clips(stage: Any, skeleton: Any, model: Model, armature: Armature) -> None:
+    """A stage has one timeline, which plays the first clip. The others wait beside it."""
+    clips, rate = model.clips, frame_rate(model.clips)
+    if not clips and model.morph_weights.any():  # Only an animation can give a shape a weight.
+        clips = (Clip("rest", 0.0, ()),)
+    animations = [write_clip(skeleton, model, clip, armature, rate) for clip in clips]
+    if clips:
+        source = UsdSkel.BindingAPI.Apply(skeleton.GetPrim()).CreateAnimationSourceRel()
+        source.SetTargets([animations[0].GetPath()])
+        stage.SetTimeCodesPerSecond(rate)
+        stage.SetFramesPerSecond(rate)
+        stage.SetStartTimeCode(0)
+        stage.SetEndTimeCode(time_codes(np.array([clips[0].duration]), rate).item())
+
+
+def _warn_of_losses(model: Model, target: Target) -> None:
+    primitives = [p for mesh in rig_of(model).meshes for p in mesh.primitives]
+    textured = [p for p in primitives if p.material.texture]
+    for is_lost, loss in (
+        (any(p.indices.shape[1] < 3 for p in primitives), "lines and points are left out"),
+        (
+            textured and target.format != "usdz" and not target.path,
+            "textures are left out, as no file can go beside a stream: use usdz",
+        ),
+        (
+            any(p.colors is not None and (p.colors != 1).any() for p in textured),
+            "a preview surface cannot tint its texture with vertex colours",
+        ),
+        (any(map(root_motion_of, model.clips)), "clips are saved in place, without their travel"),
+    ):
+        if is_lost:
+            target.warn(loss)
