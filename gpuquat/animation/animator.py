@@ -1,13 +1,15 @@
 """Animating a model on a device."""
 
-import dataclasses
+from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import gl
+from gpuquat.animation.skinning import Deformation
 from gpuquat.animation.stages import GpuStages
-from gpuquat.gl import Device
+from gpuquat.gl import Array, Device, GpuArray
+from gpuquat.playback.instances import Instances
 from gpuquat.playback.player import Player
 from gpuquat.playback.stages import Stages
 from gpuquat.reference.stages import NumpyStages
@@ -15,7 +17,7 @@ from gpuquat.rig import Clips, Frames, Method, Model
 from gpuquat.rig.model import check_model
 
 
-class Animator(Player):
+class Animator(Player[GpuArray]):
     """A model on a device. It is uploaded once; results stay there, as `GpuArray`s.
 
     `evaluate` and `blend` go from clips to vertices. `sample`, `two_bone_ik`, `aim_ik`,
@@ -28,7 +30,8 @@ class Animator(Player):
     def __init__(self, model: Model, *, device: Device | None = None) -> None:
         check_model(model)
         self._device = gl.choose_device(device)
-        super().__init__(model, _stages(model, self._device, resident=True))
+        stages = _stages(model, self._device, resident=True)
+        super().__init__(model, cast(Stages[GpuArray], stages))
 
     @property
     def device(self) -> Device | None:
@@ -44,7 +47,7 @@ def animate(
     normals: bool = False,
     loop: bool = False,
     device: Device | None = None,
-) -> Frames:
+) -> Frames[NDArray[np.float32]]:
     """Play `clip` (a name, an index, or None for the rest pose) at `times` (F,), as NumPy arrays.
 
     Times outside the clip are clamped, unless `loop` is set. `method` is "lbs" for linear blend,
@@ -53,12 +56,23 @@ def animate(
     check_model(model)
     runtime = Player(model, _stages(model, gl.choose_device(device, [times]), resident=False))
     frames = runtime.evaluate(clip, times, method=method, normals=normals, loop=loop)
-    return dataclasses.replace(
-        frames,
-        joint_transforms=np.asarray(frames.joint_transforms, np.float32),
-        morph_weights=np.asarray(frames.morph_weights, np.float32),
-    )
+    fields = {n: a if a is None else np.asarray(a, np.float32) for n, a in vars(frames).items()}
+    return Frames(**cast(dict[str, NDArray[np.float32]], fields))
 
 
-def _stages(model: Model, device: Device | None, *, resident: bool) -> Stages:
-    return GpuStages(model, device, resident=resident) if device else NumpyStages(model, np.float32)
+def _stages(model: Model, device: Device | None, *, resident: bool) -> Stages[Array]:
+    if device:
+        return GpuStages(model, device, resident=resident)
+    return cast(Stages[Array], NumpyStages(model, np.float32))
+
+
+def deformation_of(
+    animator: Animator, frames: Frames[object], method: Method
+) -> tuple[int, Array, Deformation]:
+    """For drawing: the number of instances, their joints, and what skins them."""
+    stages: object = animator._stages  # noqa: SLF001
+    assert isinstance(stages, GpuStages)
+    instances = Instances(animator.model, stages)
+    world = instances.world(frames.joint_transforms)
+    weights = instances.morph_weights(frames.morph_weights)
+    return instances.count, world, stages.skinner.deformation(world, weights, method)

@@ -5,71 +5,105 @@ every few levels: they form a smaller tree, which is solved first, and each walk
 the work grows with the number of joints, not with their depth.
 """
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from gpuquat import gl
 from gpuquat.animation.tables import Place, Tables, once_a_model
-from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.rig import Model, Pose, rig_of
 from gpuquat.rig.skeleton import depths_of
 
 _LONGEST_WALK = 16
+_WALK = Shader("kernels/hierarchy.glsl", light=True)
+
+
+class Linking(NamedTuple):
+    """All that `kernels/link.glsl` needs."""
+
+    defines: dict[str, int]
+    inputs: dict[str, Array]
+    uniforms: dict[str, int]
 
 
 class Hierarchy:
     def __init__(self, model: Model, device: Device, place: Place) -> None:
         self._device = device
         self._joints = len(model.joint_names)
-        skeleton = rig_of(model).skeleton
-        self._tables = place({"offsets": skeleton.offsets, "parents": skeleton.parents})
+        self._tables = place(_link_tables(model))
         self._levels = [place(level) for level in _levels(model)]
+        # The morphs that move joints. With any, the links wait for the weights.
+        self.shifts = len(self._tables["shifts"])
 
-    def world(self, count: int, pose: Pose, transforms: Array | None) -> GpuArray:
-        inputs = {
-            "translations": pose.translations,
-            "rotations": pose.rotations,
-            "scales": pose.scales,
+    def linking(self, transforms: Array | None) -> Linking:
+        defines: dict[str, int] = {
+            "OFFSETS": "offsets" in self._tables,
+            "PLACED": transforms is not None,
         }
-        if transforms is not None:
-            inputs["placements"] = transforms
-        links = gl.empty(self._device, (count, self._joints, 4, 4))
+        if transforms is None:
+            return Linking(defines, self._tables, {})
+        placed = {"placements": transforms}
+        return Linking(defines, self._tables | placed, instance_steps(placed))
+
+    def links(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
+        defines, tables, uniforms = self.linking(transforms)
+        inputs = {name: getattr(pose, name) for name in ("translations", "rotations", "scales")}
+        if self.shifts:
+            inputs["morph_weights"] = pose.morph_weights
+        links = gl.empty(self._device, (count, self._joints, 3, 4))
         gl.run(
             self._device,
-            Shader("kernels/links.glsl").where(PLACED=transforms is not None),
+            Shader("kernels/links.glsl").where(SHIFTS=self.shifts, **defines),
             count * self._joints,
-            inputs | self._tables,
+            inputs | tables,
             {"links": links},
+            Group(cost=16 + 2 * self.shifts),
             joint_count=self._joints,
+            **uniforms,
             **instance_steps(inputs),
         )
-        return self._accumulate(links, 0)
+        return links
 
-    def _accumulate(self, links: GpuArray, depth: int) -> GpuArray:
+    def world(self, links: GpuArray, depth: int = 0) -> GpuArray:
         anchors = None
-        if len(self._levels[depth]["anchor_walks"]):
-            anchors = self._accumulate(self._walk(links, depth, "anchor_walks", None), depth + 1)
+        if self._levels[depth]["anchor_walks"].size:
+            anchors = self.world(self._walk(links, depth, "anchor_walks", None), depth + 1)
         return self._walk(links, depth, "walks", anchors)
 
     def _walk(self, links: GpuArray, depth: int, which: str, anchors: GpuArray | None) -> GpuArray:
-        level = self._levels[depth]
-        inputs = {"links": links, "next_joints": level["next_joints"], "walks": level[which]}
-        products = gl.empty(self._device, (len(links), len(level[which]), 4, 4))
+        level, (count, link_count, _, _) = self._levels[depth], links.shape
+        walks, last = level[which], depth == 0 and which == "walks"
+        inputs = {"links": links, "next_joints": level["next_joints"], "walks": walks}
+        products = gl.empty(self._device, (count, len(walks), 4 if last else 3, 4))
         gl.run(
             self._device,
-            Shader("kernels/hierarchy.glsl").where(ANCHORED=anchors is not None),
-            products.size // 16,
+            _WALK.where(ANCHORED=anchors is not None, SQUARE=last),
+            count * len(walks),
             inputs if anchors is None else inputs | {"anchors": anchors},
             {"products": products},
-            link_count=links.shape[1],
-            walk_count=len(level[which]),
+            link_count=link_count,
+            walk_count=len(walks),
             anchor_count=len(level["anchor_walks"]),
         )
         return products
 
 
-def instance_steps(inputs: dict[str, Array]) -> dict[str, int]:
+def instance_steps(inputs: Mapping[str, Array]) -> dict[str, int]:
     """The uniforms of `kernels/instances.glsl`: 0 for an input that all instances share, else 1."""
     return {f"{name}_step": int(len(array) > 1) for name, array in inputs.items()}
+
+
+@once_a_model
+def _link_tables(model: Model) -> Tables:
+    rig = rig_of(model)
+    parents, offsets = rig.skeleton.parents, rig.skeleton.offsets
+    shifts = np.zeros((0, len(parents), 3))
+    if rig.correctives and rig.correctives.joint_shifts.size:
+        shifts = rig.correctives.joint_shifts
+    tables = {"parents": parents, "shifts": shifts - shifts[:, parents] * (parents >= 0)[:, None]}
+    return tables if (offsets == np.eye(4)).all() else tables | {"offsets": offsets}
 
 
 @once_a_model

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,19 +14,19 @@ from gpuquat.animation.tables import Place, uploaded
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import as_array
 from gpuquat.playback.schedule import Schedule
+from gpuquat.playback.stages import Stages
 from gpuquat.reference.sampling import laps
 from gpuquat.rig import Method, Model, Pose
 
 
-class GpuStages:
-    """See `Stages` for what each does.
-
-    Unless `resident`, the model's tables stay on the host and vertices are written straight to
+class GpuStages(Stages[Array]):
+    """Unless `resident`, the model's tables stay on the host and vertices are written straight to
     NumPy arrays, which suits a single call.
     """
 
     def __init__(self, model: Model, device: Device, *, resident: bool = True) -> None:
         self.device = device
+        self._context = gl.context_of(device)
         self._model = model
         self._resident = resident
         place: Place = functools.partial(uploaded, device) if resident else dict
@@ -42,17 +41,28 @@ class GpuStages:
         gl.choose_device(self.device, [values])
         return as_array(values, name)
 
-    def sample(self, schedule: Schedule) -> Pose:
-        return self._sampler.sample(schedule)
+    def sample(self, schedule: Schedule) -> Pose[Array]:
+        with self._context:
+            return self._sampler.pose(self._sampler.cue(schedule))
 
-    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> GpuArray:
-        return self._hierarchy.world(count, pose, transforms)
+    def joint_transforms(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
+        with self._context:
+            return self._hierarchy.world(self._hierarchy.links(count, pose, transforms))
 
-    def palette(self, world: Any, method: Method) -> GpuArray:
+    def play(self, count: int, schedule: Schedule, transforms: Array | None) -> tuple[Array, Array]:
+        if self._hierarchy.shifts or count != schedule.count:
+            return super().play(count, schedule, transforms)
+        sampler, hierarchy = self._sampler, self._hierarchy
+        with self._context:
+            cue = sampler.cue(schedule)
+            links = sampler.links(cue, hierarchy.linking(transforms))
+            return hierarchy.world(links), sampler.morph_weights(cue)
+
+    def palette(self, world: Array, method: Method) -> GpuArray:
         return self.skinner.palette(world, method)
 
     def skin(
-        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
+        self, count: int, world: Array, morph_weights: Array, method: Method, normals: bool
     ) -> tuple[Array, Array | None]:
         def vertices() -> Array:
             shape = count, *self._model.positions.shape
@@ -69,10 +79,10 @@ class GpuStages:
         self,
         count: int,
         solver: str,
-        pose: Pose,
-        world: Any,
+        pose: Pose[Array],
+        world: Array,
         chain: tuple[int, ...],
-        goals: Mapping[str, Any],
+        goals: Mapping[str, Array],
     ) -> GpuArray:
         joints = len(self._model.joint_names)
         inputs = {"rotations": pose.rotations, "scales": pose.scales, "world": world, **goals}

@@ -2,14 +2,15 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Generic, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuquat._arrays import Shape, broadcast, check_result_size, flag, floats, one_of
-from gpuquat.playback.schedule import schedule, split_loops
-from gpuquat.playback.stages import Stages
+from gpuquat._arrays import Shape, check_result_size, flag, floats, one_of
+from gpuquat.playback.instances import Instances
+from gpuquat.playback.schedule import Schedule, schedule, split_loops
+from gpuquat.playback.stages import A, Stages
 from gpuquat.rig import (
     Clip,
     Clips,
@@ -25,38 +26,17 @@ from gpuquat.rig import (
 )
 from gpuquat.rig.pose import METHODS
 
-
-class _Instances:
-    """Gathers arguments that hold one item or one an instance, and finds how many there are."""
-
-    def __init__(self, stages: Stages) -> None:
-        self._stages = stages
-        self._batches: dict[str, Shape] = {}
-
-    def take(self, name: str, values: object, item: Shape) -> Any:
-        if values is None:
-            return None
-        array = self._stages.array(values, name)
-        if array.shape == item:
-            array = array.reshape(1, *item)
-        if array.shape[1:] != item:
-            expected = f"{item} or ({', '.join(['N', *map(str, item)])})"
-            raise ValueError(f"{name} must have shape {expected}, got {array.shape}")
-        self._batches[name] = array.shape[:1]
-        return array
-
-    @property
-    def count(self) -> int:
-        return broadcast(self._batches)[0]
+# A field may be any array-like, or None.
+_Given = Pose[object]
 
 
-class Player:
+class Player(Generic[A]):
     """The methods of `Animator`. N is the number of frames, or of instances in a crowd."""
 
-    def __init__(self, model: Model, stages: Stages) -> None:
+    def __init__(self, model: Model, stages: Stages[A]) -> None:
         self._model = model
         self._stages = stages
-        self._path: Player | None = None
+        self._path: Player[A] | None = None
 
     @property
     def model(self) -> Model:
@@ -70,7 +50,7 @@ class Player:
         method: Method = "lbs",
         normals: bool = False,
         loop: bool = False,
-    ) -> Frames:
+    ) -> Frames[A]:
         """Play `clip` (a name, an index, or None for the rest pose) at `times` (N,).
 
         Times outside the clip are clamped, unless `loop` is set.
@@ -85,60 +65,57 @@ class Player:
         normals: bool = False,
         transforms: ArrayLike | None = None,
         vertices: bool = True,
-    ) -> Frames:
+    ) -> Frames[A]:
         """Sample, blend, pose and skin N instances, each placed by its `transforms` (N, 4, 4).
 
         With `vertices=False` nothing is skinned, which is all that a `Renderer` needs.
         """
-        return self.pose(
-            self.sample(layers),
-            method=method,
-            normals=normals,
-            transforms=transforms,
-            vertices=vertices,
-        )
+        playing = self._schedule(layers)
+        one_of("method", method, METHODS)
+        count, placed = playing.count, None
+        if transforms is not None:
+            instances = Instances(self._model, self._stages, **dict.fromkeys(vars(Pose()), count))
+            placed, count = instances.placements(transforms), instances.count
+        check_result_size((count, len(self._model.joint_names), 16))
+        world, weights = self._stages.play(count, playing, placed)
+        return self._finish(world, weights, method, normals, vertices)
 
-    def sample(self, layers: Iterable[Layer]) -> Pose:
+    def sample(self, layers: Iterable[Layer]) -> Pose[A]:
         """The local pose that `layers` blend to.
 
         On each joint the weights are divided by their sum; where that is 0 the rest pose shows.
         """
-        playing = schedule(self._model, layers)
-        check_result_size((playing.count, len(self._model.joint_names), 10))
-        return self._stages.sample(playing)
+        return self._stages.sample(self._schedule(layers))
 
     def pose(
         self,
-        pose: Pose,
+        pose: _Given,
         *,
         method: Method = "lbs",
         normals: bool = False,
         transforms: ArrayLike | None = None,
         vertices: bool = True,
-    ) -> Frames:
+    ) -> Frames[A]:
         """As `blend`, from a local pose that you have edited or made."""
         one_of("method", method, METHODS)
         world = self.joint_transforms(pose, transforms=transforms)
-        if flag("vertices", vertices):
-            return self.skin(world, pose.morph_weights, method=method, normals=normals)
-        return Frames(joint_transforms=world, morph_weights=pose.morph_weights)
+        return self._finish(world, cast(A, pose.morph_weights), method, normals, vertices)
 
-    def joint_transforms(self, pose: Pose, *, transforms: ArrayLike | None = None) -> Any:
+    def joint_transforms(self, pose: _Given, *, transforms: ArrayLike | None = None) -> A:
         """The world transforms (N, J, 4, 4) of a local pose, placed by `transforms` (N, 4, 4)."""
-        instances = _Instances(self._stages)
-        pose = self._complete(pose, instances)
-        placed = instances.take("transforms", transforms, (4, 4))
+        instances = self._instances()
+        complete, placed = instances.pose(pose), instances.placements(transforms)
         check_result_size((instances.count, len(self._model.joint_names), 16))
-        return self._stages.joint_transforms(instances.count, pose, placed)
+        return self._stages.joint_transforms(instances.count, complete, placed)
 
-    def palette(self, joint_transforms: ArrayLike, *, method: Method = "lbs") -> Any:
+    def palette(self, joint_transforms: ArrayLike, *, method: Method = "lbs") -> A:
         """The entries that `model.influences` index, for skinning in your own shader.
 
         They are those of `glsl("skinning")`: (N, P, 3, 4) for "lbs" and (N, P, 4, 4) for "dqs",
         laid out as arrays of `mat3x4` and `mat4`.
         """
         one_of("method", method, METHODS)
-        return self._stages.palette(self._world(joint_transforms, _Instances(self._stages)), method)
+        return self._stages.palette(self._instances().world(joint_transforms), method)
 
     def skin(
         self,
@@ -147,26 +124,31 @@ class Player:
         *,
         method: Method = "lbs",
         normals: bool = False,
-    ) -> Frames:
+    ) -> Frames[A]:
         """Morph and skin the vertices, for world transforms (N, J, 4, 4) and weights (N, M)."""
         one_of("method", method, METHODS)
-        count, world, weights = self._skin_inputs(joint_transforms, morph_weights)
+        instances = self._instances()
+        world, weights = instances.world(joint_transforms), instances.morph_weights(morph_weights)
+        count = instances.count
         check_result_size((1 + flag("normals", normals), count, *self._model.positions.shape))
         positions, directions = self._stages.skin(count, world, weights, method, normals)
         return Frames(
-            joint_transforms=world, morph_weights=weights, positions=positions, normals=directions
+            joint_transforms=world,
+            morph_weights=weights,
+            positions=positions,
+            normals=cast(A, directions),
         )
 
     def two_bone_ik(
         self,
-        pose: Pose,
+        pose: _Given,
         joints: Sequence[str | int],
         target: ArrayLike,
         *,
         pole: ArrayLike | None = None,
         weight: ArrayLike = 1.0,
         transforms: ArrayLike | None = None,
-    ) -> Pose:
+    ) -> Pose[A]:
         """Turn the first two of three `joints` so that the third reaches `target` (N, 3).
 
         The joints are such as hip, knee and ankle. `target` and `pole` are points in the world:
@@ -186,7 +168,7 @@ class Player:
 
     def aim_ik(
         self,
-        pose: Pose,
+        pose: _Given,
         joint: str | int,
         target: ArrayLike,
         *,
@@ -195,7 +177,7 @@ class Player:
         degrees: bool = False,
         weight: ArrayLike = 1.0,
         transforms: ArrayLike | None = None,
-    ) -> Pose:
+    ) -> Pose[A]:
         """Turn `joint` so that its own axis `forward` points at `target` (N, 3), in the world.
 
         It turns from `pose` by at most `max_angle` (N,). `weight` (N,) in [0, 1] fades that in.
@@ -211,7 +193,7 @@ class Player:
         }
         return self._solve("aim", pose, transforms, (self._model.joint_index(joint),), goals)
 
-    def root_transforms(self, clip: Clips, times: ArrayLike, *, loop: bool = False) -> Any:
+    def root_transforms(self, clip: Clips, times: ArrayLike, *, loop: bool = False) -> A:
         """Where the motion that `extract_root_motion` took out has got to, as (N, 4, 4).
 
         With `loop`, each pass of the clip goes on from where the last one ended. Give the result
@@ -226,55 +208,44 @@ class Player:
         if flag("loop", loop):
             (playhead,) = schedule(self._model, [Layer(clip, times)]).blended
             loops, _ = split_loops(self._model, playhead.clips, playhead.times)
-            passes = self._stages.laps(playhead.clips, loops)
+            passes = self._stages.laps(*np.atleast_1d(playhead.clips, loops))
         pose = self._path.sample([Layer(clip, times, loop=loop)])
         world = self._path.joint_transforms(pose, transforms=passes)
-        return world.reshape(len(world), 4, 4)
+        return world.reshape((world.shape[0], 4, 4))
 
-    def _complete(self, pose: Pose, instances: _Instances) -> Pose:
-        if not isinstance(pose, Pose):
-            raise TypeError(f"pose must be a gpuquat.Pose, got {type(pose).__name__}")
-        fields = {}
-        for name, given in vars(pose).items():
-            rest = getattr(
-                self._model if name == "morph_weights" else rig_of(self._model).skeleton, name
+    def _instances(self) -> Instances[A]:
+        return Instances(self._model, self._stages)
+
+    def _schedule(self, layers: Iterable[Layer]) -> Schedule:
+        playing = schedule(self._model, layers)
+        check_result_size((playing.count, len(self._model.joint_names), 10))
+        return playing
+
+    def _finish(
+        self, world: A, weights: A, method: Method, normals: bool, vertices: bool
+    ) -> Frames[A]:
+        if flag("vertices", vertices):
+            return self.skin(
+                cast(ArrayLike, world), cast(ArrayLike, weights), method=method, normals=normals
             )
-            fields[name] = instances.take(name, rest if given is None else given, rest.shape)
-        return Pose(**fields)
-
-    def _world(self, joint_transforms: ArrayLike, instances: _Instances) -> Any:
-        if joint_transforms is None:
-            raise TypeError("joint_transforms must be an array, got None")
-        return instances.take(
-            "joint_transforms", joint_transforms, (len(self._model.joint_names), 4, 4)
-        )
-
-    def _skin_inputs(
-        self, joint_transforms: ArrayLike, morph_weights: ArrayLike | None
-    ) -> tuple[int, Any, Any]:
-        instances, rest = _Instances(self._stages), self._model.morph_weights
-        world = self._world(joint_transforms, instances)
-        weights = instances.take(
-            "morph_weights", rest if morph_weights is None else morph_weights, rest.shape
-        )
-        return instances.count, world, weights
+        return Frames(joint_transforms=world, morph_weights=weights)
 
     def _solve(
         self,
         solver: str,
-        pose: Pose,
+        pose: _Given,
         transforms: ArrayLike | None,
         chain: tuple[int, ...],
         goals: Mapping[str, tuple[object, Shape]],
-    ) -> Pose:
+    ) -> Pose[A]:
         world = self.joint_transforms(pose, transforms=transforms)
-        instances = _Instances(self._stages)
-        self._world(world, instances)
-        complete = self._complete(pose, instances)
+        instances = self._instances()
+        instances.world(world)
+        complete = instances.pose(pose)
         given = {
-            name: instances.take(name, self._stages.array(values, name), item)
+            name: instances.take(name, values, item)
             for name, (values, item) in goals.items()
             if values is not None or name != "pole"
         }
         rotations = self._stages.solve(instances.count, solver, complete, world, chain, given)
-        return dataclasses.replace(pose, rotations=rotations)
+        return cast(Pose[A], dataclasses.replace(pose, rotations=rotations))

@@ -1,9 +1,8 @@
-"""Layers, checked and spelled out for every instance, as both back ends sample them."""
+"""Layers, checked, as both back ends sample them."""
 
-import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,68 +10,106 @@ from gpuquat._arrays import Floats, Ints, broadcast, flag, floats, one_of
 from gpuquat._errors import LimitError
 from gpuquat.rig import Clips, Layer, Model, rig_of
 
-# Each layer is a few key searches, and llvmpipe stops a shader after 65,535 iterations in all.
+# Each layer is a few key searches, and a shader's loops are limited: see `gl.traits`.
 MAX_LAYERS = 128
+_NUMBERS = float, int
+# Numbers below this are finite, and stay so in float32.
+_ORDINARY = 1e18
+_NONE = np.zeros(0, np.int64)
 
 
-@dataclass(frozen=True)
-class Playhead:
-    clips: Ints  # (N,); one past the last clip is the rest pose
-    times: Floats  # (N,), already looped
-    weights: Floats  # (N,)
-    mask: Floats  # (J + M,): joints, then morph weights
+class Playhead(NamedTuple):
+    """The first three are one number for all instances, or of shape (1,) or (N,)."""
+
+    clips: int | Ints  # One past the last clip is the rest pose.
+    times: float | Floats  # Finite, and already looped.
+    weights: float | Floats
+    mask: Floats | None  # (J + M,): joints, then morph weights
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Schedule:
     """The layers to average; then those to add, each with the pose that it is measured from."""
 
     count: int
     blended: list[Playhead]
     added: list[tuple[Playhead, Playhead]]
-    answerable: Any  # (N,) bool
+    unanswerable: Ints  # The instances with a time or a weight that is not finite.
+    is_plain: bool  # Whether it is of one instance, and holds only ordinary numbers.
 
 
 def schedule(model: Model, layers: Iterable[Layer]) -> Schedule:
     layers = [layers] if isinstance(layers, Layer) else list(layers)
     if len(layers) > MAX_LAYERS:
         raise LimitError(f"a blend can have {MAX_LAYERS} layers, got {len(layers)}")
-    fields: dict[str, Any] = {}
+    heads: list[Playhead] = []
+    is_plain = bool(layers)
     for n, layer in enumerate(layers):
         if not isinstance(layer, Layer):
             raise TypeError(f"layers[{n}] must be a gpuquat.Layer, got {type(layer).__name__}")
-        prefix = f"layers[{n}]." if len(layers) > 1 else ""
-        fields[f"{prefix}clip"] = clip_indices(model, layer.clip)
-        fields[f"{prefix}time"] = floats(layer.time, f"{prefix}time")
-        fields[f"{prefix}weight"] = _not_negative(layer.weight, f"{prefix}weight")
+        clips, time, weight = clip_indices(model, layer.clip), layer.time, layer.weight
+        if (
+            isinstance(clips, int)
+            and isinstance(time, _NUMBERS)
+            and isinstance(weight, _NUMBERS)
+            and abs(time) < _ORDINARY
+            and 0 <= weight < _ORDINARY
+        ):
+            heads.append(Playhead(clips, float(time), float(weight), None))
+        else:
+            prefix, is_plain = _prefix(n, len(layers)), False
+            arrays = floats(time, f"{prefix}time"), _not_negative(weight, f"{prefix}weight")
+            heads.append(Playhead(clips, *arrays, None))
+    count, unanswerable = (1, _NONE) if is_plain else _tidy(heads)
+
+    blended, added = [], []
+    for layer, (clips, times, weights, _) in zip(layers, heads, strict=True):
+        if layer.loop is not False and flag("loop", layer.loop):
+            times = split_loops(model, clips, times)[1]
+        mask = None if layer.mask is None else _mask(model, layer.mask)
+        playhead = Playhead(clips, times, weights, mask)
+        if layer.additive is False:
+            blended.append(playhead)
+        else:
+            one_of("additive", layer.additive, (True, False, "rest"))
+            origin = len(model.clips) if layer.additive == "rest" else clips
+            added.append((playhead, Playhead(origin, 0.0, weights, mask)))
+    return Schedule(count, blended, added, unanswerable, is_plain)
+
+
+def _prefix(n: int, layers: int) -> str:
+    return f"layers[{n}]." if layers > 1 else ""
+
+
+def _tidy(heads: list[Playhead]) -> tuple[int, Ints]:
+    """Count the instances, and put 0 for the times and weights of those that have no answer."""
+    fields = dict(_named(heads))
     for name, array in fields.items():
         if array.ndim > 1:
             raise ValueError(f"{name} must be one value or of shape (N,), got {array.shape}")
-    (count,) = broadcast({name: np.atleast_1d(a).shape for name, a in fields.items()}) or (1,)
-    spelled = [np.broadcast_to(array, count) for array in fields.values()]
-    answerable = np.isfinite(spelled).all(axis=0) if layers else np.ones(count, bool)
-
-    blended, added = [], []
-    for layer, clips, times, weights in zip(
-        layers, *(spelled[n::3] for n in range(3)), strict=True
-    ):
-        times, weights = np.where(answerable, (times, weights), 0)
-        if flag("loop", layer.loop):
-            times = split_loops(model, clips, times)[1]
-        playhead = Playhead(clips, times, weights, _mask(model, layer.mask))
-        one_of("additive", layer.additive, (True, False, "rest"))
-        if layer.additive:
-            origin = np.full(count, len(model.clips)) if layer.additive == "rest" else clips
-            added.append((playhead, dataclasses.replace(playhead, clips=origin, times=0 * times)))
-        else:
-            blended.append(playhead)
-    return Schedule(count, blended, added, answerable)
+    (count,) = broadcast({name: array.shape or (1,) for name, array in fields.items()}) or (1,)
+    answerable = np.ones(count, bool)
+    for array in fields.values():
+        answerable &= np.isfinite(array)
+    if not answerable.all() or not count:
+        for n, (clips, times, weights, _) in enumerate(heads):
+            times, weights = np.where(answerable, times, 0.0), np.where(answerable, weights, 0.0)
+            heads[n] = Playhead(clips, times, weights, None)
+    return count, np.flatnonzero(~answerable)
 
 
-def clip_indices(model: Model, clips: Clips) -> Ints:
-    def index(clip: Any) -> int:
+def _named(heads: list[Playhead]) -> Iterator[tuple[str, Floats]]:
+    for n, head in enumerate(heads):
+        for name, values in zip(("clip", "time", "weight"), head, strict=False):
+            yield _prefix(n, len(heads)) + name, np.asarray(values)
+
+
+def clip_indices(model: Model, clips: Clips) -> int | Ints:
+    def index(clip: str | int | None) -> int:
         return len(model.clips) if clip is None else model.clip_index(clip)
 
+    if type(clips) is int and 0 <= clips < len(model.clips):
+        return clips
     if hasattr(clips, "__array__"):
         array = np.asarray(clips)
         if array.dtype.kind in "iu":
@@ -80,13 +117,18 @@ def clip_indices(model: Model, clips: Clips) -> Ints:
                 index(extreme)
             return array.astype(np.int64)
         clips = array.tolist()
-    return np.array(
-        [*map(index, clips)] if isinstance(clips, list | tuple | range) else index(clips), np.int64
-    )
+    if isinstance(clips, list | tuple | range):
+        return np.array([*map(index, clips)], np.int64)
+    return index(cast(str, clips))
 
 
-def split_loops(model: Model, clips: Ints, times: Floats) -> tuple[Floats, Floats]:
+def split_loops(
+    model: Model, clips: int | Ints, times: float | Floats
+) -> tuple[float | Floats, float | Floats]:
     """How many whole times each clip has played, and the time into the next."""
+    if isinstance(clips, int) and isinstance(times, float):
+        duration = model.clips[clips].duration if clips < len(model.clips) else 0
+        return divmod(times, duration) if duration > 0 else (0.0, times % 1)
     durations = np.array([*(clip.duration for clip in model.clips), 0])[clips]
     with np.errstate(invalid="ignore"):
         loops, rest = np.divmod(times, np.where(durations > 0, durations, 1))
@@ -100,10 +142,8 @@ def _not_negative(values: object, name: str) -> Floats:
     return array
 
 
-def _mask(model: Model, mask: Any) -> Floats:
+def _mask(model: Model, mask: object) -> Floats:
     joint_count = len(model.joint_names)
-    if mask is None:
-        return np.ones(joint_count + len(model.morph_names))
     if isinstance(mask, str):
         mask = [mask]
     if isinstance(mask, list | tuple | set) and all(isinstance(name, str) for name in mask):

@@ -1,40 +1,58 @@
 """What a back end does for a `Player`."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Protocol, Self
 
-from gpuquat._arrays import Floats, Ints
+from typing_extensions import TypeVar
+
+from gpuquat._arrays import Floats, Ints, Shape
 from gpuquat.playback.schedule import Schedule
 from gpuquat.rig import Method, Model, Pose
 
 
-class Stages(Protocol):
+class Shaped(Protocol):
+    @property
+    def shape(self) -> Shape: ...
+
+    def reshape(self, shape: Shape, /) -> Self: ...
+
+
+# The arrays that a back end works on.
+A = TypeVar("A", bound=Shaped, default=Floats)
+
+
+class Stages(Protocol[A]):
     """Arguments come checked, with a first axis of 1 or `count`; results have one of `count`."""
 
-    def for_model(self, model: Model) -> "Stages": ...
+    def for_model(self, model: Model) -> "Stages[A]": ...
 
-    def array(self, values: object, name: str) -> Any:
+    def array(self, values: object, name: str) -> A:
         """The caller's values, as this back end takes them."""
 
-    def sample(self, schedule: Schedule) -> Pose: ...
+    def sample(self, schedule: Schedule) -> Pose[A]: ...
 
-    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any: ...
+    def joint_transforms(self, count: int, pose: Pose[A], transforms: A | None) -> A: ...
 
-    def palette(self, world: Any, method: Method) -> Any: ...
+    def play(self, count: int, schedule: Schedule, transforms: A | None) -> tuple[A, A]:
+        """The world transforms and morph weights. A back end may do that in fewer steps."""
+        pose = self.sample(schedule)
+        return self.joint_transforms(count, pose, transforms), pose.morph_weights
+
+    def palette(self, world: A, method: Method) -> A: ...
 
     def skin(
-        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
-    ) -> tuple[Any, Any]: ...
+        self, count: int, world: A, morph_weights: A, method: Method, normals: bool
+    ) -> tuple[A, A | None]: ...
 
     def solve(
         self,
         count: int,
         solver: str,
-        pose: Pose,
-        world: Any,
+        pose: Pose[A],
+        world: A,
         chain: tuple[int, ...],
-        goals: Mapping[str, Any],
-    ) -> Any:
+        goals: Mapping[str, A],
+    ) -> A:
         """All the rotations, with those of `chain` from the IK solver "two_bone" or "aim"."""
 
     def laps(self, clips: Ints, loops: Floats) -> Floats:

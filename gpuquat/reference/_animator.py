@@ -2,13 +2,14 @@
 
 from numpy.typing import ArrayLike
 
+from gpuquat._arrays import Floats
 from gpuquat.playback.player import Player
 from gpuquat.reference.stages import NumpyStages
 from gpuquat.rig import Clips, Frames, Method, Model
 from gpuquat.rig.model import check_model
 
 
-class Animator(Player):
+class Animator(Player[Floats]):
     """The twin of `gpuquat.Animator`, whose arrays are NumPy's float64."""
 
     def __init__(self, model: Model) -> None:
@@ -24,6 +25,6 @@ def animate(
     method: Method = "lbs",
     normals: bool = False,
     loop: bool = False,
-) -> Frames:
+) -> Frames[Floats]:
     """Play `clip` at `times`."""
     return Animator(model).evaluate(clip, times, method=method, normals=normals, loop=loop)

@@ -51,19 +51,22 @@ def _rest(model: Model, count: int) -> _Sample:
     return _Sample(*(np.repeat(field[None], count, axis=0) for field in fields))
 
 
-def _sample(model: Model, playhead: Playhead) -> _Sample:
-    sample = _rest(model, len(playhead.clips))
+def _sample(model: Model, playhead: Playhead, count: int) -> _Sample:
+    sample, times = _rest(model, count), np.broadcast_to(playhead.times, count)
+    clips = np.broadcast_to(playhead.clips, count)
     for index, clip in enumerate(model.clips):
-        if (playing := playhead.clips == index).any():
+        if (playing := clips == index).any():
             for channel in channels_of(clip):
-                values = sample_channel(channel, playhead.times[playing])
+                values = sample_channel(channel, times[playing])
                 getattr(sample, channel.path)[playing, channel.target] = values
     return sample
 
 
-def _shares(model: Model, playhead: Playhead) -> _Sample:
+def _shares(model: Model, playhead: Playhead, count: int) -> _Sample:
     """The layer's weight on each value of a sample."""
-    shares = np.outer(playhead.weights, playhead.mask)[..., None]
+    whole = np.ones(len(model.joint_names) + len(model.morph_names))
+    mask = whole if playhead.mask is None else playhead.mask
+    shares = np.outer(np.broadcast_to(playhead.weights, count), mask)[..., None]
     joints, morphs = np.split(shares, [len(model.joint_names)], axis=1)
     return _Sample(joints, joints, joints, morphs)
 
@@ -75,11 +78,11 @@ def _average_rotations(rotations: Floats, shares: Floats) -> Floats:
     return np.asarray(turned(guess, (shares * turn(guess, rotations)).sum(axis=0)))
 
 
-def blend(model: Model, schedule: Schedule) -> Pose:
-    pose = _rest(model, schedule.count)
+def blend(model: Model, schedule: Schedule) -> Pose[Floats]:
+    pose = _rest(model, count := schedule.count)
     if schedule.blended:
-        all_samples = zip(*(_sample(model, p) for p in schedule.blended), strict=True)
-        all_shares = zip(*(_shares(model, p) for p in schedule.blended), strict=True)
+        all_samples = zip(*(_sample(model, p, count) for p in schedule.blended), strict=True)
+        all_shares = zip(*(_shares(model, p, count) for p in schedule.blended), strict=True)
         for field, samples, weights in zip(pose, all_samples, all_shares, strict=True):
             total = sum(weights)
             shares = np.array(weights) / np.where(total > 0, total, 1)
@@ -91,9 +94,9 @@ def blend(model: Model, schedule: Schedule) -> Pose:
 
     for playhead, origin in schedule.added:
         now, then, share = (
-            _sample(model, playhead),
-            _sample(model, origin),
-            _shares(model, playhead),
+            _sample(model, playhead, count),
+            _sample(model, origin, count),
+            _shares(model, playhead, count),
         )
         growth = np.divide(
             now.scale, then.scale, out=np.ones_like(now.scale), where=then.scale != 0
@@ -106,7 +109,7 @@ def blend(model: Model, schedule: Schedule) -> Pose:
         )
 
     for field in pose:
-        field[~schedule.answerable] = np.nan
+        field[schedule.unanswerable] = np.nan
     return Pose(
         translations=pose.translation,
         rotations=pose.rotation,

@@ -1,7 +1,6 @@
 """The animation stages in NumPy."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,6 +8,7 @@ from numpy.typing import DTypeLike
 from gpuquat._arrays import Floats, Ints, floats
 from gpuquat.playback.player import Player
 from gpuquat.playback.schedule import Schedule
+from gpuquat.playback.stages import Stages
 from gpuquat.reference import _ik, _skinning, sampling
 from gpuquat.reference._conversions import compose
 from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
@@ -18,28 +18,28 @@ from gpuquat.rig import Method, Model, Pose, rig_of
 _VERTICES_AT_ONCE = 2**17
 
 
-class NumpyStages:
-    """See `Stages` for what each does. Standing in for a device, they give float32."""
+class NumpyStages(Stages[Floats]):
+    """Standing in for a device, they give float32."""
 
     def __init__(self, model: Model, dtype: DTypeLike = np.float64) -> None:
         self._model = model
         self._dtype = dtype
 
-    def _give(self, array: Floats) -> Any:
+    def _give(self, array: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return array.astype(self._dtype, copy=False)
 
     def for_model(self, model: Model) -> "NumpyStages":
         return NumpyStages(model, self._dtype)
 
-    def array(self, values: object, name: str) -> Any:
+    def array(self, values: object, name: str) -> Floats:
         return floats(values, name)
 
-    def sample(self, schedule: Schedule) -> Pose:
+    def sample(self, schedule: Schedule) -> Pose[Floats]:
         pose = sampling.blend(self._model, schedule)
         return Pose(**{name: self._give(field) for name, field in vars(pose).items()})
 
-    def joint_transforms(self, count: int, pose: Pose, transforms: Any) -> Any:
+    def joint_transforms(self, count: int, pose: Pose[Floats], transforms: Floats | None) -> Floats:
         skeleton = rig_of(self._model).skeleton
         with np.errstate(invalid="ignore", over="ignore"):
             places = shifted_translations(
@@ -56,12 +56,12 @@ class NumpyStages:
         world[~np.isfinite(world).all(axis=(-2, -1))] = np.nan
         return self._give(world)
 
-    def palette(self, world: Any, method: Method) -> Any:
+    def palette(self, world: Floats, method: Method) -> Floats:
         return self._give(_skinning.palette(bind_transforms(rig_of(self._model), world), method))
 
     def skin(
-        self, count: int, world: Any, morph_weights: Any, method: Method, normals: bool
-    ) -> tuple[Any, Any]:
+        self, count: int, world: Floats, morph_weights: Floats, method: Method, normals: bool
+    ) -> tuple[Floats, Floats | None]:
         rig = rig_of(self._model)
         surface, world = rig.surface, np.broadcast_to(world, (count, *world.shape[1:]))
         morph_weights = np.broadcast_to(morph_weights, (count, morph_weights.shape[1]))
@@ -103,11 +103,11 @@ class NumpyStages:
         self,
         count: int,
         solver: str,
-        pose: Pose,
-        world: Any,
+        pose: Pose[Floats],
+        world: Floats,
         chain: tuple[int, ...],
-        goals: Mapping[str, Any],
-    ) -> Any:
+        goals: Mapping[str, Floats],
+    ) -> Floats:
         with np.errstate(all="ignore"):
             solved = getattr(_ik, solver)(pose, world.astype(np.float64), chain, **goals)
         rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:])).copy()

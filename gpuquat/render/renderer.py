@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from gpuquat import gl
 from gpuquat._arrays import Floats
 from gpuquat._errors import DeviceError
-from gpuquat.animation.animator import Animator
-from gpuquat.animation.stages import GpuStages
+from gpuquat.animation.animator import Animator, deformation_of
 from gpuquat.gl import Device, raw
 from gpuquat.gl.program import Uniforms
 from gpuquat.gl.state import Rectangle
@@ -229,12 +228,7 @@ class Renderer:
             if not math.isfinite(time):
                 raise ValueError(f"time must be finite, got {time}")
             subject = self._animator.blend([Layer(subject, time)], vertices=False)
-        count, world, weights = self._animator._skin_inputs(
-            subject.joint_transforms, subject.morph_weights
-        )
-        stages = self._animator._stages
-        assert isinstance(stages, GpuStages)
-        return Posed(count, world, stages.skinner.deformation(world, weights, style.method))
+        return Posed(*deformation_of(self._animator, subject, style.method))
 
     def _crowd_outline(self, posed: Posed) -> Floats:
         """The joints, with room around each for the flesh."""

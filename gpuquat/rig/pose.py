@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Generic, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
+from typing_extensions import TypeVar
 
 from gpuquat._arrays import Ints
 
 Method: TypeAlias = Literal["lbs", "dqs"]
 METHODS = ("lbs", "dqs")
 Clips: TypeAlias = str | int | Sequence[str | int | None] | Ints | None
+# The kind of array. A plain `Pose` or `Frames` in an annotation stands for every kind.
+A_co = TypeVar("A_co", covariant=True, default=Any)
+# Typed as an array: the caller knows what was asked for, and need not check it at every use.
+_ABSENT: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +36,39 @@ class Layer:
     loop: bool = False
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Pose:
+class _Arrays:
+    def __repr__(self) -> str:
+        """Shapes, since the numbers would fill the screen."""
+        given = {name: values for name, values in vars(self).items() if values is not None}
+        listed = ", ".join(f"{name} {_outline(values)}" for name, values in given.items())
+        return f"<{type(self).__name__}: {listed or 'at rest'}>"
+
+
+def _outline(values: object) -> str:
+    shape = getattr(values, "shape", None)
+    if shape is None:
+        return f"in a {type(values).__name__}"
+    return f"{tuple(shape)}{' on the device' * (type(values).__name__ == 'GpuArray')}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Pose(_Arrays, Generic[A_co]):
     """Joints relative to their parents, for N instances, as NumPy arrays or GpuArrays.
 
     In a pose that you supply, a field may be None for the rest pose's, or lack the first axis.
     """
 
-    translations: Any = None  # (N, J, 3)
-    rotations: Any = None  # (N, J, 4)
-    scales: Any = None  # (N, J, 3)
-    morph_weights: Any = None  # (N, M)
+    translations: A_co = _ABSENT  # (N, J, 3)
+    rotations: A_co = _ABSENT  # (N, J, 4)
+    scales: A_co = _ABSENT  # (N, J, 3)
+    morph_weights: A_co = _ABSENT  # (N, M)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Frames:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Frames(_Arrays, Generic[A_co]):
     """Posed instances or frames, in world space. What was not asked for is None."""
 
-    joint_transforms: Any  # (N, J, 4, 4)
-    morph_weights: Any = None  # (N, M)
-    positions: Any = None  # (N, V, 3)
-    normals: Any = None  # (N, V, 3)
+    joint_transforms: A_co  # (N, J, 4, 4)
+    morph_weights: A_co = _ABSENT  # (N, M)
+    positions: A_co = _ABSENT  # (N, V, 3)
+    normals: A_co = _ABSENT  # (N, V, 3)

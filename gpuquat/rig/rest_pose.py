@@ -8,7 +8,7 @@ from gpuquat._arrays import Floats
 from gpuquat.rig.pose import Pose
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class RestPose(Pose):
     """A pose that also knows the fixed transforms between its joints.
 

@@ -1,8 +1,9 @@
 // One joint of one instance (or without JOINTS, one morph weight): BLENDED layers are averaged,
-// and ADDED layers put on top.
+// and ADDED layers put on top. With LINKS, the joint goes on to its matrix without being stored.
 
 #include "answers.glsl"
 #include "keys.glsl"
+#include "link.glsl"
 
 // For each instance: the blended layers, then for each added one itself and the pose it is
 // measured from. A playhead is a time in two parts, a weight and a clip.
@@ -13,6 +14,9 @@ uniform int joint_count;
 uniform int morph_count;
 
 const int PLAYHEADS = max(BLENDED + 2 * ADDED, 1);
+
+// The columns of a sample. A morph weight blends as a translation does, and takes its place.
+const int TRANSLATION = 0, ROTATION = 1, SCALE = 2;
 
 int instance, target;
 
@@ -27,71 +31,92 @@ float weight(int layer) {
 #endif
 }
 
-const int TRANSLATION = 0, ROTATION = 1, SCALE = 2, MORPH_WEIGHT = 3;
-
-vec4 sampled(int layer, int path) {
-    vec4 at = playhead(layer);
-    int track = int(at.w) * (3 * joint_count + morph_count) + path * joint_count + target;
-    return sample_track(track, at.xy, path == ROTATION);
-}
+int track_of(int path) { return (JOINTS != 0 ? path : 3) * joint_count + target; }
 
 // The rest pose is the first keys of all.
-vec4 rest(int path) { return key_values(path * joint_count + target); }
+mat3x4 rest() {
+    return mat3x4(
+        key_values(track_of(TRANSLATION)), key_values(track_of(ROTATION)), key_values(track_of(SCALE)));
+}
+
+// With ONE_TIMELINE a joint's tracks all have the same times, and one search serves them.
+// Without SCALED, no clip changes a scale.
+mat3x4 sampled(int layer) {
+    vec4 at = playhead(layer);
+    int first = int(at.w) * (3 * joint_count + morph_count);
+    mat3x4 value = mat3x4(vec4(0.0), GQ_IDENTITY, vec4(1.0));
+    ivec4 track = tracks(first + track_of(TRANSLATION));
+    Interval interval = locate(track, at.xy);
+    value[TRANSLATION] = sample_track(track, interval, false);
+#if JOINTS
+    track = tracks(first + track_of(ROTATION));
+    value[ROTATION] = sample_track(track, ONE_TIMELINE != 0 ? interval : locate(track, at.xy), true);
+#if SCALED
+    track = tracks(first + track_of(SCALE));
+    value[SCALE] = sample_track(track, ONE_TIMELINE != 0 ? interval : locate(track, at.xy), false);
+#endif
+#endif
+    return value;
+}
 
 #if BLENDED <= 2
 
 // The common cases, with no loop over layers: a compiler cannot unroll one that holds a search.
-vec4 averaged(int path, float total) {
-    vec4 a = sampled(0, path);
+mat3x4 averaged(float total) {
+    mat3x4 a = sampled(0);
     if (BLENDED < 2) return a;
-    vec4 b = sampled(1, path);
+    mat3x4 b = sampled(1);
     float t = weight(1) / total;
-    return path == ROTATION ? gq_slerp(a, b, t) : (1.0 - t) * a + t * b;
+    mat3x4 value = (1.0 - t) * a + t * b;
+    value[ROTATION] = gq_slerp(a[ROTATION], b[ROTATION], t);
+    return value;
 }
 
 #else
 
 // Rotations take the normalised sum, then one step towards the spherical mean. That does not
 // depend on the order of the layers, and between two it is slerp.
-vec4 averaged(int path, float total) {
-    vec4 values[BLENDED], heaviest, sum = vec4(0.0);
+mat3x4 averaged(float total) {
+    mat3x4 value = mat3x4(0.0);
+    vec4 rotations[BLENDED], heaviest, sum = vec4(0.0);
     float shares[BLENDED], most = -1.0;
     for (int layer = 0; layer < BLENDED; layer++) {
-        values[layer] = sampled(layer, path);
+        mat3x4 one = sampled(layer);
         shares[layer] = weight(layer) / total;
-        if (shares[layer] > most) heaviest = values[layer];
+        value += shares[layer] * one;
+        rotations[layer] = one[ROTATION];
+        if (shares[layer] > most) heaviest = one[ROTATION];
         most = max(most, shares[layer]);
     }
-    for (int layer = 0; layer < BLENDED; layer++) {
-        sum += shares[layer] * (path == ROTATION ? gq_align(values[layer], heaviest) : values[layer]);
-    }
-    if (path != ROTATION) return sum;
+    for (int layer = 0; layer < BLENDED; layer++) sum += shares[layer] * gq_align(rotations[layer], heaviest);
     vec4 guess = normalize(sum);
     vec3 turn = vec3(0.0);
-    for (int layer = 0; layer < BLENDED; layer++) turn += shares[layer] * gq_turn(guess, values[layer]);
-    return gq_turned(guess, turn);
+    for (int layer = 0; layer < BLENDED; layer++) turn += shares[layer] * gq_turn(guess, rotations[layer]);
+    value[ROTATION] = gq_turned(guess, turn);
+    return value;
 }
 
 #endif
 
-vec4 blended(int path) {
+mat3x4 blended() {
     float total = 0.0;
     for (int layer = 0; layer < BLENDED; layer++) total += weight(layer);
-    vec4 value = total > 0.0 ? averaged(path, total) : rest(path);
+    mat3x4 value = total > 0.0 ? averaged(total) : rest();
     for (int layer = BLENDED; layer < BLENDED + 2 * ADDED; layer += 2) {
-        vec4 now = sampled(layer, path), origin = sampled(layer + 1, path);
-        if (path == ROTATION) {
-            value = gq_turned(value, weight(layer) * gq_turn(origin, now));
-        } else if (path == SCALE) {
-            value *= 1.0 + weight(layer) * mix(now / origin - 1.0, vec4(0.0), equal(origin, vec4(0.0)));
-        } else {
-            value += weight(layer) * (now - origin);
-        }
+        mat3x4 now = sampled(layer), origin = sampled(layer + 1);
+        float share = weight(layer);
+        value[TRANSLATION] += share * (now[TRANSLATION] - origin[TRANSLATION]);
+        value[ROTATION] = gq_turned(value[ROTATION], share * gq_turn(origin[ROTATION], now[ROTATION]));
+        vec4 growth = mix(now[SCALE] / origin[SCALE] - 1.0, vec4(0.0), equal(origin[SCALE], vec4(0.0)));
+        value[SCALE] *= 1.0 + share * growth;
     }
+    if (SCALED == 0) value[SCALE] = rest()[SCALE];
     return answer(value);
 }
 
-#if JOINTS
+#if LINKS
+OUTPUT(mat3x4, links)
+#elif JOINTS
 OUTPUT(vec3, translations)
 OUTPUT(vec4, rotations)
 OUTPUT(vec3, scales)
@@ -104,11 +129,14 @@ void kernel(int row) {
     instance = quotient(row, targets);
     target = row - instance * targets;
     finite(playhead(0).z);
-#if JOINTS
-    store_translations(row, blended(TRANSLATION).xyz);
-    store_rotations(row, blended(ROTATION));
-    store_scales(row, blended(SCALE).xyz);
+    mat3x4 value = blended();
+#if LINKS
+    store_links(row, link(instance, target, value[TRANSLATION].xyz, value[ROTATION], value[SCALE].xyz));
+#elif JOINTS
+    store_translations(row, value[TRANSLATION].xyz);
+    store_rotations(row, value[ROTATION]);
+    store_scales(row, value[SCALE].xyz);
 #else
-    store_morph_weights(row, blended(MORPH_WEIGHT).x);
+    store_morph_weights(row, value[TRANSLATION].x);
 #endif
 }

@@ -3,27 +3,39 @@
 
 #include "answers.glsl"
 
-INPUT(mat4, links)
-INPUT(mat4, anchors)
+INPUT(mat3x4, links)
+INPUT(mat3x4, anchors)
 INDEX_INPUT(int, next_joints)
 INDEX_INPUT(ivec2, walks)
+#if SQUARE
 OUTPUT(mat4, products)
+#else
+OUTPUT(mat3x4, products)
+#endif
 
 uniform int link_count;
 uniform int walk_count;
 uniform int anchor_count;
 
+// Both are rows of affine matrices, so the factors change places.
+mat3x4 under(mat3x4 parent, mat3x4 child) { return mat4(child) * parent; }
+
 void kernel(int row) {
     int instance = quotient(row, walk_count);
     ivec2 walk = walks(row - instance * walk_count);
-    mat4x3 product = mat4x3(1.0);
+    mat3x4 product = mat3x4(1.0);
     int joint = walk.x;
     do {
-        product = mat4x3(links(instance * link_count + joint)) * mat4(product);
+        product = under(links(instance * link_count + joint), product);
         joint = next_joints(joint);
     } while (joint >= 0);
 #if ANCHORED
-    if (walk.y >= 0) product = mat4x3(anchors(instance * anchor_count + walk.y)) * mat4(product);
+    if (walk.y >= 0) product = under(anchors(instance * anchor_count + walk.y), product);
 #endif
-    store_products(row, answer(finite(mat4(product))));
+    mat4 rows = finite(mat4(product));
+#if SQUARE
+    store_products(row, answer(transpose(rows)));
+#else
+    store_products(row, answer(product));
+#endif
 }

@@ -1,31 +1,29 @@
-// A joint's transform relative to its parent joint, or for a root, to the world.
+// The links of a pose that the caller holds. With SHIFTS, morphs move the joints too.
 
-#include "answers.glsl"
-#include "instances.glsl"
+#include "link.glsl"
 
 INPUT(vec3, translations)
 INPUT(vec4, rotations)
 INPUT(vec3, scales)
-INPUT(mat4, placements)
-INPUT(mat4, offsets)
-INDEX_INPUT(int, parents)
-OUTPUT(mat4, links)
+INPUT(float, morph_weights)
+INPUT(vec3, shifts)
+OUTPUT(mat3x4, links)
 
 INSTANCED(vec3, translations)
 INSTANCED(vec4, rotations)
 INSTANCED(vec3, scales)
-INSTANCED(mat4, placements)
+INSTANCED(float, morph_weights)
 
 uniform int joint_count;
 
 void kernel(int row) {
     int instance = quotient(row, joint_count), joint = row - instance * joint_count;
-    mat4 link = affine(offsets(joint)) * gq_compose(
-        finite(translations_of(instance, joint, joint_count)),
-        unit(rotations_of(instance, joint, joint_count)),
-        finite(scales_of(instance, joint, joint_count)));
-#if PLACED
-    if (parents(joint) < 0) link = finite(affine(placements_of(instance, 0, 1))) * link;
+    vec3 translation = translations_of(instance, joint, joint_count);
+#if SHIFTS
+    for (int morph = 0; morph < SHIFTS; morph++) {
+        translation += morph_weights_of(instance, morph, SHIFTS) * shifts(morph * joint_count + joint);
+    }
 #endif
-    store_links(row, answer(link));
+    vec4 rotation = rotations_of(instance, joint, joint_count);
+    store_links(row, link(instance, joint, translation, rotation, scales_of(instance, joint, joint_count)));
 }

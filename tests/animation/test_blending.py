@@ -5,6 +5,7 @@ import pytest
 
 import gpuquat as gq
 from gpuquat import Layer, gl
+from gpuquat.gl.memory import Memory
 from tests.support import IDENTITY, assert_close, assert_same_rotation, rx, ry, rz
 from tests.support.gltf import BENT_ARM, arm, everything
 
@@ -152,7 +153,7 @@ def test_an_instance_of_a_crowd_equals_the_character_alone(device, model, method
 
 
 def test_a_crowd_costs_no_more_dispatches_and_uploads_only_its_parameters(device, monkeypatch):
-    animator, run, write = gq.Animator(ROBOT, device=device), gl.run, gq.GpuArray.write
+    animator, run, write = gq.Animator(ROBOT, device=device), gl.run, Memory.write
 
     def cost(count):
         layers, places = crowd(ROBOT, count)
@@ -160,11 +161,9 @@ def test_a_crowd_costs_no_more_dispatches_and_uploads_only_its_parameters(device
         dispatches, uploads = [], []
         with monkeypatch.context() as patch:
             patch.setattr(gl, "run", lambda *a, **k: (dispatches.append(1), run(*a, **k)))
-            patch.setattr(
-                gq.GpuArray, "write", lambda self, v: (uploads.append(self.nbytes), write(self, v))
-            )
-            patch.setattr(gq.GpuArray, "numpy", lambda self: pytest.fail("read back"))
+            patch.setattr(Memory, "write", lambda *a: (uploads.append(a[2].nbytes), write(*a)))
+            patch.setattr(Memory, "read", lambda *a: pytest.fail("read back"))
             animator.blend(layers, transforms=places)
         return len(dispatches), sum(uploads) / count
 
-    assert cost(2) == cost(200) == (6, 5 * 16 + 64)
+    assert cost(2) == cost(200) == (5, 5 * 16 + 64)

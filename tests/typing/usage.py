@@ -34,3 +34,14 @@ def reference(host: Singles) -> None:
     assert_type(gq.reference.isclose(host, host), NDArray[np.bool_])
     assert_type(gq.reference.to_axis_angle(host), tuple[Doubles, Doubles])
     assert_type(gq.reference.dual.inverse(host), Doubles)
+
+
+def animation(model: gq.Model) -> None:
+    assert_type(gq.animate(model, 0).joint_transforms, Singles)
+    assert_type(gq.reference.animate(model, 0).positions, Doubles)
+    animator = gq.Animator(model)
+    assert_type(animator.evaluate(0).positions, gq.GpuArray)
+    pose = animator.aim_ik(animator.sample([gq.Layer(0)]), "Head", (0, 0, 1))
+    assert_type(pose.rotations, gq.GpuArray)
+    assert_type(animator.joint_transforms(gq.Pose(rotations=[[0, 0, 0, 1]]))[0], gq.GpuArray)
+    assert_type(gq.reference.Animator(model).pose(pose).positions, Doubles)
