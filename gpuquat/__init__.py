@@ -11,10 +11,18 @@ from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator, animate
 from gpuquat.animation.skinning import skin
 from gpuquat.demo.character import demo_character
+from gpuquat.editing.clips import gather_clips, rename_clips, select_clips
 from gpuquat.editing.humanoid import match_joints
+from gpuquat.editing.joining import join_clips
+from gpuquat.editing.local import local_pose
+from gpuquat.editing.looping import close_loop
+from gpuquat.editing.reduction import reduce_keys
 from gpuquat.editing.retarget import retarget
 from gpuquat.editing.root_motion import extract_root_motion
+from gpuquat.editing.space import reorient, rescale
+from gpuquat.editing.timing import retime, trim
 from gpuquat.formats import Limits, load
+from gpuquat.formats.body import load_body
 from gpuquat.gl import Device, GpuArray, default_device
 from gpuquat.ops.algebra import (
     conjugate,
@@ -29,21 +37,25 @@ from gpuquat.ops.algebra import (
     power,
 )
 from gpuquat.ops.conversions import (
+    canonical,
     compose,
     decompose,
     from_6d,
     from_axis_angle,
     from_euler,
     from_matrix,
+    from_mrp,
     from_rotvec,
     from_wxyz,
     to_6d,
     to_axis_angle,
     to_euler,
     to_matrix,
+    to_mrp,
     to_rotvec,
     to_wxyz,
 )
+from gpuquat.ops.fitting import align_vectors, fit_transform
 from gpuquat.ops.fusion import fuse
 from gpuquat.ops.interpolation import nlerp, slerp, squad
 from gpuquat.ops.library import glsl
@@ -61,7 +73,7 @@ from gpuquat.ops.rotations import (
 )
 from gpuquat.ops.sequences import integrate_samples, mean, resample, unflip
 from gpuquat.render import Camera, Picture, Renderer, Style
-from gpuquat.rig import Clip, Frames, Layer, Model, Pose
+from gpuquat.rig import Clip, Frames, Keys, Layer, Model, Pose
 from gpuquat.saving import save
 
 __all__ = [
@@ -75,6 +87,7 @@ __all__ = [
     "Frames",
     "GpuArray",
     "GpuquatWarning",
+    "Keys",
     "Layer",
     "LimitError",
     "Limits",
@@ -85,9 +98,12 @@ __all__ = [
     "Renderer",
     "Style",
     "__version__",
+    "align_vectors",
     "angle_between",
     "angular_velocity",
     "animate",
+    "canonical",
+    "close_loop",
     "compose",
     "conjugate",
     "decompose",
@@ -98,21 +114,27 @@ __all__ = [
     "dual",
     "exp",
     "extract_root_motion",
+    "fit_transform",
     "from_6d",
     "from_axis_angle",
     "from_euler",
     "from_matrix",
+    "from_mrp",
     "from_rotvec",
     "from_two_vectors",
     "from_wxyz",
     "fuse",
+    "gather_clips",
     "glsl",
     "identity",
     "integrate",
     "integrate_samples",
     "inverse",
     "isclose",
+    "join_clips",
     "load",
+    "load_body",
+    "local_pose",
     "log",
     "look_at",
     "match_joints",
@@ -123,12 +145,18 @@ __all__ = [
     "normalize",
     "power",
     "random",
+    "reduce_keys",
     "reference",
+    "rename_clips",
+    "reorient",
     "resample",
+    "rescale",
     "retarget",
+    "retime",
     "rotate",
     "rotate_towards",
     "save",
+    "select_clips",
     "skin",
     "slerp",
     "squad",
@@ -137,7 +165,9 @@ __all__ = [
     "to_axis_angle",
     "to_euler",
     "to_matrix",
+    "to_mrp",
     "to_rotvec",
     "to_wxyz",
+    "trim",
     "unflip",
 ]
