@@ -1,7 +1,7 @@
 """`gpuquat serve`"""
 
 import importlib.util
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,9 +9,10 @@ from gpuquat._errors import Error, needs_extra
 from gpuquat.service.settings import MIB, Settings
 
 _DEFAULTS = Settings()
+_NEEDED = "fastapi_offline", "prometheus_client", "python_multipart", "uvicorn", "zlib_ng"
 
 
-def _limit(text: str) -> Any:
+def _limit(text: str) -> object:
     return typer.Option(min=1, help=text, rich_help_panel="Limits")
 
 
@@ -20,6 +21,14 @@ def serve(
         str, typer.Option(help="Any but loopback needs GPUQUAT_TOKEN to be set.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SITE",
+            help="Let this site's pages call it, as in https://example.org. May be repeated.",
+            show_default=False,
+        ),
+    ] = None,
     max_body: Annotated[int, _limit("MiB in a request.")] = _DEFAULTS.body_bytes // MIB,
     max_unpacked: Annotated[
         int, _limit("MiB that a request may unpack to.")
@@ -34,9 +43,7 @@ def serve(
     ] = _DEFAULTS.seconds,
 ) -> None:
     """Lend this machine's device to others, over HTTP."""
-    if not all(
-        map(importlib.util.find_spec, ["fastapi", "prometheus_client", "uvicorn", "zlib_ng"])
-    ):
+    if not all(map(importlib.util.find_spec, _NEEDED)):
         raise Error(needs_extra("gpuquat serve", "service"))
     from gpuquat.service.server import run
 
@@ -52,4 +59,5 @@ def serve(
             cache * MIB,
             time_limit,
         ),
+        allow_origin or (),
     )

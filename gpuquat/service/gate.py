@@ -1,13 +1,21 @@
-"""What every request passes before its route: the token, and the count kept of it."""
+"""What every request passes before its route: its origin, the token, and the count kept of it."""
 
 import secrets
 import time
+from collections.abc import Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from starlette.datastructures import Headers
+from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_OPEN_PATHS = ("/healthz", "/docs", "/openapi.json")
+from gpuquat.service.origins import ANY, is_own
+from gpuquat.service.settings import WARNINGS_HEADER
+
+DOCS_FILES = "/docs/static"
+# The two pages hold no data, and ask for the token themselves.
+_OPEN_PATHS = ("/", "/healthz", "/docs", "/openapi.json")
 _METHODS = ("GET", "POST", "DELETE")
 
 
@@ -40,8 +48,17 @@ def refusal(status: int, reason: str) -> JSONResponse:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, token: str, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, token: str, origins: Sequence[str], metrics: Metrics) -> None:
         self._app, self._token, self._metrics = app, token.encode(), metrics
+        self._origins = origins
+        # Before the token's check, as a browser first asks leave without it.
+        self._for_other_sites = CORSMiddleware(
+            self._with_token,
+            allow_origins=origins,
+            allow_methods=_METHODS,
+            allow_headers=["Authorization", "Content-Encoding"],
+            expose_headers=["Content-Disposition", "Retry-After", WARNINGS_HEADER],
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -57,15 +74,34 @@ class Gate:
                 self._metrics.seconds.labels(route).observe(time.perf_counter() - start)
             await send(message)
 
+        return await self._by_origin(scope)(scope, receive, counting)
+
+    def _by_origin(self, scope: Scope) -> ASGIApp:
+        headers = Headers(scope=scope)
+        origin, (_, port) = headers.get("origin"), scope["server"]
+        if origin is None or is_own(origin, headers.get("host", ""), port, bool(self._token)):
+            return self._with_token
+        if origin in self._origins or ANY in self._origins:
+            return self._for_other_sites
+        return refusal(
+            403,
+            f"pages from {origin[:200]!r} may not use this server, unless --allow-origin names it",
+        )
+
+    async def _with_token(self, scope: Scope, receive: Receive, send: Send) -> None:
         app = (
             self._app
             if self._admits(scope)
             else refusal(401, "send 'Authorization: Bearer' and the server's token")
         )
-        return await app(scope, receive, counting)
+        return await app(scope, receive, send)
 
     def _admits(self, scope: Scope) -> bool:
-        if not self._token or scope["path"] in _OPEN_PATHS:
+        if (
+            not self._token
+            or scope["path"] in _OPEN_PATHS
+            or scope["path"].startswith(f"{DOCS_FILES}/")
+        ):
             return True
         scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
         return bool(

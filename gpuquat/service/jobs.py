@@ -1,69 +1,30 @@
 """The work behind each route. It all runs in the worker process, parsing included."""
 
 import dataclasses
+import hashlib
 import io
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+import pickle
+from collections.abc import Callable
+from typing import TypeVar
 
 import msgspec
-import numpy as np
 from PIL import Image
 
 import gpuquat as gq
 from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
-from gpuquat.rig import Method, channels_of, rig_of
-from gpuquat.rig.summary import summary
-from gpuquat.service import npz
-from gpuquat.service.operations import OPERATIONS, check_finite
-from gpuquat.service.settings import (
-    JSON_BODY_BYTES,
-    JSON_RESULT_NUMBERS,
-    LARGEST_PICTURE,
-    RefusalError,
-    Settings,
-)
+from gpuquat.render import AXES
+from gpuquat.render.shot import clear_azimuth
+from gpuquat.service import arguments, files, npz, posing, requests
+from gpuquat.service.messages import JSON, Answer, Job, NotLoadedError
+from gpuquat.service.operations import OPERATIONS
+from gpuquat.service.settings import JSON_RESULT_NUMBERS, RefusalError, Settings
+from gpuquat.service.wrappings import FILE, MOTION, unwrap
 
 T = TypeVar("T")
-Side = Annotated[int, msgspec.Meta(ge=1, le=LARGEST_PICTURE)]
-
-
-class Animate(msgspec.Struct, forbid_unknown_fields=True):
-    """`clip` is by default the first, and null is the rest pose."""
-
-    clip: str | int | msgspec.UnsetType | None = msgspec.UNSET
-    times: float | list[float] = 0.0
-    method: Method = "lbs"
-    normals: bool = False
-    loop: bool = False
-
-
-class Render(msgspec.Struct, forbid_unknown_fields=True):
-    """`clip` is by default the first, and null is the rest pose. Angles are in degrees."""
-
-    clip: str | int | msgspec.UnsetType | None = msgspec.UNSET
-    time: float = 0.0
-    method: Method = "lbs"
-    size: tuple[Side, Side] = (512, 512)
-    azimuth: float = 30.0
-    elevation: float = 12.0
-    skeleton: bool = False
-
-
-@dataclass(frozen=True)
-class Job:
-    kind: Literal["describe", "operation", "upload", "animate", "render"]
-    subject: str = ""  # An operation's name, or a model's id.
-    wants_npz: bool = False
-    kept_models: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Answer:
-    media_type: str
-    pieces: Sequence[bytes | memoryview] = ()
-    facts: dict[str, Any] = field(default_factory=dict)
+_NO_DEVICE = {"name": "NumPy reference", "version": None, "stage": None, "is_software": True}
+_AZIMUTH = 30.0
+_ENCODINGS = "", "identity", "gzip", "x-gzip"
 
 
 class Jobs:
@@ -71,18 +32,12 @@ class Jobs:
         self._settings = settings
         self._animators: dict[str, gq.Animator] = {}
         self._renderer: tuple[object, gq.Renderer] | None = None
-        self._device = gq.default_device()
+        self._gl_device = gq.default_device()
 
-    def run(self, job: Job, body: memoryview, model_file: memoryview) -> Answer:
-        """`model_file` is not empty when the job's model has to be read again, after a restart."""
+    def run(self, job: Job, body: memoryview) -> Answer:
         self._animators = {key: a for key, a in self._animators.items() if key in job.kept_models}
-        if npz.is_npz(body):
-            job = dataclasses.replace(job, wants_npz=True)
-        numbers = self._settings.result_bytes // 4
-        result_limit.set(numbers if job.wants_npz else min(numbers, JSON_RESULT_NUMBERS))
+        result_limit.set(None)  # Loading, retargeting and framing a clip have bounds of their own.
         try:
-            if len(model_file):
-                self._upload(job, model_file)
             answer: Answer = getattr(self, f"_{job.kind}")(job, body)
         except (gq.LimitError, MemoryError) as error:
             as_npz = (
@@ -92,115 +47,123 @@ class Jobs:
             )
             raise RefusalError(413, explain(error) + as_npz) from None
         except gq.FormatError as error:
+            if (encoding := job.content_encoding.lower()) not in _ENCODINGS:
+                reason = f"the body may be plain or gzip, and is sent as {encoding[:40]!r}"
+                raise RefusalError(415, reason) from None
             raise RefusalError(400, explain(error)) from None
-        except (ValueError, TypeError, OverflowError) as error:
-            raise RefusalError(422, explain(error)) from None
         except gq.DeviceError as error:
             raise RefusalError(503, explain(error)) from None
+        except (gq.Error, ValueError, TypeError, OverflowError) as error:
+            raise RefusalError(422, explain(error)) from None
         return answer
 
-    def _describe(self, job: Job, body: memoryview) -> Answer:
-        facts: dict[str, Any] = {
-            "name": "NumPy reference",
-            "version": None,
-            "stage": None,
-            "is_software": True,
-        }
-        return Answer(
-            "",
-            facts={name: getattr(self._device, name) for name in facts} if self._device else facts,
-        )
+    def _device(self, job: Job, body: memoryview) -> Answer:
+        facts = {name: getattr(self._gl_device, name, none) for name, none in _NO_DEVICE.items()}
+        return Answer(JSON, [msgspec.json.encode(facts)])
 
     def _operation(self, job: Job, body: memoryview) -> Answer:
-        result = OPERATIONS[job.subject](self._arguments(body))
-        if job.wants_npz and isinstance(result, tuple):
-            return _encode(job, {f"result_{n}": array for n, array in enumerate(result)})
-        return _encode(job, {"result": result})
+        body, as_npz = self._for_arrays(job, body)
+        given = arguments.read(body, self._settings.unpacked_bytes)
+        return arguments.answer({"result": OPERATIONS[job.subject](given)}, as_npz)
 
     def _upload(self, job: Job, body: memoryview) -> Answer:
         unpacked = self._settings.unpacked_bytes
-        model = gq.load(bytes(body), limits=gq.Limits(memory_bytes=unpacked, pixels=unpacked // 4))
-        self._animators[job.subject] = gq.Animator(model)
-        return Answer("", facts={"summary": summary(model), "size": len(body) + _size(model)})
+        sent = unwrap(job, body, unpacked)
+        limits = gq.Limits(memory_bytes=unpacked, pixels=unpacked // 4)
+        key = _digest(sent[FILE])
+        if MOTION not in sent:
+            return self._new_model(job, key, lambda: gq.load(sent[FILE], limits=limits))
+        key = _digest(f"{key} with {_digest(sent[MOTION])}".encode())
+        return self._new_model(
+            job, key, lambda: files.with_motion(sent[FILE], sent[MOTION], limits)
+        )
+
+    def _restore(self, job: Job, body: memoryview) -> Answer:
+        """The body is what `files.new_model` pickled. No route leads here."""
+        self._animators[job.subject] = gq.Animator(pickle.loads(body))
+        return Answer()
+
+    def _retarget(self, job: Job, body: memoryview) -> Answer:
+        asked = self._parse(self._plain(job, body), requests.Retarget)
+        options = msgspec.structs.asdict(asked)
+        source, target = (self._animator(key).model for key in (options.pop("source"), job.subject))
+        key = _digest(msgspec.json.encode([job.subject, asked], order="sorted"))
+        answer = self._new_model(job, key, lambda: gq.retarget(source, target, **options))
+        return dataclasses.replace(answer, source=asked.source)
+
+    def _download(self, job: Job, body: memoryview) -> Answer:
+        model = self._animator(job.subject).model
+        return files.download(model, job.subject, self._settings.result_bytes, **job.query)
 
     def _animate(self, job: Job, body: memoryview) -> Answer:
-        animator, asked = self._animators[job.subject], self._parse(body, Animate)
-        check_finite(np.asarray(asked.times), "times", "is not finite")
-        clip = _clip(animator.model, asked.clip)
-        frames = animator.evaluate(
-            clip, asked.times, method=asked.method, normals=asked.normals, loop=asked.loop
-        )
-        arrays = {
-            name: np.asarray(array) for name, array in vars(frames).items() if array is not None
-        }
-        for name, array in arrays.items():
-            check_finite(array, name, "overflows float32")
-        return _encode(job, arrays | {"faces": animator.model.faces})
+        return self._posed(job, body, requests.Animate, posing.animate)
+
+    def _blend(self, job: Job, body: memoryview) -> Answer:
+        return self._posed(job, body, requests.Blend, posing.blend)
+
+    def _pose(self, job: Job, body: memoryview) -> Answer:
+        return self._posed(job, body, requests.Pose, posing.pose)
 
     def _render(self, job: Job, body: memoryview) -> Answer:
-        model, asked = self._animators[job.subject].model, self._parse(body, Render)
+        model = self._animator(job.subject).model
+        asked = self._parse(self._plain(job, body), requests.Render)
         size = asked.size
-        result_limit.set(None)  # Framing a clip has bounds of its own.
         if self._renderer is None or self._renderer[0] != (job.subject, size):
             self._renderer = (job.subject, size), gq.Renderer(model, size=size)
-        renderer, clip = self._renderer[1], _clip(model, asked.clip)
+        renderer, clip = self._renderer[1], posing.chosen_clip(model, asked.clip)
+        points, azimuth = renderer.outline(clip), asked.azimuth
+        up = AXES[asked.up] if asked.up else renderer.world_up(clip)
+        if azimuth is None:
+            azimuth = clear_azimuth(renderer.animator, clip, points, up, _AZIMUTH)
         camera = gq.Camera.framing(
-            renderer.outline(clip),
+            points,
             aspect=size[0] / size[1],
-            azimuth=asked.azimuth,
+            azimuth=azimuth,
             elevation=asked.elevation,
+            world_up=up,
         )
         style = gq.Style(method=asked.method, skeleton=asked.skeleton)
-        png = io.BytesIO()
-        Image.fromarray(renderer.render(clip, asked.time, camera=camera, style=style).color).save(
-            png, "PNG"
-        )
+        picture = renderer.render(clip, asked.time, camera=camera, style=style)
+        Image.fromarray(picture.color).save(png := io.BytesIO(), "PNG")
         return Answer("image/png", [png.getvalue()])
 
-    def _arguments(self, body: memoryview) -> dict[str, Any]:
-        if npz.is_npz(body):
-            return npz.read(body, self._settings.unpacked_bytes)
-        if len(body) > JSON_BODY_BYTES:
-            raise gq.LimitError(f"JSON can be {JSON_BODY_BYTES:,} bytes: send more as an .npz")
-        try:
-            return msgspec.json.decode(body, type=dict[str, Any]) if len(body) else {}
-        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
-            raise gq.FormatError(f"the body must be a JSON object or an .npz: {error}") from None
+    def _animator(self, key: str) -> gq.Animator:
+        if key not in self._animators:
+            raise NotLoadedError(key)
+        return self._animators[key]
+
+    def _new_model(self, job: Job, key: str, make: Callable[[], gq.Model]) -> Answer:
+        if key in job.kept_models:
+            return Answer(model=key)
+        model, answer = files.new_model(key, make)
+        self._animators[key] = gq.Animator(model)
+        return answer
+
+    def _posed(
+        self,
+        job: Job,
+        body: memoryview,
+        kind: type[T],
+        work: Callable[[gq.Animator, T], dict[str, arguments.Array]],
+    ) -> Answer:
+        animator = self._animator(job.subject)
+        body, as_npz = self._for_arrays(job, body)
+        return arguments.answer(work(animator, self._parse(body, kind)), as_npz)
+
+    def _plain(self, job: Job, body: memoryview) -> memoryview:
+        return unwrap(job, body, self._settings.unpacked_bytes)[FILE]
+
+    def _for_arrays(self, job: Job, body: memoryview) -> tuple[memoryview, bool]:
+        """The plain body, and whether to answer with an `.npz`. That sets the result's limit."""
+        body = self._plain(job, body)
+        as_npz = job.wants_npz or npz.is_npz(body)
+        numbers = self._settings.result_bytes // 4
+        result_limit.set(numbers if as_npz else min(numbers, JSON_RESULT_NUMBERS))
+        return body, as_npz
 
     def _parse(self, body: memoryview, kind: type[T]) -> T:
-        given = self._arguments(body)
-        if npz.is_npz(body):
-            if any(array.size > JSON_RESULT_NUMBERS for array in given.values()):
-                raise gq.LimitError(f"an argument here can hold {JSON_RESULT_NUMBERS} numbers")
-            given = {name: array.tolist() for name, array in given.items()}
-        try:
-            return msgspec.convert(given, kind)
-        except msgspec.ValidationError as error:
-            raise ValueError(str(error)) from None
+        return arguments.parse(body, kind, self._settings.unpacked_bytes)
 
 
-def _clip(model: gq.Model, asked: str | int | msgspec.UnsetType | None) -> str | int | None:
-    if asked is msgspec.UNSET:
-        return 0 if model.clips else None
-    return asked
-
-
-def _encode(job: Job, arrays: Mapping[str, Any]) -> Answer:
-    if job.wants_npz:
-        return Answer(npz.MEDIA_TYPE, npz.write(arrays))
-    return Answer(
-        "application/json", [msgspec.json.encode(arrays, enc_hook=lambda array: array.tolist())]
-    )
-
-
-def _size(model: gq.Model) -> int:
-    """About what a model takes, on the host and again on the device."""
-    parts: list[object] = [
-        rig_of(model).surface,
-        *(p for mesh in rig_of(model).meshes for p in mesh.primitives),
-    ]
-    parts += [channel for clip in model.clips for channel in channels_of(clip)]
-    arrays = sum(
-        v.nbytes for part in parts for v in vars(part).values() if isinstance(v, np.ndarray)
-    )
-    return 2 * (arrays + 48 * len(model.joint_names) * len(model.clips))
+def _digest(data: bytes | memoryview) -> str:
+    return hashlib.sha256(data).hexdigest()

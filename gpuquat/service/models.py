@@ -1,15 +1,25 @@
-"""Uploaded models. The server keeps their files, so that a new worker can be given them again."""
+"""The models that the server keeps, so that a new worker can be given them again."""
 
 from collections import OrderedDict
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from gpuquat.service.settings import RefusalError, Settings
 
 
 class Stored(NamedTuple):
-    file: bytes
-    summary: dict[str, Any]
+    # By our own worker, never by a client. No file format holds all of a retargeted model.
+    pickled: bytes | memoryview
+    summary: bytes  # JSON
     size: int
+
+
+def find(models: Mapping[str, Stored], key: str) -> Stored:
+    if key not in models:
+        raise RefusalError(
+            404, f"no model has the id {key[:64]!r}: it may have been evicted, so upload it again"
+        )
+    return models[key]
 
 
 class ModelCache:
@@ -19,21 +29,21 @@ class ModelCache:
         self._settings = settings
         self._models: OrderedDict[str, Stored] = OrderedDict()
 
-    @property
-    def ids(self) -> list[str]:
-        return list(self._models)
+    def snapshot(self) -> dict[str, Stored]:
+        """The models there are now, the least recently used first."""
+        return dict(self._models)
 
     @property
     def size(self) -> int:
         return sum(stored.size for stored in self._models.values())
 
     def get(self, key: str) -> Stored:
-        if key not in self._models:
-            raise RefusalError(
-                404, "no model has this id: it may have been evicted, so upload it again"
-            )
-        self._models.move_to_end(key)
-        return self._models[key]
+        self.touch(key)
+        return find(self._models, key)
+
+    def touch(self, key: str) -> None:
+        if key in self._models:
+            self._models.move_to_end(key)
 
     def add(self, key: str, stored: Stored) -> None:
         if stored.size > (room := self._settings.cache_bytes):
@@ -41,6 +51,7 @@ class ModelCache:
                 413, f"the model takes {stored.size:,} bytes; the cache holds {room:,}"
             )
         self._models[key] = stored
+        self.touch(key)
         while len(self._models) > self._settings.cached_models or self.size > room:
             self._models.popitem(last=False)
 

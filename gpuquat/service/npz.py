@@ -8,17 +8,18 @@ import math
 import struct
 import zipfile
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import Buffer
 from zlib_ng.zlib_ng import crc32
 
 from gpuquat._arrays import extent
 from gpuquat._errors import FormatError, LimitError
 
 MEDIA_TYPE = "application/x-npz"
-_MOST_MEMBERS = 32
+# Room for every field of the most layers that a blend can have.
+_MOST_MEMBERS = 1024
 _LOCAL_HEADER, _DIRECTORY_ENTRY, _END = "<4s5H3L2H", "<4s6H3L5H2L", "<4s4H2LH"
 _FIRST_DAY = 0x21  # 1980-01-01, as a ZIP counts.
 
@@ -36,9 +37,10 @@ class _Reader(io.RawIOBase):
         self._position = max((0, self._position, len(self._data))[whence] + offset, 0)
         return self._position
 
-    def readinto(self, buffer: Any) -> int:
-        piece = self._data[self._position : self._position + len(buffer)]
-        buffer[: len(piece)] = piece
+    def readinto(self, buffer: Buffer) -> int:
+        room = memoryview(buffer)
+        piece = self._data[self._position : self._position + len(room)]
+        room[: len(piece)] = piece
         self._position += len(piece)
         return len(piece)
 
@@ -47,7 +49,7 @@ def is_npz(body: memoryview) -> bool:
     return bytes(body[:2]) == b"PK"
 
 
-def read(body: memoryview, most_bytes: int) -> dict[str, NDArray[Any]]:
+def read(body: memoryview, most_bytes: int) -> dict[str, NDArray[np.generic]]:
     try:
         with zipfile.ZipFile(_Reader(body)) as archive:
             members = archive.infolist()
@@ -79,7 +81,7 @@ def _content(archive: zipfile.ZipFile, member: zipfile.ZipInfo, body: memoryview
     return content
 
 
-def _array(content: memoryview, most_bytes: int) -> NDArray[Any]:
+def _array(content: memoryview, most_bytes: int) -> NDArray[np.generic]:
     stream = io.BytesIO(content[:4096])
     formats = np.lib.format
     read_header = (
@@ -96,7 +98,7 @@ def _array(content: memoryview, most_bytes: int) -> NDArray[Any]:
     return array.reshape(shape, order="F" if fortran_order else "C")
 
 
-def write(arrays: Mapping[str, NDArray[Any]]) -> list[bytes | memoryview]:
+def write(arrays: Mapping[str, NDArray[np.generic]]) -> list[bytes | memoryview]:
     """The pieces of a ZIP of uncompressed members, under 4 GiB."""
     pieces: list[bytes | memoryview] = []
     directory, offset = b"", 0

@@ -2,36 +2,35 @@
 
 import inspect
 import operator
-import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 from gpuquat.signatures.operands import is_operand
 
-_NESTED_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
+Result = NDArray[np.generic] | tuple[NDArray[np.generic], ...]
+NESTED_NUMBERS: dict[str, object] = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
 # What of these can come in JSON.
-_PLAIN: dict[str, Any] = {"shape": int | list[int], "seed": int | None}
+_PLAIN: dict[str, object] = {"shape": int | list[int], "seed": int | None}
 
 
 @dataclass(frozen=True)
 class Operation:
     name: str
-    function: Callable[..., Any]
+    function: Callable[..., Result]
     parameters: Mapping[str, inspect.Parameter]
 
-    def schema(self) -> dict[str, Any]:
+    def schema(self) -> dict[str, object]:
         return {
             "type": "object",
             "properties": {
-                name: _NESTED_NUMBERS
+                name: NESTED_NUMBERS
                 if _is_array(p)
                 else msgspec.json.schema(_PLAIN.get(name, p.annotation))
                 for name, p in self.parameters.items()
@@ -40,7 +39,7 @@ class Operation:
             "additionalProperties": False,
         }
 
-    def __call__(self, given: Mapping[str, Any]) -> Any:
+    def __call__(self, given: Mapping[str, object]) -> Result:
         """Raises `ValueError` or `TypeError` for bad arguments, and for a row with no answer."""
         unknown = [name for name in given if name not in self.parameters]
         missing = [n for n, p in self.parameters.items() if p.default is p.empty and n not in given]
@@ -63,7 +62,7 @@ class Operation:
                 check_finite(array, "result", "has no answer")
         return result
 
-    def _argument(self, name: str, value: Any) -> Any:
+    def _argument(self, name: str, value: object) -> object:
         parameter = self.parameters[name]
         if not _is_array(parameter):
             try:
@@ -82,7 +81,7 @@ def _is_array(parameter: inspect.Parameter) -> bool:
     return parameter.annotation == ArrayLike or is_operand(parameter.annotation)
 
 
-def _check_inputs(arguments: Mapping[str, Any], declaration: Declaration | None) -> None:
+def _check_inputs(arguments: Mapping[str, object], declaration: Declaration | None) -> None:
     for name, value in arguments.items():
         if isinstance(value, np.ndarray):
             singles = contiguous(value, np.float32)
@@ -91,7 +90,7 @@ def _check_inputs(arguments: Mapping[str, Any], declaration: Declaration | None)
                 check_finite(np.where(singles.any(axis=-1), 0, np.nan), name, "is zero")
 
 
-def check_finite(array: Any, name: str, complaint: str) -> None:
+def check_finite(array: NDArray[np.generic], name: str, complaint: str) -> None:
     if not (finite := np.isfinite(array)).all():
         place = np.unravel_index(finite.argmin(), array.shape)
         raise ValueError(f"{name}{''.join(f'[{index}]' for index in place)} {complaint}")
@@ -102,7 +101,7 @@ def _find() -> dict[str, Operation]:
     names = [*gpuquat.reference.__all__, *(f"dual.{name}" for name in gpuquat.dual.__all__)]
     found = {}
     for name in names:
-        function = typing.cast(Callable[..., Any], operator.attrgetter(name)(gpuquat))
+        function = operator.attrgetter(name)(gpuquat)
         if inspect.isfunction(function):
             parameters = inspect.signature(function).parameters
             if "model" not in parameters:

@@ -1,18 +1,21 @@
 """Listening, and stopping."""
 
 import contextlib
-import ipaddress
 import os
 import signal
 import socket
+from collections.abc import Iterable
 
 import uvicorn
 
-from gpuquat.service.routes import Service, make_app
+from gpuquat.service.dispatch import Service
+from gpuquat.service.origins import as_browsers_write, is_loopback
+from gpuquat.service.routes import make_app
 from gpuquat.service.settings import Settings
 
 
-def run(host: str, port: int, settings: Settings) -> None:
+def run(host: str, port: int, settings: Settings, origins: Iterable[str] = ()) -> None:
+    allowed = as_browsers_write(origins)
     token = os.environ.get("GPUQUAT_TOKEN", "").strip()
     if not token and not is_loopback(host):
         raise ValueError(
@@ -26,15 +29,9 @@ def run(host: str, port: int, settings: Settings) -> None:
         service = Service(settings)
         with contextlib.closing(service.worker):
             address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-            server = uvicorn.Server(uvicorn.Config(make_app(service, token), log_level="warning"))
+            app = make_app(service, token, allowed)
+            server = uvicorn.Server(uvicorn.Config(app, log_level="warning"))
             # uvicorn finishes the requests in hand, and then raises the signal again.
             signal.signal(signal.SIGTERM, lambda *_: setattr(server, "should_exit", True))
             print(f"Serving on {address} (the routes are described at {address}/docs)", flush=True)
             server.run([listener])
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -7,6 +7,9 @@ MIB = 2**20
 JSON_BODY_BYTES = 16 * MIB
 JSON_RESULT_NUMBERS = 2**21
 LARGEST_PICTURE = 2048
+# Each solve poses the whole skeleton anew.
+MOST_IK_STEPS = 64
+WARNINGS_HEADER = "Gpuquat-Warnings"
 
 
 @dataclass(frozen=True)

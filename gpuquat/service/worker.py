@@ -6,6 +6,7 @@ first would stall every other request and the second would end them.
 
 import asyncio
 import contextlib
+import ctypes
 import dataclasses
 import multiprocessing
 import os
@@ -15,17 +16,20 @@ import struct
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from gpuquat._errors import DeviceError, GpuquatWarning, explain
-from gpuquat.service.jobs import Answer, Job, Jobs
+from gpuquat.service.jobs import Jobs
+from gpuquat.service.messages import Answer, Job, NotLoadedError
+from gpuquat.service.models import Stored, find
 from gpuquat.service.settings import RefusalError, Settings
 
 Pieces = Sequence[bytes | memoryview]
+Shared = ctypes.Array[ctypes.c_ubyte]
 _START_SECONDS = 60
 _SHARED_BYTES = 48 * 2**20
 _INBOX_FROM_BYTES = 2**20
@@ -37,9 +41,9 @@ class _Channel:
     Bytes that fit go through shared memory, and are good only until the receiver next sends.
     """
 
-    def __init__(self, end: socket.socket, shared: Any) -> None:
+    def __init__(self, end: socket.socket, shared: Shared) -> None:
         self._socket = end
-        self._shared = np.frombuffer(shared, np.uint8)
+        self._shared = np.frombuffer(memoryview(shared), np.uint8)
         self.deadline: float | None = None
 
     def _wait(self) -> socket.socket:
@@ -54,7 +58,7 @@ class _Channel:
         for piece in struct.pack("<QQ", len(pickled), size) + pickled, *pieces:
             self._wait().sendall(piece)
 
-    def receive(self) -> tuple[Any, memoryview]:
+    def receive(self) -> tuple[object, memoryview]:
         head_size, size = struct.unpack("<QQ", self._read(16))
         head = pickle.loads(self._read(head_size))
         return head, self._shared[:size].data if size <= len(self._shared) else self._read(size)
@@ -71,7 +75,7 @@ class _Channel:
         self._socket.close()
 
 
-def _serve(end: socket.socket, shared: Any, inbox: Any, settings: Settings) -> None:
+def _serve(end: socket.socket, shared: Shared, inbox: Shared, settings: Settings) -> None:
     """The worker's whole life. It ends when the server's end of the socket closes."""
     if hasattr(os, "setpgrp"):
         os.setpgrp()  # Ctrl-C is for the server, which first finishes the requests in hand.
@@ -85,12 +89,13 @@ def _serve(end: socket.socket, shared: Any, inbox: Any, settings: Settings) -> N
     with contextlib.suppress(EOFError, OSError):
         channel.send(None)
         while True:
-            (job, model_size, in_inbox), data = channel.receive()
-            body = np.frombuffer(inbox, np.uint8)[:in_inbox].data if in_inbox else data[model_size:]
+            head, data = channel.receive()
+            job, in_inbox = cast(tuple[Job, int], head)
+            body = memoryview(inbox).cast("B")[:in_inbox] if in_inbox else data
             try:
-                answer = jobs.run(job, body, data[:model_size])
+                answer = jobs.run(job, body)
                 channel.send(dataclasses.replace(answer, pieces=()), answer.pieces)
-            except RefusalError as refusal:
+            except (RefusalError, NotLoadedError) as refusal:
                 channel.send(refusal)
             except Exception as error:
                 traceback.print_exc()
@@ -104,15 +109,14 @@ class Worker:
         self._settings = settings
         self._on_restart = on_restart
         self._thread = ThreadPoolExecutor(1, "gl-worker")
-        self._shared = multiprocessing.RawArray("B", _SHARED_BYTES)
-        self._inbox = multiprocessing.RawArray("B", _SHARED_BYTES)
+        self._shared = multiprocessing.RawArray(ctypes.c_ubyte, _SHARED_BYTES)
+        self._inbox = multiprocessing.RawArray(ctypes.c_ubyte, _SHARED_BYTES)
         self._inbox_is_free = True
         self._start()
 
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
         self._channel = _Channel(ours, self._shared)
-        self._loaded: set[str] = set()
         spawn = multiprocessing.get_context("spawn")
         self._process = spawn.Process(
             target=_serve, args=(theirs, self._shared, self._inbox, self._settings), daemon=True
@@ -124,7 +128,7 @@ class Worker:
             failure, _ = self._channel.receive()
         except (EOFError, OSError):
             failure = DeviceError("the GL worker did not start")
-        if failure:
+        if isinstance(failure, DeviceError):
             self._stop()
             raise failure
 
@@ -152,31 +156,35 @@ class Worker:
         finally:
             self._inbox_is_free = True
 
-    async def run(
-        self, job: Job, body: bytes | memoryview = b"", model_file: bytes = b""
-    ) -> Answer:
-        return await asyncio.wrap_future(self._thread.submit(self._run, job, body, model_file))
+    async def run(self, job: Job, body: memoryview, models: Mapping[str, Stored]) -> Answer:
+        """`models` are those that the job may use. The worker forgets any others."""
+        job = dataclasses.replace(job, kept_models=tuple(models))
+        return await asyncio.wrap_future(self._thread.submit(self._run, job, body, models))
 
-    def _run(self, job: Job, body: bytes | memoryview, model_file: bytes) -> Answer:
+    def _run(self, job: Job, body: memoryview, models: Mapping[str, Stored]) -> Answer:
         try:
             self._revive()
-            self._loaded &= set(job.kept_models)
-            resent = b"" if job.subject in self._loaded else model_file
             self._channel.deadline = time.monotonic() + self._settings.seconds
-            in_inbox = len(body) if memoryview(body).obj is self._inbox else 0
-            self._channel.send((job, len(resent), in_inbox), [resent, b"" if in_inbox else body])
-            answer, data = self._channel.receive()
+            while True:
+                try:
+                    return self._exchange(job, body)
+                except NotLoadedError as missing:
+                    restore = Job("restore", missing.key, kept_models=job.kept_models)
+                    self._exchange(restore, find(models, missing.key).pickled)
         except (EOFError, OSError, DeviceError) as error:
             self._stop()
             self._thread.submit(self._revive)
             overran = isinstance(error, TimeoutError)
             cause = f"took more than {self._settings.seconds:g} s" if overran else "died"
             raise RefusalError(503, f"the GL worker {cause}, and is being restarted") from None
-        if isinstance(answer, RefusalError):
+
+    def _exchange(self, job: Job, body: bytes | memoryview) -> Answer:
+        in_inbox = len(body) if memoryview(body).obj is self._inbox else 0
+        self._channel.send((job, in_inbox), [] if in_inbox else [body])
+        answer, data = self._channel.receive()
+        if isinstance(answer, Exception):
             raise answer
-        if resent or job.kind == "upload":
-            self._loaded.add(job.subject)
-        return Answer(answer.media_type, [np.array(data).data], answer.facts)
+        return dataclasses.replace(cast(Answer, answer), pieces=[np.array(data).data])
 
     def close(self) -> None:
         self._thread.shutdown()
