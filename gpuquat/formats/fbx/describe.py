@@ -32,7 +32,8 @@ def describe(reading: Reading) -> None:
         )
     }
     numbers: dict[int, int] = {}
-    meshes, hidden, blinking = [], [], _blinking(scene)
+    meshes: list[tuple[Any, str]] = []
+    blinking = _blinking(scene)
     pending = [(scene.root_node, -1, False)]
     while pending:  # Depth first, as programs list them.
         node, parent, is_coarse = pending.pop()
@@ -45,8 +46,12 @@ def describe(reading: Reading) -> None:
         number = reading.add_node(Node(name, parent, role, *map(tuple, node.local_transform)))
         numbers[node.typed_id] = number
         if node.mesh and not is_coarse:
-            is_shown = owner.visible or owner.element_id in blinking
-            (meshes if is_shown else hidden).append((node, owner.name))
+            if owner.element_id in blinking:
+                reading.note(ALWAYS_SHOWN, owner.name)
+            if owner.visible or owner.element_id in blinking:
+                meshes.append((node, owner.name))
+            else:
+                reading.note("hidden meshes are left out", owner.name)
         has_levels = node.attrib_type == ufbx.ElementType.LOD_GROUP
         levels = [(c, number, is_coarse or (has_levels and n > 0)) for n, c in enumerate(children)]
         pending += reversed(levels)
@@ -54,11 +59,6 @@ def describe(reading: Reading) -> None:
     for node, name in meshes:
         add_mesh(reading, node, name, numbers)
     add_takes(reading, scene, numbers)
-    reading.note("hidden meshes are left out", *(name for _, name in hidden))
-    reading.note(
-        ALWAYS_SHOWN,
-        *(name for node, name in meshes if _owner(node).element_id in blinking),
-    )
     _warn_of_the_rest(reading, scene, meshes)
 
 

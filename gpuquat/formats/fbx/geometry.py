@@ -98,10 +98,9 @@ def _shapes(reading: Reading, mesh: Any, where: str) -> Iterator[Shape]:
             reading.spend("memory_bytes", 32 * shape.num_offsets, where)
             points, amounts = integers(shape.offset_vertices), floats(shape.offset_weights)
             scale = amounts[:, None] if len(amounts) == len(points) else 1
-            shifts, tilts = (
-                _single(floats(v) * scale) if len(v) == len(points) else None
-                for v in (shape.position_offsets, shape.normal_offsets)
-            )
+            shifts, tilts = _single(floats(shape.position_offsets) * scale), None
+            if len(shape.normal_offsets) == len(points):
+                tilts = _single(floats(shape.normal_offsets) * scale)
             stages.append(Stage(keyframe.target_weight, points, shifts, tilts))
         # Maya puts the deformer's name and a dot before the shape's own.
         own = channel.target_shape.name if channel.target_shape else ""

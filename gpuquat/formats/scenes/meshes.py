@@ -22,7 +22,7 @@ _MOST_SQUASHED = 1e3
 _BIND_DECIMALS = 7
 # Joints that are turned alike to within this are in their bind pose, but for rounding.
 _SAME_POSE = 1e-3
-_V_DOWN = np.array([1, -1], np.float32)
+_TOP, _V_DOWN = np.array([[0, 1], [1, -1]], np.float32)
 
 
 def completed(geometry: Geometry) -> Binding | None:
@@ -94,7 +94,7 @@ class Meshes:
                 indices=indices[:, ::-1].copy() if mirrors else indices,
                 material=self._materials[look],
                 normals=normals,
-                texcoords=None if texcoords is None else np.float32([0, 1]) + texcoords * _V_DOWN,
+                texcoords=None if texcoords is None else _TOP + texcoords * _V_DOWN,
                 colors=colors,
                 joints=influences[0][points] if influences else None,
                 weights=influences[1][points] if influences else None,
@@ -138,8 +138,8 @@ class Meshes:
         listed = np.arange(width) < shares[:, None]
         joints, weights = np.zeros(listed.shape, np.int32), np.zeros(listed.shape)
         joints[listed], weights[listed] = binding.entries[order], binding.weights[order]
-        joints, weights, _ = tidy_influences(joints, weights, len(binding.nodes))
-        return joints, weights.astype(np.float32)
+        tidied, scaled, _ = tidy_influences(joints, weights, len(binding.nodes))
+        return tidied, scaled.astype(np.float32)
 
     def _morphs(self, geometry: Geometry, where: str) -> tuple[Array, Array | None]:
         count, first = len(geometry.points), len(self.morph_names)

@@ -1,5 +1,6 @@
 """From polygons with values at their corners to triangles with values at their vertices."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -92,7 +93,7 @@ def _ears(outline: Floats, normal: Floats) -> Ints:
         else:
             at += 1
     return np.array(
-        triangles + [[left[0], *pair] for pair in zip(left[1:], left[2:], strict=False)]
+        triangles + [[left[0], *pair] for pair in itertools.pairwise(left[1:])]
     )
 
 

@@ -13,6 +13,8 @@ from gpuquat.rig import Mesh, Rig
 _ROUNDING = 3e-6
 # Scales are written as half floats, which keep their precision well inside this range.
 _HALF_RANGE = 1e-2, 1e2
+# A scale this even is uniform but for noise, and its rounding is not worth an extra joint.
+_EVEN = 1e-3
 # A matrix that is flatter than this has no inverse worth having.
 _MOST_SQUASHED = 1e9
 
@@ -44,6 +46,8 @@ class Armature:
             parent = self.places[above] if above >= 0 else -1
             offset = (self._owed[above] if above >= 0 else turn) @ skeleton.offsets[joint]
             linear = offset[:3, :3]
+            if above >= 0 and np.ptp(sizes := abs(skeleton.scales[above])) < _EVEN * sizes.max():
+                linear = np.cbrt(np.linalg.det(self._owed[above])) * skeleton.offsets[joint, :3, :3]
             size = np.cbrt(np.linalg.det(linear))
             rotation = nearest_rotation(linear * np.sign(size))
             if not size or not _agree(size * rotation, linear):

@@ -93,7 +93,8 @@ class _Describer:
         return any(states) and thing.GetPurposeAttr().Get() not in ("guide", "proxy")
 
     def _add_meshes(self, roots: list[Any]) -> None:
-        cache, bound = UsdSkel.Cache(), {}
+        cache = UsdSkel.Cache()
+        bound: dict[Any, tuple[Any, Bones | None]] = {}
         for root in map(UsdSkel.Root, roots):
             cache.Populate(root, _ALL)
             for binding in cache.ComputeSkelBindings(root, _ALL) or []:

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 from pxr import UsdGeom, UsdShade
 
 from gpuquat._errors import FormatError
 from gpuquat.formats.scenes.polygons import smooth_normals
 from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Array, Geometry, Look
+from gpuquat.formats.scenes.scene import Array, Geometry
 from gpuquat.formats.usd.materials import Materials, Paint
 
 
@@ -101,7 +102,7 @@ def _paint(
     reading: Reading, geometry: Geometry, faces: _Faces, own: Array, paint: Paint, both_sides: bool
 ) -> None:
     corners, count = np.repeat(own, faces.counts), len(faces.corners)
-    fields = {name: getattr(paint.look, name) for name in Look.__struct_fields__}
+    look = replace(paint.look, double_sided=both_sides)
     found = (faces.primvar(name, 2) for name in (paint.uv_set, "st", "st0", "UVMap") if name)
     if (texcoords := next((uv for uv in found if uv is not None), None)) is not None:
         if geometry.texcoords is None:
@@ -113,11 +114,11 @@ def _paint(
         if name and (values := faces.primvar(name, len(range(4)[part]))) is not None:
             colors[:, part] = values[corners]
     if (colors[:, 3] < 1).any() and paint.look.alpha_mode == "OPAQUE":
-        fields["alpha_mode"] = "BLEND"
+        look = replace(look, alpha_mode="BLEND")
     if len(colors) and (colors == colors[0]).all():
-        fields["color"] = tuple((colors[0] * paint.look.color).tolist())
+        look = replace(look, color=tuple((colors[0] * look.color).tolist()))
     elif len(colors):
         if geometry.colors is None:
             geometry.colors = np.ones((count, 4), np.float32)
         geometry.colors[corners] = colors
-    geometry.looks[own] = reading.add_look(Look(**fields | {"double_sided": both_sides}))
+    geometry.looks[own] = reading.add_look(look)

@@ -38,7 +38,8 @@ class Bones:
         if len(names) != len(parents):
             names = [path.rpartition("/")[2] for path in self.paths]
 
-        together, ends = factor(rest), []
+        together = factor(rest)
+        ends: list[int] = []
         for joint, (path, name, above) in enumerate(zip(self.paths, names, parents, strict=True)):
             chain, key = together, joint
             if len(together) > 1:
@@ -53,7 +54,7 @@ class Bones:
     def binds(self) -> Floats:
         if len(self._binds) != len(self.paths):
             raise FormatError(
-                f"{self._where} has {len(self.paths)} joints, but {len(self._binds)} bind transforms"
+                f"{self._where} has {len(self.paths)} joints, but binds {len(self._binds)}"
             )
         return self._binds
 

@@ -141,7 +141,7 @@ def _add_shape(prim: Any, primitives: Sequence[Primitive], number: int, name: st
 
     shifts = _joined(primitives, lambda p: target(p.morph_positions), 3)
     tilts = _joined(primitives, lambda p: target(p.morph_normals), 3)
-    moves = shifts.any(axis=1) | tilts.any(axis=1)
+    moves = abs(shifts).sum(axis=1) + abs(tilts).sum(axis=1) > 0
     moves[0] |= not moves.any()  # A list of no points would mean all of them.
     shape = define(UsdSkel.BlendShape, prim, name)
     shape.CreatePointIndicesAttr(array("Int", np.flatnonzero(moves)))
