@@ -30,6 +30,18 @@ Interval locate(ivec4 track, vec2 time) {
     return Interval(start, end, span, span > 0.0 ? clamp(elapsed(start_time, time) / span, 0.0, 1.0) : 0.0);
 }
 
+// Slerp for t in [0, 1], with no trigonometry: sin(t a) / sin(a) as a series in cos(a) - 1, after
+// Eberly (2011). Keys are usually close, so few TERMS reach float32's precision.
+vec4 between_keys(vec4 a, vec4 b, float t) {
+    float cosine = dot(a, b), gap = abs(cosine) - 1.0;
+    vec2 shares = vec2(1.0 - t, t), squares = shares * shares, sum = vec2(0.0);
+    for (int n = TERMS; n > 0; n--) {
+        sum = (squares - float(n * n)) * (gap * (1.0 / float(n * (2 * n + 1)))) * (1.0 + sum);
+    }
+    shares += shares * sum;
+    return shares.x * a + (cosine < 0.0 ? -shares.y : shares.y) * b;
+}
+
 vec4 sample_track(ivec4 track, Interval at, bool is_rotation) {
 #if SPLINES
     if (track.w == CUBICSPLINE) {
@@ -44,5 +56,5 @@ vec4 sample_track(ivec4 track, Interval at, bool is_rotation) {
     ivec2 keys = track.z + (track.w == CONSTANT ? ivec2(0) : ivec2(at.start, at.end));
     vec4 a = key_values(keys.x), b = key_values(keys.y);
     float t = track.w == LINEAR ? at.t : 0.0;
-    return is_rotation ? gq_slerp(a, b, t) : a + t * (b - a);
+    return is_rotation ? between_keys(a, b, t) : a + t * (b - a);
 }

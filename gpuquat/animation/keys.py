@@ -1,0 +1,97 @@
+"""A model's keys, laid out for `kernels/keys.glsl`."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Floats
+from gpuquat._vectors import IDENTITY, dot, unit
+from gpuquat.animation.tables import Tables, once_a_model
+from gpuquat.rig import Model, channels_of, rig_of
+
+_INTERPOLATIONS = {"STEP": 0, "LINEAR": 1, "CUBICSPLINE": 2}
+_CONSTANT = 3
+_PATHS = {"translation": 0, "rotation": 1, "scale": 2, "weight": 3}
+# What may be left of a series: a third of float32's rounding.
+_NEGLIGIBLE = 2e-8
+
+
+def split_times(times: Floats) -> Floats:
+    """Each time as a float32 and what that leaves over, since a long clip needs more digits."""
+    rounded = times.astype(np.float32)
+    return np.stack([rounded, times - rounded], axis=-1)
+
+
+@once_a_model
+def key_tables(model: Model) -> tuple[Tables, dict[str, int]]:
+    """Every clip gets every track: one that it does not animate is one key, of the rest pose."""
+    skeleton = rig_of(model).skeleton
+    joints, track_count = len(skeleton), 3 * len(skeleton) + len(model.morph_names)
+    rest = np.zeros((track_count, 4), np.float32)
+    rest[:joints, :3], rest[joints : 2 * joints] = skeleton.translations, skeleton.rotations
+    rest[2 * joints : 3 * joints, :3], rest[3 * joints :, 0] = skeleton.scales, model.morph_weights
+    tracks = np.zeros((len(model.clips) + 1, track_count, 4), np.int32)
+    tracks[..., 1], tracks[..., 2], tracks[..., 3] = 1, np.arange(track_count), _CONSTANT
+
+    timelines, values, value_count, scaled = _Timelines(), [rest], track_count, False
+    least_cosine = 1.0
+    for clip, clip_tracks in zip(model.clips, tracks, strict=False):
+        for channel in channels_of(clip):
+            track = _PATHS[channel.path] * joints + channel.target
+            if channel.is_constant:
+                keys, clip_tracks[track] = channel.values[:1], (0, 1, value_count, _CONSTANT)
+            else:
+                keys, kind = channel.values, _INTERPOLATIONS[channel.interpolation]
+                clip_tracks[track] = timelines.start(channel.times), len(keys), value_count, kind
+            if channel.path == "rotation" and channel.interpolation != "CUBICSPLINE":
+                keys = unit(keys.astype(np.float64), IDENTITY)
+                least_cosine = abs(dot(keys[1:], keys[:-1])).min(initial=least_cosine)
+            padded = np.zeros((keys.size // keys.shape[-1], 4), np.float32)
+            padded[:, : keys.shape[-1]] = keys.reshape(len(padded), -1)
+            scaled |= channel.path == "scale" and bool((padded != rest[track]).any())
+            values.append(padded)
+            value_count += len(padded)
+    defines: dict[str, int] = {
+        "SPLINES": bool((tracks[..., 3] == _INTERPOLATIONS["CUBICSPLINE"]).any()),
+        "TERMS": _terms(least_cosine),
+        "SCALED": scaled,
+        "ONE_TIMELINE": _share_timelines(tracks, joints),
+    }
+    key_times = split_times(np.concatenate(timelines.times)).astype(np.float32)
+    return {"tracks": tracks, "key_times": key_times, "key_values": np.concatenate(values)}, defines
+
+
+class _Timelines:
+    """The times of all channels, end to end. Channels often have the same, which are kept once."""
+
+    def __init__(self) -> None:
+        self.times = [np.zeros(1)]
+        self._count = 1
+        self._by_content: dict[bytes, int] = {}
+        self._by_identity: dict[int, int] = {}
+
+    def start(self, times: Floats) -> int:
+        if id(times) not in self._by_identity:
+            start = self._by_content.setdefault(times.tobytes(), self._count)
+            if start == self._count:
+                self.times.append(times)
+                self._count += len(times)
+            self._by_identity[id(times)] = start
+        return self._by_identity[id(times)]
+
+
+def _share_timelines(tracks: NDArray[np.int32], joints: int) -> bool:
+    """If no joint moves on two timelines, give its translation that one: it is searched first."""
+    times = tracks[:, : 3 * joints, :2].reshape(len(tracks), 3, joints, 2)
+    moving = times.max(axis=1)  # A constant track's (0, 1) is the least there is.
+    if not ((times == moving[:, None]).all(axis=-1) | (times[..., 0] == 0)).all():
+        return False
+    tracks[:, :joints, :2] = moving
+    return True
+
+
+def _terms(least_cosine: float) -> int:
+    """For `between_keys`. In fours, so that few models need a program of their own."""
+    ratio = max((1 - least_cosine) / 2, _NEGLIGIBLE)  # Of one term to the last, at most.
+    return 4 * math.ceil(math.log(_NEGLIGIBLE) / math.log(ratio) / 4)
