@@ -75,6 +75,7 @@ from gpuquat.ops.sequences import integrate_samples, mean, resample, unflip
 from gpuquat.render import Camera, Picture, Renderer, Style
 from gpuquat.rig import Clip, Frames, Keys, Layer, Model, Pose
 from gpuquat.saving import save
+from gpuquat.web import Page, show
 
 __all__ = [
     "Animator",
@@ -92,6 +93,7 @@ __all__ = [
     "LimitError",
     "Limits",
     "Model",
+    "Page",
     "Picture",
     "Pose",
     "Quaternion",
@@ -157,6 +159,7 @@ __all__ = [
     "rotate_towards",
     "save",
     "select_clips",
+    "show",
     "skin",
     "slerp",
     "squad",
