@@ -74,7 +74,7 @@ def _key_at(channel: Channel, time: float) -> Floats:
         slope = 6 * t * (1 - t) * (b - a) / span
         slope += (1 - t) * (1 - 3 * t) * leaving + t * (3 * t - 2) * arriving
     elif after and np.float32(time) == np.float32(channel.times[-1]):
-        slope = channel.values[-1, 0]
+        return np.asarray(channel.values[-1])
     return np.stack([slope, value, slope])
 
 

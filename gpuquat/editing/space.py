@@ -105,7 +105,13 @@ def reorient(
     skeleton, roots = rig.skeleton, np.flatnonzero(rig.skeleton.parents < 0).tolist()
 
     # A root with nothing fixed above it takes the turn in its own keys, where arrays will show it.
-    free = [root for root in roots if (skeleton.offsets[root] == np.eye(4)).all()]
+    # Not so one that morphs shift, since their direction would not turn.
+    free = [
+        root
+        for root in roots
+        if (skeleton.offsets[root] == np.eye(4)).all()
+        and not (rig.correctives and rig.correctives.joint_shifts[:, root].any())
+    ]
     held = [root for root in roots if root not in free]
     offsets, translations, rotations = (
         array.copy() for array in (skeleton.offsets, skeleton.translations, skeleton.rotations)
@@ -124,5 +130,7 @@ def reorient(
     upright = dataclasses.replace(
         skeleton, translations=translations, rotations=rotations, offsets=offsets
     )
-    rig = dataclasses.replace(rig, skeleton=upright, up=tuple(goal.tolist()))
+    rig = dataclasses.replace(
+        rig, skeleton=upright, up=tuple(goal.tolist()), origin=rig.origin.turned(turn)
+    )
     return with_rig(edit_clips(model, None, clip), rig)

@@ -1,5 +1,6 @@
 """Real rigs and made-up ones, for the tests of building and editing."""
 
+import dataclasses
 import functools
 import os
 import warnings
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gpuquat as gq
+from gpuquat.rig import Correctives, rig_of, with_rig
 
 _FOLDERS = ("rigs", "mocap", "more/rigs", "more/mocap", "captures")
 _SUFFIXES = (".glb", ".gltf", ".bvh", ".vrma")
@@ -45,9 +47,9 @@ def vertices(model, clip, times):
     return gq.reference.animate(model, clip, times).positions
 
 
-def points(model, clip, times):
+def points(model, clip, times, method="lbs"):
     """Joints, then vertices."""
-    frames = gq.reference.animate(model, clip, times)
+    frames = gq.reference.animate(model, clip, times, method=method)
     return np.concatenate([frames.joint_transforms[..., :3, 3], frames.positions], axis=1)
 
 
@@ -81,6 +83,14 @@ def arm(**changes):
         "morph_names": ["bulge"],
     }
     return gq.Model.from_arrays(**arrays | changes)
+
+
+def with_correctives(model):
+    """`arm`, as a body whose shape follows its pose."""
+    random = np.random.default_rng(0)
+    displacements = random.normal(size=(18, 3, 3)).astype("f4") / 4
+    correctives = Correctives(np.array([1, 2]), displacements, random.normal(size=(1, 3, 3)) / 4)
+    return with_rig(model, dataclasses.replace(rig_of(model), correctives=correctives))
 
 
 def every_kind_of_key(model=None, name="mixed"):
