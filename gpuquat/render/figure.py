@@ -107,14 +107,10 @@ class Figure:
             inputs | self._tables,
         )
         program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
+        wire, blending = which_pass == WIRE, None
         for batch in self._batches:
-            blend = which_pass == WIRE or (which_pass == COLOR and batch.blends)
-            state.raster(
-                depth_test=True,
-                depth_write=which_pass != WIRE,
-                blend=blend,
-                outline=which_pass == WIRE,
-            )
+            if blending != (blending := wire or (which_pass == COLOR and batch.blends)):
+                state.raster(depth_test=True, depth_write=not wire, blend=blending, outline=wire)
             state.texture(COLOR_UNIT, raw.TEXTURE_2D, batch.texture.glo)
             program.set(batch.uniforms)
             canvas.draw_indexed(

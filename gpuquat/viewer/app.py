@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import glfw
 import moderngl
@@ -24,7 +24,7 @@ from gpuquat.viewer.stage import MODES, SHORTCUTS, Stage
 if TYPE_CHECKING:
     from gpuquat.viewer.panel import Panel
 
-Window = object  # glfw's handle, which we only hand back.
+Window = Any  # glfw's name for the type is private.
 
 _DEGREES_A_HEIGHT = 240
 _ZOOM_A_NOTCH = 1.12

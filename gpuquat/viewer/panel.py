@@ -1,6 +1,6 @@
 """The on-screen panel, in Dear ImGui. Importing this needs the `panel` extra."""
 
-from collections.abc import Sequence
+import functools
 from pathlib import Path
 
 import imgui_bundle
@@ -105,7 +105,7 @@ class Panel:
 
 def _playback(stage: Stage) -> None:
     imgui.separator_text("Clip")
-    clip = _choice("##clip", stage.clip, [clip.name for clip in stage.model.clips], "Rest pose")
+    clip = _choice("##clip", stage.clip, tuple(c.name for c in stage.model.clips), "Rest pose")
     if clip != stage.clip:
         stage.choose_clip(clip)
     if imgui.button("Pause" if stage.playing else "Play", ImVec2(4 * imgui.get_font_size(), 0)):
@@ -131,13 +131,17 @@ def _looks(stage: Stage) -> None:
             imgui.same_line(imgui.get_window_width() / 2)
         if imgui.checkbox(feature.capitalize(), getattr(stage.style, feature))[0]:
             stage.toggle(feature)
-    stage.restyle(
-        weights=_choice("##joint", stage.heat_joint, stage.model.joint_names, "No joint's weights")
-    )
+    joint = _choice("##joint", stage.heat_joint, stage.model.joint_names, "No joint's weights")
+    if joint != stage.heat_joint:
+        stage.restyle(weights=joint)
 
 
-def _choice(label: str, index: int | None, names: Sequence[str], nothing: str) -> int | None:
+@functools.lru_cache(maxsize=2)
+def _items(names: tuple[str, ...], nothing: str) -> list[str]:
     # ImGui would read "##" in a name as the start of an id.
-    items = [nothing, *(printable(name).replace("##", "# #") for name in names)]
-    _, place = imgui.combo(label, 0 if index is None else index + 1, items, 16)
+    return [nothing, *(printable(name).replace("##", "# #") for name in names)]
+
+
+def _choice(label: str, index: int | None, names: tuple[str, ...], nothing: str) -> int | None:
+    _, place = imgui.combo(label, 0 if index is None else index + 1, _items(names, nothing), 16)
     return place - 1 if place else None
