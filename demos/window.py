@@ -76,7 +76,7 @@ class Window:
             self.held.discard(key)
 
     def _on_move(self, window: object, x: float, y: float) -> None:
-        width, height = glfw.get_window_size(window)
+        width, height = glfw.get_window_size(self._window)
         self.pointer = x / max(width, 1), y / max(height, 1)
 
     def run(self, make_scene: Callable[["Window"], Scene]) -> None:

@@ -4,7 +4,7 @@ import functools
 import io
 from collections.abc import Callable, Iterator
 from types import ModuleType
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,7 @@ import gpuquat as gq
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat.gl import context_of
-from gpuquat.rig import Channel, Clip, Model, Pose, rig_of
-from gpuquat.rig.pose import METHODS
+from gpuquat.rig import Channel, Clip, Method, Model, Pose, rig_of
 
 # What a device gave, and what it should have.
 Pairs = Iterator[tuple[ArrayLike, ArrayLike]]
@@ -61,9 +60,10 @@ def _rotations(device: gq.Device) -> Pairs:
 
 
 def _fused(device: gq.Device) -> Pairs:
-    def chain(lib: ModuleType, q: object, v: object) -> object:
+    def chain(lib: ModuleType, q: object, v: object) -> ArrayLike:
         same = lib.from_euler("ZYX", lib.to_euler("ZYX", lib.from_matrix(lib.to_matrix(q))))
-        return lib.to_matrix(lib.multiply(lib.exp(lib.log(same)), lib.from_rotvec(v)))
+        matrix: ArrayLike = lib.to_matrix(lib.multiply(lib.exp(lib.log(same)), lib.from_rotvec(v)))
+        return matrix
 
     q, v = gq.random(_ROWS, seed=0), _numbers(_ROWS, 3)
     yield gq.fuse(lambda q, v: chain(gq, q, v))(q, v, device=device), chain(reference, q, v)
@@ -126,13 +126,13 @@ def _animation(device: gq.Device) -> Pairs:
         pose = animator.two_bone_ik(pose, leg, (0.2, 0.4, 0.2), pole=(0, 1, 3))
         return animator.joint_transforms(pose, transforms=places)
 
-    ours, truth = map(joints, _animators(device, _robot()))
-    yield ours, truth
+    ours, truth = _animators(device, _robot())
+    yield joints(ours), joints(truth)
 
 
 def _skinning(device: gq.Device) -> Pairs:
     """Few poses and many take different kernels."""
-    for method in METHODS:
+    for method in get_args(Method):
         for frames, normals in (3, True), (384, False):
             play = _robot(), "Wave", np.linspace(0, 2, frames)
             ours = gq.animate(*play, method=method, normals=normals, device=device)

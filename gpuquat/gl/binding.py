@@ -46,10 +46,11 @@ def switch(old: Binding | None, new: Binding | None) -> bool:
 
 @functools.cache
 def _finders() -> list[_Finder]:
-    systems = {
+    others: dict[str, dict[str, Callable[[ctypes.CDLL], _Finder]]] = {
         "win32": {"opengl32": _wgl},
         "darwin": {"/System/Library/Frameworks/OpenGL.framework/OpenGL": _cgl},
-    }.get(sys.platform, {EGL_LIBRARY: _egl, "libGLX.so.0": _glx})
+    }
+    systems = others.get(sys.platform, {EGL_LIBRARY: _egl, "libGLX.so.0": _glx})
     finders = []
     for name, system in systems.items():
         with contextlib.suppress(OSError):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from threading import get_ident
 from types import TracebackType
-from typing import Any, Protocol, Self, TypeVar, cast
+from typing import Protocol, Self, TypeVar, cast
 
 import moderngl
 import numpy as np
@@ -75,7 +75,7 @@ class Context:
         self._user: int | None = None  # The thread that has entered.
         self._depth = 0  # How many more times it has.
         self._work = 0
-        self.plans: dict[Hashable, Any] = {}
+        self.plans: dict[Hashable, object] = {}
         self._cache: dict[Hashable, Releasable] = {}
 
     def acquire(self) -> None:
@@ -191,12 +191,12 @@ class Context:
 
     def planned(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
         """`make(*arguments)`, kept until many other plans have been made."""
-        plan: T | None = self.plans.get(key)
+        plan = self.plans.get(key)
         if plan is None:
             if len(self.plans) >= _MOST_PLANS:
                 del self.plans[next(iter(self.plans))]
             plan = self.plans[key] = make(*arguments)
-        return plan
+        return plan  # type: ignore[return-value]  # A cast would cost a call.
 
     def cached(self, key: Hashable, make: Callable[[], R]) -> R:
         """Make an object once. Its `release()` is called when the context's is."""

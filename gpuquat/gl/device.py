@@ -248,7 +248,10 @@ class GpuArray(Resident["GpuArray"]):
         raise TypeError("a GpuArray cannot be pickled or copied: take .numpy() first")
 
     def __repr__(self) -> str:
-        return f"GpuArray(shape={self._shape}, device={self._device.name!r})"
+        kind = "" if self._dtype == np.float32 else f"dtype={self._dtype}, "
+        gone = self._lease.ended or self._context.released
+        place = "released" if gone else f"device={self._device.name!r}"
+        return f"GpuArray(shape={self._shape}, {kind}{place})"
 
 
 Array = GpuArray | NDArray[Any]

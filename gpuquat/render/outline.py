@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.playback.player import Player
+from gpuquat.playback.player import A, Player
 from gpuquat.render.camera import AXES, Point
 from gpuquat.rig import Layer, Model, rig_of
 
@@ -27,7 +27,7 @@ def duration_of(model: Model, clip: int | None) -> float:
     return 0.0 if clip is None else model.clips[clip].duration
 
 
-def outline(animator: Player, clip: int | None, times: Floats | None = None) -> Floats:
+def outline(animator: Player[A], clip: int | None, times: Floats | None = None) -> Floats:
     """Points (frames, 26, 3), the outermost in 26 directions; by default, of the whole motion."""
     model = animator.model
     if times is None:
@@ -50,7 +50,7 @@ def outline(animator: Player, clip: int | None, times: Floats | None = None) -> 
     return np.take_along_axis(points, outermost[..., None], axis=1).astype(np.float64)
 
 
-def joint_places(animator: Player, clip: int | None, times: Floats) -> Floats:
+def joint_places(animator: Player[A], clip: int | None, times: Floats) -> Floats:
     """(frames, J, 3)"""
     world = animator.blend([Layer(clip, times)], vertices=False).joint_transforms
     return np.nan_to_num(np.asarray(world)[..., :3, 3]).astype(np.float64)
@@ -61,7 +61,7 @@ def floor_under(points: Floats, up: Point) -> float:
     return float(np.percentile((points @ up).min(axis=1), 10))
 
 
-def up_of(animator: Player, clip: int | None) -> Point:
+def up_of(animator: Player[A], clip: int | None) -> Point:
     """The axis that points up while `clip` plays.
 
     A rig's `up` is that of its clips. Its rest pose may stand another way, as an AMASS body's does:

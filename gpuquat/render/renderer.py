@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from dataclasses import dataclass
-from typing import Any
+from typing import Never, cast
 
 import moderngl
 import numpy as np
@@ -27,9 +27,11 @@ from gpuquat.render.style import Style
 from gpuquat.rig import Frames, Layer, Model
 
 _AZIMUTH = 30.0
+# Typed as present, so that whoever asked for an array need not prove it to a type checker.
+_ABSENT = cast("NDArray[Never]", None)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Picture:
     """Arrays with the top row first. Those not asked for are None.
 
@@ -37,9 +39,15 @@ class Picture:
     """
 
     color: NDArray[np.uint8]  # (H, W, 3), sRGB
-    depth: Any = None  # (H, W) float32: the distance along the camera's axis
-    normals: Any = None  # (H, W, 3) float32, in world space
-    mask: Any = None  # (H, W) bool
+    depth: NDArray[np.float32] = _ABSENT  # (H, W) float32: the distance along the camera's axis
+    normals: NDArray[np.float32] = _ABSENT  # (H, W, 3) float32, in world space
+    mask: NDArray[np.bool_] = _ABSENT  # (H, W) bool
+
+    def __repr__(self) -> str:
+        arrays = [
+            f"{name}={array.shape}" for name, array in vars(self).items() if array is not None
+        ]
+        return f"Picture({', '.join(arrays)})"
 
 
 class _Extent:
@@ -143,9 +151,9 @@ class Renderer:
             geometry = canvas.read(target, 4, np.float32)
         return Picture(
             color=color,
-            depth=geometry[..., 3].copy() if depth else None,
-            normals=geometry[..., :3].copy() if normals else None,
-            mask=geometry[..., 3] > 0 if mask else None,
+            depth=geometry[..., 3].copy() if depth else _ABSENT,
+            normals=geometry[..., :3].copy() if normals else _ABSENT,
+            mask=geometry[..., 3] > 0 if mask else _ABSENT,
         )
 
     def draw(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats, one_of
-from gpuquat.playback.player import Player
+from gpuquat.playback.player import A, Player
 from gpuquat.render.camera import AXES, Camera, Point, upright
 from gpuquat.render.outline import (
     MOST_POINTS,
@@ -56,7 +56,7 @@ class Shot:
 
     def __init__(
         self,
-        animator: Player,
+        animator: Player[A],
         clip: int | None,
         *,
         start: float = 0.0,
@@ -119,7 +119,7 @@ class Shot:
 
 
 def clear_azimuth(
-    animator: Player, clip: int | None, points: Floats, up: Point, usual: float
+    animator: Player[A], clip: int | None, points: Floats, up: Point, usual: float
 ) -> float:
     """The `usual` azimuth, unless a subject with this outline would be seen end on from there.
 
@@ -141,7 +141,7 @@ def clear_azimuth(
     return usual - off + math.copysign(_BROADSIDE, curl if abs(curl) > _CURLED else off)
 
 
-def _curl(animator: Player, clip: int | None) -> Floats:
+def _curl(animator: Player[A], clip: int | None) -> Floats:
     """The mean change of direction (3,) from each bone to the next."""
     parents = animator.model.joint_parents
     times = sample_times(animator.model, 0, duration_of(animator.model, clip), _CURL_SAMPLES)
@@ -153,7 +153,7 @@ def _curl(animator: Player, clip: int | None) -> Floats:
     return np.asarray(bends.sum(axis=0) / max(len(bends), 1))
 
 
-def _track(animator: Player, clip: int | None, start: float, end: float) -> _Track:
+def _track(animator: Player[A], clip: int | None, start: float, end: float) -> _Track:
     most = MOST_POINTS // (4 * len(animator.model.joint_names))
     times = np.linspace(start, end, min(int((end - start) * _PLACES_A_SECOND), most) + 2)
     # The median, as a rig's first joints often stay behind at the origin.

@@ -191,3 +191,12 @@ def test_no_sampler_is_left_without_a_texture(gpu, monkeypatch):
     Renderer(ROBOT, size=(8, 8), device=gpu).render(depth=True)
     assert len(bound) == 6
     assert all(bound)
+
+
+def test_reprs_are_short(gpu):
+    picture = Renderer(ROBOT, size=(8, 4), device=gpu).render(mask=True)
+    assert repr(picture) == "Picture(color=(4, 8, 3), mask=(4, 8))"
+    same = gq.isclose(gpu.array([IDENTITY]), IDENTITY)
+    assert repr(same) == f"GpuArray(shape=(1,), dtype=bool, device={gpu.name!r})"
+    same.release()
+    assert repr(same) == "GpuArray(shape=(1,), dtype=bool, released)"
