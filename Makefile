@@ -18,6 +18,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/python scripts/check_interface.py
+	npm install --no-package-lock --silent && npm run --silent lint
 
 bench: $(VENV)/.bench gl
 	-cd benchmarks/threejs && npm install --no-package-lock --silent

@@ -1,8 +1,7 @@
 """The package's own errors and warnings."""
 
-import sys
+import inspect
 import warnings
-from types import FrameType
 
 
 class Error(Exception):
@@ -27,7 +26,7 @@ class GpuquatWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `GpuquatWarning` that points at the first caller outside the package."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("gpuquat."):
         frame, level = frame.f_back, level + 1

@@ -14,8 +14,6 @@ METHODS = ("lbs", "dqs")
 Clips: TypeAlias = str | int | Sequence[str | int | None] | Ints | None
 # The kind of array. A plain `Pose` or `Frames` in an annotation stands for every kind.
 A_co = TypeVar("A_co", covariant=True, default=Any)
-# Typed as an array: the caller knows what was asked for, and need not check it at every use.
-_ABSENT: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,8 @@ class Layer:
 
 
 class _Arrays:
+    """Fields are typed as arrays though they may be None: the caller knows what was asked for."""
+
     def __repr__(self) -> str:
         """Shapes, since the numbers would fill the screen."""
         given = {name: values for name, values in vars(self).items() if values is not None}
@@ -58,10 +58,10 @@ class Pose(_Arrays, Generic[A_co]):
     In a pose that you supply, a field may be None for the rest pose's, or lack the first axis.
     """
 
-    translations: A_co = _ABSENT  # (N, J, 3)
-    rotations: A_co = _ABSENT  # (N, J, 4)
-    scales: A_co = _ABSENT  # (N, J, 3)
-    morph_weights: A_co = _ABSENT  # (N, M)
+    translations: A_co = None  # type: ignore[assignment]  # (N, J, 3)
+    rotations: A_co = None  # type: ignore[assignment]  # (N, J, 4)
+    scales: A_co = None  # type: ignore[assignment]  # (N, J, 3)
+    morph_weights: A_co = None  # type: ignore[assignment]  # (N, M)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -69,6 +69,6 @@ class Frames(_Arrays, Generic[A_co]):
     """Posed instances or frames, in world space. What was not asked for is None."""
 
     joint_transforms: A_co  # (N, J, 4, 4)
-    morph_weights: A_co = _ABSENT  # (N, M)
-    positions: A_co = _ABSENT  # (N, V, 3)
-    normals: A_co = _ABSENT  # (N, V, 3)
+    morph_weights: A_co = None  # type: ignore[assignment]  # (N, M)
+    positions: A_co = None  # type: ignore[assignment]  # (N, V, 3)
+    normals: A_co = None  # type: ignore[assignment]  # (N, V, 3)
