@@ -16,6 +16,7 @@ from gpuquat.editing.humanoid import match_joints
 from gpuquat.editing.joining import join_clips
 from gpuquat.editing.local import local_pose
 from gpuquat.editing.looping import close_loop
+from gpuquat.editing.mirror import mirror
 from gpuquat.editing.reduction import reduce_keys
 from gpuquat.editing.retarget import retarget
 from gpuquat.editing.root_motion import extract_root_motion
@@ -141,6 +142,7 @@ __all__ = [
     "look_at",
     "match_joints",
     "mean",
+    "mirror",
     "multiply",
     "nlerp",
     "norm",
