@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint bench gallery gl
+.PHONY: demo test test-slow test-drivers lint bench gallery gl
 
 demo: $(VENV)/.base gl
 	$(BIN)/gpuquat demo -o demo.gif
@@ -13,6 +13,9 @@ test: $(VENV)/.test gl
 
 test-slow: $(VENV)/.test gl
 	$(PYTEST) -m slow
+
+test-drivers: $(VENV)/.test gl
+	PATH="$(abspath $(BIN)):$$PATH" bash scripts/test-drivers.sh
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -38,7 +38,9 @@ def flags():
                     yield f"{start} {spelling} {choice}"
 
 
-def fields(schema):
+def fields(schema, description):
+    if "$ref" in schema:
+        schema = description["components"]["schemas"][schema["$ref"].split("/")[-1]]
     for name in schema.get("properties", ()):
         yield f"{name}{' (required)' * (name in schema.get('required', ()))}"
 
@@ -51,7 +53,8 @@ def paths(description):
                 if parameter["in"] == "query":
                     yield f"{start} ?{parameter['name']}{' (required)' * parameter['required']}"
             body = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
-            yield from (f"{start} {field}" for field in fields(body.get("schema", {})))
+            for field in fields(body.get("schema", {}), description):
+                yield f"{start} {field}"
 
 
 def interface():
