@@ -32,6 +32,7 @@ void kernel(int row) {
 #if ANCHORED
     if (walk.y >= 0) product = under(anchors(instance * anchor_count + walk.y), product);
 #endif
+    answerable = true; // An invocation takes several rows.
     mat4 rows = finite(mat4(product));
 #if SQUARE
     store_products(row, answer(transpose(rows)));

@@ -54,3 +54,11 @@ def test_poses_and_frames_print_their_shapes(gpu):
     assert (
         repr(frames) == "<Frames: joint_transforms (2, 1, 4, 4) on the device, positions (2, 9, 3)>"
     )
+
+
+def test_an_instance_with_no_answer_spoils_no_other(device):
+    times = np.where(np.arange(41) % 7 == 1, np.nan, TIMES)
+    frames = gq.animate(gq.demo_character(low_poly=True), "Walk", times, device=device)
+    for values in frames.joint_transforms, frames.positions, frames.morph_weights:
+        spoiled = np.isnan(values).reshape(41, -1)
+        assert (spoiled == np.isnan(times)[:, None]).all()
