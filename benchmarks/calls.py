@@ -1,63 +1,66 @@
 """What Python adds to a small call, and to posing one character, beside the last release."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
+from unittest import mock
 
+import moderngl
 import numpy as np
 
 import gpuquat as gq
 from benchmarks.release import NAME, release
 from benchmarks.timing import Contender, Row, Time, race
 
-_CALLS = 100
+# Each call of a run has other numbers than the last, so that nothing can be skipped.
+_CALLS = 50
+_ROUNDS = 41
+_Around = Callable[[], contextlib.AbstractContextManager[object]]
 
 
-def _repeated(
-    call: Callable[[], object], around: Callable[[], contextlib.AbstractContextManager[object]]
-) -> Callable[[], object]:
+def _repeated(call: Callable[[int], object], around: _Around = contextlib.nullcontext) -> Contender:
     def run() -> object:
         with around():
-            for _ in range(_CALLS):
-                result = call()
+            for n in range(_CALLS):
+                result = call(n)
         return result
 
-    return run
+    return Contender(run)
 
 
-def _each(time: Time, less: Time | None = None) -> Time:
-    return Time(*((t - (less.median if less else 0)) / _CALLS for t in time))
+def _each(time: Time, less: float = 0) -> Time:
+    return Time(*((t - less) / _CALLS for t in time))
 
 
 def one_quaternion(device: gq.Device) -> Iterator[Row]:
-    a, b = gq.random(2, seed=0)
-    both = np.stack([a, b])
+    pairs = list(gq.random((_CALLS, 2), seed=0))
+    a, b = ([pair[end] for pair in pairs] for end in (0, 1))
     with contextlib.ExitStack() as stack:
         # The state of a context that was ever lent must be kept, so each case has its own.
         ours, held, by_hand = (stack.enter_context(gq.Device(device.index)) for _ in range(3))
-        old = stack.enter_context(release().Device(device.index))
+        old, old_slerp = stack.enter_context(release().Device(device.index)), release().slerp
         with by_hand.current() as ctx:
             source = Path(__file__).with_name("bare.comp").read_text()
             shader = ctx.compute_shader(source.replace("LIBRARY", gq.glsl("quat")))
             buffer = ctx.buffer(reserve=32)
             buffer.bind_to_storage_buffer(0)
 
-        def bare() -> object:
-            buffer.write(both)
+        def bare(n: int) -> object:
+            buffer.write(pairs[n])
             shader.run(1)
             ctx.memory_barrier()
             return np.frombuffer(buffer.read(16), "f4")
 
-        free, old_slerp = contextlib.nullcontext, release().slerp
-        runs = {
+        contenders = {
             "bare": _repeated(bare, by_hand.current),
-            "ours": _repeated(lambda: gq.slerp(a, b, 0.3, device=ours), free),
-            "held": _repeated(lambda: gq.slerp(a, b, 0.3, device=held), held.current),
-            "old": _repeated(lambda: old_slerp(a, b, 0.3, device=old), free),
+            "ours": _repeated(lambda n: gq.slerp(a[n], b[n], 0.3, device=ours)),
+            "held": _repeated(lambda n: gq.slerp(a[n], b[n], 0.3, device=held), held.current),
+            "old": _repeated(lambda n: old_slerp(a[n], b[n], 0.3, device=old)),
         }
-        times = race({name: Contender(run) for name, run in runs.items()})
-    extra = {name: _each(time, times["bare"]) for name, time in times.items()}
+        times = race(contenders, rounds=_ROUNDS)
+    extra = {name: _each(time, times["bare"].median) for name, time in times.items()}
     work = "one `slerp`"
     yield Row(work, _each(times["ours"]), "bare moderngl", _each(times["bare"]), at_most=True)
     work += ", beyond the bare GL calls"
@@ -66,18 +69,30 @@ def one_quaternion(device: gq.Device) -> Iterator[Row]:
 
 
 def one_character(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
+    """A software renderer does its work inside the dispatch, so the rest is our own time."""
+    dispatch, dispatching = moderngl.ComputeShader.run, 0.0
+
+    def timed(shader: moderngl.ComputeShader, groups: int) -> None:
+        nonlocal dispatching
+        dispatching -= time.perf_counter()
+        dispatch(shader, groups)
+        dispatching += time.perf_counter()
+
     def contender(package: ModuleType, on: gq.Device) -> Contender:
-        animator = package.Animator(package.load(path), device=on)
+        animator, layer = package.Animator(package.load(path), device=on), package.Layer
 
-        def pose() -> object:
-            layers = [package.Layer(0, 0.3, weight=0.4), package.Layer(1, 0.2, weight=0.6)]
-            frames = animator.blend(layers, vertices=False)
-            on.finish()
-            return frames.joint_transforms
+        def pose(n: int) -> object:
+            layers = [layer(0, 0.01 * n, weight=0.4), layer(1, 0.005 * n, weight=0.6)]
+            return animator.blend(layers, vertices=False).joint_transforms
 
-        return Contender(_repeated(pose, contextlib.nullcontext))
+        return _repeated(pose)
 
     with gq.Device(device.index) as new, release().Device(device.index) as old:
-        times = race({"ours": contender(gq, new), "old": contender(release(), old)}, rounds=9)
-    work = f"one {name}, two layers to joints, GL calls and all"
-    yield Row(work, _each(times["ours"]), NAME, _each(times["old"]), 0.25, at_most=True)
+        contenders = {"ours": contender(gq, new), "old": contender(release(), old)}
+        whole = race(contenders)
+        with mock.patch.object(moderngl.ComputeShader, "run", timed):
+            own = race(contenders, clock=lambda: time.perf_counter() - dispatching)
+    work = f"one {name}, two layers to joints"
+    yield Row(work, _each(whole["ours"]), NAME, _each(whole["old"]), at_most=True)
+    work = "the same, beyond its dispatches"
+    yield Row(work, _each(own["ours"]), NAME, _each(own["old"]), 0.25, at_most=True)

@@ -68,6 +68,7 @@ def race(
     atol: float = 1e-5,
     rounds: int = ROUNDS,
     repeat: int = 1,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, Time]:
     """Check that the results are equal, which also warms everyone up; then time them."""
     expected = None
@@ -86,10 +87,10 @@ def race(
             prepare()
             run()
             prepare()
-            start = time.perf_counter()
+            start = clock()
             for _ in range(repeat):
                 run()
-            samples[name].append((time.perf_counter() - start) / repeat)
+            samples[name].append((clock() - start) / repeat)
     return {name: Time.of(times) for name, times in samples.items()}
 
 

@@ -12,7 +12,10 @@ from gpuquat._errors import LimitError
 
 Shape: TypeAlias = tuple[int, ...]
 Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.integer[Any]]
+Ints: TypeAlias = NDArray[np.integer]
+Bools: TypeAlias = NDArray[np.bool_]
+# Of whatever type it came in. NumPy's stubs allow no arithmetic on a narrower word for that.
+Numbers: TypeAlias = NDArray[Any]
 
 # The most numbers that a result may hold. The service sets it, since broadcasting lets a small
 # request ask for a huge answer.
@@ -20,7 +23,7 @@ result_limit: ContextVar[int | None] = ContextVar("result_limit", default=None)
 _PLAIN = {float, int, list, tuple}
 
 
-def real_array(value: object, name: str, *, rotations: bool = True) -> NDArray[Any]:
+def real_array(value: object, name: str, *, rotations: bool = True) -> Numbers:
     """`value` as an array of real numbers, in the type it came in and without a copy.
 
     What is masked becomes NaN. With `rotations`, other libraries' become (..., 4) in our order.
@@ -59,7 +62,7 @@ def floats(value: object, name: str, *, rotations: bool = True) -> Floats:
     return real_array(value, name, rotations=rotations).astype(np.float64, copy=False)
 
 
-def contiguous(array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+def contiguous(array: Numbers, dtype: DTypeLike) -> Numbers:
     if array.dtype == dtype and array.flags.c_contiguous:
         return array
     with np.errstate(over="ignore"):  # Too large for float32 is infinite: a row with no answer.

@@ -3,17 +3,17 @@
 import functools
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuquat import gl
+from gpuquat._arrays import Numbers
 from gpuquat.gl import Array, Device
 from gpuquat.rig import Model
 
 T = TypeVar("T")
-Tables: TypeAlias = Mapping[str, NDArray[Any]]
+Tables: TypeAlias = Mapping[str, Numbers]
 Place: TypeAlias = Callable[[Tables], dict[str, Array]]
 
 

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, ParamSpec, TypeVar, cast
+from typing import Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Shape, floats
+from gpuquat._arrays import Bools, Floats, Numbers, Shape, floats
 from gpuquat._vectors import dot, length, unit
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 from gpuquat.signatures.kinds import Kind
@@ -40,7 +40,7 @@ elementwise_pair = _Elementwise[tuple[Floats, Floats]]()
 elementwise_triple = _Elementwise[tuple[Floats, Floats, Floats]]()
 
 
-def _evaluate(declaration: Declaration, arguments: Mapping[str, Any]) -> tuple[NDArray[Any], ...]:
+def _evaluate(declaration: Declaration, arguments: Mapping[str, object]) -> tuple[Numbers, ...]:
     """Run the formula in float64."""
     operands = {
         name: floats(arguments[name], name, rotations=name in declaration.rotations)
@@ -56,7 +56,7 @@ def _evaluate(declaration: Declaration, arguments: Mapping[str, Any]) -> tuple[N
             operands[name] = np.broadcast_to(array, shapes.batch + item)
             answerable &= good
         returned = declaration.formula(**{**arguments, **operands})
-        results = returned if isinstance(returned, tuple) else (returned,)
+        results = cast(tuple[Floats, ...], returned if isinstance(returned, tuple) else (returned,))
         for result, item in zip(results, shapes.results, strict=True):
             answerable &= _is_finite(result, item)
         return tuple(
@@ -69,11 +69,11 @@ def _evaluate(declaration: Declaration, arguments: Mapping[str, Any]) -> tuple[N
         )
 
 
-def _is_finite(array: Floats, item: Shape) -> Any:
-    return np.isfinite(array).all(axis=tuple(range(-len(item), 0)))
+def _is_finite(array: Floats, item: Shape) -> Bools:
+    return np.asarray(np.isfinite(array).all(axis=tuple(range(-len(item), 0))))
 
 
-def _admit(array: Floats, kind: Kind, item: Shape) -> tuple[Floats, Any]:
+def _admit(array: Floats, kind: Kind, item: Shape) -> tuple[Floats, Bools]:
     """The operand as a formula may assume it, and which of its rows were good."""
     good = _is_finite(array, item)
     if kind.admit != "finite":

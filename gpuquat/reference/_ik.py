@@ -1,6 +1,5 @@
 """Inverse kinematics. Each solver gives the new local rotations of its joints, (N, joints, 4)."""
 
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def _arc(a: Floats, b: Floats) -> Floats:
     return np.where(length(a) * length(b) > 0, from_two_vectors(a, b), IDENTITY)
 
 
-def _weighted(old: Floats, turn: Floats, weight: Floats) -> Any:
+def _weighted(old: Floats, turn: Floats, weight: Floats) -> Floats:
     """A joint that is scaled to nothing has no axes to solve in, and stays."""
     turn = np.where(np.isfinite(turn).all(axis=-1, keepdims=True), turn, IDENTITY)
     return multiply(slerp(IDENTITY, turn, np.clip(weight, 0, 1)), normalize(old))

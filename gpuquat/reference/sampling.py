@@ -1,6 +1,6 @@
 """Sampling clips, and blending the samples into a local pose."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -124,7 +124,7 @@ def laps(model: Model, clips: Ints, loops: Floats) -> Floats:
     return np.asarray(dual.to_matrix(dual.sclerp(ends[-1], ends[clips], loops)))
 
 
-def _end_of_path(clip: Clip) -> Any:
+def _end_of_path(clip: Clip) -> Floats:
     ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in root_motion_of(clip)}
     return dual.from_rotation_translation(
         ends.get("rotation", IDENTITY), ends.get("translation", (0, 0, 0))

@@ -4,7 +4,6 @@ import inspect
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from gpuquat._arrays import Shape, broadcast, check_result_size
 from gpuquat.signatures.kinds import Constant, Kind, Option
@@ -27,7 +26,7 @@ class Declaration:
     operands left as None, and then an `out` parameter for each result if there are several.
     """
 
-    def __init__(self, formula: Callable[..., Any]) -> None:
+    def __init__(self, formula: Callable[..., object]) -> None:
         prefix = "dual." if formula.__module__.endswith(".dual") else ""
         self.name = prefix + formula.__name__
         self.glsl_name = "gq_" + self.name.replace(".", "_")
@@ -54,7 +53,7 @@ class Declaration:
             return self._required
         return [n for n in self.operands if n not in self._optional or arguments[n] is not None]
 
-    def check(self, shapes: Mapping[str, Shape], arguments: Mapping[str, Any]) -> Shapes:
+    def check(self, shapes: Mapping[str, Shape], arguments: Mapping[str, object]) -> Shapes:
         constants = {
             name: option.parse(name, arguments[name])
             for name, option in self.parameters.items()
@@ -65,10 +64,10 @@ class Declaration:
             for name, shape in shapes.items()
         }
         batch = broadcast({n: s[: len(s) - len(items[n])] for n, s in shapes.items()})
-        size = arguments.get("size")
+        size = typing.cast(int | None, arguments.get("size"))
         results = tuple((size, size) if size else kind.shapes[0] for kind in self.results)
         check_result_size(*(batch + item for item in results))
         return Shapes(batch, items, results, constants)
 
 
-DECLARATIONS: dict[Callable[..., Any], Declaration] = {}
+DECLARATIONS: dict[Callable[..., object], Declaration] = {}
