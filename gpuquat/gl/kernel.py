@@ -227,7 +227,7 @@ def _feed_back(context: Context, program: Program, count: int) -> None:
     context.state.framebuffer(blank.framebuffer.glo)
     context.state.enable(raw.RASTERIZER_DISCARD)
     gl.UseProgram(program.linked.glo)
-    gl.BindVertexArray(blank.vertex_array)
+    context.state.vertex_array(blank.vertex_array)
     gl.BeginTransformFeedback(raw.POINTS)
     try:
         gl.DrawArrays(raw.POINTS, 0, count)

@@ -7,7 +7,6 @@ from functools import partial
 from gpuquat.gl import raw
 
 Rectangle = tuple[int, int, int, int]
-_FIRST = raw.CURRENT_PROGRAM, raw.VERTEX_ARRAY_BINDING, raw.ACTIVE_TEXTURE, raw.ARRAY_BUFFER_BINDING
 
 
 class State:
@@ -18,23 +17,19 @@ class State:
         # Until a caller has had the context, nobody can see what a kernel leaves bound.
         self.shared = shared
         self._undo: dict[Hashable, Callable[[], object]] = {}
-        self._first_values = (ctypes.c_int * len(_FIRST))()
-        start = ctypes.addressof(self._first_values)
-        self._first = [(query, start + 4 * n) for n, query in enumerate(_FIRST)]
+        self._program, self._array_buffer = (ctypes.c_int * 1)(), (ctypes.c_int * 1)()
 
     def begin(self) -> None:
         """Note what moderngl changes behind our back."""
         if self.shared:
-            self._undo["first"] = self._put_back_first
-            for query, place in self._first:
-                self._gl.GetIntegerv(query, place)
+            self._gl.GetIntegerv(raw.CURRENT_PROGRAM, self._program)
+            self._gl.GetIntegerv(raw.ARRAY_BUFFER_BINDING, self._array_buffer)
+            self._undo[raw.CURRENT_PROGRAM] = self._put_back_first
+            self._keep(self._gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
 
     def _put_back_first(self) -> None:
-        gl, (program, vertex_array, unit, buffer) = self._gl, self._first_values
-        gl.UseProgram(program)
-        gl.BindVertexArray(vertex_array)
-        gl.ActiveTexture(unit)
-        gl.BindBuffer(raw.ARRAY_BUFFER, buffer)
+        self._gl.UseProgram(self._program[0])
+        self._gl.BindBuffer(raw.ARRAY_BUFFER, self._array_buffer[0])
 
     def restore(self) -> None:
         while self._undo:
@@ -51,6 +46,9 @@ class State:
     def texture(self, unit: int, target: int, name: int) -> None:
         """Bind a texture, and leave its unit active."""
         gl = self._gl
+        if self.shared and raw.ACTIVE_TEXTURE not in self._undo:
+            active = gl.integer(raw.ACTIVE_TEXTURE)
+            self._undo[raw.ACTIVE_TEXTURE] = partial(gl.ActiveTexture, active)
         gl.ActiveTexture(raw.TEXTURE0 + unit)
         if self.shared:
             if (key := ("texture", unit, target)) not in self._undo:
@@ -81,6 +79,10 @@ class State:
             else:
                 self._undo[key] = partial(gl.BindBufferBase, target, index, old)
         gl.BindBufferRange(target, index, name, start, size)
+
+    def vertex_array(self, name: int) -> None:
+        self._keep(self._gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
+        self._gl.BindVertexArray(name)
 
     def unpack_buffer(self, name: int) -> None:
         bind = partial(self._gl.BindBuffer, raw.PIXEL_UNPACK_BUFFER)
