@@ -1,22 +1,19 @@
 """Writing a model in any format. It stands above `formats`, since a web page is one of them."""
 
-import importlib
 import io
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, BinaryIO, cast
 
+from gpuquat import web
 from gpuquat._arrays import one_of
 from gpuquat._files import atomic
+from gpuquat.formats import usd
 from gpuquat.formats.bvh_writing import writer as bvh_writer
 from gpuquat.formats.gltf import writer as gltf
 from gpuquat.formats.source import Target
 from gpuquat.rig.model import Model, check_model
-
-
-def _later(module: str) -> Callable[[Model, Target], None]:
-    return lambda model, target: importlib.import_module(f"gpuquat.{module}").write(model, target)
 
 
 WRITERS: dict[str, Callable[[Model, Target], None]] = {
@@ -25,10 +22,10 @@ WRITERS: dict[str, Callable[[Model, Target], None]] = {
     "vrm": gltf.write,
     "vrma": gltf.write,
     "bvh": bvh_writer.write,
-    "usda": _later("formats.usd"),
-    "usdc": _later("formats.usd"),
-    "usdz": _later("formats.usd"),
-    "html": _later("web"),
+    "usda": usd.write,
+    "usdc": usd.write,
+    "usdz": usd.write,
+    "html": web.write,
 }
 
 
@@ -37,9 +34,9 @@ def save(
 ) -> None:
     """Write a model to a path, whole or not at all, or to an open binary file.
 
-    `format` is "glb", "gltf", "vrm", "bvh", "usda", "usdc", "usdz" or "html". It defaults to the
-    suffix of the name, and for an open file with no such name, to "glb". Whatever the format cannot
-    hold gives a warning.
+    `format` is "glb", "gltf", "vrm", "vrma", "bvh", "usda", "usdc", "usdz" or "html". It defaults
+    to the suffix of the name, and for an open file with no such name, to "glb". Whatever the format
+    cannot hold gives a warning.
     """
     check_model(model)
     if isinstance(path, str | os.PathLike):

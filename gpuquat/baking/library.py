@@ -19,6 +19,9 @@ from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator
 from gpuquat.baking.npz import Recipe, bake
 from gpuquat.formats import SUFFIXES, load
+from gpuquat.formats.body import is_body
+from gpuquat.rig import rig_of, with_rig
+from gpuquat.rig.origin import Origin
 
 # At four bytes a character, still within the 255 bytes of a file name.
 _LONGEST_NAME = 56
@@ -44,10 +47,10 @@ class Outcome:
 
 def plan(folder: Path, output: Path, recipe: Recipe, load_options: Mapping[str, Any]) -> list[Job]:
     """`a/Fox.glb` goes to `a/Fox_glb/`, so that it cannot meet `a/Fox.gltf`."""
-    found = (p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and not p.is_dir())
+    found = (p for p in folder.rglob("*") if _is_model(p))
     sources = sorted(path for path in found if not path.name.startswith("._"))  # macOS's metadata
     if not sources:
-        raise ValueError(f"{folder} holds no {', '.join(SUFFIXES)} files")
+        raise ValueError(f"{folder} holds no {', '.join(SUFFIXES)} or SMPL .npz files")
     return [
         Job(
             source.absolute(),
@@ -58,6 +61,13 @@ def plan(folder: Path, output: Path, recipe: Recipe, load_options: Mapping[str, 
         )
         for source in sources
     ]
+
+
+def _is_model(path: Path) -> bool:
+    """Most `.npz` files beside a body are motions, or what an earlier run baked."""
+    if path.suffix.lower() == ".npz":
+        return path.is_file() and is_body(path)
+    return path.suffix.lower() in SUFFIXES and not path.is_dir()
 
 
 def file_name(index: int, clip_name: str) -> str:
@@ -110,7 +120,8 @@ def bake_file(job: Job) -> Outcome:
         model = load(job.source, **job.load_options)
         job.folder.mkdir(parents=True, exist_ok=True)
         # What was read, not the file's bytes: that covers a `.bin` beside it, and ignores a touch.
-        body = _digest(__version__, job.recipe, dataclasses.replace(model, clips=()))
+        played = with_rig(model, dataclasses.replace(rig_of(model), origin=Origin()))
+        body = _digest(__version__, job.recipe, dataclasses.replace(played, clips=()))
         animator = None
         for index, clip in enumerate(model.clips or [None]):
             path = job.folder / file_name(index, clip.name if clip else "rest")

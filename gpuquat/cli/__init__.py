@@ -9,7 +9,7 @@ import typer
 
 from gpuquat._errors import EXPECTED, explain, printable
 from gpuquat._version import __version__
-from gpuquat.cli import bake, convert, doctor, info, render, serve, view
+from gpuquat.cli import bake, convert, doctor, export, info, render, serve, view
 
 app = typer.Typer(
     help="Quaternion rotation and character skinning on the graphics card.",
@@ -23,6 +23,7 @@ for _command in (
     bake.bake,
     render.render,
     view.view,
+    export.export,
     render.demo,
     convert.convert,
     serve.serve,

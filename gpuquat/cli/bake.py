@@ -16,6 +16,7 @@ from gpuquat._errors import Error, needs_extra, printable
 from gpuquat.animation.animator import Animator
 from gpuquat.baking import library, npz
 from gpuquat.cli import options
+from gpuquat.cli.opening import Reader, choose_clip
 from gpuquat.cli.options import count, say
 
 
@@ -43,16 +44,20 @@ def bake(
     ] = None,
     motion: options.Motion = None,
     mapping: options.Mapping = None,
+    body: options.Body = None,
+    pin_feet: options.PinFeet = True,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
     bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """Write a clip's vertices and joints to an .npz; for a folder, every clip of every file."""
     recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals)
-    reading = options.load_options(allow_outside, limit, bvh_positions)
+    reader = Reader(allow_outside, limit, bvh_positions)
     if file.is_dir():
-        if clip or motion or mapping:
-            raise ValueError("--clip, --motion and --mapping are for one file, not a folder")
+        if clip or motion or mapping or body or not pin_feet:
+            raise ValueError(
+                "--clip, and --motion with its options, are for one file, not a folder"
+            )
         if jobs and cluster:
             raise ValueError("give --jobs or --cluster, not both")
         executors = (
@@ -60,14 +65,14 @@ def bake(
             if cluster
             else functools.partial(_processes, jobs or 1)
         )
-        _bake_folder(library.plan(file, output, recipe, reading), executors)
+        _bake_folder(library.plan(file, output, recipe, reader.options), executors)
         return
 
-    model = options.open_model(file, motion, mapping, reading)
+    model = reader.open(file, motion, mapping, body, pin_feet)
     if jobs or cluster:
         raise ValueError(f"--jobs and --cluster are for a folder, and {file} is not one")
-    options.check_distinct(output, file, motion)
-    index = options.choose_clip(model, clip, motion or file)
+    reader.check_output(output)
+    index = choose_clip(model, clip, motion or file)
     with options.about(file), options.progress_bar("Baking", 1) as advance:
         frames = npz.bake(Animator(model), index, recipe, output, progress=advance)
     vertices, joints = (

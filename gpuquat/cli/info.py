@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gpuquat.cli import options
+from gpuquat.cli.opening import Reader
 from gpuquat.cli.options import count, say
-from gpuquat.formats import load
 from gpuquat.rig import rig_of
 from gpuquat.rig.summary import summary
 
@@ -22,7 +22,7 @@ def info(
     bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """List a model's meshes, joints and clips."""
-    model = load(file, **options.load_options(allow_outside, limit, bvh_positions))
+    model = Reader(allow_outside, limit, bvh_positions).load(file)
     facts = summary(model)
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -1,8 +1,6 @@
-"""Options that several commands share, and opening the model that they describe."""
+"""Options that several commands share, and how commands speak."""
 
 import contextlib
-import dataclasses
-import json
 import re
 from collections.abc import Callable, Iterator
 from enum import StrEnum
@@ -11,13 +9,10 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 
 from gpuquat._errors import FormatError, explain, printable
-from gpuquat.demo.character import demo_character
-from gpuquat.editing.retarget import retarget
-from gpuquat.formats import Limits, load, text
-from gpuquat.rig import Model
 
 
 class Methods(StrEnum):
@@ -31,23 +26,44 @@ class BvhPositions(StrEnum):
     REPLACE = "replace"
 
 
+class Axes(StrEnum):
+    X = "x"
+    Y = "y"
+    Z = "z"
+    MINUS_X = "-x"
+    MINUS_Y = "-y"
+    MINUS_Z = "-z"
+
+
+def for_motion(*names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel="Other motion", show_default=False, **settings)
+
+
 def _reading(*names: str, **settings: Any) -> Any:
     return typer.Option(*names, rich_help_panel="Reading the model", show_default=False, **settings)
 
 
-File = Annotated[Path, typer.Argument(help="A .glb, .gltf, .vrm or .bvh file.", show_default=False)]
+KINDS = "A glTF, VRM, BVH, FBX, USD or SMPL file."
+File = Annotated[Path, typer.Argument(help=KINDS, show_default=False)]
 Clip = Annotated[str | None, typer.Option(help="A clip's name or index.", show_default="the first")]
 Method = Annotated[Methods, typer.Option(help="Linear blend or dual quaternion skinning.")]
 Fps = Annotated[float, typer.Option(help="Frames a second.")]
 Start = Annotated[float, typer.Option(help="The first time, in seconds.")]
 End = Annotated[float | None, typer.Option(help="The last time.", show_default="the clip's end")]
 Size = Annotated[str, typer.Option(metavar="WxH", help="Pixels: 800x600, or 512 for a square.")]
-Motion = Annotated[Path | None, _reading(help="Play this file's clips instead, retargeted.")]
+Motion = Annotated[Path | None, for_motion(help="Play this file's clips instead, retargeted.")]
 Mapping = Annotated[
-    Path | None, _reading(help="For --motion: a JSON object, from its joint names to the model's.")
+    Path | None, for_motion(help="A JSON object, from the motion's joint names to the model's.")
+]
+Body = Annotated[
+    Path | None, for_motion(help="The SMPL .npz for an AMASS motion, if the model is not that.")
+]
+PinFeet = Annotated[bool, for_motion(help="Hold planted feet still (the default), or do not.")]
+Up = Annotated[
+    Axes | None, typer.Option(help="The axis that points up.", show_default="the file's")
 ]
 AllowOutside = Annotated[
-    bool, _reading("--allow-outside", help="Let a glTF read files outside its own folder.")
+    bool, _reading("--allow-outside", help="Let a model read files outside its own folder.")
 ]
 Limit = Annotated[
     list[str] | None, _reading(metavar="NAME=N", help="Raise a limit, as in vertices=50000000.")
@@ -56,52 +72,6 @@ Positions = Annotated[
     BvhPositions,
     _reading(help="Whether BVH position channels replace the offset or add to it; auto can tell."),
 ]
-
-
-def load_options(
-    allow_outside: bool, limit: list[str] | None, positions: BvhPositions
-) -> dict[str, Any]:
-    known, raised = [field.name for field in dataclasses.fields(Limits)], {}
-    for setting in limit or []:
-        name, _, number = setting.partition("=")
-        if name not in known or not number.isdecimal():
-            raise ValueError(f"--limit takes NAME=N, where NAME is one of {', '.join(known)}")
-        raised[name] = int(number)
-    return {
-        "allow_outside": allow_outside,
-        "limits": Limits(**raised),
-        "bvh_positions": positions.value,
-    }
-
-
-def open_model(
-    file: Path | None, motion: Path | None, mapping: Path | None, options: dict[str, Any]
-) -> Model:
-    model = demo_character() if file is None else load(file, **options)
-    if motion is None:
-        if mapping:
-            raise ValueError("--mapping goes with --motion")
-        return model
-    source, names = load(motion, **options), _read_mapping(mapping) if mapping else None
-    with about(motion):
-        return retarget(source, model, names)
-
-
-def _read_mapping(path: Path) -> dict[str, str]:
-    with about(path):
-        names = json.loads(text.decode(path.read_bytes(), str(path)))
-        if not isinstance(names, dict) or not all(isinstance(name, str) for name in names.values()):
-            raise ValueError('expected a JSON object such as {"Hips": "pelvis"}')
-    return names
-
-
-def choose_clip(model: Model, clip: str | None, file: Path | None) -> int | None:
-    """A clip that is named "2" wins over the clip at index 2."""
-    if clip is None:
-        return 0 if model.clips else None
-    is_index = clip.isdecimal() and all(other.name != clip for other in model.clips)
-    with about(file):
-        return model.clip_index(int(clip) if is_index else clip)
 
 
 def parse_size(size: str) -> tuple[int, int]:
@@ -126,11 +96,30 @@ def about(file: Path | None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress_bar(description: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Gives the function that advances it. It shows on a terminal only."""
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    """Gives the function that advances it."""
+    with _progress() as progress:
         task = progress.add_task(description, total=total)
         yield lambda amount: progress.advance(task, amount)
+
+
+@contextlib.contextmanager
+def steps() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+    """One bar for several steps. Naming a step gives the function that says how far it has got."""
+    with _progress() as progress:
+
+        def begin(description: str) -> Callable[[int, int], None]:
+            for finished in progress.task_ids:
+                progress.remove_task(finished)
+            task = progress.add_task(escape(printable(description)), total=None)
+            return lambda done, total: progress.update(task, completed=done, total=total)
+
+        yield begin
+
+
+def _progress() -> Progress:
+    """It shows on a terminal only."""
+    console = Console(stderr=True)
+    return Progress(console=console, transient=True, disable=not console.is_terminal)
 
 
 def say(line: str) -> None:

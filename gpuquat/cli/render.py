@@ -11,9 +11,10 @@ from PIL import Image
 from gpuquat._errors import LimitError
 from gpuquat.baking.npz import Timing
 from gpuquat.cli import options
+from gpuquat.cli.opening import Reader, choose_clip
 from gpuquat.cli.options import count, say
 from gpuquat.demo.character import demo_character
-from gpuquat.render import Camera, Renderer, Style, movies
+from gpuquat.render import Camera, Renderer, Shot, Style, movies
 from gpuquat.rig import Method
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="A .png, .gif or .mp4 file.")]
@@ -44,37 +45,53 @@ def render(
     skeleton: Annotated[bool, typer.Option("--skeleton", help="Draw the bones on top.")] = False,
     wireframe: Annotated[bool, typer.Option("--wireframe", help="Outline the faces.")] = False,
     ground: Annotated[bool, typer.Option(help="Draw the ground and its shadow.")] = True,
-    azimuth: Annotated[float, _camera("Degrees round from the front (+z).")] = 35,
-    elevation: Annotated[float, _camera("Degrees above the horizon.")] = 12,
+    up: options.Up = None,
+    azimuth: Annotated[
+        float | None,
+        _camera("Degrees round from the front (+z).", show_default="35, if that shows it"),
+    ] = None,
+    elevation: Annotated[
+        float | None, _camera("Degrees above the horizon.", show_default="12")
+    ] = None,
+    follow: Annotated[
+        bool | None,
+        _camera("Travel with the subject.", "--follow/--no-follow", show_default="if it goes far"),
+    ] = None,
     fov: Annotated[float, _camera("The vertical field of view, in degrees.")] = 30,
-    zoom: Annotated[float, _camera("1 frames the whole motion; 2 is twice as large.")] = 1,
+    zoom: Annotated[float, _camera("1 frames all that is drawn; 2 is twice as large.")] = 1,
     motion: options.Motion = None,
     mapping: options.Mapping = None,
+    body: options.Body = None,
+    pin_feet: options.PinFeet = True,
     allow_outside: options.AllowOutside = False,
     limit: options.Limit = None,
     bvh_positions: options.Positions = options.BvhPositions.AUTO,
 ) -> None:
     """Draw a clip as a picture or a film, with no window."""
     movies.check_output(output)
-    options.check_distinct(output, file, motion)
     width, height = options.parse_size(size)
-    model = options.open_model(
-        file, motion, mapping, options.load_options(allow_outside, limit, bvh_positions)
-    )
-    index = options.choose_clip(model, clip, motion or file)
+    reader = Reader(allow_outside, limit, bvh_positions)
+    model = reader.open(file, motion, mapping, body, pin_feet)
+    reader.check_output(output)
+    index = choose_clip(model, clip, motion or file)
+    timing = Timing(fps, start, end) if time is None else Timing(fps, time, time)
+    frames = 1 if output.suffix.lower() == ".png" else timing.count(model, index)
     renderer = Renderer(model, size=(width, height))
-    camera = Camera.framing(
-        renderer.outline(index),
-        aspect=width / height,
+    shot = Shot(
+        renderer.animator,
+        index,
+        start=timing.start,
+        end=timing.start if frames == 1 else timing.end,
+        up=up.value if up else None,
         azimuth=azimuth,
         elevation=elevation,
         fov=fov,
-    ).zoom(zoom)
+        follow=follow,
+    )
     style = Style(method=method.value, skeleton=skeleton, wireframe=wireframe, ground=ground)
-    timing = Timing(fps, start, end) if time is None else Timing(fps, time, time)
-    frames = 1 if output.suffix.lower() == ".png" else timing.count(model, index)
 
     def draw(seconds: float) -> Image.Image:
+        camera = shot.camera(seconds, width / height).zoom(zoom)
         return Image.fromarray(renderer.render(index, seconds, camera=camera, style=style).color)
 
     _film(output, draw, timing, frames, width * height)

@@ -3,14 +3,14 @@
 import importlib
 from collections.abc import Callable
 
-from gpuquat.formats import bvh, text
+from gpuquat.formats import body, bvh, fbx, text, usd
 from gpuquat.formats.gltf import reader as gltf
 from gpuquat.formats.identify import Kind, identify
 from gpuquat.formats.limits import Limits
 from gpuquat.formats.source import BvhPositions, File, Source, opened
 from gpuquat.rig import Model
 
-__all__ = ["SUFFIXES", "Limits", "load"]
+__all__ = ["SUFFIXES", "Limits", "load", "read"]
 
 
 def _later(module: str) -> Callable[[Source], Model]:
@@ -27,9 +27,9 @@ def _bvh(s: Source) -> Model:
 _READERS: dict[Kind, Callable[[Source], Model]] = {
     "gltf": gltf.read,
     "bvh": _bvh,
-    "fbx": _later("fbx"),
-    "usd": _later("usd"),
-    "body": _later("body"),
+    "fbx": fbx.read,
+    "usd": usd.read,
+    "body": body.read,
 }
 # What such files are usually called. Only a search of a folder goes by names.
 SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma", ".bvh", ".fbx", ".usd", ".usda", ".usdc", ".usdz")
@@ -52,4 +52,8 @@ def load(
     A damaged file raises `FormatError`, and one past `limits` raises `LimitError`.
     """
     with opened(file, limits, allow_outside, bvh_positions) as source:
-        return _READERS[identify(source.data)](source)
+        return read(source)
+
+
+def read(source: Source) -> Model:
+    return _READERS[identify(source.data)](source)

@@ -1,6 +1,7 @@
 """Telling what a file is by its content, whatever its name."""
 
 import re
+from pathlib import Path
 from typing import Literal
 
 from gpuquat._errors import FormatError
@@ -52,3 +53,11 @@ def identify(data: bytes) -> Kind:
     if not head:
         raise FormatError("the file is empty")
     raise FormatError(f"this is not glTF, BVH, FBX, USD or SMPL: it starts with {data[:16]!r}")
+
+
+def is_npz(path: Path) -> bool:
+    """Whether it is for the reader of bodies. A pipe is left unread, and so is not."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(re.match(_SIGNATURES["body"], file.read(_HEAD_BYTES), re.DOTALL))

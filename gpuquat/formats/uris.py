@@ -20,6 +20,7 @@ class Files:
         self._folder = folder and Path(os.path.realpath(folder))
         self._budget = budget
         self._allow_outside = allow_outside
+        self.located: set[Path] = set()
         self.seen: dict[str, bytes | str] = {}  # Each file's bytes, or why there are none.
 
     def read(self, uri: str, where: str) -> bytes:
@@ -71,6 +72,7 @@ class Files:
                         "allow_outside=True or --allow-outside"
                     )
                 if path.is_file():
+                    self.located.add(path)
                     return path
         except (OSError, ValueError) as error:
             raise FormatError(

@@ -1,6 +1,7 @@
 """Geometry, as the file divides it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -77,3 +78,12 @@ class Mesh:
     @property
     def is_rigid(self) -> bool:
         return self.primitives[0].joints is None
+
+    @cached_property
+    def is_inside_out(self) -> bool:
+        """Whether an exporter has baked the mirror into the vertices, and left the winding."""
+        if not self.node_mirrors:
+            return False
+        triangles = [p.positions[p.indices] for p in self.primitives if p.indices.shape[1] == 3]
+        corners = np.concatenate([np.empty((0, 3, 3)), *triangles])
+        return bool(len(corners) and np.linalg.det(corners - corners.mean(axis=(0, 1))).sum() < 0)

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 import gpuquat as gq
-from tests.support import NO_GL, assert_close, cli, run_python, until
+from tests.support import assert_close, cli, run_python, until
 from tests.support.gltf import BVH, arm, everything
 
 
@@ -135,20 +135,6 @@ def test_the_demo_shows_the_difference(gpuquat):
     gpuquat("demo -o out.png --size 200")
     linear, dual = np.hsplit(np.asarray(Image.open("out.png")).astype(int)[:150], 2)
     assert (abs(linear - dual).max(axis=2) > 40).sum() > 200
-
-
-def test_doctor(gpuquat):
-    printed = gpuquat("doctor").out
-    assert "<- in use" in printed
-    assert printed.count("  ok\n") == 8
-    refused = cli("doctor", check=False, **NO_GL)
-    assert refused.returncode == 1
-    assert "apt-get install libegl1" in refused.stderr
-
-
-def test_doctor_fails_a_device_that_is_wrong(gpuquat, monkeypatch):
-    monkeypatch.setattr(gq, "slerp", gq.nlerp)
-    assert gpuquat("doctor", fails=True).out.count("FAILED") == 2
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ def euler_curves(rotations: Floats, order: str, *, least: int = 0) -> Floats:
         curves[locked, 1] += _wrapped(angles[locked, 1] - curves[locked, 1])
         left = multiply(conjugate(from_euler(order, curves[locked])), rotations[locked])
         curves[locked, 2] += _wrapped(2 * np.arctan2(left[:, "XYZ".index(order[2])], left[:, 3]))
-    return np.degrees(np.unwrap(curves, axis=0))
+    return np.asarray(np.degrees(np.unwrap(curves, axis=0)))
 
 
 def _wrapped(angles: Floats) -> Floats:

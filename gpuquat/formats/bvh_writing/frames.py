@@ -115,9 +115,10 @@ def _grid(clip: Clip, from_bvh: bool, warn: Callable[[str], None]) -> tuple[floa
         c.interpolation == "LINEAR" and len(c.times) >= span / step for c in keyed
     )
     if not is_even or (step * _HIGHEST_RATE < 1 - _ON_A_FRAME and not is_capture):
-        rate = np.clip(round(1 / float(np.median(gaps))), _USUAL_RATE, _HIGHEST_RATE)
-        step = 1 / float(rate)
-        warn(f"the keys of {clip.name!r} are not evenly spaced, and are sampled at {rate} Hz")
+        rate = min(round(1 / float(np.median(gaps))), _HIGHEST_RATE)
+        step = 1 / (rate := rate if rate >= _LOWEST_RATE else _USUAL_RATE)
+        if not _fits(keys, step):
+            warn(f"the keys of {clip.name!r} are not evenly spaced, and are sampled at {rate} Hz")
     elif not is_capture:  # Curves between sparse keys need frames of their own.
         step /= max(math.ceil(step * _LOWEST_RATE - _ON_A_FRAME), 1)
     return start, step, math.ceil(span / step - _ON_A_FRAME) + 1

@@ -70,11 +70,11 @@ def _to_turn(original: Original, skeleton: Skeleton, tops: list[int]) -> set[int
         for top in set(tops)
         if (node := original.gltf.nodes[top]).skin is None or node.children or top in nodes.joints
     }
-    for node, joint in nodes.joints.items():
+    for index, joint in nodes.joints.items():
         if skeleton.parents[joint] < 0:
-            turned = original.turn @ scaled(nodes.fixed[node], original.scale)
+            turned = original.turn @ scaled(nodes.fixed[index], original.scale)
             if not _same(turned, skeleton.offsets[joint]):
-                found.discard(tops[node])
+                found.discard(tops[index])
     return found
 
 

@@ -1,0 +1,171 @@
+"""`gpuquat export`"""
+
+import dataclasses
+import errno
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpuquat._errors import warn
+from gpuquat.cli import options
+from gpuquat.cli.opening import Reader, check_motion_options, choose_clip
+from gpuquat.cli.options import count, say
+from gpuquat.editing.clips import gather_clips, select_clips
+from gpuquat.editing.looping import close_loop
+from gpuquat.editing.mirror import mirror as mirrored
+from gpuquat.editing.reduction import reduce_keys
+from gpuquat.editing.root_motion import extract_root_motion
+from gpuquat.editing.space import reorient, rescale
+from gpuquat.editing.timing import retime, trim
+from gpuquat.formats.identify import is_npz
+from gpuquat.rig import Model, channels_of, rig_of
+from gpuquat.saving import WRITERS, choose_format, save
+
+_Y = 0.0, 1.0, 0.0
+_MOST_NAMED = 6
+
+
+def _editing(text: str, *names: str, **settings: Any) -> Any:
+    settings.setdefault("show_default", False)
+    return typer.Option(*names, help=text, rich_help_panel="Editing", **settings)
+
+
+def export(
+    file: options.File,
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            help=f"Its suffix chooses the format: {', '.join(WRITERS)}.",
+            show_default=False,
+        ),
+    ],
+    clip: Annotated[
+        list[str] | None,
+        typer.Option(help="A clip to keep, by name or index. May be repeated.", show_default="all"),
+    ] = None,
+    motion: Annotated[
+        list[Path] | None,
+        options.for_motion(help="Save this file's clips instead, retargeted. May be repeated."),
+    ] = None,
+    keep_clips: Annotated[
+        bool, options.for_motion("--keep-clips", help="Keep the model's own clips too.")
+    ] = False,
+    mapping: options.Mapping = None,
+    body: options.Body = None,
+    pin_feet: options.PinFeet = True,
+    start: Annotated[float | None, _editing("Cut what is before this time, in seconds.")] = None,
+    end: Annotated[float | None, _editing("Cut what is after this time.")] = None,
+    mirror: Annotated[bool, _editing("Swap left and right.", "--mirror")] = False,
+    loop: Annotated[bool, _editing("Ease each clip's end into its start.", "--loop")] = False,
+    in_place: Annotated[bool, _editing("Take out the travel.", "--in-place")] = False,
+    fps: Annotated[float | None, _editing("Key every channel at this rate.")] = None,
+    scale: Annotated[float | None, _editing("Multiply lengths: 0.01 takes cm to metres.")] = None,
+    up: Annotated[
+        options.Axes | None,
+        _editing("The input's up axis, which is turned to +y.", show_default="the file's"),
+    ] = None,
+    tolerance: Annotated[
+        float | None, _editing("Drop keys while nothing strays further, in the output's units.")
+    ] = None,
+    allow_outside: options.AllowOutside = False,
+    limit: options.Limit = None,
+    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+) -> None:
+    """Save a model in another format, with other files' clips, or with its clips edited."""
+    format = choose_format(output)
+    if not output.absolute().parent.is_dir():
+        raise OSError(errno.ENOENT, "there is no such folder", str(output.parent))
+    check_motion_options(motion or [], mapping, body, pin_feet)
+    _check_numbers(start, end, fps=fps, scale=scale, tolerance=tolerance)
+    if tolerance is not None and format == "bvh":
+        warn("a BVH holds every frame, so --tolerance does nothing: --fps makes it smaller")
+        tolerance = None
+
+    reader = Reader(allow_outside, limit, bvh_positions)
+    with options.steps() as step:
+        step("Reading")
+        model, sources = _read(reader, file, motion or [], body, keep_clips)
+        names = reader.mapping(mapping)
+        reader.check_output(output)
+        for done, (path, source) in enumerate(sources):
+            step(f"Retargeting {path.name}")(done, len(sources))
+            # A file's only clip takes the file's name: every one from Mixamo is "mixamo.com".
+            is_asked_for = any(own.name in (clip or []) for own in source.clips)
+            with options.about(path):
+                named = source if is_asked_for else {path.stem: source}
+                model = gather_clips(model, named, mapping=names, pin_feet=pin_feet)
+        if clip:
+            model = select_clips(model, [choose_clip(model, one, file) or 0 for one in clip])
+
+        step("Editing")
+        edits = start, end, fps, tolerance
+        if not model.clips and (mirror or loop or in_place or edits != (None,) * len(edits)):
+            raise ValueError(f"{file} has no clips to edit: give it some with --motion")
+        with options.about(file):
+            model = _stood_up(model, up, keeps_axes=format == "bvh")
+            model = model if scale is None else rescale(model, scale)
+            model = model if start is None and end is None else trim(model, start, end)
+            model = mirrored(model) if mirror else model
+            model = close_loop(model) if loop else model
+            model = extract_root_motion(model, up=rig_of(model).up or _Y) if in_place else model
+            model = model if fps is None else retime(model, fps=fps)
+            keys = _keys(model)
+            if tolerance is not None:
+                model = reduce_keys(model, tolerance, progress=step("Dropping keys"))
+        step("Writing")
+        save(model, output)
+    dropped = "" if tolerance is None else f", {_keys(model):,} of {keys:,} keys"
+    say(f"{output}: {_contents(model, format)}{dropped}, {_size(output)}")
+
+
+def _check_numbers(start: float | None, end: float | None, **positive: float | None) -> None:
+    """Before the long work, and by the flags' own names."""
+    for name, value in positive.items():
+        if value is not None and not (0 < value < math.inf or (name, value) == ("tolerance", 0)):
+            raise ValueError(f"--{name} must be positive, got {value:g}")
+    if not 0 <= (start or 0) <= (math.inf if end is None else end):
+        raise ValueError("--start must be 0 or more, and --end no less than that")
+
+
+def _read(
+    reader: Reader, file: Path, motions: Sequence[Path], body: Path | None, keep_clips: bool
+) -> tuple[Model, list[tuple[Path, Model]]]:
+    """The character, and the models whose clips are to go on it."""
+    if is_npz(file) and body is None:
+        body = file
+        if motions and is_npz(motions[0]):  # It takes the shape of the first who was captured.
+            first = reader.motion(motions[0], body)
+            return first, [(path, reader.motion(path, body)) for path in motions[1:]]
+    model = reader.load(file)
+    if motions and not keep_clips:
+        model = dataclasses.replace(model, clips=())
+    return model, [(path, reader.motion(path, body)) for path in motions]
+
+
+def _stood_up(model: Model, up: options.Axes | None, *, keeps_axes: bool) -> Model:
+    """A BVH may have any axis up, and the other formats have +y."""
+    if up is not None:
+        return reorient(model, current=up.value)
+    return model if keeps_axes or rig_of(model).up in (None, _Y) else reorient(model)
+
+
+def _keys(model: Model) -> int:
+    return sum(len(channel.times) for clip in model.clips for channel in channels_of(clip))
+
+
+def _contents(model: Model, format: str) -> str:
+    clips = model.clips[:1] if format == "bvh" else model.clips
+    parts = [] if format == "bvh" else [count(len(model.positions), "vertex", "vertices")]
+    parts += count(len(model.joint_names), "joint"), count(len(clips), "clip")
+    names = ", ".join(clip.name for clip in clips)
+    return ", ".join(parts) + (f" ({names})" if 0 < len(clips) <= _MOST_NAMED else "")
+
+
+def _size(path: Path) -> str:
+    size = path.stat().st_size
+    return f"{size / 1e6:,.1f} MB" if size >= 10**6 else f"{math.ceil(size / 1e3)} kB"
