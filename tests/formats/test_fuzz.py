@@ -1,6 +1,7 @@
 """For a long run: `GPUQUAT_FUZZ=50000 pytest tests/formats/test_fuzz.py`."""
 
 import copy
+import io
 import os
 import re
 
@@ -10,12 +11,13 @@ from hypothesis import strategies as st
 
 import gpuquat as gq
 from tests.formats.test_gltf import draco, meshopt
+from tests.support.avatars import avatar
 from tests.support.gltf import BVH, everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
 fuzzing = settings(max_examples=int(os.environ.get("GPUQUAT_FUZZ", "300")))
 
-SEEDS = [everything(), draco(), meshopt()]
+SEEDS = [everything(), draco(), meshopt(), avatar(0), avatar(1)]
 NUMBERS = st.integers(-1, 20) | st.sampled_from(
     [5120, 5121, 5123, 5125, 5126, 2**31, 2**53, 2**64, 0.5, 3e38, -3e38, 1e-45]
 )
@@ -39,7 +41,7 @@ PATCHES = st.lists(st.tuples(st.integers(0, 10**4), st.binary(min_size=1, max_si
 
 
 def survives(data):
-    """Whether it loads or not, nothing but our own errors may come of it."""
+    """Whether it loads and saves or not, nothing but our own errors may come of it."""
     try:
         model = gq.load(data)
     except (gq.FormatError, gq.LimitError) as error:
@@ -47,6 +49,13 @@ def survives(data):
     frames = gq.reference.animate(
         model, [None, *range(len(model.clips))], 0.3, method="dqs", normals=True
     )
+    for format in "glb", "bvh":
+        try:
+            gq.save(model, stream := io.BytesIO(), format=format)
+        except (ValueError, gq.LimitError) as error:
+            assert re.search("too large|too many|overflow|no joints", str(error))
+        else:
+            assert len(gq.load(stream.getvalue()).positions) in (0, len(model.positions))
     return model.faces.max(initial=-1) < frames.positions.shape[1]
 
 

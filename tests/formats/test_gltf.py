@@ -1,5 +1,6 @@
 """Files as people export them."""
 
+import json
 import struct
 import sys
 import unicodedata
@@ -11,7 +12,7 @@ import pytest
 
 import gpuquat as gq
 from tests.support import assert_close
-from tests.support.gltf import BENT_ARM, SQUARE, TRIANGLE, Gltf, arm, png
+from tests.support.gltf import BENT_ARM, SQUARE, TRIANGLE, Gltf, arm, everything, png
 
 
 def bent(model):
@@ -227,3 +228,39 @@ def test_other_files_are_told_for_what_they_are(tmp_path, content, words):
     (tmp_path / "thing.glb").write_bytes(content)
     with pytest.raises(gq.FormatError, match=rf"thing\.glb: .*{words}"):
         gq.load(tmp_path / "thing.glb")
+
+
+def test_integers_may_be_written_as_floats():
+    floats = json.dumps(json.loads(everything().json(), parse_int=float))
+    assert '"componentType": 5126.0' in floats
+    ours, truth = (
+        gq.reference.animate(model, 1, 0.5)
+        for model in (gq.load(floats.encode()), everything().load())
+    )
+    assert_close(ours.positions, truth.positions)
+    with pytest.raises(gq.FormatError, match="componentType"):
+        gq.load(floats.replace("5126.0", "5126.5").encode())
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        {"node": 1, "path": "ROTATION"},
+        {
+            "path": "pointer",
+            "extensions": {"KHR_animation_pointer": {"pointer": "/nodes/1/rotation"}},
+        },
+    ],
+)
+def test_other_spellings_of_a_channel_play(target):
+    gltf = arm()
+    gltf["animations"][0]["channels"][0]["target"] = target
+    gltf["animations"][0]["samplers"][0]["interpolation"] = "Linear"
+    assert_close(gq.reference.animate(gltf.load(), 0, 1).positions, BENT_ARM)
+
+
+def test_a_channel_that_cannot_be_played_is_named():
+    gltf = arm()
+    gltf["animations"][0]["channels"][0]["target"]["path"] = "orientation"
+    with pytest.warns(gq.GpuquatWarning, match=r"channels\[0\] animates 'orientation'"):
+        gltf.load()
