@@ -15,7 +15,6 @@ from gpuquat.formats.gltf import writer as gltf
 from gpuquat.formats.source import Target
 from gpuquat.rig.model import Model, check_model
 
-
 WRITERS: dict[str, Callable[[Model, Target], None]] = {
     "glb": gltf.write,
     "gltf": gltf.write,

@@ -1,6 +1,7 @@
 """The glTF file that a rig came from, kept so that saving can give back what we do not play."""
 
 import dataclasses
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,3 +30,10 @@ class Origin:
     def turned(self, turn: Floats) -> "Origin":
         """For a rig whose roots are all turned about the origin by this (4, 4) rotation."""
         return dataclasses.replace(self, turn=turn @ self.turn)
+
+    @property
+    def has_other_maps(self) -> bool:
+        """Whether materials have more textures than the base colour's, which only glTF keeps."""
+        return bool(
+            re.search(rb'"(normal|occlusion|emissive|metallicRoughness)Texture"', self.data)
+        )

@@ -53,7 +53,8 @@ def survives(data):
         try:
             gq.save(model, stream := io.BytesIO(), format=format)
         except (ValueError, gq.LimitError) as error:
-            assert re.search("too large|too many|overflow|no joints", str(error))
+            if not re.search("too large|too many|overflow|no joints", str(error)):
+                raise
         else:
             assert len(gq.load(stream.getvalue()).positions) in (0, len(model.positions))
     return model.faces.max(initial=-1) < frames.positions.shape[1]

@@ -11,8 +11,8 @@ from gpuquat.editing.space import rescale
 from gpuquat.rig import rig_of, with_rig
 from gpuquat.rig.origin import Origin
 from tests.support import assert_close, rigs
-from tests.support.rigs import points
 from tests.support.gltf import BVH, arm, everything
+from tests.support.rigs import points
 
 
 def without_its_file(model):
