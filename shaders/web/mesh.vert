@@ -35,13 +35,15 @@ vec4 column(int entry, int n) {
 }
 
 void main() {
-    position = rest_position;
+    // Summed apart from the position, hundreds of small moves are not each rounded to its size.
+    vec3 move = vec3(0.0);
     normal = rest_normal;
     for (int n = 0; n < morph_span.z; n++) {
         float weight = item(morph_weights, gl_InstanceID * morph_count + morph_span.y + n).x;
-        position += weight * item(morph_moves, morph_span.x + n).xyz;
+        move += weight * item(morph_moves, morph_span.x + n).xyz;
         if (morphs_turn) normal += weight * item(morph_turns, morph_span.x + n).xyz;
     }
+    position = rest_position + move;
 
     mat4 sum = mat4(0.0), heaviest = mat4(0.0);
     for (int n = 0; n < influence_count; n++) {

@@ -1,0 +1,233 @@
+"""What goes into a page, and what is refused. These need no browser."""
+
+import dataclasses
+import html
+import io
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import gpuquat as gq
+from gpuquat.render.shot import Shot
+from gpuquat.web import packing
+from tests.support import NO_GL, ROOT, assert_close, needs, run, run_python, rz
+from tests.support.gltf import TRIANGLE, arm, everything
+from tests.support.pages import camera_of, embedded, header, unpacked
+
+ROBOT = gq.demo_character(low_poly=True)
+
+
+def lasting(seconds):
+    gltf = arm()
+    gltf.clip((0, "rotation", [0, seconds], [rz(0), rz(90)]), name="Long")
+    return gltf.load()
+
+
+def test_a_file_is_whole_in_itself_and_the_same_each_time(tmp_path):
+    gq.save(ROBOT, tmp_path / "a<b>.html")
+    document = (tmp_path / "a<b>.html").read_text()
+    gq.save(ROBOT, stream := io.BytesIO(), format="html")
+    assert stream.getvalue().decode() == gq.show(ROBOT).html
+    assert document == gq.show(ROBOT).html.replace("<title>gpuquat", "<title>a&lt;b&gt;")
+    assert re.findall(r'(?:src|href)="([^"]*)"|\w+://|^import ', document, re.M) == ["data:,"]
+    assert [take["name"] for take in header(document)["takes"]] == [
+        *(clip.name for clip in ROBOT.clips),
+        "(rest pose)",
+    ]
+
+
+def test_making_a_page_needs_no_gl():
+    code = "import gpuquat as gq; print(gq.show(gq.demo_character(low_poly=True)).html[:15])"
+    assert run_python(code, PYTHONWARNINGS="error", **NO_GL) == "<!doctype html>\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "defines"),
+    [
+        ("palette", "COLOR 0"),
+        ("palette", "COLOR 1"),
+        ("mesh", "COLOR 0"),
+        ("mesh", "SHADOW 1"),
+        ("bones", "COLOR 0"),
+        ("ground", "COLOR 0"),
+    ],
+)
+def test_the_shaders_are_es_300_and_the_script_knows_their_uniforms(tmp_path, name, defines):
+    """Most are the renderer's own, so a change to that can break them."""
+    needs(shutil.which("glslangValidator"), "glslangValidator (Debian: glslang-tools)")
+    document = gq.show(arm().load()).html
+    shaders = json.loads(embedded(document, "shaders"))
+    head = "#version 300 es\n#define PASS {}\n#define DQS {}\n#define HEAT 0\n".format(
+        *defines.split()
+    )
+    paths = tmp_path / "a.vert", tmp_path / "a.frag"
+    for path, text in zip(paths, shaders["programs"][name], strict=True):
+        path.write_text(head + shaders["library"] + text)
+    report = run("glslangValidator", "-l", "-q", *paths).stdout
+    uniforms = re.findall(r"^(\w+): offset", report.split("Uniform block")[0], re.M)
+    scripts = "".join(path.read_text() for path in (ROOT / "gpuquat/web/static").glob("*.js"))
+    known = {*re.findall(r"(\w+):", scripts), *header(document)["parts"][0]["uniforms"]}
+    assert uniforms
+    assert set(uniforms) <= known
+
+
+def test_where_it_starts():
+    def start(*arguments, **options):
+        return header(gq.show(*arguments, **options).html)["start"]
+
+    model = lasting(2)
+    assert start(model) == {"take": 0, "method": "lbs", "skeleton": False}
+    assert start(model, "Long", method="dqs", skeleton=True) == {
+        "take": 1,
+        "method": "dqs",
+        "skeleton": True,
+    }
+    assert start(model, np.int64(1))["take"] == 1
+    assert start(model, None)["take"] == 2
+    assert start(dataclasses.replace(model, clips=()))["take"] == 0
+
+
+def test_frames_start_and_end_with_the_clip():
+    def sampling(model, **options):
+        take = header(gq.show(model, **options).html)["takes"][1]
+        return take["frames"], pytest.approx(take["step"])
+
+    assert sampling(lasting(0.1)) == (7, 1 / 60)
+    assert sampling(lasting(0.25), fps=10) == (4, 0.25 / 3)
+    assert sampling(lasting(700)) == (21_001, 1 / 30)
+
+
+def test_frames_keep_the_method_that_made_them(gpu):
+    for method in "lbs", "dqs":
+        frames = gq.Animator(ROBOT, device=gpu).evaluate("Twist", [0, 0.5, 1], method=method)
+        assert header(gq.show(ROBOT, frames).html)["start"]["method"] == method
+    moved = dataclasses.replace(frames, positions=np.asarray(frames.positions) + 0.01)
+    with pytest.warns(gq.GpuquatWarning, match="do not follow from their joints"):
+        gq.show(ROBOT, moved)
+
+
+def test_frames_with_no_answer_do_not_move_the_camera():
+    def fits(times):
+        frames = gq.reference.animate(ROBOT, 0, times)
+        return header(gq.show(ROBOT, frames).html)["takes"][0]["shot"]["fits"]
+
+    assert fits([0.2, np.nan, 0.2]) == fits([0.2] * 3)
+    assert all(fit["distance"] > 0 for fit in fits([np.nan]))
+
+
+@pytest.mark.parametrize("travels", [False, True])
+def test_the_camera_is_the_renderers(travels):
+    model = gq.select_clips(ROBOT, "Walk")
+    if travels:
+        times = np.linspace(0, 8, 81)
+        pose = gq.reference.Animator(model).sample([gq.Layer(0, times, loop=True)])
+        pose.translations[:, 0, 2] += 2 * times
+        model = gq.select_clips(model.with_clip("Far", times, pose), "Far")
+    document, shot = gq.show(model).html, Shot(gq.reference.Animator(model), 0)
+    for frame in 0, 60:
+        ours, theirs = camera_of(document, 0, frame, 1.3), shot.camera(frame / 60, 1.3)
+        assert_close(
+            [*ours.eye, *ours.target], [*theirs.eye, *theirs.target], 0.01 * theirs.distance
+        )
+    assert (ours.target[2] > 1.5) == travels
+    assert_close(header(document)["takes"][0]["shot"]["floor"], shot.floor, 0.005)
+
+
+def test_it_stands_up_as_the_model_says():
+    def up(model, **options):
+        return header(gq.show(model, **options).html)["takes"][0]["shot"]["level"][1]
+
+    model = arm().load()
+    assert_close(up(model), (0, 1, 0))
+    assert_close(up(gq.reorient(model, "z")), (0, 0, 1))
+    assert_close(up(model, up="-x"), (-1, 0, 0))
+
+
+def test_morphs_that_no_frame_uses_take_no_room():
+    gltf = arm()
+    targets = [{"POSITION": gltf.accessor(TRIANGLE * n)} for n in (1, 2, 3)]
+    gltf.node(mesh=gltf.mesh(targets=targets), weights=[0, 0.5, 0])
+    packed = header(gq.show(gltf.load()).html)
+    # One target, which leaves the corner at the origin where it is.
+    assert (packed["counts"]["morph"], packed["arrays"]["morphMoves"][1]) == (1, 2 * 12)
+
+
+def test_too_much_is_refused_before_it_is_sampled(tmp_path):
+    (tmp_path / "a.html").write_text("what was there")
+    for seconds in 10**5, 1e30:
+        with pytest.raises(gq.LimitError, match=r"holds 100 MiB.*\(motion [\d,.]+\).*--clip"):
+            gq.save(lasting(seconds), tmp_path / "a.html")
+    assert (tmp_path / "a.html").read_text() == "what was there"
+    many = gq.Frames(joint_transforms=np.broadcast_to(np.eye(4, dtype="f4"), (10**6, 2, 4, 4)))
+    with pytest.raises(gq.LimitError, match="100 MiB"):
+        gq.show(arm().load(), many)
+
+
+def test_the_limit_covers_all_that_a_page_holds(monkeypatch):
+    model = everything().load()
+    arrays = len(unpacked(gq.show(model).html)[0])
+    monkeypatch.setattr(packing, "MOST_BYTES", int(0.98 * arrays))
+    with pytest.raises(gq.LimitError):
+        gq.show(model)
+    monkeypatch.setattr(packing, "MOST_BYTES", int(1.02 * arrays))
+    gq.show(model)
+
+
+@pytest.mark.parametrize(
+    ("clip", "options", "error", "words"),
+    [
+        ("Jog", {}, ValueError, "the clips are 0 'Bend'"),
+        (gq.Pose(), {}, TypeError, "Animator.pose"),
+        ([], {}, TypeError, "list of Frames"),
+        (gq.Frames(joint_transforms=np.ones((5, 3, 4, 4))), {}, ValueError, r"\(N, 2, 4, 4\)"),
+        (gq.Frames(joint_transforms=np.ones((0, 2, 4, 4))), {}, ValueError, "shape"),
+        (
+            [gq.Frames(joint_transforms=np.ones((n, 2, 4, 4))) for n in (1, 2)],
+            {},
+            ValueError,
+            "as many",
+        ),
+        (0, {"method": "linear"}, ValueError, "'lbs' or 'dqs'"),
+        (0, {"fps": 0}, ValueError, "fps"),
+        (0, {"up": "w"}, ValueError, "'-z'"),
+        (0, {"height": -1}, ValueError, "height"),
+    ],
+)
+def test_bad_arguments(clip, options, error, words):
+    with pytest.raises(error, match=words):
+        gq.show(arm().load(), clip, **options)
+
+
+def test_a_notebook_shows_each_page_once_and_in_order(tmp_path):
+    code = """
+        import re
+        from IPython.core.interactiveshell import InteractiveShell
+        import gpuquat as gq
+        from tests.support.gltf import arm
+
+        def note(data, *_, **__):
+            print(re.search(r"height: (\\d+)px; border", data["text/html"])[1], end=" ")
+
+        shell = InteractiveShell.instance()
+        shell.display_formatter.active_types = ["text/plain", "text/html"]
+        shell.display_pub.publish = shell.displayhook.write_format_data = note
+        shell.displayhook.write_output_prompt = lambda: None
+        shell.user_ns["show"] = lambda height: gq.show(arm().load(), height=height)
+        cells = "show(1); show(2)", "for n in 3, 4: show(n)", "display(show(5))"
+        for cell in *cells, "show(6).save(PATH)":
+            shell.run_cell(cell).raise_error()
+    """.replace("PATH", repr(str(tmp_path / "a.html")))
+    printed = run_python(code, IPYTHONDIR=str(tmp_path), cwd=ROOT)
+    assert printed.split() == ["1", "2", "3", "4", "5"]
+    assert (tmp_path / "a.html").read_text() == gq.show(arm().load()).html
+
+
+def test_in_a_notebook_it_is_the_same_page_in_a_frame():
+    page = gq.show(arm().load())
+    framed = re.fullmatch(
+        r'<iframe [^>]*sandbox="allow-scripts"[^>]*srcdoc="([^"]*)"></iframe>', page._repr_html_()
+    )
+    assert html.unescape(framed[1]) == page.html
