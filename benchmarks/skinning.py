@@ -1,9 +1,10 @@
-"""Skinning and posing against UsdSkel, a Numba loop and three.js."""
+"""Skinning and posing against the last release, UsdSkel, a Numba loop and three.js."""
 
 import json
 import re
+import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,30 @@ from pxr import Gf, UsdSkel, Vt
 
 import gpuquat as gq
 from benchmarks import loops
+from benchmarks.release import NAME, release
 from benchmarks.timing import Contender, Row, race, resident
-from gpuquat import gl
-from gpuquat.animation import tiles
-from gpuquat.animation.tables import uploaded
+
+FRAMES, ROUNDS = 256, 9
+# Where each is in GPUQUAT_TEST_DATA.
+REAL_RIGS = {
+    "Sintel": "rigs/Sintel.glb",
+    "Mannequiny": "rigs/Mannequiny.glb",
+    "KayKitKnight": "more/rigs/KayKitKnight.glb",
+    "QuaterniusMannequin": "more/rigs/QuaterniusMannequin.gltf",
+}
+
+
+def rows(device: gq.Device, characters: Mapping[str, Path]) -> Iterator[Row]:
+    """The crowd is of the second character, or of the only one."""
+    with release().Device(device.index, stage=device.stage) as old:
+        for name, path in characters.items():
+            yield from whole_clip(device, old, name, path)
+        for method in "lbs", "dqs":
+            yield from own_rig(device, old, method)
+    if shutil.which("node") and (Path(__file__).parent / "threejs" / "node_modules").is_dir():
+        yield from crowd(device, *[*characters.items()][:2][-1])
+    else:
+        print("(The crowd is left out: it needs Node, and npm install in benchmarks/threejs.)")
 
 
 def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
@@ -32,9 +53,7 @@ def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
     )
 
 
-def _usd(
-    points: Any, joints: Any, weights: Any, transforms: Any, method: str, serial: bool = False
-) -> Contender:
+def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -> Contender:
     """It skins in place, so fresh copies of the points are made before the clock starts."""
     token = UsdSkel.Tokens.dualQuaternion if method == "dqs" else UsdSkel.Tokens.classicLinear
     poses = [Vt.Matrix4dArray.FromNumpy(np.ascontiguousarray(pose.mT, "f8")) for pose in transforms]
@@ -50,97 +69,78 @@ def _usd(
 
     def run() -> list[Any]:
         for pose, frame in zip(poses, frames, strict=True):
-            UsdSkel.SkinPoints(token, Gf.Matrix4d(1), pose, *influences, frame, serial)
+            UsdSkel.SkinPoints(token, Gf.Matrix4d(1), pose, *influences, frame, False)  # All cores.
         return frames
 
     return Contender(run, lambda skinned: np.stack([*map(np.asarray, skinned)]), prepare)
 
 
-def own_rig(device: gq.Device, method: Any, target: float) -> Iterator[Row]:
+def own_rig(device: gq.Device, old: Any, method: Any) -> Iterator[Row]:
     rig = random_rig(16_384, 128)
-    there = device.array(rig[0]), *rig[1:3], device.array(rig[3])
+    mesh = gq.SkinnedMesh(*rig[:3], device=device)
     times = race(
         {
-            "NumPy in and out": Contender(lambda: gq.skin(*rig, method=method, device=device)),
-            "resident": resident(device, lambda: gq.skin(*there, method=method)),
+            "`skin`": Contender(lambda: gq.skin(*rig, method=method, device=device)),
+            "`SkinnedMesh`": Contender(lambda: mesh.skin(rig[3], method=method)),
+            NAME: Contender(lambda: release().skin(*rig, method=method, device=old)),
             "UsdSkel": _usd(rig[0], rig[1], rig[2], rig[3], method),
-            "serial": _usd(rig[0], rig[1], rig[2], rig[3], method, serial=True),
-        }
+        },
+        rounds=ROUNDS,
     )
-    for way, aim in ("NumPy in and out", target), ("resident", None):
-        yield Row(f"`skin`, {method}, {way}", times[way], "UsdSkel", times["UsdSkel"], aim)
-    work, peer = f"`skin`, {method}, NumPy in and out", "UsdSkel on one thread, its default"
-    yield Row(work, times["NumPy in and out"], peer, times["serial"])
+    for way, peer in ("`skin`", NAME), ("`SkinnedMesh`", NAME), ("`SkinnedMesh`", "UsdSkel"):
+        yield Row(f"random joints, {way}, {method}", times[way], peer, times[peer])
 
 
-def own_rig_limit(device: gq.Device) -> Row:
-    points, joints, weights, transforms = random_rig(16_384, 128)
-    text = Path(__file__).with_name("skin_limit.glsl").read_text()
-    shader = gl.Shader("limit", generated=(("limit", text),), light=True).where(
-        TILE_TURNS=tiles.TURNS
-    )
-    tables = {
-        "rest_positions": points,
-        "influences": joints,
-        "weights": weights,
-        "palette": transforms[..., :3, :],
-    }
-    inputs, out = uploaded(device, tables), gl.empty(device, (128, *points.shape))
-
-    def move() -> None:
-        gl.run(
-            device,
-            shader,
-            out.size // 3,
-            inputs,
-            {"positions": out},
-            tiles.group(len(points)),
-            vertex_count=len(points),
-            entry_count=transforms.shape[1],
-        )
-
-    ours = resident(device, lambda: gq.skin(points, joints, weights, transforms, out=out), None)
-    times = race({"ours": ours, "limit": resident(device, move, None)})
-    return Row("`skin`, lbs, resident", times["ours"], "its limit", times["limit"], at_most=True)
-
-
-def whole_clip(device: gq.Device, name: str, model: gq.Model) -> Iterator[Row]:
-    """We sample, pose, morph and skin. The peers get finished palettes, and no morphs."""
-    animator, clock = (
-        gq.Animator(model, device=device),
-        np.linspace(0, model.clips[0].duration, 256),
-    )
+def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[Row]:
+    """We sample, pose, morph and skin. UsdSkel and Numba get finished palettes, and no morphs."""
+    model, old_model = gq.load(path), release().load(path)
+    animator, before = gq.Animator(model, device=device), release().Animator(old_model, device=old)
+    clock = np.linspace(0, model.clips[0].duration, FRAMES)
     frames = animator.evaluate(0, clock)
     palettes = animator.palette(frames.joint_transforms).numpy()
-    morphing = (
-        frames.positions.numpy()
-        - animator.skin(frames.joint_transforms, 0 * model.morph_weights).positions.numpy()
-    )
+    still = animator.skin(frames.joint_transforms, 0 * model.morph_weights)
+    morphing = np.asarray(frames.positions) - np.asarray(still.positions)
     rig = model.positions.copy(), model.influences.copy(), model.weights.copy()
-    square = np.concatenate(
-        [palettes, np.broadcast_to([0, 0, 0, 1], (*palettes.shape[:2], 1, 4))], axis=2
-    )
-    out = np.empty_like(morphing)
+    square = np.zeros((*palettes.shape[:2], 4, 4), np.float32)
+    square[..., :3, :], square[..., 3, 3] = palettes, 1
+    mesh, out = gq.SkinnedMesh(*rig, device=device), np.empty_like(morphing)
 
-    def unmorphed(frames: gq.Frames) -> Any:
+    def unmorphed(frames: Any) -> Any:
         return np.asarray(frames.positions) - morphing
 
     times = race(
         {
-            "NumPy out": Contender(lambda: gq.animate(model, 0, clock, device=device), unmorphed),
             "resident": resident(device, lambda: animator.evaluate(0, clock), unmorphed),
+            NAME: resident(old, lambda: before.evaluate(0, clock), unmorphed),
+            "dqs": resident(device, lambda: animator.evaluate(0, clock, method="dqs"), None),
+            "normals": resident(device, lambda: animator.evaluate(0, clock, normals=True), None),
+            "NumPy out": Contender(lambda: gq.animate(model, 0, clock, device=device), unmorphed),
             "UsdSkel": _usd(*rig, square, "lbs"),
+            "`SkinnedMesh`": Contender(lambda: mesh.skin(square, out=out)),
             "Numba": Contender(lambda: loops.skin(*rig, palettes, out)),
-        }
+        },
+        rounds=ROUNDS,
     )
-    for way, peer, target in ("NumPy out", "UsdSkel", 2), ("resident", "Numba", 0.6):
-        yield Row(
-            f"{name}, clip to vertices, {way}",
-            times[way],
-            f"{peer}, skinning alone",
-            times[peer],
-            target,
-        )
+    for way, peer, target in (
+        ("resident", NAME, 1.8),
+        ("NumPy out", "UsdSkel", 2),
+        ("resident", "Numba", 1),
+    ):
+        yield Row(f"{name}, clip to vertices, {way}", times[way], peer, times[peer], target)
+    yield Row(
+        f"{name}, `SkinnedMesh`, output given", times["`SkinnedMesh`"], "Numba", times["Numba"]
+    )
+    for way, most in ("dqs", 1.5), ("normals", 2):
+        yield Row(f"{name}, {way}", times[way], "lbs, positions", times["resident"], most, True)
+
+    times = race(
+        {
+            "resident": resident(device, lambda: animator.evaluate(0, 0.3).positions),
+            NAME: resident(old, lambda: before.evaluate(0, 0.3).positions),
+        },
+        repeat=5,
+    )
+    yield Row(f"{name}, one frame", times["resident"], NAME, times[NAME], 1)
 
 
 def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
@@ -184,5 +184,5 @@ def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
             times[way],
             "three.js",
             times["three.js"],
-            5,
+            8,
         )

@@ -8,6 +8,7 @@ import pytest
 
 import gpuquat as gq
 from tests.support import assert_close
+from tests.support.kernels import force_bundles
 
 
 def expected(kind):
@@ -115,13 +116,10 @@ def test_a_hand_with_a_baked_mirror_shows_its_outside(gpu, shared):
     assert_close(picture.depth[picture.mask].min(), -nearest - camera.view_matrix()[2, 3], 2e-3)
 
 
-@pytest.mark.parametrize("kernel", ["bundles", "tiles"])
 @pytest.mark.parametrize("name", expected("rigs"))
-def test_positions_among_many_frames(gpu, shared, name, kernel, monkeypatch):
+def test_positions_among_many_frames(gpu, shared, name, monkeypatch):
     """Which takes a kernel for many poses, wherever that pays."""
-    for each in "bundles", "tiles":
-        fewest = 1 if each == kernel else np.inf
-        monkeypatch.setattr(f"gpuquat.animation.{each}._FEWEST_ROWS", fewest)
+    force_bundles(monkeypatch)
     model, clips, known = open_rig(shared, name)
     positions = gq.animate(model, clips * 32, np.tile(known["time"], 32), device=gpu).positions
     assert_close(

@@ -1,118 +1,135 @@
-"""A faster way to many linear blend positions on a software renderer: eight vertices at a time."""
+"""Running `kernels/skin_bundles.glsl`, which skins many poses on a software renderer."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+import functools
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat import gl
-from gpuquat._arrays import Ints
-from gpuquat.animation.tables import Tables
-from gpuquat.gl import Array, Device, Group, Shader, can_run
-from gpuquat.rig.surface import Part
+from gpuquat._arrays import Ints, contiguous
+from gpuquat.animation.binding import BUNDLE, Binding, members_of
+from gpuquat.animation.tables import Place
+from gpuquat.gl import Array, Device, Group, Shader
+from gpuquat.gl.traits import MAX_ITERATIONS
+from gpuquat.gl.wide import stores_wide
+from gpuquat.rig.mesh import Singles
 
-_SIZE = 8
-# Laying out and compiling would not be repaid by fewer skinned vertices than this, or poses.
-_FEWEST_ROWS, _FEWEST_POSES = 2**19, 32
-# A joint costs a bundle about what three influences cost single vertices.
-_JOINTS_AN_INFLUENCE = 3
-_SAMPLED_BUNDLES = 64
-# Bundles are reordered only within this many vertices, whose output fits a first-level cache.
-_WINDOW = 2048
-
-
-def would_pay(device: Device, poses: int, influences: Ints) -> bool:
-    """It takes a compute shader, and was measured on llvmpipe alone."""
-    vertices, width = influences.shape
-    if not device.is_software or vertices < _SIZE:
-        return False
-    if poses < _FEWEST_POSES or poses * vertices < _FEWEST_ROWS:
-        return False
-    members = _members(vertices)
-    if not can_run(device, Group(vertices, len(members)), 3):
-        return False
-    sample = members[:: len(members) // _SAMPLED_BUNDLES + 1]
-    return bool(_joint_counts(influences, sample).mean() <= _JOINTS_AN_INFLUENCE * width)
+# A strip computes one bundle that it does not store.
+_LONGEST_STRIP = 128
+# With no more terms and morphs than this to a bundle, a strip of several ends in time.
+_MOST_ITERATIONS = MAX_ITERATIONS // 6
+# A product of four numbers below this does not overflow: an entry, two weights and a move.
+_TAME = 1e9
+# How far rounding to float32 takes a rotation's stretch from the identity.
+_RIGID = 6e-7
+# The code for a bundle that shares no joints grows with each influence.
+_MOST_UNSHARED = 4
 
 
-def skin(
-    device: Device, inputs: dict[str, Array], counts: dict[str, int], positions: Array
-) -> None:
-    """`inputs` are the tables from `lay_out`, a palette, and any morph weights."""
-    group = Group(positions.shape[-2], len(inputs["ranges"]))
-    shader = Shader("kernels/skin_bundles.glsl").where(MORPHS="used_morphs" in inputs)
-    counts = counts | {"bundle_count": group.tasks}
-    gl.run(device, shader, positions.size // 3, inputs, {"positions": positions}, group, **counts)
+class Bundles:
+    """Its `inputs` and `uniforms` are those of `kernels/entries.glsl`."""
 
-
-def lay_out(
-    positions: NDArray[Any], influences: Ints, weights: NDArray[Any], parts: Sequence[Part] = ()
-) -> Tables:
-    members = _members(len(positions))
-    # Bundles that run together all wait for the one with the most joints, so like go with like.
-    members = members[np.lexsort([_joint_counts(influences, members), members[:, 0] // _WINDOW])]
-    vertices = members.ravel()
-    slots = np.arange(len(vertices)).repeat(influences.shape[1])
-    joint_ranges, entries, shares = _by_bundle(
-        len(members), slots, influences[vertices].ravel(), weights[vertices].reshape(-1, 1)
-    )
-    tables = {
-        "coordinates": positions[members].transpose(0, 2, 1).copy(),
-        "first_vertices": members[:, 0],
-        "used_entries": entries,
-        "used_weights": shares,
-    }
-
-    found = [*_moves(vertices, parts)]
-    if not found:
-        return tables | {"ranges": np.hstack([joint_ranges, joint_ranges])}
-    # A bundle that nothing moves gets a move of zero, so that no range is empty.
-    still = np.delete(
-        np.arange(len(members)), np.concatenate([own for own, _, _ in found]) // _SIZE
-    )
-    found.append((still * _SIZE, 0 * still, np.zeros((len(still), 3))))
-    morph_ranges, morphs, moves = _by_bundle(
-        len(members), *map(np.concatenate, zip(*found, strict=True))
-    )
-    return tables | {
-        "ranges": np.hstack([joint_ranges, morph_ranges]),
-        "used_morphs": morphs,
-        "used_moves": moves,
-    }
-
-
-def _moves(vertices: Ints, parts: Sequence[Part]) -> Iterator[tuple[Ints, Ints, NDArray[Any]]]:
-    """For each primitive with morphs: places in `vertices`, morphs, and displacements."""
-    for mesh, primitive, span in parts:
-        if (shifts := primitive.morph_positions) is not None:
-            slots = np.flatnonzero((vertices >= span.start) & (vertices < span.stop))
-            own = vertices[slots] - span.start
-            target, place = np.nonzero(np.asarray(shifts.any(axis=2))[:, own])
-            yield slots[place], mesh.morphs.start + target, shifts[target, own[place]]
-
-
-def _members(vertex_count: int) -> Ints:
-    """The last bundle overlaps the one before, so that it too is full."""
-    return np.minimum(np.arange(0, vertex_count, _SIZE), vertex_count - _SIZE)[:, None] + np.arange(
-        _SIZE
-    )
-
-
-def _joint_counts(influences: Ints, members: Ints) -> Ints:
-    listed = np.sort(influences[members].reshape(len(members), -1))
-    return np.asarray(1 + (np.diff(listed) != 0).sum(axis=1))
-
-
-def _by_bundle(
-    bundles: int, slots: Ints, keys: Ints, values: NDArray[Any]
-) -> tuple[Ints, Ints, NDArray[Any]]:
-    """Each bundle's range of distinct keys; those keys; and `values` for each, by vertex."""
-    pairs, rows = np.unique(slots // _SIZE << 32 | keys, return_inverse=True)
-    table = np.zeros((len(pairs), values.shape[1], _SIZE), np.float32)
-    for n, column in enumerate(values.T):
-        table[:, n] = np.bincount(rows * _SIZE + slots % _SIZE, column, len(pairs) * _SIZE).reshape(
-            -1, _SIZE
+    def __init__(self, device: Device, binding: Binding, place: Place) -> None:
+        self._device, self._binding = device, binding
+        self._members = functools.cache(lambda: members_of(len(binding.weights)))
+        self._influences = functools.cache(
+            lambda: place(binding.terms.tables if binding.is_coherent else binding.by_vertex.tables)
         )
-    edges = np.searchsorted(pairs >> 32, np.arange(bundles + 1)).astype(np.int32)
-    return np.stack([edges[:-1], edges[1:]], axis=1), (pairs & 0xFFFFFFFF).astype(np.int32), table
+        self._moves = functools.cache(lambda: place(binding.moves.tables))
+
+    def admit(self, inputs: Mapping[str, Array]) -> dict[str, Singles] | None:
+        """Copies of the inputs for `run`, or None if the kernel cannot take them.
+
+        A software renderer's arrays are in the host's memory, so looking at them costs little.
+        """
+        vertices, width = self._binding.weights.shape
+        if vertices < BUNDLE or not gl.can_run(self._device, self._group(2, _LONGEST_STRIP), 3):
+            return None
+        if BUNDLE * width + inputs["morph_weights"].shape[1] > _MOST_ITERATIONS:
+            return None
+        if width > _MOST_UNSHARED and not self._binding.is_coherent:
+            return None
+        # Rest positions for each instance are as large as the result, and as tame as the palette.
+        small = {n: a for n, a in inputs.items() if n != "rest_positions" or a.ndim == 2}
+        copies = {name: contiguous(np.asarray(array), np.float32) for name, array in small.items()}
+        return copies if all(map(_is_tame, [self._binding.weights, *copies.values()])) else None
+
+    def run(
+        self,
+        inputs: Mapping[str, Array],
+        copies: Mapping[str, Singles],
+        uniforms: Mapping[str, int],
+        outputs: Mapping[str, Array],
+    ) -> None:
+        shared, normals = self._binding.is_coherent, "normals" in outputs
+        dqs, corrected = copies["palette"].shape[2] == 4, "rest_positions" not in copies
+        edges, morphs, turned = self._morphs_in_use(copies["morph_weights"].any(axis=0), normals)
+        terms = self._binding.terms.edges if shared else 0 * edges
+        ranges = np.stack([terms[:-1], terms[1:], edges[:-1], edges[1:]], axis=1)
+        tables: dict[str, Array] = {**self._influences(), **morphs, "ranges": ranges}
+        for name in outputs:
+            rest = f"rest_{name}"
+            tables[f"bundle_{name}"] = (
+                copies[rest].take(self._members(), 0) if rest in copies else inputs[rest]
+            )
+        # Two poses at a time fetch the tables half as often, if their sums are small.
+        poses = 2 if shared and not dqs and not normals else 1
+        shader = Shader("kernels/skin_bundles.glsl").where(
+            POSES=poses,
+            DQS=dqs,
+            RIGID=dqs and _is_rigid(copies["palette"]),
+            NORMALS=normals,
+            SHARED=shared,
+            INFLUENCES=1 if shared else self._binding.weights.shape[1],
+            CORRECTED=corrected,
+            MORPHS=bool(morphs),
+            MORPH_NORMALS=turned,
+            WIDE=stores_wide(gl.context_of(self._device)),
+        )
+        iterations = int(np.diff(terms + edges).max()) + 2
+        length = min(_LONGEST_STRIP, MAX_ITERATIONS // iterations - 3)
+        rows, bundles = outputs["positions"].size // 3, len(ranges) - 1
+        gl.run(
+            self._device,
+            shader,
+            rows,
+            {"palette": inputs["palette"], "morph_weights": inputs["morph_weights"], **tables},
+            outputs,
+            self._group(poses, length),
+            **uniforms,
+            instance_count=rows // len(self._binding.weights),
+            bundle_count=bundles,
+            strip_count=-(-bundles // length),
+            strip_length=length,
+        )
+
+    def _group(self, poses: int, strip_length: int) -> Group:
+        lanes, vertices = gl.context_of(self._device).traits.lanes, len(self._binding.weights)
+        return Group(poses * lanes * vertices, lanes * -(-vertices // (BUNDLE * strip_length)))
+
+    def _morphs_in_use(
+        self, active: NDArray[np.bool_], normals: bool
+    ) -> tuple[Ints, Mapping[str, Array], bool]:
+        """Where each bundle's start, their tables, and whether any turns a normal."""
+        edges = np.arange(len(self._members()) + 1)
+        if not active.any():
+            return 0 * edges, {}, False
+        _, bundles, morphs, moving, turning = self._binding.moves
+        rows = np.flatnonzero(active[morphs] & (moving | (turning & normals)))
+        if not len(rows):
+            return 0 * edges, {}, False
+        edges = np.searchsorted(bundles[rows], edges)
+        rows = np.append(rows, rows[0])  # An empty range is read once too, and may be the last.
+        listed = {"bundle_morphs": np.stack([morphs[rows], rows], axis=1)}
+        return edges, self._moves() | listed, normals and bool(turning[rows].any())
+
+
+def _is_tame(values: Singles) -> bool:
+    return bool(values.min(initial=0) > -_TAME and values.max(initial=0) < _TAME)
+
+
+def _is_rigid(palette: Singles) -> bool:
+    """Whether no dual quaternion entry stretches. The first pose settles it for most that do."""
+    unstretched = np.array([[1, 1, 1, 0], [0, 0, 0, 0]], np.float32)
+    return all(abs(some[:, :, 2:] - unstretched).max() <= _RIGID for some in (palette[:1], palette))

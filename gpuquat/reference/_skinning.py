@@ -23,7 +23,7 @@ from gpuquat.reference import dual
 from gpuquat.reference._conversions import from_basis, to_matrix
 from gpuquat.reference._rotations import from_two_vectors, rotate
 from gpuquat.rig import Method
-from gpuquat.signatures.rigging import check_rigging
+from gpuquat.signatures.rigging import check_rigging, joint_count
 
 # The GPU's threshold: a singular value this much smaller than the largest is float32's rounding.
 _NEGLIGIBLE = 1e-6
@@ -114,7 +114,10 @@ def skin(
     points, matrices = floats(positions, "positions"), floats(transforms, "transforms")
     directions = None if normals is None else floats(normals, "normals")
     normals_shape = None if directions is None else directions.shape
-    rigging = check_rigging(points.shape, normals_shape, joints, weights, matrices.shape, method)
+    rigging = check_rigging(
+        points.shape, normals_shape, joints, weights, joint_count(matrices.shape)
+    )
+    rigging.result_shape(matrices.shape, method, 1 if normals is None else 2)
     entries = palette(matrices, method)
     result = deform(points, directions, rigging.influences, rigging.weights, entries, method)
     return result[0] if normals is None else result

@@ -1,6 +1,7 @@
 """The arguments of `skin`."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,35 @@ from gpuquat.rig.pose import METHODS
 
 # A vertex is one loop of a shader, which llvmpipe stops after 65,535 iterations.
 MAX_INFLUENCES = 4096
+# Without a count of joints, any index that a shader can hold may be one.
+_MOST_JOINTS = 2**31 - 1
 
 
-class Rigging(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Rigging:
+    """Tidy influences, and the checks on what poses them."""
+
     influences: Ints
     weights: Floats
-    result_shape: Shape
+
+    @cached_property
+    def _highest_joint(self) -> int:
+        return int(self.influences.max(initial=0))
+
+    def result_shape(self, transforms: Shape, method: object, results: int) -> Shape:
+        one_of("method", method, METHODS)
+        if self._highest_joint >= (count := joint_count(transforms)):
+            _refuse_strays(self.influences, self.weights, count)
+        shape = (*transforms[:-3], len(self.weights), 3)
+        check_result_size(*[shape] * results)
+        return shape
+
+
+def joint_count(transforms: Shape) -> int:
+    batch = batch_of("transforms", transforms, (4, 4))
+    if not batch or batch[-1] == 0:
+        raise ValueError(f"transforms must have shape (..., J, 4, 4), got {transforms}")
+    return batch[-1]
 
 
 def check_rigging(
@@ -33,11 +57,9 @@ def check_rigging(
     normals: Shape | None,
     joints: object,
     weights: object,
-    transforms: Shape,
-    method: object,
+    count: int = _MOST_JOINTS,
 ) -> Rigging:
-    """Check the arguments of `skin`, for both back ends."""
-    one_of("method", method, METHODS)
+    """Check a mesh on `count` joints, for both back ends."""
     if len(positions) != 2 or positions[1] != 3:
         raise ValueError(f"positions must have shape (V, 3), got {positions}")
     if normals not in (None, positions):
@@ -47,21 +69,20 @@ def check_rigging(
         raise ValueError(f"joints must have shape ({positions[0]}, K), got {indices.shape}")
     if shares.shape != indices.shape:
         raise ValueError(f"weights must have shape {indices.shape}, got {shares.shape}")
-    batch = batch_of("transforms", transforms, (4, 4))
-    if not batch or batch[-1] == 0:
-        raise ValueError(f"transforms must have shape (..., J, 4, 4), got {transforms}")
     if indices.dtype.kind == "f":
         indices = np.where(shares == 0, np.nan_to_num(indices).round(), indices)
         if (indices != indices.round()).any():
             raise ValueError("joints must be whole numbers")
-    if stray := stray_joint(indices, shares, batch[-1]):
-        raise ValueError(
-            f"vertex {stray[0]} uses joint {stray[1]}, but there are {batch[-1]} joints"
-        )
-    check_result_size((*batch[:-1], *positions), (*batch[:-1], *normals) if normals else (0,))
-    indices, shares, unbound = tidy_influences(indices, shares, batch[-1])
+    _refuse_strays(indices, shares, count)
+    indices, shares, unbound = tidy_influences(indices, shares, count)
     if unbound:
         warn(f"{unbound} vertices have no weight, and are bound to their first listed joint")
     if shares.shape[1] > MAX_INFLUENCES:
         raise LimitError(f"a vertex can have {MAX_INFLUENCES} influences, got {shares.shape[1]}")
-    return Rigging(indices, shares, (*batch[:-1], *positions))
+    return Rigging(indices, shares)
+
+
+def _refuse_strays(indices: Ints, weights: Floats, count: int) -> None:
+    if stray := stray_joint(indices, weights, count):
+        why = "which cannot be one" if count == _MOST_JOINTS else f"but there are {count} joints"
+        raise ValueError(f"vertex {stray[0]} uses joint {stray[1]}, {why}")

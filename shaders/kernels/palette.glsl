@@ -1,12 +1,18 @@
 // One palette entry. If BOUND, it is of a joint's world transform times an inverse bind matrix;
-// otherwise the caller has multiplied them.
+// otherwise the caller has multiplied them. If SHIFTED, morphs move the place where it is bound.
 
 #include "answers.glsl"
 #include "../lib/skinning.glsl"
+#include "instances.glsl"
 
 INPUT(mat4, world)
+INSTANCED(mat4, world)
 INPUT(mat4, inverse_binds)
 INDEX_INPUT(int, palette_joints)
+INPUT(float, morph_weights)
+INSTANCED(float, morph_weights)
+// For each joint, a shift for each morph.
+INPUT(vec3, joint_shifts)
 #if DQS
 OUTPUT(mat4, entries)
 #else
@@ -15,12 +21,24 @@ OUTPUT(mat3x4, entries)
 
 uniform int joint_count;
 uniform int entry_count;
+uniform int morph_count;
+
+vec3 shift_of(int instance, int joint) {
+    vec3 shift = vec3(0.0);
+    for (int morph = 0; morph < morph_count; morph++) {
+        shift += morph_weights_of(instance, morph, morph_count) * joint_shifts(joint * morph_count + morph);
+    }
+    return shift;
+}
 
 void kernel(int row) {
 #if BOUND
     int instance = quotient(row, entry_count), entry = row - instance * entry_count;
-    mat4 transform = affine(world(instance * joint_count + palette_joints(entry)));
+    mat4 transform = affine(world_of(instance, palette_joints(entry), joint_count));
     transform = finite(transform) * affine(inverse_binds(entry));
+#if SHIFTED
+    transform[3] -= transform * vec4(finite(shift_of(instance, palette_joints(entry))), 0.0);
+#endif
 #else
     mat4 transform = finite(affine(world(row)));
 #endif

@@ -10,7 +10,8 @@ OUTPUT(vec3, normals)
 
 void kernel(int row) {
     int instance = quotient(row, vertex_count);
-    Deformed vertex = deform(instance, at_rest(row - instance * vertex_count));
+    Deformed vertex = deform(instance, row - instance * vertex_count);
+    answerable = true;  // An invocation may take several rows.
     finite(vertex.position);
 #if NORMALS
     store_normals(row, answer(finite(vertex.normal)));

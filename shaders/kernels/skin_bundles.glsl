@@ -1,94 +1,168 @@
-// Linear blend positions for a bundle of eight neighbouring vertices, on a software renderer.
-// There, reading and writing cost far more than arithmetic. A bundle fetches each of its joints
-// once for all eight, and writes mostly whole vec4s. A mat2x4 here holds one number a vertex.
+// Skinning for a software renderer, where fetching and storing cost far more than arithmetic.
+//
+// Eight neighbouring vertices are a bundle. If SHARED, it fetches each joint once for all of them.
+// A task takes a strip of bundles through 1 or 2 POSES, and stores their numbers eight at a time.
+// The LANES that run together take the same strip in different poses, so none waits for another.
+// The loops test at their ends: llvmpipe runs the body of any other once more, masked.
+// All inputs must be finite, as a vertex weighs its neighbours' joints and morphs by zero.
 
-#include "answers.glsl"
-#include "instances.glsl"
+#include "deform.glsl"
+#include "wide.glsl"
 
-// Where each bundle starts, and its x, y and z.
-INDEX_INPUT(int, first_vertices)
-INPUT(mat2x4, coordinates)
-// For each bundle, a range of the joints it uses and one of the morph targets that move it.
+// After the bundles of the mesh comes one of its last eight vertices, to lead into the next pose.
+INPUT(mat3x4, bundle_positions)
+INPUT(mat3x4, bundle_normals)
+INDEX_INPUT(ivec4, heaviest_entries)
+// A bundle has a range of terms (xy), and one of the morph targets that move it (zw).
 INDEX_INPUT(ivec4, ranges)
-INDEX_INPUT(int, used_entries)
-INPUT(mat2x4, used_weights)
-INDEX_INPUT(int, used_morphs)
-INPUT(mat2x4, used_moves)
+// A term is a palette entry, and its eight weights.
+INDEX_INPUT(int, term_entries)
+INPUT(vec4, term_weights)
+// A morph weight, and which run of eight displacements it scales.
+INDEX_INPUT(ivec2, bundle_morphs)
+INPUT(mat3x4, bundle_moves)
+INPUT(mat3x4, bundle_turns)
 
-INPUT(mat3x4, palette)
-INPUT(float, morph_weights)
-INSTANCED(mat3x4, palette)
-INSTANCED(float, morph_weights)
-
+uniform int instance_count;
 uniform int bundle_count;
-uniform int vertex_count;
-uniform int entry_count;
-uniform int morph_count;
+uniform int strip_count;
+uniform int strip_length;
 
-// OUTPUT stores one row. This is the same buffer, seen two ways.
-layout(std430) writeonly buffer positions_block { float floats[]; };
-layout(std430) writeonly buffer positions_alias { vec4 quads[]; };
+// What is worked on: vertex n % 8 in poses[n / 8]. The compiler merges fetches that are repeated.
+#define EACH_SLOT for (int n = 0; n < 8 * POSES; n++)
+int poses[POSES];
+vec3 positions[8 * POSES], normals[8 * POSES];
 
-// NaN in the vertices where `used` is not zero, if `spoiled`; else 0.
-mat2x4 spoil(bool spoiled, mat2x4 used) {
-    vec4 mark = vec4(spoiled ? gq_nan() : 0.0), zero = vec4(0.0);
-    return mat2x4(mix(zero, mark, notEqual(used[0], zero)), mix(zero, mark, notEqual(used[1], zero)));
+#define NUMBER(table, row) table(2 * (row) + n / 4 % 2)[n % 4]
+#define VECTOR(table, row) one_of_four(table(2 * (row) + n / 4 % 2), n % 4)
+
+vec3 one_of_four(mat3x4 m, int n) {
+    return n == 0 ? m[0].xyz : n == 1 ? vec3(m[0].w, m[1].xy) : n == 2 ? vec3(m[1].zw, m[2].x) : m[2].yzw;
 }
 
-// Four floats that start `shift` places into `a`, and run on into `b`.
-vec4 shifted(vec4 a, vec4 b, int shift) {
-    return shift == 0 ? a : shift == 1 ? vec4(a.yzw, b.x) : shift == 2 ? vec4(a.zw, b.xy) : vec4(a.w, b.xyz);
+void morph(ivec2 range) {
+    do {
+        ivec2 move = bundle_morphs(range.x);
+        EACH_SLOT {
+            float weight = morph_weights_of(poses[n / 8], move.x, morph_count) * float(range.x < range.y);
+            positions[n] += weight * VECTOR(bundle_moves, move.y);
+#if MORPH_NORMALS
+            normals[n] += weight * VECTOR(bundle_turns, move.y);
+#endif
+        }
+    } while (++range.x < range.y);
 }
 
-// Interleaves four vertices, and makes all of a vertex NaN if any of it is not finite.
-mat3x4 interleaved(vec4 x, vec4 y, vec4 z) {
-    bvec4 spoiled = equal(floatBitsToUint(abs(x) + abs(y) + abs(z)) & 0x7F800000u, uvec4(0x7F800000u));
-    x = mix(x, vec4(gq_nan()), spoiled);
-    y = mix(y, vec4(gq_nan()), spoiled);
-    z = mix(z, vec4(gq_nan()), spoiled);
-    return mat3x4(x.x, y.x, z.x, x.y, y.y, z.y, x.z, y.z, z.z, x.w, y.w, z.w);
+void skin(int bundle, ivec2 range) {
+    // The compiler keeps only the sums that are used. Those of positions are a quarter the size.
+    Entry sums[8 * POSES];
+    vec3 moved[8 * POSES];
+#if SHARED
+    Entry heaviest[8 * POSES];
+    EACH_SLOT {
+        sums[n] = Entry(0.0);
+        moved[n] = vec3(0.0);
+        heaviest[n] = entry_of(poses[n / 8], NUMBER(heaviest_entries, bundle));
+    }
+    do {
+        int index = term_entries(range.x);
+        EACH_SLOT {
+            Entry entry = entry_of(poses[n / 8], index);
+            float weight = NUMBER(term_weights, range.x);
+            sums[n] = added(sums[n], entry, weight, heaviest[n]);
+            moved[n] += weight * position_by(entry, positions[n]);
+        }
+    } while (++range.x < range.y);
+#else
+    int first = bundle == bundle_count ? vertex_count - 8 : 8 * bundle;
+    EACH_SLOT sums[n] = blend_entries(poses[n / 8], min(first + n % 8, vertex_count - 1));
+#endif
+    EACH_SLOT {
+#if RIGID
+        sums[n] = mat4(sums[n][0], sums[n][1], vec4(1.0), vec4(0.0));
+#endif
+        positions[n] = SHARED == 1 && DQS + NORMALS == 0 ? moved[n] : position_by(sums[n], positions[n]);
+        normals[n] = normal_by(sums[n], normals[n]);
+    }
 }
 
-// 24 floats from anywhere are five whole vec4s, and four floats left over at the two ends.
-void store_run(int start, mat3x4 a, mat3x4 b) {
-    int head = -start & 3, quad = (start + head) >> 2;
-    quads[quad] = shifted(a[0], a[1], head);
-    quads[quad + 1] = shifted(a[1], a[2], head);
-    quads[quad + 2] = shifted(a[2], b[0], head);
-    quads[quad + 3] = shifted(b[0], b[1], head);
-    quads[quad + 4] = shifted(b[1], b[2], head);
-    for (int n = 0; n < 4; n++) floats[start + (n < head ? n : 20 + n)] = n < head ? a[0][n] : b[2][n];
+// A pose starts `lag` numbers past a multiple of eight. So the stores for a bundle begin with the
+// last `lag` numbers of the bundle before, which are the end of `carry`, and stop short of its own.
+void line_up(vec3 values[8 * POSES], int pose, int lag, inout mat2x4 carry, out vec4 quads[6]) {
+    vec4 run[8];
+    run[0] = carry[0];
+    run[1] = carry[1];
+    for (int n = 0; n < 24; n++) run[2 + n / 4][n % 4] = values[8 * pose + n / 3][n % 3];
+    carry = mat2x4(run[6], run[7]);
+    for (int n = 7; n > 0; n--) run[n] = (lag & 4) != 0 ? run[n - 1] : run[n];
+    for (int n = 7; n > 0; n--) run[n] = (lag & 2) != 0 ? vec4(run[n - 1].zw, run[n].xy) : run[n];
+    for (int n = 2; n < 8; n++) quads[n - 2] = (lag & 1) != 0 ? vec4(run[n - 1].w, run[n].xyz) : run[n];
 }
+
+// OUTPUT stores one row. This is one buffer, seen as eights and as floats.
+#define STREAM(name) \
+    layout(std430) writeonly buffer name##_block { Eight name##_eights[]; }; \
+    layout(std430) writeonly buffer name##_alias { float name##_floats[]; }; \
+    mat2x4 name##_carry[POSES]; \
+    void store_##name(int pose, int lag, int at, int room) { \
+        vec4 quads[6]; \
+        line_up(name, pose, lag, name##_carry[pose], quads); \
+        for (int n = 0; n < 3; n++) { \
+            if (n < room) name##_eights[at + n] = eight(quads[2 * n], quads[2 * n + 1]); \
+        } \
+    } \
+    void store_left_over_##name(int pose, int end, int n) { \
+        mat2x4 last = pose == 0 ? name##_carry[0] : name##_carry[POSES - 1]; \
+        name##_floats[end + n - 8] = (n < 4 ? last[0] : last[1])[n & 3]; \
+    }
+
+STREAM(positions)
+#if NORMALS
+STREAM(normals)
+#endif
 
 void kernel(int task) {
-    int instance = quotient(task, bundle_count), bundle = task - instance * bundle_count;
-    mat2x4 x = coordinates(3 * bundle), y = coordinates(3 * bundle + 1), z = coordinates(3 * bundle + 2);
-    // No range is empty: llvmpipe runs the body of a loop that tests at its top once more, masked.
-    ivec4 range = ranges(bundle);
-#if MORPHS
-    do {
-        float weight = morph_weights_of(instance, used_morphs(range.z), morph_count);
-        bool spoiled = !gq_is_finite(vec4(weight));
-        weight = spoiled ? 0.0 : weight;
-        mat2x4 dx = used_moves(3 * range.z), dy = used_moves(3 * range.z + 1), dz = used_moves(3 * range.z + 2);
-        mat2x4 moved = matrixCompMult(dx, dx) + matrixCompMult(dy, dy) + matrixCompMult(dz, dz);
-        x += weight * dx + spoil(spoiled, moved);
-        y += weight * dy;
-        z += weight * dz;
-    } while (++range.z < range.w);
-#endif
-    mat2x4 sum_x = mat2x4(0.0), sum_y = sum_x, sum_z = sum_x;
-    do {
-        mat3x4 m = palette_of(instance, used_entries(range.x), entry_count);
-        mat2x4 weights = used_weights(range.x);
-        // Zero times NaN would spoil the neighbours that this joint does not move.
-        bool spoiled = !gq_is_finite(m[0].xxxx);
-        m = spoiled ? mat3x4(0.0) : m;
-        sum_x += matrixCompMult(weights, m[0].x * x + m[0].y * y + m[0].z * z + m[0].w) + spoil(spoiled, weights);
-        sum_y += matrixCompMult(weights, m[1].x * x + m[1].y * y + m[1].z * z + m[1].w);
-        sum_z += matrixCompMult(weights, m[2].x * x + m[2].y * y + m[2].z * z + m[2].w);
-    } while (++range.x < range.y);
+    int group = quotient(task / LANES, strip_count), strip = task / LANES - group * strip_count;
+    int instance = POSES * group * LANES + (task & (LANES - 1));
+    int start = 3 * (instance * vertex_count - first_row), lag = start & 7;
 
-    int row = instance * vertex_count + first_vertices(bundle);
-    store_run(3 * (row - first_row), interleaved(sum_x[0], sum_y[0], sum_z[0]), interleaved(sum_x[1], sum_y[1], sum_z[1]));
+    // A strip begins a bundle early, to fill the carry. The last leaves the pose's end there.
+    bool is_last = strip == strip_count - 1;
+    int first = strip * strip_length - 1, place = first;
+    int last = instance >= instance_count ? first : is_last ? bundle_count : first + strip_length;
+    do {
+        int bundle = place < 0 ? bundle_count : place;
+        for (int pose = 0; pose < POSES; pose++) {
+            poses[pose] = clamp(instance + pose * LANES - int(place < 0), 0, instance_count - 1);
+        }
+        EACH_SLOT {
+            positions[n] = VECTOR(bundle_positions, bundle + (CORRECTED == 1 ? poses[n / 8] * (rest_stride >> 3) : 0));
+            normals[n] = VECTOR(bundle_normals, bundle);
+        }
+        ivec4 range = ranges(bundle);
+#if MORPHS
+        morph(range.zw);
+#endif
+        skin(bundle, range.xy);
+
+        for (int pose = 0; pose < POSES; pose++) {
+            int own = start + 3 * pose * LANES * vertex_count, at = (own >> 3) + 3 * place;
+            bool is_stored = place > first && instance + pose * LANES < instance_count;
+            int room = is_stored ? ((own + 3 * vertex_count) >> 3) - at : 0;
+            store_positions(pose, lag, at, room);
+#if NORMALS
+            store_normals(pose, lag, at, room);
+#endif
+        }
+    } while (++place <= last);
+
+    // The very last numbers are fewer than eight, and no pose follows to store them.
+    int behind = instance_count - 1 - instance, end = 3 * (instance_count * vertex_count - first_row);
+    bool has_end = is_last && (behind == 0 || behind == (POSES - 1) * LANES);
+    for (int n = 8 - (end & 7); has_end && n < 8; n++) {
+        store_left_over_positions(behind / LANES, end, n);
+#if NORMALS
+        store_left_over_normals(behind / LANES, end, n);
+#endif
+    }
 }

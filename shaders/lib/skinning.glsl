@@ -7,10 +7,14 @@
 
 // A normal goes by the inverse transpose. Where the matrix flattens it to nothing, it stays as it is.
 vec3 gq_transform_normal(mat3 m, vec3 normal) {
-    m *= gq_rescaler(gq_largest(m));
-    mat3 cofactors = gq_cofactors(m);
-    vec3 turned = cofactors * normal;
-    return gq_unit(dot(m[0], cofactors[0]) < 0.0 ? -turned : turned, gq_unit(normal, normal));
+    // Sizes are sums here, which cost llvmpipe a third of what maxima do.
+    const vec3 ones = vec3(1.0);
+    m *= gq_rescaler(dot(abs(m[0]) + abs(m[1]) + abs(m[2]), ones));
+    vec3 middle = cross(m[2], m[0]);
+    vec3 turned = cross(m[1], normal.x * m[2] - normal.z * m[0]) + normal.y * middle;  // By the cofactors.
+    turned = dot(abs(turned), ones) < GQ_TINY ? normal : dot(m[1], middle) < 0.0 ? -turned : turned;
+    float size = dot(abs(turned), ones);
+    return size < GQ_TINY ? turned : normalize(turned * gq_rescaler(size));
 }
 
 // Linear blend. An entry is the top three rows of the matrix.
@@ -73,8 +77,10 @@ mat3 gq_dqs_stretch(mat4 sum) {
 
 vec3 gq_dqs_position(mat4 sum, vec3 position) {
     // Both parts of the motion are quadratic in the sum, so one division normalises it.
-    vec3 stretched = gq_dqs_stretch(sum) * position;
-    return gq_dual_transform_points(mat2x4(sum), stretched) / dot(sum[0], sum[0]);
+    vec4 q = sum[0], d = sum[1];
+    vec3 p = gq_dqs_stretch(sum) * position;
+    vec3 motion = cross(q.xyz, cross(q.xyz, p) + q.w * p + d.xyz) + q.w * d.xyz - d.w * q.xyz;
+    return p + motion * (2.0 / dot(q, q));
 }
 
 vec3 gq_dqs_normal(mat4 sum, vec3 normal) {

@@ -29,7 +29,7 @@ float weight_on(int joint, int vertex) {
 }
 
 void main() {
-    Deformed vertex = deform(gl_InstanceID, at_rest(gl_VertexID));
+    Deformed vertex = deform(gl_InstanceID, gl_VertexID);
     position = vertex.position;
     normal = inside_out ? -vertex.normal : vertex.normal;
     mirrored = float(vertex.mirrored != inside_out);

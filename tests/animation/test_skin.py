@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
+from gpuquat import gl
 from gpuquat.reference import compose
-from tests.support import IDENTITY, assert_close, rx, rz
+from tests.support import IDENTITY, NO_GL, assert_close, run_python, rx, rz
 
 METHODS = pytest.mark.parametrize("method", ["lbs", "dqs"])
 ORIGIN = (0, 0, 0)
@@ -146,3 +147,52 @@ def test_bad_rigs_are_named(lib, changes, words):
             **{"positions": RING, "joints": BOTH, "weights": HALVES, "transforms": twisted(0)}
             | changes
         )
+
+
+@METHODS
+def test_a_prepared_mesh_skins_as_skin_does(device, method):
+    *arrays, transforms = random_rig(5)
+    normals = arrays[0][::-1].copy()
+    truth = gq.reference.skin(*arrays, transforms, method=method, normals=normals)
+    mesh = gq.SkinnedMesh(*arrays, normals=normals, device=device)
+    for array in *arrays, normals:
+        array[:] = 0  # It has its own copies.
+    assert_close(mesh.skin(transforms, method=method, normals=True), truth)
+    one = mesh.skin(device.array(transforms[1]), method=method)
+    assert isinstance(one, gq.GpuArray)
+    assert_close(one, truth[0][1])
+
+
+def test_a_prepared_mesh_is_not_checked_or_uploaded_again(gpu, monkeypatch):
+    *arrays, transforms = random_rig(4)
+    mesh, there = gq.SkinnedMesh(*arrays, device=gpu), gpu.array(transforms)
+    out = mesh.skin(there)
+    monkeypatch.setattr("gpuquat.signatures.rigging.stray_joint", None)
+    monkeypatch.setattr(gl.context_of(gpu).memory, "write", lambda _, host: 1 / (not host.size))
+    assert mesh.skin(there, out=out) is out
+
+
+def test_a_prepared_mesh_follows_its_resident_positions(gpu):
+    points = gpu.array(RING)
+    mesh = gq.SkinnedMesh(points, BOTH, HALVES)
+    points.write(2 * RING)
+    assert_close(mesh.skin(twisted(0)), 2 * RING)
+
+
+def test_a_prepared_mesh_refuses_what_it_cannot_do(gpu):
+    mesh = gq.SkinnedMesh(RING, BOTH + 1, HALVES, device=gpu)
+    with pytest.raises(ValueError, match="vertex 0 uses joint 2, but there are 2 joints"):
+        mesh.skin(twisted(0))
+    with pytest.raises(ValueError, match="made without normals="):
+        mesh.skin(twisted(0), normals=True)
+    with pytest.raises(ValueError, match="uses joint -1, which cannot be one"):
+        gq.SkinnedMesh(RING, -BOTH, HALVES, device=gpu)
+
+
+def test_a_prepared_mesh_without_gl():
+    code = """
+        import numpy as np, gpuquat as gq
+        mesh = gq.SkinnedMesh([[1, 0, 0]], [[0]], [[1]], normals=[[0, 1, 0]])
+        print(mesh.device, *mesh.skin([np.diag([2, -1, 1, 1])], normals=True))
+    """
+    assert run_python(code, **NO_GL) == "None [[2. 0. 0.]] [[ 0. -1.  0.]]\n"
