@@ -1,5 +1,6 @@
 """Made-up files of the SMPL family, in the shape of a person, and AMASS files to move them."""
 
+import importlib
 import io
 
 import numpy as np
@@ -100,3 +101,25 @@ def npz(arrays, save=np.savez):
     file = io.BytesIO()
     save(file, **arrays)
     return file.getvalue()
+
+
+def peer(kind, path, betas, expression=None):
+    """`body-models` on the same file, as a function of AMASS's `poses` and `trans`."""
+    options = {} if kind == "smpl" else {"flat_hand_mean": True}
+    module = importlib.import_module(f"body_models.{kind}.numpy")
+    model = getattr(module, kind.upper())(model_path=path, **options)
+    face = [np.zeros(10) if expression is None else expression] if kind == "smplx" else []
+    identity = model.prepare_identity(*map(np.float32, [betas, *face]))
+    root = "wrist_rotation" if kind == "mano" else "pelvis_rotation"
+    parts = {"smplh": [21], "smplx": [21, 24]}.get(kind, [])
+
+    def vertices(poses, trans):
+        poses = np.asarray(poses, np.float32).reshape(len(poses), -1, 3)
+        return model.forward_vertices(
+            *np.split(poses[:, 1:], parts, axis=1),
+            identity=identity,
+            global_translation=np.asarray(trans, np.float32),
+            **{root: poses[:, 0]},
+        )
+
+    return vertices
