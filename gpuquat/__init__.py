@@ -9,7 +9,7 @@ from gpuquat._errors import DeviceError, Error, FormatError, GpuquatWarning, Lim
 from gpuquat._quaternion import Quaternion
 from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator, animate
-from gpuquat.animation.skinning import skin
+from gpuquat.animation.own_rig import SkinnedMesh, skin
 from gpuquat.demo.character import demo_character
 from gpuquat.editing.clips import gather_clips, rename_clips, select_clips
 from gpuquat.editing.humanoid import match_joints
@@ -99,6 +99,7 @@ __all__ = [
     "Pose",
     "Quaternion",
     "Renderer",
+    "SkinnedMesh",
     "Style",
     "__version__",
     "align_vectors",
