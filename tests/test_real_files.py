@@ -1,28 +1,52 @@
 """Real exports, held to positions that other software computed."""
 
+import io
+import json
 import os
+import warnings
 from pathlib import Path
 
+import bvhio
 import numpy as np
 import pytest
 
 import gpuquat as gq
-from tests.support import assert_close
+from gpuquat.rig import rig_of
+from tests.support import assert_close, rigs
+from tests.support.avatars import Opened
 from tests.support.kernels import force_bundles
 
 
-def expected(kind):
-    folder = Path(os.environ.get("GPUQUAT_TEST_DATA", "none"), kind, "expected")
-    return sorted(path.stem for path in folder.glob("*.npz")) or ["absent"]
+def expected(*folders):
+    """The files that have expected values. The second set is larger, and so left to CI."""
+    root = Path(os.environ.get("GPUQUAT_TEST_DATA", "none"))
+    return [
+        pytest.param(f"{folder}/{path.stem}", marks=[pytest.mark.slow] * folder.startswith("more"))
+        for folder in folders
+        for path in sorted((root / folder / "expected").glob("*.npz"))
+    ] or ["absent"]
+
+
+ALL_RIGS = expected("rigs", "more/rigs")
+CAPTURES = [name for name in rigs.real_files() if name.endswith(".bvh")] or ["absent"]
+
+
+def locate(shared, name):
+    folder, stem = (shared / name).parent, Path(name).name
+    (path,) = (p for p in folder.glob(f"{stem}.*") if p.suffix in (".glb", ".gltf", ".bvh"))
+    return path, np.load(folder / "expected" / f"{stem}.npz")
 
 
 def open_rig(shared, name):
-    known = np.load(shared / "rigs" / "expected" / f"{name}.npz")
-    (path,) = (shared / "rigs").glob(f"{name}.gl*")
+    path, known = locate(shared, name)
     return gq.load(path), [None if clip < 0 else int(clip) for clip in known["clip"]], known
 
 
-@pytest.mark.parametrize("name", expected("rigs"))
+def frame_time_of(text):
+    return float(text.split("Frame Time:")[1].split()[0])
+
+
+@pytest.mark.parametrize("name", ALL_RIGS)
 def test_positions(lib, shared, name):
     model, clips, known = open_rig(shared, name)
     positions = lib.animate(model, clips, known["time"]).positions
@@ -41,36 +65,93 @@ def test_both_methods_and_normals_match_the_reference(device, shared, name, meth
     assert_close(ours.normals, truth.normals, 2e-5)
 
 
-@pytest.mark.parametrize("name", expected("rigs"))
-def test_saving_keeps_the_positions(gpu, shared, name, tmp_path, validate):
+@pytest.mark.parametrize("name", ALL_RIGS)
+def test_saving_keeps_the_positions_and_the_look(gpu, shared, name, tmp_path, validate):
     model, clips, known = open_rig(shared, name)
     gq.save(model, path := tmp_path / "saved.glb")
-    positions = gq.animate(gq.load(path), clips, known["time"], device=gpu).positions
+    back = gq.load(path)
+    positions = gq.animate(back, clips, known["time"], device=gpu).positions
     assert_close(positions[:, known["index"]], known["positions"], 2e-5 * known["extent"])
+    assert back.joint_names == model.joint_names
     assert validate(path) == []
 
+    data, after = locate(shared, name)[0].read_bytes(), Opened(path.read_bytes())
+    before = Opened(data) if data.startswith(b"glTF") else json.loads(data)
+    assert len(after.get("images", ())) == len(before.get("images", ()))
+    for kind in "materials", "textures", "samplers":
+        filled = [
+            {k: v for k, v in item.items() if v not in ("", {})} for item in before.get(kind, ())
+        ]
+        assert after.get(kind, []) == filled
+    for old, new in zip(before["meshes"], after["meshes"], strict=True):
+        for a, b in zip(old["primitives"], new["primitives"], strict=True):
+            assert a.get("material") == b.get("material")
+            lost = a["attributes"].keys() - b["attributes"].keys()
+            assert lost <= {"JOINTS_1", "WEIGHTS_1"}  # Where no vertex needs more than four.
 
-@pytest.mark.parametrize("name", expected("rigs"))
+
+@pytest.mark.parametrize("name", ALL_RIGS)
 def test_is_drawn_whole_and_large(gpu, shared, name):
     model, clips, _ = open_rig(shared, name)
     mask = gq.Renderer(model, size=(96, 96), device=gpu).render(clips[0], mask=True).mask
     assert mask[1:-1, 1:-1].sum() == mask.sum() > 50
 
 
-@pytest.mark.parametrize("name", expected("mocap"))
+@pytest.mark.parametrize("name", expected("mocap", "more/mocap"))
 def test_captures(lib, shared, name):
-    model, known = (
-        gq.load(shared / "mocap" / f"{name}.bvh"),
-        np.load(shared / "mocap" / "expected" / f"{name}.npz"),
-    )
-    frame_time = float(
-        (shared / "mocap" / f"{name}.bvh").read_text().split("Frame Time:")[1].split()[0]
-    )
-    joints = lib.animate(model, 0, known["frame"] * frame_time).joint_transforms[..., :3, 3]
+    path, known = locate(shared, name)
+    model, times = gq.load(path), known["frame"] * frame_time_of(path.read_text())
+    joints = lib.animate(model, 0, times).joint_transforms[..., :3, 3]
     assert list(model.joint_names) == list(known["names"])
     assert_close(
         joints, known["positions"], 2e-5 * np.linalg.norm(np.ptp(known["positions"][0], axis=0))
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [n for n in CAPTURES if n.startswith("captures")] or ["absent"])
+def test_other_tools_captures_against_bvhio(gpu, shared, name, tmp_path):
+    head, rows = (shared / name).read_text().split("MOTION")
+    _, timing, *rows = rows.strip().splitlines()
+    # bvhio is slow, so it gets every 200th frame.
+    picked = ["MOTION", f"Frames: {len(rows[::200])}", timing, *rows[::200], ""]
+    (tmp_path / "few.bvh").write_text(head + "\n".join(picked))
+    root, model = bvhio.readAsHierarchy(str(tmp_path / "few.bvh")), gq.load(shared / name)
+    theirs = [
+        [tuple(joint.PositionWorld) for joint, *_ in root.loadPose(frame).layout()]
+        for frame in range(len(rows[::200]))
+    ]
+    times = np.arange(0, len(rows), 200) * frame_time_of(timing)
+    ours = gq.animate(model, 0, times, device=gpu).joint_transforms[..., :3, 3]
+    assert_close(ours, theirs, 2e-5 * np.ptp(theirs[0], axis=0).max())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", rigs.real_files())
+def test_a_bvh_has_every_joint_where_it_was(shared, name):
+    model = gq.load(shared / name)
+    with warnings.catch_warnings(action="error" if name in CAPTURES else "ignore"):
+        gq.save(model, stream := io.BytesIO(), format="bvh")
+    back, step = gq.load(stream.getvalue()), frame_time_of(stream.getvalue().decode())
+    times = step * np.linspace(0, back.clips[0].duration / step, 5).round()
+    order = [back.joint_index(joint.replace(" ", "_")) for joint in model.joint_names]
+    truth = rigs.joints(model, 0 if model.clips else None, times)
+    assert_close(rigs.joints(back, 0, times)[:, order], truth, 2e-5 * rigs.size(model))
+    if name in CAPTURES:
+        assert rig_of(back).bvh_channels == rig_of(model).bvh_channels
+        assert step == pytest.approx(frame_time_of((shared / name).read_text()), 1e-6)
+
+
+@pytest.mark.parametrize("name", ["captures/idle_loop.vrma", "faults/skeletons/vrm_table_only.vrm"])
+def test_a_humanoid_table_is_read_and_saved(shared, name, tmp_path, validate):
+    gq.save(model := gq.load(shared / name), path := tmp_path / Path(name).name)
+    table = dict(rig_of(model).humanoid)
+    assert len(table) == 22
+    assert table["hips"] in rig_of(model).skeleton.ancestors(table["leftHand"])
+    assert dict(rig_of(gq.load(path)).humanoid) == table
+    before, after = Opened((shared / name).read_bytes()), Opened(path.read_bytes())
+    assert after["extensions"] == before["extensions"]
+    assert validate(path) == []
 
 
 @pytest.mark.parametrize(
