@@ -12,7 +12,6 @@ from gpuquat.animation.binding import BUNDLE, Binding, members_of
 from gpuquat.animation.tables import Place
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.traits import MAX_ITERATIONS
-from gpuquat.gl.wide import stores_wide
 from gpuquat.rig.mesh import Singles
 
 # A strip computes one bundle that it does not store.
@@ -85,7 +84,6 @@ class Bundles:
             CORRECTED=corrected,
             MORPHS=bool(morphs),
             MORPH_NORMALS=turned,
-            WIDE=stores_wide(gl.context_of(self._device)),
         )
         iterations = int(np.diff(terms + edges).max()) + 2
         length = min(_LONGEST_STRIP, MAX_ITERATIONS // iterations - 3)

@@ -19,6 +19,7 @@ from gpuquat.gl.context import Context
 from gpuquat.gl.memory import Block, Host
 from gpuquat.gl.program import Program, Shader, Uniforms, declared_types
 from gpuquat.gl.traits import GROUP_SIZE
+from gpuquat.gl.wide import stores_wide
 
 Storage = Block | Host
 
@@ -205,6 +206,7 @@ def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: 
     compute = context.stage == "compute"
     shader = shader.where(
         COMPUTE=compute,
+        WIDE=stores_wide(context),
         LANES=context.traits.lanes,
         TURNS=_turns(context, shader),
         GROUP_SIZE=GROUP_SIZE,

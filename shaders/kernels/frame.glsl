@@ -31,28 +31,32 @@ mat4 stored(mat4 value) { return transpose(value); }
 
 #if COMPUTE
 
+#include "wide.glsl"
+
 // A storage block pads vec3 to 16 bytes, but not a struct of three floats.
 struct Triple { float x, y, z; };
 struct TriplePair { Triple a, b; };
 struct TripleTrio { Triple a, b, c; };
+struct Twelve { Four a, b, c; };
+struct Sixteen { Eight a, b; };
 
 #define UNPADDED_float float
 #define UNPADDED_vec3 Triple
-#define UNPADDED_vec4 vec4
+#define UNPADDED_vec4 Four
 #define UNPADDED_mat2x3 TriplePair
-#define UNPADDED_mat2x4 mat2x4
-#define UNPADDED_mat3x4 mat3x4
+#define UNPADDED_mat2x4 Eight
+#define UNPADDED_mat3x4 Twelve
 #define UNPADDED_mat3 TripleTrio
-#define UNPADDED_mat4 mat4
+#define UNPADDED_mat4 Sixteen
 
 float unpadded(float value) { return value; }
 Triple unpadded(vec3 value) { return Triple(value.x, value.y, value.z); }
-vec4 unpadded(vec4 value) { return value; }
+Four unpadded(vec4 value) { return four(value); }
 TriplePair unpadded(mat2x3 m) { return TriplePair(unpadded(m[0]), unpadded(m[1])); }
-mat2x4 unpadded(mat2x4 m) { return m; }
-mat3x4 unpadded(mat3x4 m) { return m; }
+Eight unpadded(mat2x4 m) { return eight(m[0], m[1]); }
+Twelve unpadded(mat3x4 m) { return Twelve(four(m[0]), four(m[1]), four(m[2])); }
 TripleTrio unpadded(mat3 m) { return TripleTrio(unpadded(m[0]), unpadded(m[1]), unpadded(m[2])); }
-mat4 unpadded(mat4 m) { return m; }
+Sixteen unpadded(mat4 m) { return Sixteen(eight(m[0], m[1]), eight(m[2], m[3])); }
 
 #define OUTPUT(type, name) \
     layout(std430) restrict writeonly buffer name##_block { UNPADDED_##type name##_rows[]; }; \
