@@ -12,10 +12,11 @@ from gpuquat.animation.animator import Animator, animate
 from gpuquat.animation.own_rig import SkinnedMesh, skin
 from gpuquat.demo.character import demo_character
 from gpuquat.editing.clips import gather_clips, rename_clips, select_clips
-from gpuquat.editing.humanoid import match_joints
+from gpuquat.editing.contacts import foot_contacts
 from gpuquat.editing.joining import join_clips
 from gpuquat.editing.local import local_pose
 from gpuquat.editing.looping import close_loop
+from gpuquat.editing.matching import match_joints
 from gpuquat.editing.mirror import mirror
 from gpuquat.editing.reduction import reduce_keys
 from gpuquat.editing.retarget import retarget
@@ -119,6 +120,7 @@ __all__ = [
     "exp",
     "extract_root_motion",
     "fit_transform",
+    "foot_contacts",
     "from_6d",
     "from_axis_angle",
     "from_euler",

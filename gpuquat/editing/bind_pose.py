@@ -6,13 +6,14 @@ import numpy as np
 
 from gpuquat._vectors import nearest_rotation
 from gpuquat.editing.keying import local_rotations, parent_space
-from gpuquat.reference.stages import rest_transforms
 from gpuquat.rig import Channel, Model, rig_of, with_rig
 
 # Poses that differ by less are the same, but for an exporter's rounding.
 _SAME = 1e-3
 # Bones that differ in length by more than this share cannot be one skeleton in two poses.
 _STRETCH = 0.2
+# The cosine of 35 degrees. A top joint further from every quarter turn tells nothing of bind space.
+_NEARLY_SQUARE = 0.82
 
 
 def in_bind_pose(model: Model) -> Model:
@@ -21,7 +22,11 @@ def in_bind_pose(model: Model) -> Model:
     if not skins:
         return model
     skin, skeleton = max(skins, key=lambda skin: len(skin.joints)), rig_of(model).skeleton
-    rest, top = rest_transforms(model), skin.joints.argmin()
+    carried = np.isin(np.arange(len(skeleton)), skin.joints).astype(np.int64)
+    for joint, parent in reversed(list(enumerate(skeleton.parents.tolist()))):
+        carried[parent] += carried[joint] * (parent >= 0)
+    # The joint with the most of the skin's under it: controls are as high up, and posed anyhow.
+    rest, top = skeleton.rest_transforms, carried[skin.joints].argmax()
     to_world = rest[skin.joints[top]] @ skin.inverse_binds[top]
     size = np.cbrt(np.linalg.det(to_world))
     if not size:
@@ -29,6 +34,8 @@ def in_bind_pose(model: Model) -> Model:
     # Bind space and the world differ by quarter turns. Any more is the top joint's own pose.
     tilt = to_world[:3, :3] / size
     square = nearest_rotation(np.sign(tilt) * (abs(tilt) == abs(tilt).max(axis=0)))
+    if np.trace(square.T @ tilt) < 1 + 2 * _NEARLY_SQUARE:
+        square = np.eye(3)
     if abs(square - tilt).max() > _SAME:
         to_world[:3] = np.column_stack([square * size, np.zeros(3)])
 
@@ -37,12 +44,12 @@ def in_bind_pose(model: Model) -> Model:
         zip(skin.joints.tolist(), to_world @ np.linalg.pinv(skin.inverse_binds), strict=True)
     )
     for joint, parent in enumerate(skeleton.parents):
-        carried = (
+        moved = (
             rest[joint]
             if parent < 0
             else world[parent] @ np.linalg.pinv(rest[parent]) @ rest[joint]
         )
-        world[joint] = bound.get(joint, carried)
+        world[joint] = bound.get(joint, moved)
     spaces = np.vstack([parent_space(model, world[None], joint) for joint in range(len(skeleton))])
     local = np.linalg.pinv(spaces) @ world
 

@@ -12,7 +12,6 @@ from gpuquat.editing.names import SIDES, Roles, parse
 from gpuquat.editing.shape import Tree, both
 from gpuquat.editing.survey import is_authored, skin_weights, survey
 from gpuquat.rig import Model, rig_of
-from gpuquat.rig.model import check_model
 
 _POSES = 24
 _LIMBS = ("thigh", "shin", "upper_arm", "forearm")
@@ -114,52 +113,27 @@ def _with_trunk(tree: Tree, limbs: Roles, skin: Floats) -> Roles:
     return found | {r: js for r, js in (("spine", trunk[:count]), ("neck", trunk[count:])) if js}
 
 
-def match_joints(source: Model, target: Model) -> dict[str, str]:
-    """The mapping that `retarget` uses by default, from the source's joint names to the target's.
+def links(roles: Roles) -> dict[int, int | None]:
+    """The joint that each part hangs on in a person, whatever the tree says. Parents are first."""
+    above: dict[int, int | None] = {}
 
-    Joints are matched by their part in a humanoid, and the rest where their names are the same.
-    Parts are taken from a VRM's table, or else from names, or else from the skeleton's shape.
-    """
-    check_model(source)
-    check_model(target)
-    pairs = matched(source, target, recognise(source).roles, recognise(target).roles)
-    return {source.joint_names[a]: target.joint_names[b] for a, b in pairs.items()}
+    def hang(top: int | None, *parts: str) -> int | None:
+        for joint in (joint for part in parts for joint in roles.get(part, [])):
+            above.setdefault(joint, top)
+            top = joint
+        return top
 
-
-def matched(source: Model, target: Model, theirs: Roles, ours: Roles) -> dict[int, int]:
-    """From the source's joints to the target's, in the source's order."""
-    pairs: dict[int, int] = {}
-    for role in theirs.keys() & ours.keys():
-        count = min(len(theirs[role]), len(ours[role]))
-        for n in range(1, count + 1):  # Spread evenly, and always keep the chain's last joint.
-            a, b = (chain[n * len(chain) // count - 1] for chain in (theirs[role], ours[role]))
-            pairs[a] = b
-    # Between two people, a joint with a part is spoken for: one rig's "Spine1" is not another's.
-    spoken_for: list[set[int]] = [
-        {joint for role in theirs.keys() & ours.keys() for joint in roles[role]}
-        for roles in (theirs, ours)
-    ]
-    if _has_limbs(theirs) and _has_limbs(ours):
-        for model, roles, joints in zip((source, target), (theirs, ours), spoken_for, strict=True):
-            # What is above the hips only carries them, and they are placed in the world.
-            joints.update(rig_of(model).skeleton.ancestors(roles.get("hips", [0])[0]))
-    for spell in (lambda all_names: map(names.bare, all_names)), names.without_prefix:
-        free = {
-            name.lower(): joint
-            for joint, name in enumerate(spell(target.joint_names))
-            if joint not in spoken_for[1] and not _is_made_up(target.joint_names[joint], ours)
-        }
-        for joint, name in enumerate(spell(source.joint_names)):
-            if joint not in spoken_for[0] and name.lower() in free and name.strip("0123456789._"):
-                pairs[joint] = free.pop(name.lower())
-                spoken_for[0].add(joint)
-                spoken_for[1].add(pairs[joint])
-    return dict(sorted(pairs.items()))
-
-
-def _is_made_up(name: str, roles: Roles) -> bool:
-    """A person's "node_7" has no name in its file, and is not another's "node_7"."""
-    return name.startswith("node_") and _has_limbs(roles)
+    hips = hang(None, "hips")
+    chest = hang(hips, "spine")
+    head = hang(chest, "neck", "head")
+    hang(head, "jaw")
+    for side in SIDES:
+        hang(head, f"{side} eye")
+        hang(hips, *(f"{side} {part}" for part in names.LEG))
+        hand = hang(chest, *(f"{side} {part}" for part in ("clavicle", *names.ARM)))
+        for finger in names.FINGERS:
+            hang(hand, f"{side} {finger}")
+    return above
 
 
 def mirror_pairs(model: Model) -> Ints:
@@ -180,8 +154,6 @@ def mirror_pairs(model: Model) -> Ints:
         if role.startswith(SIDES[0]):
             chains.append((joints, found.get(role.replace(*SIDES), [])))
     for left, right in chains:
-        if len(left) == len(right):
-            for joint in (*left, *right):
-                twins[twins[joint]], twins[joint] = twins[joint], joint
+        if len(left) == len(right) and (twins[left + right] == left + right).all():
             twins[left], twins[right] = right, left
     return twins

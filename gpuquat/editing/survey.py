@@ -10,8 +10,11 @@ from gpuquat.rig import Layer, Model, rig_of
 _MOST_TRANSFORMS = 100_000
 
 
-def survey(model: Model, count: int) -> Floats:
-    """World transforms (S, J, 4, 4) of up to `count` poses; of the rest pose if it has no clips."""
+def survey(model: Model, count: int, delay: float = 0.0) -> Floats:
+    """World transforms (S, J, 4, 4) of up to `count` poses; of the rest pose if it has no clips.
+
+    With a `delay`, they are the poses that many seconds later.
+    """
     rest = rig_of(model).skeleton.rest_transforms[None]
     if not model.clips:
         return rest
@@ -21,10 +24,9 @@ def survey(model: Model, count: int) -> Floats:
     durations = np.array([clip.duration for clip in model.clips])
     ends = np.cumsum(durations)
     clips = np.searchsorted(ends, shares * ends[-1])
-    layer = Layer(clips, shares * ends[-1] - (ends - durations)[clips])
+    layer = Layer(clips, shares * ends[-1] - (ends - durations)[clips] + delay)
     poses = reference.Animator(model).blend([layer], vertices=False).joint_transforms
-    finite = np.isfinite(poses).all(axis=(1, 2, 3))
-    return np.asarray(poses[finite]) if finite.any() else rest
+    return np.where(np.isfinite(poses), poses, rest)
 
 
 def is_authored(model: Model) -> bool:

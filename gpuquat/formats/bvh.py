@@ -11,7 +11,10 @@ import numpy as np
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, warn
 from gpuquat._vectors import IDENTITY
+from gpuquat.formats import text
+from gpuquat.formats.bvh_meaning import settled
 from gpuquat.formats.limits import Budget
+from gpuquat.formats.source import Source
 from gpuquat.reference import from_axis_angle, multiply
 from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
 from gpuquat.rig.clip import Path
@@ -79,8 +82,9 @@ class _Scanner:
         return [self.number() for _ in range(3)]
 
 
-def read(text: str, name: str, clip_name: str, budget: Budget, positions: str) -> Model:
-    scanner = _Scanner(text.replace("\r\n", "\n").replace("\r", "\n"))
+def read(source: Source) -> Model:
+    name, budget = source.name, source.budget
+    scanner = _Scanner(text.decode(source.data, name).replace("\r\n", "\n").replace("\r", "\n"))
     header = re.search(r"^[ \t]*HIERARCHY\b", scanner.text, re.IGNORECASE | re.MULTILINE)
     scanner.position = header.end() if header else 0
     joints = _hierarchy(scanner, budget)
@@ -103,8 +107,10 @@ def read(text: str, name: str, clip_name: str, budget: Budget, positions: str) -
     )
     skeleton = dataclasses.replace(skeleton, tips=np.array([joint.tip for joint in joints]))
     times = np.arange(len(rows), dtype=np.float64) * frame_time
-    channels = _channels(joints, times, rows, positions) if len(rows) else []
-    return Model(Rig(skeleton), (Clip(clip_name, float(times.max(initial=0)), tuple(channels)),))
+    listed = tuple(tuple("XYZ"[axis] + kind for axis, kind in joint.channels) for joint in joints)
+    channels = _channels(joints, times, rows) if len(rows) else []
+    clip = Clip(source.stem, float(times.max(initial=0)), tuple(channels))
+    return settled(Model(Rig(skeleton, bvh_channels=listed), (clip,)), source.bvh_positions)
 
 
 def _hierarchy(scanner: _Scanner, budget: Budget) -> list[_Joint]:
@@ -167,7 +173,8 @@ def _rows(scanner: _Scanner, width: int, budget: Budget) -> Floats:
     return rows[:count]
 
 
-def _channels(joints: list[_Joint], times: Floats, rows: Floats, positions: str) -> list[Channel]:
+def _channels(joints: list[_Joint], times: Floats, rows: Floats) -> list[Channel]:
+    """Positions take the place of offsets here."""
     channels = []
     columns = iter(rows.T)
     for index, joint in enumerate(joints):
@@ -180,6 +187,6 @@ def _channels(joints: list[_Joint], times: Floats, rows: Floats, positions: str)
                 tracks.setdefault("scale", np.ones((len(rows), 3)))[:, axis] = column
             else:
                 moved = tracks.setdefault("translation", np.tile(joint.offset, (len(rows), 1)))
-                moved[:, axis] = column + (moved[:, axis] if positions == "add" else 0)
+                moved[:, axis] = column
         channels += [Channel(index, path, times, values) for path, values in tracks.items()]
     return channels

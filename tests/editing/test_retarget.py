@@ -108,7 +108,7 @@ def test_a_rest_pose_that_is_not_the_bind_pose_changes_nothing():
 def test_the_hips_move_to_scale():
     heights = [
         ref.animate(m, "Run", TIMES).joint_transforms[:, 0, 1, 3]
-        for m in (ROBOT, gq.retarget(ROBOT, humanoid("cmu")[0]))
+        for m in (ROBOT, gq.retarget(ROBOT, humanoid("cmu")[0], pin_feet=False))
     ]
     assert_close(np.ptp(heights[1]) / np.ptp(heights[0]), 82.4 / 0.57, 1)
 

@@ -1,0 +1,82 @@
+"""Filters over time. Keys need not be evenly spaced, so widths are in seconds."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Floats
+from gpuquat._vectors import length
+
+Mask = NDArray[np.bool_]
+
+
+def _at(times: Floats, values: Floats, when: Floats) -> Floats:
+    columns = values.reshape(len(times), -1).T
+    found = np.column_stack([np.interp(when, times, column) for column in columns])
+    return found.reshape(len(when), *values.shape[1:])
+
+
+def _rate(times: Floats, values: Floats, width: float) -> Floats:
+    """The mean derivative over `width` around each time."""
+    early, late = (np.clip(times + step, times[0], times[-1]) for step in (-width / 2, width / 2))
+    change = _at(times, values, late) - _at(times, values, early)
+    return np.asarray((change.T / np.where(late > early, late - early, 1)).T)
+
+
+def speed(times: Floats, places: Floats, width: float) -> Floats:
+    return length(_rate(times, places, width))[..., 0]
+
+
+def blur(times: Floats, values: Floats, reach: float) -> Floats:
+    """A mean that weighs what is near most, and nothing that is over `reach` away."""
+    if len(times) > 1:
+        for _ in range(2):
+            areas = (values[1:] + values[:-1]).T * np.diff(times) / 2
+            totals = np.concatenate([0 * values[:1], np.cumsum(areas.T, axis=0)])
+            values = _rate(times, totals, reach)
+    return values
+
+
+def envelope(times: Floats, values: Floats, reach: float) -> Floats:
+    """A smooth curve that is nowhere under `values` (F,)."""
+    starts = np.maximum(np.searchsorted(times, times - reach, side="right") - 1, 0)
+    ends = np.searchsorted(times, times + reach) + 1
+    bounds = np.column_stack([starts, np.minimum(ends, len(times))]).ravel()
+    highest = np.maximum.reduceat(np.append(values, 0), bounds)[::2]
+    return np.maximum(blur(times, highest, reach), values)
+
+
+def bridge(times: Floats, values: Floats, known: Mask) -> Floats:
+    """`values` where they are `known`, and straight lines between; 0 if they never are."""
+    return _at(times[known], values[known], times) if known.any() else np.zeros_like(values)
+
+
+def runs(mask: Mask) -> list[slice]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def eased(times: Floats, values: Floats, known: Mask, seconds: float) -> Floats:
+    """`values` (F, 3) where they are `known`, dying away outside with no kink."""
+    result = np.where(known[:, None], values, 0.0)
+    for gap in runs(~known):
+        for edge, inner, other in (
+            (gap.start - 1, gap.start - 2, gap.stop),
+            (gap.stop, gap.stop + 1, gap.start - 1),
+        ):
+            if not 0 <= edge < len(times):
+                continue
+            span = min(
+                seconds, abs(times[other] - times[edge]) if 0 <= other < len(times) else seconds
+            )
+            t = np.minimum(abs(times[gap] - times[edge]) / span, 1)[:, None]
+            result[gap] += values[edge] * (1 + 2 * t) * (1 - t) ** 2
+            if 0 <= inner < len(times) and known[inner]:
+                # Two keys that stand for one step are no slope, hence the least interval.
+                slope = (values[edge] - values[inner]) / max(abs(times[edge] - times[inner]), 1e-3)
+                result[gap] += slope * span * t * (1 - t) ** 3
+    return result
+
+
+def smoothstep(x: Floats, low: float, high: float) -> Floats:
+    t = np.clip((x - low) / (high - low), 0, 1)
+    return np.asarray(t * t * (3 - 2 * t))

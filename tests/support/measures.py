@@ -1,0 +1,97 @@
+"""How well a retargeted clip follows its source. Lengths are in centimetres, on legs of 85."""
+
+import itertools
+
+import numpy as np
+
+import gpuquat as gq
+from gpuquat import reference as ref
+from gpuquat.editing.bind_pose import in_bind_pose
+from gpuquat.editing.neutral import stand
+from gpuquat.editing.shape import both
+from gpuquat.rig import channels_of
+
+LEG = 85
+
+
+def degrees(a, b):
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), (a * b).sum(-1)))
+
+
+class Figure:
+    """A model's joints at some times, in axes that are its left, up and front."""
+
+    def __init__(self, model, stance, times, clip=0):
+        self.roles, self.axes, self.scale = stance.roles, stance.world, LEG / stance.leg_length
+        world = ref.Animator(model).blend([gq.Layer(clip, times)], vertices=False).joint_transforms
+        self.points = world[..., :3, 3] @ self.axes * self.scale
+
+    def __getitem__(self, part):
+        """(F, 2, 3), or (F, 0, 3) if it has no such part."""
+        return self.points[:, both(self.roles, part)]
+
+    def bones(self, *parts):
+        return [self[b] - self[a] for a, b in itertools.pairwise(parts) if self[b].size]
+
+    @property
+    def trunk(self):
+        return self.points[:, self.roles["head"][0]] - self["thigh"].mean(axis=1)
+
+
+def slope(stance):
+    """By how many degrees the way from ankle to toes goes down, in a foot that is flat."""
+    bones = stance.points[both(stance.roles, "toes")] - stance.points[both(stance.roles, "foot")]
+    return np.mean(degrees(bones, np.array([0, 1, 0])) - 90)
+
+
+class Capture:
+    """A source's first clip, at up to `most` pairs of neighbouring keys."""
+
+    def __init__(self, model, most=150):
+        keys = max((c.times for c in channels_of(model.clips[0])), key=len)
+        first = np.unique(np.linspace(min(2, len(keys) - 2), len(keys) - 2, most).astype(int))
+        self.model, self.stance = model, stand(model)
+        self.times, self.next = keys[first], keys[first + 1]
+        self.now, self.then = (Figure(model, self.stance, t) for t in (self.times, self.next))
+        self.planted = {
+            joint: gq.foot_contacts(model, 0, self.times, part=part)
+            & gq.foot_contacts(model, 0, self.next, part=part)
+            for joint, part in (("foot", "heel"), ("toes", "toe"))
+        }
+
+    def measure(self, target, played):
+        """Each measure, for each pose or planted foot."""
+        stance, theirs = stand(target), self.now
+        ours, then = (Figure(played, stance, t) for t in (self.times, self.next))
+        found = {"trunk": degrees(ours.trunk, theirs.trunk)}
+        for name, parts in (
+            ("arms", ("upper_arm", "forearm", "hand")),
+            ("legs", ("thigh", "shin", "foot")),
+            ("feet", ("foot", "toes")),
+        ):
+            pairs = zip(ours.bones(*parts), theirs.bones(*parts), strict=False)
+            found[name] = np.ravel([degrees(a, b) for a, b in pairs])
+        if found["feet"].size:
+            found["feet, less their build"] = abs(
+                found["feet"] - abs(slope(stance) - slope(self.stance))
+            )
+        width = np.linalg.norm(np.diff(stance.points[both(stance.roles, "upper_arm")], axis=0))
+        widths = np.linalg.norm(np.diff(ours["upper_arm"], axis=1), axis=-1)
+        found["shoulders"] = abs(widths / ours.scale / width - 1) * 100
+
+        for joint, planted in self.planted.items():
+            if ours[joint].size and theirs[joint].size:
+                our_speed, their_speed = (
+                    np.linalg.norm(b[joint] - a[joint], axis=-1) / (self.next - self.times)[:, None]
+                    for a, b in ((ours, then), (theirs, self.then))
+                )
+                found[f"{joint} speed"] = our_speed[planted]
+                found[f"their {joint} speed"] = their_speed[planted]
+        return found
+
+    def lowest(self, target, played, device=None, count=25):
+        """The height of the lowest vertex, over the floor that the target was made on."""
+        stance, times = stand(target), self.times[:: len(self.times) // count + 1]
+        floor = (ref.animate(in_bind_pose(target), None).positions @ stance.body[:, 1]).min()
+        heights = gq.animate(played, 0, times, device=device).positions @ stance.world[:, 1]
+        return (heights.min(axis=1) - floor) * LEG / stance.leg_length
