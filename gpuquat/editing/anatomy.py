@@ -18,6 +18,7 @@ from gpuquat._vectors import dot, length, nearest_rotation, transform, unit
 from gpuquat.editing.humanoid import links
 from gpuquat.editing.names import ARM, FINGERS, LEG, SIDES, Roles
 from gpuquat.editing.shape import both
+from gpuquat.editing.signals import Mask
 from gpuquat.editing.upright import UP, leg_length
 
 _LEFT, _FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
@@ -141,7 +142,7 @@ class Anatomy:
         assert above is not None
         return np.asarray(self._zero[joint].T @ self._zero[above] @ self.frames[above])
 
-    def _mean(self, joint: int, among: Floats | slice = slice(None)) -> Floats:
+    def _mean(self, joint: int, among: Mask | slice = slice(None)) -> Floats:
         """The frame if the part is on average neutral on the one above."""
         above = self._above[joint]
         assert above is not None
@@ -176,7 +177,7 @@ class Anatomy:
         # The more the body is folded, the less its trunk says of the pelvis.
         folded = np.degrees(np.arccos(np.clip(unit(trunk, 0.0) @ unit(legs, 0.0), -1, 1)))
         left = self._local(joint, self._between(pair[1:], pair[:1]))
-        return self._squared(_frame(left, _LEFT, trunk, UP), _SLANTED + folded)
+        return self._squared(_frame(left, _LEFT, trunk, UP), _SLANTED + float(folded))
 
     def _limb(self, joint: int, side: str, part: str) -> Floats:
         sign = 1 if side == SIDES[0] else -1
@@ -214,7 +215,7 @@ class Anatomy:
         across = self._local(joint, self._between(ends[-1:], ends[:1]))
         return _frame(along, _LEFT if side == SIDES[0] else -_LEFT, across, _FRONT)
 
-    def _flat(self, side: str) -> Floats:
+    def _flat(self, side: str) -> Mask:
         """The poses in which a foot is most likely flat on the ground; there may be none."""
         size, feet = leg_length(self._roles, self._points), both(self._roles, "foot")
         if not size:

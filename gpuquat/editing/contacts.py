@@ -16,7 +16,7 @@ from gpuquat.editing.motion import Motion
 from gpuquat.editing.neutral import stand
 from gpuquat.editing.shape import both
 from gpuquat.editing.signals import Mask, blur, bridge, runs, smoothstep, speed
-from gpuquat.editing.soles import soles
+from gpuquat.editing.soles import Sole, find_soles, made_floor
 from gpuquat.editing.survey import is_authored
 from gpuquat.rig import Model
 from gpuquat.rig.model import check_model
@@ -34,8 +34,10 @@ _UNEVEN = 0.08
 _RAMP = 0.12, 0.24
 # A heel or a toe this far above the other is off the ground.
 _RAISED = 0.03
-# The file's own height of 0 is its floor if the feet come this near to it.
+# The floor that the file was made on is still the floor, if the feet come this near to it.
 _NEAR_ZERO = 0.15
+# Less than this from that floor is the error of a guessed sole.
+_LEVEL = 0.01
 # With no planted feet, as on a treadmill, one is taken to be down for this percentage of the time.
 _GROUNDED = 20
 
@@ -83,13 +85,13 @@ def foot_contacts(
     if not stance.leg_length:
         raise ValueError("the model is not a humanoid with two legs, so it has no feet to plant")
     keys = frame_times(chosen)
-    feet, _ = find_feet(Motion(model, stance, chosen, keys))
+    feet, _ = find_feet(Motion(model, stance, chosen, keys), find_soles(stance))
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, when)
     name = "planted" if part == "foot" else part
     return np.column_stack([getattr(foot, name)[nearest] for foot in feet])
 
 
-def find_feet(motion: Motion) -> tuple[list[Foot], float]:
+def find_feet(motion: Motion, soles: list[Sole]) -> tuple[list[Foot], float]:
     """The left and the right foot, and the height of the floor in the motion's world."""
     stance, times = motion.stance, motion.times
     size, toes = stance.leg_length, both(stance.roles, "toes")
@@ -97,7 +99,7 @@ def find_feet(motion: Motion) -> tuple[list[Foot], float]:
     hurry = _HURRY * blur(times, speed(times, hips * (1, 0, 1), _MOMENT), 0.2)
 
     places, heights = [], []
-    for n, (joint, sole) in enumerate(zip(both(stance.roles, "foot"), soles(stance), strict=True)):
+    for n, (joint, sole) in enumerate(zip(both(stance.roles, "foot"), soles, strict=True)):
         ankle = motion.place(joint)
         lever = sole.ball - sole.ankle
         ball = (
@@ -124,15 +126,10 @@ def find_feet(motion: Motion) -> tuple[list[Foot], float]:
         if (low[run] < lowest[run] + _UNEVEN).any()
     ]
     down = float(np.percentile(lowest, _GROUNDED))
-    floor = _floor(
-        [
-            s.level
-            for s in steps
-            if s.level < down + _RAISED or _lasts(times, s.run, _SHORTEST_ABOVE)
-        ],
-        down,
-        is_authored(stance.model),
-    )
+    # The moment at which a foot turns about, in a walk on the spot, is no step.
+    firm = [s for s in steps if s.level < down + _RAISED or _lasts(times, s.run, _SHORTEST_ABOVE)]
+    made = made_floor(stance, soles) / size
+    floor = made + _floor([s.level - made for s in firm], down - made, is_authored(stance.model))
     steps = _grounded(
         step._replace(level=step.level - floor)
         for step in steps
@@ -172,7 +169,8 @@ def _floor(levels: list[float], down: float, has_floor: bool) -> float:
         if near > 0 and (has_floor or not levels):
             return 0.0
         near = min(levels, default=down)
-    return float(np.median([level for level in levels if abs(level - near) < _UNEVEN] or near))
+    floor = float(np.median([level for level in levels if abs(level - near) < _UNEVEN] or near))
+    return 0.0 if abs(floor) < (_RAISED if has_floor else _LEVEL) else floor
 
 
 def _grounded(steps: Iterable[_Step]) -> list[_Step]:

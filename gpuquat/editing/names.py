@@ -178,7 +178,7 @@ def _limbs(words: dict[str, list[int]], points: Floats) -> Roles:
 
 
 def _fingers(words: dict[str, list[int]], names: Sequence[str]) -> Roles:
-    found = defaultdict(list)
+    found: Roles = defaultdict(list)
     for word, joints in words.items():
         if finger := _FINGER.fullmatch(word):
             found[_FINGER_SPELLINGS.get(finger[1], finger[1])] += joints

@@ -184,10 +184,10 @@ def _hips_shift(
     times: Floats, legs: list[Leg], feet: list[Foot], ankles: list[Floats], goals: list[Floats]
 ) -> Floats:
     planted = np.array([foot.planted for foot in feet])
-    heels = feet[0].heel | feet[1].heel
+    heels, either = feet[0].heel | feet[1].heel, feet[0].planted | feet[1].planted
     misses = (np.array(goals) - ankles) * _LEVEL * planted[..., None]
     sway = misses.sum(axis=0) / np.maximum(planted.sum(axis=0), 1)[:, None]
-    shift = blur(times, bridge(times, sway, planted.any(axis=0)), _SWAY)
+    shift = blur(times, bridge(times, sway, either), _SWAY)
 
     lifts, bears, weights, highest = [], [], [], np.full(len(times), np.inf)
     for leg, foot, ankle, goal in zip(legs, feet, ankles, goals, strict=True):
@@ -200,7 +200,7 @@ def _hips_shift(
         )
         lifts.append(same)
         near = np.exp(-np.maximum(foot.height - foot.ground, 0) / _BEARS)
-        bears.append(props * np.where(planted.any(axis=0), foot.planted, near))
+        bears.append(np.where(props, np.where(either, foot.planted, near), 0.0))
         # A straight knee bends far for a small change of length, and a bent one hardly.
         slack = 1 - span / (length(leg.thigh_bone) + length(leg.shin_bone))
         weights.append(blur(times, bears[-1], _LIFT) / (slack + _STRAIGHTEST**2 / 4))

@@ -79,7 +79,7 @@ def from_shape(tree: Tree) -> Roles:
         size = _span(tree, legs.chains[0], leg)
         if not (arm := _split(tree, arms, size)):
             continue
-        limbs = {}
+        limbs: Roles = {}
         for side, own_leg, own_arm in zip(SIDES, legs.chains, arms.chains, strict=True):
             limbs |= _name(tree, side, own_leg, leg, own_arm, arm)
         score = size + _span(tree, arms.chains[0], arm)

@@ -33,7 +33,7 @@ class Sole(NamedTuple):
         return float(self.points[:, 1].min())
 
 
-def soles(stance: Stance) -> list[Sole]:
+def find_soles(stance: Stance) -> list[Sole]:
     """Left and right."""
     points, size, rig = stance.points, stance.leg_length, rig_of(stance.model)
     feet, toes = both(stance.roles, "foot"), both(stance.roles, "toes")
@@ -62,6 +62,12 @@ def soles(stance: Stance) -> list[Sole]:
             under[:, 1] = floor
             found.append(Sole(ankle, ball, under, np.array([0.0, 1])))
     return found
+
+
+def made_floor(stance: Stance, soles: list[Sole]) -> float:
+    """A character has the floor that it was made on, unless its clips are in other axes."""
+    own = is_authored(stance.model) and np.allclose(stance.body, stance.world)
+    return min(sole.level for sole in soles) if own else 0.0
 
 
 def _share(stance: Stance, joints: list[int]) -> Floats:

@@ -20,7 +20,7 @@ from gpuquat.editing.neutral import Stance
 from gpuquat.editing.pinning import Leg, pin
 from gpuquat.editing.posing import Posed, aim_limbs, aim_trunk, arc, keep_shoulders
 from gpuquat.editing.shape import both
-from gpuquat.editing.soles import Sole, soles
+from gpuquat.editing.soles import Sole, find_soles, made_floor
 from gpuquat.editing.survey import is_authored
 from gpuquat.rig import Channel, rig_of
 
@@ -63,7 +63,10 @@ class Transfer:
             )
             and "hips" in self._parts
         )
-        self._soles = soles(target) if self.has_legs else []
+        self._their_soles, self._soles = (
+            find_soles(stance) if self.has_legs else [] for stance in (source, target)
+        )
+        self._floor = made_floor(target, self._soles) if self.has_legs else 0.0
         self._trailing = self._find_trailing()
 
     def _find_carriers(self) -> dict[int, int]:
@@ -128,7 +131,7 @@ class Transfer:
         aim_trunk(pose, self._parts, motion, self._drivers)
         keep_shoulders(pose, self._parts)
         aim_limbs(pose, self._parts, motion, self._drivers)
-        feet, floor = find_feet(motion) if self.has_legs else ([], 0.0)
+        feet, floor = find_feet(motion, self._their_soles) if self.has_legs else ([], 0.0)
         pose.places[self._hips] = self._travel(motion, pose, floor)
         if pin_feet and feet:
             self._pin(motion.times, pose, feet)
@@ -185,12 +188,6 @@ class Transfer:
         )
         return float(ours / others) if ours and others else 1.0
 
-    def _floor(self) -> float:
-        """A character keeps the floor that it was made on, unless its clips are in other axes."""
-        target = self._target
-        own = is_authored(target.model) and np.allclose(target.body, target.world)
-        return min(sole.level for sole in self._soles) if own else 0.0
-
     def _travel(self, motion: Motion, pose: Posed, floor: float) -> Floats:
         """Where the hips go, so that the tops of the legs follow the source's, to scale."""
         tops, ratio = both(self._parts, "thigh") or [self._hips], self._ratio()
@@ -200,9 +197,9 @@ class Transfer:
         if self.has_legs:
             ours, theirs = (
                 np.mean([sole.ankle[1] - sole.level for sole in pair])
-                for pair in (self._soles, soles(self._source))
+                for pair in (self._soles, self._their_soles)
             )
-            shift[1] = self._floor() + ours - ratio * (theirs + floor * self._source.leg_length)
+            shift[1] = self._floor + ours - ratio * (theirs + floor * self._source.leg_length)
         elif self._target.leg_length and not is_authored(self._source.model):
             # An upper body does not tell its height, so the target's legs keep theirs.
             shift[1] = self._ours[tops, 1].mean() - ratio * np.median(path[:, 1])
@@ -214,7 +211,7 @@ class Transfer:
         for (thigh, shin, foot, toes), sole in zip(chains, self._soles, strict=True):
             legs.append(
                 Leg(
-                    (pose.place(thigh) - (0, self._floor(), 0)) / size,
+                    (pose.place(thigh) - (0, self._floor, 0)) / size,
                     self._rest.bone(thigh, shin) / size,
                     self._rest.bone(shin, foot) / size,
                     Sole(sole.ankle / size, sole.ball / size, sole.points / size, sole.on_toes),
