@@ -22,7 +22,7 @@ _SAMPLED_BUNDLES = 64
 def members_of(count: int) -> Ints:
     """The vertices of each bundle: all in order, filled up with the last; then the last eight."""
     starts = np.append(np.arange(0, count, BUNDLE), count - BUNDLE)
-    return np.clip(starts[:, None] + np.arange(BUNDLE), 0, count - 1)
+    return np.asarray(starts[:, None] + np.arange(BUNDLE)).clip(0, count - 1)
 
 
 class ByVertex(NamedTuple):
@@ -120,9 +120,9 @@ class Binding:
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         bundles, morphs, moves, turns = (column[order] for column in columns)
-        turning = turns.any(axis=(1, 2))
+        moving, turning = (np.asarray(each.any(axis=(1, 2))) for each in (moves, turns))
         tables = {"bundle_moves": moves} | ({"bundle_turns": turns} if turning.any() else {})
-        return Moves(tables, bundles, morphs, moves.any(axis=(1, 2)), turning)
+        return Moves(tables, bundles, morphs, moving, turning)
 
     def _morphs(self) -> Iterator[tuple[int, int, Singles, Singles, NDArray[np.bool_]]]:
         """Each morphed part's first vertex and morph, moves, turns, and where either is not 0."""

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuquat import gl
 from gpuquat._arrays import Ints, contiguous
@@ -63,7 +62,7 @@ class Bundles:
     ) -> None:
         shared, normals = self._binding.is_coherent, "normals" in outputs
         dqs, corrected = copies["palette"].shape[2] == 4, "rest_positions" not in copies
-        edges, morphs, turned = self._morphs_in_use(copies["morph_weights"].any(axis=0), normals)
+        edges, morphs, turned = self._morphs_in_use(copies["morph_weights"], normals)
         terms = self._binding.terms.edges if shared else 0 * edges
         ranges = np.stack([terms[:-1], terms[1:], edges[:-1], edges[1:]], axis=1)
         tables: dict[str, Array] = {**self._influences(), **morphs, "ranges": ranges}
@@ -107,11 +106,11 @@ class Bundles:
         return Group(poses * lanes * vertices, lanes * -(-vertices // (BUNDLE * strip_length)))
 
     def _morphs_in_use(
-        self, active: NDArray[np.bool_], normals: bool
+        self, weights: Singles, normals: bool
     ) -> tuple[Ints, Mapping[str, Array], bool]:
         """Where each bundle's start, their tables, and whether any turns a normal."""
         edges = np.arange(len(self._members()) + 1)
-        if not active.any():
+        if not (active := np.asarray(weights.any(axis=0))).any():
             return 0 * edges, {}, False
         _, bundles, morphs, moving, turning = self._binding.moves
         rows = np.flatnonzero(active[morphs] & (moving | (turning & normals)))

@@ -4,13 +4,12 @@ from gpuquat import gl
 from gpuquat.animation.binding import Binding
 from gpuquat.animation.correctives import Corrector
 from gpuquat.animation.deformer import Deformation, Deformer, Posing
-from gpuquat.animation.own_rig import skin
 from gpuquat.animation.palette import make_palette
 from gpuquat.animation.tables import Place, once_a_model
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.rig import Method, Model, rig_of
 
-__all__ = ["Deformation", "Skinner", "skin"]
+__all__ = ["Deformation", "Skinner"]
 
 
 class Skinner:

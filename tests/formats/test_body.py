@@ -214,20 +214,13 @@ def test_a_header_cannot_claim_memory(shape):
         gq.load(file.getvalue())
 
 
-@pytest.mark.parametrize(
-    "limit",
-    [
-        {"file_bytes": 9000},
-        {"memory_bytes": 10**5},
-        {"vertices": 199},
-        {"joints": 23},
-        {"influences": 3},
-        {"objects": 20},
-    ],
-)
-def test_limits(limit):
-    with pytest.raises(gq.LimitError, match=next(iter(limit))):
-        gq.load_body(npz(SMPL), motion=npz(WALK), limits=gq.Limits(**limit))
+LOW = {"file_bytes": 9000, "memory_bytes": 10**5, "vertices": 199, "joints": 23, "influences": 3}
+
+
+@pytest.mark.parametrize(("limit", "most"), [*LOW.items(), ("objects", 20)])
+def test_limits(limit, most):
+    with pytest.raises(gq.LimitError, match=limit):
+        gq.load_body(npz(SMPL), motion=npz(WALK), limits=gq.Limits(**{limit: most}))
 
 
 def test_telling_a_body_from_other_files(tmp_path):

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ SKELETONS = {
 }
 
 
-def body(kind="smpl", vertices=600, shapes=None, seed=0):
+def body(kind: str = "smpl", vertices: int = 600, shapes: int = 0, seed: int = 0) -> Any:
     """A tube of 4-sided rings around each bone. Every direction is dense noise."""
     rng = np.random.default_rng(seed)
     table = np.array(SKELETONS[kind])
@@ -82,7 +83,7 @@ def body(kind="smpl", vertices=600, shapes=None, seed=0):
     }
 
 
-def motion(kind="smplh", frames=5, swing=0.3, seed=0):
+def motion(kind: str = "smplh", frames: int = 5, swing: float = 0.3, seed: int = 0) -> Any:
     """The joints sway, while the body stands with Z up and travels along -Y, which it faces."""
     rng = np.random.default_rng(seed)
     joints, times = len(SKELETONS[kind]), np.arange(frames)[:, None] / 30
@@ -97,13 +98,13 @@ def motion(kind="smplh", frames=5, swing=0.3, seed=0):
     }
 
 
-def npz(arrays, save=np.savez):
+def npz(arrays: Any, save: Any = np.savez) -> bytes:
     file = io.BytesIO()
     save(file, **arrays)
     return file.getvalue()
 
 
-def peer(kind, path, betas, expression=None):
+def peer(kind: str, path: Any, betas: Any, expression: Any = None) -> Any:
     """`body-models` on the same file, as a function of AMASS's `poses` and `trans`."""
     options = {} if kind == "smpl" else {"flat_hand_mean": True}
     module = importlib.import_module(f"body_models.{kind}.numpy")
