@@ -9,9 +9,10 @@ from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
 from gpuquat.editing.timing import trim
-from tests.support import assert_close, assert_same_rotation, rigs
-from tests.support.gltf import BVH, everything
+from tests.support import assert_close, assert_same_rotation, gltf, rigs
 from tests.support.rigs import joints
+
+BVH = gltf.BVH.replace("OFFSET 0 1 0", "OFFSET 0 0 0")
 
 
 def text_of(model):
@@ -45,7 +46,7 @@ def bones(**changes):
 
 
 def test_a_capture_comes_back_as_it_was():
-    text = text_of(gq.load(BVH.encode(), bvh_positions="replace"))
+    text = text_of(gq.load(BVH.encode()))
     assert channels_in(text) == channels_in(BVH)
     assert_close(rows_in(text), rows_in(BVH))
     offsets = (np.array(re.findall(r"OFFSET (\S+) (\S+) (\S+)", t), float) for t in (text, BVH))
@@ -90,6 +91,12 @@ def test_channels_are_added_where_the_motion_needs_them():
     assert_close(rigs.worlds(gq.load(text.encode()), 0, [0]), rigs.worlds(model, 0, [0]))
 
 
+def test_a_joint_far_from_its_offset_is_read_back_there():
+    model = bones().with_keys("In", {("b", "translation"): ([0, 0.1], [[0, 0, 0], [0.01, 0, 0]])})
+    back = gq.load(text_of(model).encode())
+    assert_close(joints(back, 0, [0, 0.1]), joints(model, 0, [0, 0.1]))
+
+
 def test_scale_channels_are_kept():
     rows = [[1, 2, 30], [0.5, 3, 40]]
     text = text_of(one_joint(names := ["Xscale", "Zscale", "Yrotation"], rows))
@@ -97,7 +104,7 @@ def test_scale_channels_are_kept():
     assert_close(rows_in(text), rows)
 
 
-@pytest.mark.parametrize("model", [everything().load(), rigs.every_kind_of_key(), rigs.demo()])
+@pytest.mark.parametrize("model", [gltf.everything().load(), rigs.every_kind_of_key(), rigs.demo()])
 def test_joints_land_where_they_were_in_bvhio(tmp_path, model):
     """Under rest rotations, scale, shear and several roots, none of which a BVH has."""
     with pytest.warns(gq.GpuquatWarning, match="leaves out the meshes"):

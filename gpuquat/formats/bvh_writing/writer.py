@@ -20,6 +20,7 @@ _ORDERS = ("ZXY", "ZYX", "YXZ", "XYZ", "YZX", "XZY")
 _LURCH = 45
 # Rounding, as a share of the skeleton's size, and in degrees: no reason for a channel of its own.
 _STILL, _UNTURNED = 1e-6, 1e-5
+_NEAR = 0.5  # of an OFFSET's length
 _MOST_INDENTS = 64
 _ROWS_AT_ONCE = 1024
 
@@ -36,20 +37,15 @@ def write(model: Model, target: Target) -> None:
         raise ValueError(f"{target.name}: the model's joints overflow, and cannot be saved")
     number = f"%.{max(6, 7 - math.floor(math.log10(size)))}f"
 
-    # Each joint but the root has its OFFSET, which position channels replace. Some readers add
-    # the two instead, so a root of our own making has none, and is right by either rule.
-    parents, offsets, tips = (
-        rig.skeleton.parents.tolist(),
-        motion.offsets.copy(),
-        _tips(rig, motion),
-    )
+    parents, tips = rig.skeleton.parents.tolist(), _tips(rig, motion)
+    offsets = _offsets(motion, columns)
     if not rig.bvh_channels:
         if parents.count(-1) > 1:  # Few readers take a second ROOT.
             parents = [len(parents) if parent < 0 else parent for parent in parents] + [-1]
             names, offsets = distinct([*names, "Root"]), np.vstack([offsets, np.zeros(3)])
             still = np.zeros(len(motion.rotations))
             columns.append([(name, still) for name in _usual(_ORDERS[0])])
-        offsets[parents.index(-1)] = 0
+        offsets[parents.index(-1)] = 0  # Right for readers that add positions to it, too.
 
     lines, table = ["HIERARCHY"], []
     for joint, depth, is_entering in _walk(parents):
@@ -106,6 +102,18 @@ def _names(rig: Rig, target: Target) -> tuple[str, ...]:
             f"{changed[0][0]!r} to {changed[0][1]!r}"
         )
     return new
+
+
+def _offsets(motion: Motion, columns: list[_Columns]) -> Floats:
+    """Positions replace an OFFSET. One that they never come near is left out, since a reader that
+    goes by the numbers would take them for displacements from it.
+    """
+    offsets = motion.offsets.copy()
+    for joint, channels in enumerate(columns):
+        replaced = offsets[joint] * [f"{axis}position" in dict(channels) for axis in "XYZ"]
+        if abs(motion.translations[:, joint] @ replaced).max() < _NEAR * (replaced @ replaced):
+            offsets[joint] -= replaced
+    return offsets
 
 
 def _tips(rig: Rig, motion: Motion) -> dict[int, Floats]:
