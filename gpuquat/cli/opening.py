@@ -54,7 +54,7 @@ class Reader:
             return model
         source, names = self.motion(motion, body), self.mapping(mapping)
         with about(motion):
-            return retarget(source, model, names, **({} if pin_feet else {"pin_feet": False}))
+            return retarget(source, model, names, pin_feet=pin_feet)
 
     def motion(self, file: Path, body: Path | None) -> Model:
         """An AMASS file has no skeleton, so it is played on `body`."""

@@ -1,9 +1,8 @@
 """Internal: files to rigs, and back."""
 
-import importlib
 from collections.abc import Callable
 
-from gpuquat.formats import body, bvh, fbx, text, usd
+from gpuquat.formats import body, bvh, fbx, usd
 from gpuquat.formats.gltf import reader as gltf
 from gpuquat.formats.identify import Kind, identify
 from gpuquat.formats.limits import Limits
@@ -13,20 +12,9 @@ from gpuquat.rig import Model
 __all__ = ["SUFFIXES", "Limits", "load", "read"]
 
 
-def _later(module: str) -> Callable[[Source], Model]:
-    return lambda source: importlib.import_module(f"gpuquat.formats.{module}").read(source)
-
-
-def _bvh(s: Source) -> Model:
-    if bvh.read.__code__.co_argcount == 1:
-        return _later("bvh")(s)
-    positions = "add" if s.bvh_positions == "auto" else s.bvh_positions
-    return bvh.read(text.decode(s.data, s.name), s.name, s.stem, s.budget, positions)
-
-
 _READERS: dict[Kind, Callable[[Source], Model]] = {
     "gltf": gltf.read,
-    "bvh": _bvh,
+    "bvh": bvh.read,
     "fbx": fbx.read,
     "usd": usd.read,
     "body": body.read,
