@@ -19,9 +19,17 @@ vec4 nonzero(vec4 v) { answerable = answerable && gq_largest(v) >= GQ_TINY; retu
 vec3 nonzero(vec3 v) { return nonzero(v.xyzz).xyz; }
 mat2x4 nonzero(mat2x4 dq) { return mat2x4(nonzero(dq[0]), finite(dq[1])); }
 
-vec4 unit(vec4 q) { return normalize(nonzero(q) * gq_rescaler(gq_largest(q))); }
+// Normalising rounds each part again, which turns a rotation a little. One that is of unit length
+// but for its own rounding is better left as it is.
+bool is_unit(vec4 q) { return abs(dot(q, q) - 1.0) < 1.5e-7; }
+
+vec4 unit(vec4 q) { return is_unit(nonzero(q)) ? q : normalize(q * gq_rescaler(gq_largest(q))); }
 vec3 unit(vec3 v) { return unit(vec4(v, 0.0)).xyz; }
-mat2x4 unit(mat2x4 dq) { return gq_dual_normalize(nonzero(dq)); }
+
+mat2x4 unit(mat2x4 dq) {
+    vec4 real = unit(dq[0]), dual = finite(dq[1]) / (is_unit(dq[0]) ? 1.0 : gq_norm(dq[0]));
+    return mat2x4(real, dual - real * dot(real, dual));
+}
 
 vec4 answer(vec4 v) { return answerable ? v : vec4(gq_nan()); }
 float answer(float v) { return answer(vec4(v)).x; }

@@ -21,12 +21,7 @@ vec4 gq_from_rotvec(vec3 rotvec) {
     return gq_from_axis_angle(axis, gq_length(rotvec));
 }
 
-vec3 gq_to_rotvec(vec4 q) {
-    vec3 axis;
-    float angle;
-    gq_to_axis_angle(q, axis, angle);
-    return axis * angle;
-}
+vec3 gq_to_rotvec(vec4 q) { return 2.0 * gq_log(gq_align(q, GQ_IDENTITY)).xyz; }
 
 // Modified Rodrigues parameters are the axis times tan(angle / 4).
 vec4 gq_from_mrp(vec3 p) {

@@ -63,22 +63,20 @@ mat2x4 gq_dual_from_matrix(mat4 m) {
 mat4 gq_dual_to_matrix(mat2x4 dq) { return gq_compose(gq_dual_translation(dq), dq[0], vec3(1.0)); }
 
 vec3 gq_dual_transform_points(mat2x4 dq, vec3 point) {
-    return gq_rotate(dq[0], point) + gq_dual_translation(dq);
+    return gq_exact_rotate(dq[0], point) + gq_dual_translation(dq);
 }
 
 // Screw interpolation: turning about one fixed line and sliding along it, both evenly.
 mat2x4 gq_dual_sclerp(mat2x4 a, mat2x4 b, float t) {
-    vec3 shift = gq_rotate(gq_conjugate(a[0]), gq_dual_translation(b) - gq_dual_translation(a));
-    vec3 axis;
-    float angle;
-    gq_to_axis_angle(gq_multiply(gq_conjugate(a[0]), b[0]), axis, angle);
+    mat2x4 motion = gq_dual_multiply(mat2x4(gq_conjugate(a[0]), gq_conjugate(a[1])), b);
+    if (motion[0].w < 0.0) motion = -motion;
+    vec3 axis = gq_unit(motion[0].xyz, GQ_ANY_AXIS);
+    float sine = gq_length(motion[0].xyz), along = dot(axis, motion[1].xyz);
+    vec2 sincos = gq_sincos(t * gq_atan2(sine, motion[0].w));
     // Across the axis, the shift is a chord of a circle; part of the turn has a shorter chord.
-    vec3 along = axis * dot(axis, shift);
-    float full_chord = gq_sincos(0.5 * angle).x;
-    float ratio = full_chord < GQ_TINY ? t : gq_sincos(0.5 * t * angle).x / full_chord;
-    vec3 across = ratio * gq_rotate(gq_from_axis_angle(axis, 0.5 * (t - 1.0) * angle), shift - along);
-    vec4 turn = gq_from_axis_angle(axis, t * angle);
-    return gq_dual_multiply(a, gq_dual_from_rotation_translation(turn, t * along + across));
+    vec3 across = (motion[1].xyz - axis * along) * (sine < GQ_TINY ? t : sincos.x / sine);
+    float slide = t * (along * motion[0].w - motion[1].w * sine);
+    return gq_dual_multiply(a, mat2x4(axis * sincos.x, sincos.y, axis * (slide * sincos.y) + across, -slide * sincos.x));
 }
 
 #endif
