@@ -58,94 +58,94 @@ class Quaternion:
 
     @staticmethod
     def from_wxyz(wxyz: ArrayLike) -> "Quaternion":
-        return _one(_single.from_wxyz, wxyz)
+        return _value(_answer(_single.from_wxyz, wxyz))
 
     @staticmethod
     def from_axis_angle(axis: ArrayLike, angle: float, *, degrees: bool = False) -> "Quaternion":
-        return _one(_single.from_axis_angle, axis, angle, degrees=degrees)
+        return _value(_answer(_single.from_axis_angle, axis, angle, degrees=degrees))
 
     @staticmethod
     def from_rotvec(rotvec: ArrayLike, *, degrees: bool = False) -> "Quaternion":
-        return _one(_single.from_rotvec, rotvec, degrees=degrees)
+        return _value(_answer(_single.from_rotvec, rotvec, degrees=degrees))
 
     @staticmethod
     def from_mrp(p: ArrayLike) -> "Quaternion":
-        return _one(_single.from_mrp, p)
+        return _value(_answer(_single.from_mrp, p))
 
     @staticmethod
     def from_matrix(matrix: ArrayLike) -> "Quaternion":
-        return _one(_single.from_matrix, matrix)
+        return _value(_answer(_single.from_matrix, matrix))
 
     @staticmethod
     def from_6d(columns: ArrayLike) -> "Quaternion":
-        return _one(_single.from_6d, columns)
+        return _value(_answer(_single.from_6d, columns))
 
     @staticmethod
     def from_euler(seq: str, angles: ArrayLike, *, degrees: bool = False) -> "Quaternion":
-        return _one(_single.from_euler, seq, angles, degrees=degrees)
+        return _value(_answer(_single.from_euler, seq, angles, degrees=degrees))
 
     @staticmethod
     def from_two_vectors(a: ArrayLike, b: ArrayLike) -> "Quaternion":
-        return _one(_single.from_two_vectors, a, b)
+        return _value(_answer(_single.from_two_vectors, a, b))
 
     @staticmethod
     def look_at(direction: ArrayLike, up: ArrayLike = (0, 1, 0)) -> "Quaternion":
-        return _one(_single.look_at, direction, up)
+        return _value(_answer(_single.look_at, direction, up))
 
     def to_wxyz(self) -> Floats:
-        return _array(_single.to_wxyz, self)
+        return np.asarray(_answer(_single.to_wxyz, self))
 
     def to_axis_angle(self, *, degrees: bool = False) -> tuple[Floats, float]:
         axis, angle = _answer(_single.to_axis_angle, self, degrees=degrees)
         return np.array(axis), float(angle)
 
     def to_rotvec(self, *, degrees: bool = False) -> Floats:
-        return _array(_single.to_rotvec, self, degrees=degrees)
+        return np.asarray(_answer(_single.to_rotvec, self, degrees=degrees))
 
     def to_mrp(self) -> Floats:
-        return _array(_single.to_mrp, self)
+        return np.asarray(_answer(_single.to_mrp, self))
 
     def to_matrix(self, *, size: Literal[3, 4] = 3) -> Floats:
-        return _array(_single.to_matrix, self, size=size)
+        return np.asarray(_answer(_single.to_matrix, self, size=size))
 
     def to_6d(self) -> Floats:
-        return _array(_single.to_6d, self)
+        return np.asarray(_answer(_single.to_6d, self))
 
     def to_euler(self, seq: str, *, degrees: bool = False) -> Floats:
-        return _array(_single.to_euler, seq, self, degrees=degrees)
+        return np.asarray(_answer(_single.to_euler, seq, self, degrees=degrees))
 
     def conjugate(self) -> "Quaternion":
-        return _one(_single.conjugate, self)
+        return _value(_answer(_single.conjugate, self))
 
     def inverse(self) -> "Quaternion":
-        return _one(_single.inverse, self)
+        return _value(_answer(_single.inverse, self))
 
     def norm(self) -> float:
         return float(_answer(_single.norm, self))
 
     def normalize(self) -> "Quaternion":
-        return _one(_single.normalize, self)
+        return _value(_answer(_single.normalize, self))
 
     def canonical(self) -> "Quaternion":
-        return _one(_single.canonical, self)
+        return _value(_answer(_single.canonical, self))
 
     def dot(self, other: ArrayLike) -> float:
         return float(_answer(_single.dot, self, other))
 
     def difference(self, other: ArrayLike) -> "Quaternion":
-        return _one(_single.difference, self, other)
+        return _value(_answer(_single.difference, self, other))
 
     def exp(self) -> "Quaternion":
-        return _one(_single.exp, self)
+        return _value(_answer(_single.exp, self))
 
     def log(self) -> "Quaternion":
-        return _one(_single.log, self)
+        return _value(_answer(_single.log, self))
 
     def power(self, t: float, *, shortest: bool = False) -> "Quaternion":
-        return _one(_single.power, self, t, shortest=shortest)
+        return _value(_answer(_single.power, self, t, shortest=shortest))
 
     def rotate(self, v: ArrayLike, *, origin: ArrayLike | None = None) -> Floats:
-        return _array(_single.rotate, self, v, origin=origin)
+        return np.asarray(_answer(_single.rotate, self, v, origin=origin))
 
     def angle_between(self, other: ArrayLike, *, degrees: bool = False) -> float:
         return float(_answer(_single.angle_between, self, other, degrees=degrees))
@@ -156,15 +156,15 @@ class Quaternion:
         return bool(_answer(_single.isclose, self, other, atol=atol, degrees=degrees))
 
     def slerp(self, other: ArrayLike, t: float, *, shortest: bool = True) -> "Quaternion":
-        return _one(_single.slerp, self, other, t, shortest=shortest)
+        return _value(_answer(_single.slerp, self, other, t, shortest=shortest))
 
     def nlerp(self, other: ArrayLike, t: float, *, shortest: bool = True) -> "Quaternion":
-        return _one(_single.nlerp, self, other, t, shortest=shortest)
+        return _value(_answer(_single.nlerp, self, other, t, shortest=shortest))
 
     def rotate_towards(
         self, target: ArrayLike, max_angle: float, *, degrees: bool = False
     ) -> "Quaternion":
-        return _one(_single.rotate_towards, self, target, max_angle, degrees=degrees)
+        return _value(_answer(_single.rotate_towards, self, target, max_angle, degrees=degrees))
 
     def swing_twist(self, axis: ArrayLike) -> tuple["Quaternion", "Quaternion"]:
         swing, twist = _answer(_single.swing_twist, self, axis)
@@ -178,7 +178,9 @@ class Quaternion:
         frame: Literal["world", "body"] = "world",
         degrees: bool = False,
     ) -> "Quaternion":
-        return _one(_single.integrate, self, angular_velocity, dt, frame=frame, degrees=degrees)
+        return _value(
+            _answer(_single.integrate, self, angular_velocity, dt, frame=frame, degrees=degrees)
+        )
 
     def __add__(self, other: "Quaternion") -> "Quaternion":
         if not isinstance(other, Quaternion):
@@ -280,16 +282,14 @@ def _is_factor(value: object) -> bool:
     return False
 
 
-def _plain(argument: object) -> object:
-    if isinstance(argument, Quaternion):
-        return argument.x, argument.y, argument.z, argument.w
-    return argument if type(argument) is str else _single.plain(argument)
-
-
 def _answer(formula: Callable[..., T], *arguments: object, **options: object) -> T:
     """By `formula` for ordinary arguments, and otherwise by its namesake in the reference."""
     try:
-        return formula(*map(_plain, arguments), **options)
+        plain = [
+            (a.x, a.y, a.z, a.w) if isinstance(a, Quaternion) else _single.plain(a)
+            for a in arguments
+        ]
+        return formula(*plain, **options)
     except _single.UNUSUAL:
         pass
     return cast(T, _by_reference(formula.__name__, *arguments, **options))
@@ -303,16 +303,6 @@ def _by_reference(name: str, *arguments: object, **options: object) -> Floats:
             "is zero, not finite, or a reflection"
         )
     return result
-
-
-def _array(formula: Callable[..., object], *arguments: object, **options: object) -> Floats:
-    return np.asarray(_answer(formula, *arguments, **options))
-
-
-def _one(
-    formula: Callable[..., _single.Parts], *arguments: object, **options: object
-) -> Quaternion:
-    return _value(_answer(formula, *arguments, **options))
 
 
 Quaternion.IDENTITY = Quaternion()

@@ -7,11 +7,11 @@ Whatever is not ordinary (a wrong shape, a zero, an extreme length, parallel vec
 import math
 from collections.abc import Sequence
 from math import atan2, cos, hypot, sin
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from gpuquat._arrays import flag, one_of
+from gpuquat._arrays import flag
 from gpuquat._vectors import ANY_AXIS, CLOSE_ANGLE
 from gpuquat.signatures.kinds import euler_axes, euler_turns, is_body_frame
 
@@ -24,19 +24,24 @@ _SHORTEST, _LONGEST = 1e-100, 1e100
 _DEGENERATE = 1e-3
 # A matrix this near to its own cofactors is a rotation; an ordinary one gets there in these steps.
 _SETTLED, _POLAR_STEPS = 1e-14, 10
+_MOST_NUMBERS = 16
 _NUMBERS = frozenset([float, int, np.float64, np.float32, np.int64, np.int32])
 
 
-def plain(value: Any) -> Any:
-    """An argument as the formulas take it: a float of ordinary size, or lists of those."""
-    if type(value) is np.ndarray and value.size <= 16:
+def plain(value: object) -> object:
+    """An argument as the formulas take it: text, a float of ordinary size, or lists of those."""
+    if type(value) is np.ndarray and value.size <= _MOST_NUMBERS:
         value = value.tolist()
-    if type(value) is tuple or type(value) is list:
-        if len(value) > 6:
-            raise TypeError
-        return [n if type(n) is float and -_LONGEST < n < _LONGEST else plain(n) for n in value]
-    if type(value) in _NUMBERS and -_LONGEST < (number := float(value)) < _LONGEST:
+    if (type(value) is list or type(value) is tuple) and len(value) <= _MOST_NUMBERS:
+        return [n if type(n) is float and abs(n) < _LONGEST else _nested(n) for n in value]
+    return value if type(value) is str else _nested(value)
+
+
+def _nested(value: object) -> object:
+    if type(value) in _NUMBERS and abs(number := float(cast(float, value))) < _LONGEST:
         return number
+    if type(value) in (list, tuple) and len(row := cast(Parts, value)) <= _MOST_NUMBERS:
+        return [*map(_nested, row)]
     raise TypeError
 
 
@@ -189,7 +194,8 @@ def to_mrp(q: Parts) -> Parts:
 
 
 def to_matrix(q: Parts, size: int = 3) -> Sequence[Parts]:
-    one_of("size", size, (3, 4))
+    if type(size) is not int or size not in (3, 4):
+        raise ValueError
     x, y, z, w = normalize(q)
     rows = (
         (w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)),
@@ -273,7 +279,7 @@ def to_euler(seq: str, q: Parts, degrees: bool = False) -> Parts:
 def rotate(q: Parts, v: Parts, origin: Parts | None = None) -> Parts:
     (x, y, z, w), (vx, vy, vz) = normalize(q), v
     if origin is not None:
-        ox, oy, oz = plain(origin)
+        ox, oy, oz = cast(Parts, plain(origin))
         x, y, z = rotate(q, (vx - ox, vy - oy, vz - oz))
         return ox + x, oy + y, oz + z
     keep, along = w * w - (x * x + y * y + z * z), x * vx + y * vy + z * vz
@@ -292,7 +298,7 @@ def angle_between(a: Parts, b: Parts, degrees: bool = False) -> float:
 
 def isclose(a: Parts, b: Parts, atol: float | None = None, degrees: bool = False) -> bool:
     unit = _radians(degrees)
-    return angle_between(a, b) <= (CLOSE_ANGLE if atol is None else plain(atol) * unit)
+    return angle_between(a, b) <= (CLOSE_ANGLE if atol is None else cast(float, plain(atol)) * unit)
 
 
 def from_two_vectors(a: Parts, b: Parts) -> Parts:
