@@ -22,6 +22,9 @@ ORDERS = [
     for case in (str.lower, str.upper)
 ]
 
+# What every function is held to for these inputs, but for `mean` near a tie.
+GOAL = 5e-7
+
 
 class Case(NamedTuple):
     """`meaning` turns results into what is compared, where they are not unique as they stand."""
@@ -50,9 +53,9 @@ def single(values: Any) -> Any:
 
 
 @functools.cache
-def cases(count: int) -> dict[str, list[Case]]:
+def cases(count: int, seed: int = 0) -> dict[str, list[Case]]:
     """Random inputs, and the hard ones: near identity, half turns, opposite signs, gimbal lock."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
 
     def axes(n: int = count) -> Any:
         v = rng.standard_normal((n, 3))
@@ -225,10 +228,10 @@ def cases(count: int) -> dict[str, list[Case]]:
     }
 
 
-def differences(name: str, device: gq.Device, count: int) -> Iterator[float]:
+def differences(name: str, device: gq.Device, count: int, seed: int = 0) -> Iterator[float]:
     """The largest difference in each result of each case; NaN if either side has none."""
     function, twin = operator.attrgetter(name)(gq), operator.attrgetter(name)(ref)
-    for arguments, options, meaning in cases(count)[name]:
+    for arguments, options, meaning in cases(count, seed)[name]:
         both = function(*arguments, **options, device=device), twin(*arguments, **options)
         ours, truth = (_several(meaning(*_several(r)) if meaning else r) for r in both)
         for got, expected in zip(ours, truth, strict=True):
@@ -240,6 +243,26 @@ def _several(result: Any) -> tuple[Any, ...]:
     return result if isinstance(result, tuple) else (result,)
 
 
+def near_a_tie(device: gq.Device, gap: float, count: int) -> tuple[float, float]:
+    """How far `mean` is off, and how far the true mean can move without its float32 input changing.
+
+    The sets are pairs, whose runner-up for the mean is worse by `gap` of their weight.
+    """
+    rng = np.random.default_rng(0)
+    a = ref.random(count, seed=rng)
+    turn = ref.from_axis_angle(rng.standard_normal((count, 3)), 2 * np.arccos(gap))
+    pairs = single([a, ref.multiply(a, turn)])
+    truth = ref.mean(pairs)
+
+    def change(mean: Any) -> Any:
+        return abs(mean * np.sign(ref.dot(mean, truth))[:, None] - truth)
+
+    # At this size the effects of the eight numbers' roundings add up.
+    nudges = np.eye(8).reshape(8, 2, 1, 4) * np.spacing(pairs) / 2
+    leeway = sum(change(ref.mean(pairs + nudge)) for nudge in nudges)
+    return float(change(gq.mean(pairs, device=device)).max()), float(np.max(leeway))
+
+
 def main() -> None:
     devices = gq.Device(stage="compute"), gq.Device(stage="vertex")
     print(f"{devices[0].name}, OpenGL {devices[0].version}\n")
@@ -247,6 +270,11 @@ def main() -> None:
     for name in array_functions():
         worst = (np.max([*differences(name, device, 25_000)]) for device in devices)
         print(f"| `{name}` |", " | ".join(f"{e:.1e}" if e else "0" for e in worst), "|")
+    print(
+        "\n| Gap | `mean` is off by | Rounding its input to float32 can move it by |\n|---|---|---|"
+    )
+    for gap in 0.5, 0.1, 0.01, 0.001:
+        print(f"| {gap} | {' | '.join(f'{e:.1e}' for e in near_a_tie(devices[0], gap, 2_000))} |")
 
 
 if __name__ == "__main__":

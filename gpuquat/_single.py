@@ -222,11 +222,12 @@ def _from_basis(x: Parts, y: Parts, z: Parts) -> Parts:
 def from_matrix(matrix: Sequence[Parts]) -> Parts:
     if {len(matrix), *map(len, matrix)} not in ({3}, {4}):
         raise ValueError
-    x, y, z, *_ = zip(*matrix[:3], strict=True)
+    hypot(*matrix[-1], *(row[-1] for row in matrix))  # What is dropped must be numbers too.
+    m = [row[column] for column in range(3) for row in matrix[:3]]
     # Newton's iteration for the polar decomposition, as in gq_nearest_rotation.
     for _ in range(_POLAR_STEPS):
-        size = _ordinary(hypot(*x, *y, *z)) / math.sqrt(3)
-        m = [n / size for n in (*x, *y, *z)]
+        size = _ordinary(hypot(*m)) / math.sqrt(3)
+        m = [n / size for n in m]
         x, y, z = m[:3], m[3:6], m[6:]
         cofactors = (*_cross(y, z), *_cross(z, x), *_cross(x, y))
         _ordinary(x[0] * cofactors[0] + x[1] * cofactors[1] + x[2] * cofactors[2], _DEGENERATE)
@@ -234,7 +235,6 @@ def from_matrix(matrix: Sequence[Parts]) -> Parts:
             return _from_basis(x, y, z)
         size = hypot(*cofactors) / math.sqrt(3)
         m = [a + b / size for a, b in zip(m, cofactors, strict=True)]
-        x, y, z = m[:3], m[3:6], m[6:]
     raise ArithmeticError
 
 
@@ -253,7 +253,7 @@ def from_euler(seq: str, angles: Parts | float, degrees: bool = False) -> Parts:
     axes, intrinsic = euler_turns("seq", seq)
     half = _radians(degrees) / 2
     q: Parts = (0.0, 0.0, 0.0, 1.0)
-    for axis, angle in zip(axes, angles if isinstance(angles, list) else [angles], strict=True):
+    for axis, angle in zip(axes, [angles] if isinstance(angles, float) else angles, strict=True):
         turn = [0.0, 0.0, 0.0, cos(angle * half)]
         turn[axis] = sin(angle * half)
         q = multiply(q, turn) if intrinsic else multiply(turn, q)

@@ -88,8 +88,8 @@ def _best_rotation(a: Floats, b: Floats, leading: Floats, shares: Floats) -> tup
     `leading` weighs the pairs for the line, and `shares` for the twist about it.
     """
     covariance = (a * leading).mT @ b
-    good = np.isfinite(covariance).all(axis=(-2, -1)) & np.isfinite(shares).all(axis=(-2, -1))
-    covariance = np.where(good[..., None, None], covariance, 0)
+    good = np.isfinite(covariance + shares.sum(axis=-2, keepdims=True)).all((-2, -1), keepdims=True)
+    covariance = np.where(good, covariance, 0)
     v = np.linalg.svd(covariance).Vh[..., 0, :]
     along = transform(covariance, v)
     v = np.where(length(along) > 0, v, ANY_AXIS)
@@ -106,4 +106,6 @@ def _best_rotation(a: Floats, b: Floats, leading: Floats, shares: Floats) -> tup
     turn = np.where(abs(twist) > _ON_THE_LINE * noise, twist / abs(twist), 1)
     turned = turn.real * hinge + turn.imag * np.cross(u, hinge)
     end, start = (np.stack([x, y, np.cross(x, y)], axis=-1) for x, y in ((u, turned), (v, hinge)))
-    return from_basis(end @ start.mT), np.where(good[..., None], length(along) + abs(twist), np.nan)
+    return from_basis(end @ start.mT), np.where(
+        np.squeeze(good, -1), length(along) + abs(twist), np.nan
+    )

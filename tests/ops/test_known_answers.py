@@ -69,6 +69,12 @@ def test_tiny_angles_keep_their_digits(lib):
     assert_close(lib.angle_between(tiny, IDENTITY), 1e-6, 1e-10)
 
 
+def test_a_short_step_gives_a_sharp_velocity(lib):
+    a = gq.random(200, seed=0)
+    b = np.float32(gq.reference.integrate(a, (0.3, -0.5, 0.8), 1e-3))
+    assert_close(lib.angular_velocity(a, b, 1e-3), gq.reference.angular_velocity(a, b, 1e-3))
+
+
 def test_many_turns_keep_their_digits(lib):
     angles = np.linspace(-1e4, 1e4, 1001, dtype=np.float32)
     assert_close(lib.from_axis_angle((0, 0, 1), angles)[:, 2], np.sin(angles.astype(float) / 2))

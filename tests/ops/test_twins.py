@@ -37,6 +37,20 @@ def test_agrees_with_the_reference(device, name):
     assert np.max([*accuracy.differences(name, device, 256)]) <= TOLERANCE
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"mean"}))
+def test_keeps_the_last_bits(gpu, name):
+    """Only the software renderer was measured: GLSL lets a card divide less well."""
+    limit = accuracy.GOAL if "llvmpipe" in gpu.name else TOLERANCE
+    assert np.max([*accuracy.differences(name, gpu, 4096)]) <= limit
+
+
+@pytest.mark.parametrize("gap", [0.5, 1e-3])
+def test_mean_is_as_good_as_its_input_allows(device, gap):
+    error, leeway = accuracy.near_a_tie(device, gap, 200)
+    assert error <= max(accuracy.GOAL, 3 * leeway)
+
+
 @pytest.mark.parametrize("name", ELEMENTWISE)
 def test_a_bad_row_gives_nan_and_spares_the_others(lib, name):
     arguments, options, _ = accuracy.cases(256)[name][0]
