@@ -21,6 +21,7 @@ from gpuquat.cli.selftest import CHECKS, Check
 from gpuquat.gl import context_of, headless
 from gpuquat.gl.default import wants_cpu
 from gpuquat.gl.traits import Stage
+from gpuquat.gl.wide import stores_wide
 
 # The settings that change which driver answers, or how. A report holds no others.
 _SETTINGS = "GPUQUAT_DEVICE", "GLCONTEXT_", "MESA_", "GALLIUM_", "LIBGL_", "LP_", "__GL", "__EGL"
@@ -109,8 +110,10 @@ def _examine(report: Report) -> Iterator[str]:
     stages: list[Stage] = ["compute", "vertex"] if used.stage == "compute" else ["vertex"]
     for stage in stages:
         with gq.Device(used.index, stage=stage) as device:
-            report.traits[stage] = dataclasses.asdict(context_of(device).traits)
-            for check in CHECKS:
+            context = context_of(device)
+            wide = {"wide_stores": stores_wide(context)}
+            report.traits[stage] = dataclasses.asdict(context.traits) | wide
+            for check in (c for c in CHECKS if stage == used.stage or not c.draws):
                 report.checks.append(outcome := _try(check, device))
                 finding = outcome.problem or f"off by {outcome.error:.1e}"
                 yield f"  {stage:9}{check.name:21}{finding}  {'ok' if outcome.passed else 'FAILED'}"

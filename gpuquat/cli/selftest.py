@@ -1,5 +1,6 @@
 """What `gpuquat doctor` tries on a device: every kernel and every pass, against known answers."""
 
+import dataclasses
 import functools
 import io
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ import gpuquat as gq
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat.gl import context_of
-from gpuquat.rig import Channel, Clip, Method, Model, Pose, rig_of
+from gpuquat.rig import Channel, Clip, Correctives, Method, Model, Pose, rig_of, with_rig
 
 # What a device gave, and what it should have.
 Pairs = Iterator[tuple[ArrayLike, ArrayLike]]
@@ -29,6 +30,7 @@ class Check(NamedTuple):
     name: str
     bound: float
     pairs: Callable[[gq.Device], Pairs]
+    draws: bool = False  # Drawing is the same in either stage.
 
     def error(self, device: gq.Device) -> float:
         """The worst difference; infinite where only one side is NaN."""
@@ -103,6 +105,14 @@ def _sequences(device: gq.Device) -> Pairs:
     yield from _both(device, "resample", times, track, times[:-1] + 0.003, smooth=True)
 
 
+def _fits(device: gq.Device) -> Pairs:
+    points, q = _numbers(40, 3), reference.from_rotvec(_numbers(6, 3) / 2)
+    moved = reference.rotate(q[:, None], points) + _numbers(6, 40, 3, seed=1) / 16
+    yield from _both(device, "fit_transform", points, moved, scale=True)
+    motions = reference.dual.from_rotation_translation(q, points[:6])
+    yield gq.dual.blend(motions, device=device), reference.dual.blend(motions)
+
+
 def _late_keys(device: gq.Device) -> Pairs:
     """Keys a day in, where float32 alone cannot tell times 4 ms apart."""
     times = 86_400 + np.arange(8) / 10
@@ -141,6 +151,15 @@ def _skinning(device: gq.Device) -> Pairs:
             yield np.asarray(ours.positions)[some], truth.positions
             if normals:
                 yield ours.normals, truth.normals
+
+
+def _body(device: gq.Device) -> Pairs:
+    robot = _robot()
+    moves = (_numbers(9, *robot.positions.shape) / 64).astype(np.float32)
+    correctives = Correctives(np.array([1]), moves, np.zeros((0, len(robot.joint_names), 3)))
+    body = with_rig(robot, dataclasses.replace(rig_of(robot), correctives=correctives))
+    play = body, "Run", np.linspace(0, 1, 3)
+    yield gq.animate(*play, device=device).positions, reference.animate(*play).positions
 
 
 def _own_rig(device: gq.Device) -> Pairs:
@@ -212,10 +231,12 @@ CHECKS = (
     Check("three-float inputs", _SINGLE, _three_floats),
     Check("long inputs", _SINGLE, _long_inputs),
     Check("sequences", _CHAINED, _sequences),
+    Check("fits and blends", _CHAINED, _fits),
     Check("late key times", _CHAINED, _late_keys),
     Check("blending and IK", _CHAINED, _animation),
     Check("skinning a model", _CHAINED, _skinning),
     Check("skinning arrays", _CHAINED, _own_rig),
-    Check("a picture's outline", 2, _silhouette),
-    Check("textures and styles", 0, _looks),
+    Check("pose correctives", _CHAINED, _body),
+    Check("a picture's outline", 2, _silhouette, draws=True),
+    Check("textures and styles", 0, _looks, draws=True),
 )

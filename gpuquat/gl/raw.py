@@ -142,6 +142,18 @@ _ARGUMENTS: dict[str, tuple[type, ...]] = {
     "UseProgram": (c_uint,),
     "Viewport": (c_int, c_int, c_int, c_int),
 }
+# The busiest calls take only names, enums and ctypes objects, which ctypes passes twice as fast
+# when it is not told their types. Elsewhere than on Linux, that may change how they are passed.
+_UNCHECKED = {
+    "ActiveTexture",
+    "BindBuffer",
+    "BindBufferBase",
+    "BindTexture",
+    "BindVertexArray",
+    "GetInteger64i_v",
+    "GetIntegerv",
+    "UseProgram",
+}
 _RESULTS = {"GetError": c_uint, "IsBuffer": c_ubyte, "IsEnabled": c_ubyte, "IsTexture": c_ubyte}
 
 if sys.platform == "win32":
@@ -156,12 +168,14 @@ class Calls:
     def __init__(self, ctx: moderngl.Context) -> None:
         self._load = ctx.mglo._context.load_opengl_function  # noqa: SLF001
         self._integers = (c_int * 4)()
+        self._wide = (c_int64 * 1)()
         self.renderer: str = ctx.info["GL_RENDERER"]
 
     def __getattr__(self, name: str) -> Callable[..., int]:
         if name not in _ARGUMENTS:
             raise AttributeError(name)
-        signature = _prototype(_RESULTS.get(name), *_ARGUMENTS[name])
+        arguments = () if name in _UNCHECKED and sys.platform == "linux" else _ARGUMENTS[name]
+        signature = _prototype(_RESULTS.get(name), *arguments)
         function: Callable[..., int] = signature(self._load("gl" + name))
         setattr(self, name, function)
         return function
@@ -188,9 +202,8 @@ class Calls:
         return tuple(self._integers)
 
     def indexed(self, query: int, index: int) -> int:
-        value = c_int64()
-        self.GetInteger64i_v(query, index, ctypes.byref(value))
-        return value.value
+        self.GetInteger64i_v(query, index, self._wide)
+        return int(self._wide[0])
 
     def create(self, generate: Callable[..., int]) -> int:
         """One new name from a `glGen*` call."""

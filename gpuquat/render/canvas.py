@@ -39,7 +39,7 @@ class Canvas:
         self._indices = indices
         gl = context.gl
         self._vertex_array = gl.create(gl.GenVertexArrays)
-        gl.BindVertexArray(self._vertex_array)
+        context.state.vertex_array(self._vertex_array)
         gl.BindBuffer(raw.ELEMENT_ARRAY_BUFFER, block_of(indices).name)
         self._releases: list[Callable[[], object]] = [
             functools.partial(gl.delete, gl.DeleteVertexArrays, self._vertex_array)
@@ -136,7 +136,7 @@ class Canvas:
         program.bind({n: block_of(array) for n, array in arrays.items()}, paged=paged)
         program.set({"color_map": COLOR_UNIT, "shadow_map": SHADOW_UNIT})
         context.gl.UseProgram(program.linked.glo)
-        context.gl.BindVertexArray(self._vertex_array)
+        context.state.vertex_array(self._vertex_array)
         return program
 
     def draw_indexed(self, corners: int, first: int, count: int, instances: int, cost: int) -> None:

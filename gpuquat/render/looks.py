@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.animation.tables import Tables
-from gpuquat.rig import Mesh, Model, rig_of
+from gpuquat.rig import Model, rig_of
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.surface import Part, Surface
 
@@ -22,7 +22,7 @@ def material_uniforms(part: Part) -> dict[str, float]:
         "alpha_cutoff": material.alpha_cutoff,
         "double_sided": material.double_sided or corners < 3,
         "is_surface": corners == 3,
-        "inside_out": part.mesh.node_mirrors and corners == 3 and _volume(part.mesh) < 0,
+        "inside_out": corners == 3 and part.mesh.is_inside_out,
         "faceted": primitive.normals is None,
         "unlit": material.unlit or corners < 3,
     }
@@ -42,13 +42,6 @@ def texcoords(surface: Surface) -> Floats:
         if primitive.texcoords is not None:
             places[vertices] = primitive.texcoords
     return places
-
-
-def _volume(mesh: Mesh) -> float:
-    """Negative where an exporter has baked a mirror into the vertices, and left the winding."""
-    triangles = [p.positions[p.indices] for p in mesh.primitives if p.indices.shape[1] == 3]
-    corners = np.concatenate(triangles, dtype=np.float64)
-    return float(np.linalg.det(corners - corners.mean(axis=(0, 1))).sum()) if len(corners) else 0
 
 
 def bone_tables(model: Model) -> Tables:

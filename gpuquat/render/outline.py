@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.playback.player import A, Player
+from gpuquat.playback.player import Player
+from gpuquat.playback.stages import A
 from gpuquat.render.camera import AXES, Point
 from gpuquat.rig import Layer, Model, rig_of
 
@@ -53,7 +54,7 @@ def outline(animator: Player[A], clip: int | None, times: Floats | None = None) 
 def joint_places(animator: Player[A], clip: int | None, times: Floats) -> Floats:
     """(frames, J, 3)"""
     world = animator.blend([Layer(clip, times)], vertices=False).joint_transforms
-    return np.nan_to_num(np.asarray(world)[..., :3, 3]).astype(np.float64)
+    return np.asarray(np.nan_to_num(np.asarray(world)[..., :3, 3]), np.float64)
 
 
 def floor_under(points: Floats, up: Point) -> float:
@@ -73,7 +74,9 @@ def up_of(animator: Player[A], clip: int | None) -> Point:
         return up
     playing = Layer(0, sample_times(model, 0, duration_of(model, 0)))
     rest, moved = (
-        np.nan_to_num(animator.blend([layer], vertices=False).joint_transforms)[..., :3, :3]
+        np.nan_to_num(np.asarray(animator.blend([layer], vertices=False).joint_transforms))[
+            ..., :3, :3
+        ]
         for layer in (Layer(None, 0), playing)
     )
     at_rest = np.einsum("jab,fjcb,c->a", rest[0], moved, up)

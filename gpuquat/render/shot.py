@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats, one_of
-from gpuquat.playback.player import A, Player
+from gpuquat.playback.player import Player
+from gpuquat.playback.stages import A
 from gpuquat.render.camera import AXES, Camera, Point, upright
 from gpuquat.render.outline import (
     MOST_POINTS,

@@ -11,7 +11,7 @@ import pytest
 import gpuquat as gq
 from gpuquat.gl import binding, block_of, context_of, default, device, memory, raw, texels
 from gpuquat.gl.traits import Traits
-from tests.support import assert_close, run_python
+from tests.support import assert_close, run_python, strict
 
 Q = gq.random(100, seed=0)
 CONTEXT_LOST = 0x0507
@@ -259,3 +259,12 @@ def test_compute_shaders_that_do_nothing_are_done_without(monkeypatch):
         assert_close(gq.norm(Q, device=made), 1)
     with pytest.raises(gq.DeviceError, match="cannot run the simplest kernel in the compute"):
         gq.Device(stage="compute")
+
+
+def test_a_missing_barrier_is_noticed(monkeypatch):
+    strict.demand_barriers(monkeypatch.setattr)
+    with gq.Device() as made:
+        q = gq.conjugate(made.array(Q))
+        monkeypatch.setattr(moderngl.Context, "memory_barrier", lambda *_: None)
+        with pytest.raises(AssertionError, match="before a memory barrier"):
+            gq.conjugate(q)

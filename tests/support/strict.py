@@ -1,18 +1,23 @@
-"""A driver that keeps every uniform which glslang finds in use, and takes only legal GLSL.
+"""A driver that keeps every uniform which glslang finds in use, and forgives nothing.
 
 `pytest -p tests.support.strict` runs any test on it. Mesa removes more uniforms than others do; the
-rest are put back at location -1, to which GL lets anything be written.
+rest are put back at location -1, to which GL lets anything be written. And llvmpipe and zink both
+order all writes unasked, so a missing memory barrier can only be found by watching the calls.
 """
 
 import functools
 import re
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 import _moderngl
 import moderngl
 
+from gpuquat.gl.context import Context
+from gpuquat.gl.memory import Memory
+from gpuquat.gl.program import Program
 from gpuquat.gl.traits import MAX_INPUTS
 
 _ENDINGS = {"vertex_shader": "vert", "fragment_shader": "frag", "compute_shader": "comp"}
@@ -67,5 +72,44 @@ def install(patch):
     patch(moderngl.Context, "compute_shader", compute_shader)
 
 
+def demand_barriers(patch):
+    """Nothing may follow a dispatch of ours, in that call or after it, before a full barrier."""
+    unordered = set()
+
+    def after(owner, name, action):
+        method = getattr(owner, name)
+
+        def watched(self, *arguments, **options):
+            result = method(self, *arguments, **options)
+            action(self, *arguments)
+            return result
+
+        patch(owner, name, watched)
+
+    def check(*_):
+        missing = threading.get_ident() in unordered
+        unordered.discard(threading.get_ident())
+        assert not missing, "what a dispatch wrote may be used before a memory barrier"
+
+    def dispatch(*_):
+        check()
+        unordered.add(threading.get_ident())
+
+    def barrier(ctx, bits=moderngl.ALL_BARRIER_BITS):
+        if bits == moderngl.ALL_BARRIER_BITS:
+            unordered.discard(threading.get_ident())
+
+    after(moderngl.ComputeShader, "run", dispatch)
+    after(moderngl.Context, "memory_barrier", barrier)
+    for owner, name in (
+        (Memory, "read"),
+        (Memory, "write"),
+        (Program, "bind"),
+        (Context, "__exit__"),
+    ):
+        after(owner, name, check)
+
+
 def pytest_configure():
     install(setattr)
+    demand_barriers(setattr)
