@@ -83,6 +83,14 @@ def pin(times: Floats, legs: list[Leg], feet: list[Foot]) -> Floats:
     clearances = [leg.clearance() for leg in legs]
     goals = [_goal(*each) for each in zip(legs, feet, ankles, clearances, strict=True)]
     shift = _hips_shift(times, legs, feet, ankles, goals)
+    if not any(foot.planted.any() for foot in feet):
+        # As in a walk on the spot. The legs stay the source's, and sink no deeper than they do.
+        depths = [
+            np.minimum(foot.height, 0) + clearance - ankle[:, 1] - shift[:, 1]
+            for foot, ankle, clearance in zip(feet, ankles, clearances, strict=True)
+        ]
+        shift[:, 1] += envelope(times, (np.maximum(*depths) - _BEARS).clip(0, _MOST), _LIFT)
+        return shift
 
     for leg, foot, ankle, clearance, goal in zip(
         legs, feet, ankles, clearances, goals, strict=True
@@ -161,9 +169,7 @@ def _goal(leg: Leg, foot: Foot, ankle: Floats, clearance: Floats) -> Floats:
         drift = slipped[run] - slipped[run].mean(axis=0)
         path = rolled[run] + _kept(drift, _LEASH) * drift
         goal[run] = path + (ankle[run] - path).mean(axis=0)
-    over = foot.height - foot.ground
-    over = np.where(over > 0, over * smoothstep(over, 0, 2 * _BEARS), np.minimum(over + _MOST, 0))
-    goal[:, 1] = foot.ground + over + clearance
+    goal[:, 1] = foot.height + clearance
     return goal
 
 
