@@ -10,6 +10,7 @@ from gpuquat._arrays import Ints, contiguous
 from gpuquat.animation.binding import BUNDLE, Binding, members_of
 from gpuquat.animation.tables import Place
 from gpuquat.gl import Array, Device, Group, Shader
+from gpuquat.gl.program import Uniforms
 from gpuquat.gl.traits import MAX_ITERATIONS
 from gpuquat.rig.mesh import Singles
 
@@ -57,7 +58,7 @@ class Bundles:
         self,
         inputs: Mapping[str, Array],
         copies: Mapping[str, Singles],
-        uniforms: Mapping[str, int],
+        uniforms: Uniforms,
         outputs: Mapping[str, Array],
     ) -> None:
         shared, normals = self._binding.is_coherent, "normals" in outputs

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from gpuquat import gl
 from gpuquat.animation.binding import Binding
 from gpuquat.animation.bundles import Bundles
-from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Place
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
+from gpuquat.gl.program import Uniforms
 
 # Laying out and compiling bundles would not be repaid by fewer skinned vertices, or poses.
 _FEWEST_ROWS, _FEWEST_POSES = 2**19, 16
@@ -31,7 +31,7 @@ class Deformation(NamedTuple):
 
     defines: dict[str, int]
     inputs: dict[str, Array]
-    uniforms: dict[str, int]
+    uniforms: Uniforms
 
 
 class Deformer:
@@ -67,14 +67,10 @@ class Deformer:
         }
         return Deformation(defines, inputs | self._tables(), uniforms)
 
-    def _arguments(self, posing: Posing) -> tuple[dict[str, Array], dict[str, int]]:
+    def _arguments(self, posing: Posing) -> tuple[dict[str, Array], Uniforms]:
         palette, morph_weights, rest, _ = posing
-        uniforms = {
-            "rest_stride": rest.shape[1] if rest.ndim == 3 and len(rest) > 1 else 0,
-            "vertex_count": len(self._binding.weights),
-            "entry_count": palette.shape[1],
-            "morph_count": morph_weights.shape[1],
-            **instance_steps({"palette": palette, "morph_weights": morph_weights}),
-        }
+        shapes = palette.shape, morph_weights.shape, (1, *rest.shape)[-3:]
+        strides = tuple(shape[1] * (shape[0] > 1) for shape in shapes)
+        uniforms = {"vertex_count": len(self._binding.weights), "strides": strides}
         given = posing._asdict().items()
         return {name: array for name, array in given if array is not None}, uniforms

@@ -12,14 +12,14 @@ INPUT(vec3, morph_turns)
 
 const int INFLUENCE_TEXELS = (INFLUENCES + 3) / 4;
 
-Entry blend_entries(int instance, int vertex) {
+Entry blend_entries(int first_entry, int vertex) {
     Entry sum = Entry(0.0), heaviest;
     for (int texel = 0; texel < INFLUENCE_TEXELS; texel++) {
         ivec4 indices = influences(vertex * INFLUENCE_TEXELS + texel);
         vec4 shares = weights(vertex * INFLUENCE_TEXELS + texel);
         for (int n = 0; n < 4; n++) {
             if (4 * texel + n >= INFLUENCES) break;
-            Entry entry = entry_of(instance, indices[n]);
+            Entry entry = entry_at(first_entry + indices[n]);
             if (texel + n == 0) heaviest = entry;
             sum = added(sum, entry, shares[n], heaviest);
         }
@@ -35,16 +35,17 @@ struct Deformed {
 
 // What the caller leaves unused costs nothing: the compiler drops it, fetches and all.
 Deformed deform(int instance, int vertex) {
-    vec3 position = rest_positions(instance * rest_stride + vertex), normal = rest_normals(vertex);
+    ivec3 starts = instance * strides;
+    vec3 position = rest_positions(starts.z + vertex), normal = rest_normals(vertex);
 #if MORPHS
     ivec2 range = morph_ranges(vertex);
     for (int n = range.x; n < range.y; n++) {
         vec4 move = morph_moves(n);
-        float weight = morph_weights_of(instance, int(move.w), morph_count);
+        float weight = morph_weights(starts.y + int(move.w));
         position += weight * move.xyz;
         normal += weight * morph_turns(n);
     }
 #endif
-    Entry sum = blend_entries(instance, vertex);
+    Entry sum = blend_entries(starts.x, vertex);
     return Deformed(position_by(sum, position), normal_by(sum, normal), mirrors(sum));
 }

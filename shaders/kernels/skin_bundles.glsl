@@ -7,7 +7,6 @@
 // All inputs must be finite, as a vertex weighs its neighbours' joints and morphs by zero.
 
 #include "deform.glsl"
-#include "wide.glsl"
 
 // After the bundles of the mesh comes one of its last eight vertices, to lead into the next pose.
 INPUT(mat3x4, bundle_positions)
@@ -28,9 +27,10 @@ uniform int bundle_count;
 uniform int strip_count;
 uniform int strip_length;
 
-// What is worked on: vertex n % 8 in poses[n / 8]. The compiler merges fetches that are repeated.
+// What is worked on: vertex n % 8 in the pose whose inputs begin at starts[n / 8].
+// The compiler merges fetches that are repeated.
 #define EACH_SLOT for (int n = 0; n < 8 * POSES; n++)
-int poses[POSES];
+ivec3 starts[POSES];
 vec3 positions[8 * POSES], normals[8 * POSES];
 
 #define NUMBER(table, row) table(2 * (row) + n / 4 % 2)[n % 4]
@@ -44,7 +44,7 @@ void morph(ivec2 range) {
     do {
         ivec2 move = bundle_morphs(range.x);
         EACH_SLOT {
-            float weight = morph_weights_of(poses[n / 8], move.x, morph_count) * float(range.x < range.y);
+            float weight = morph_weights(starts[n / 8].y + move.x) * float(range.x < range.y);
             positions[n] += weight * VECTOR(bundle_moves, move.y);
 #if MORPH_NORMALS
             normals[n] += weight * VECTOR(bundle_turns, move.y);
@@ -62,12 +62,12 @@ void skin(int bundle, ivec2 range) {
     EACH_SLOT {
         sums[n] = Entry(0.0);
         moved[n] = vec3(0.0);
-        heaviest[n] = entry_of(poses[n / 8], NUMBER(heaviest_entries, bundle));
+        heaviest[n] = entry_at(starts[n / 8].x + NUMBER(heaviest_entries, bundle));
     }
     do {
         int index = term_entries(range.x);
         EACH_SLOT {
-            Entry entry = entry_of(poses[n / 8], index);
+            Entry entry = entry_at(starts[n / 8].x + index);
             float weight = NUMBER(term_weights, range.x);
             sums[n] = added(sums[n], entry, weight, heaviest[n]);
             moved[n] += weight * position_by(entry, positions[n]);
@@ -75,7 +75,7 @@ void skin(int bundle, ivec2 range) {
     } while (++range.x < range.y);
 #else
     int first = bundle == bundle_count ? vertex_count - 8 : 8 * bundle;
-    EACH_SLOT sums[n] = blend_entries(poses[n / 8], min(first + n % 8, vertex_count - 1));
+    EACH_SLOT sums[n] = blend_entries(starts[n / 8].x, min(first + n % 8, vertex_count - 1));
 #endif
     EACH_SLOT {
 #if RIGID
@@ -125,6 +125,7 @@ void kernel(int task) {
     int group = quotient(task / LANES, strip_count), strip = task / LANES - group * strip_count;
     int instance = POSES * group * LANES + (task & (LANES - 1));
     int start = 3 * (instance * vertex_count - first_row), lag = start & 7;
+    ivec3 steps = strides;  // Within the loop, llvmpipe would fetch a uniform anew each time.
 
     // A strip begins a bundle early, to fill the carry. The last leaves the pose's end there.
     bool is_last = strip == strip_count - 1;
@@ -133,10 +134,10 @@ void kernel(int task) {
     do {
         int bundle = place < 0 ? bundle_count : place;
         for (int pose = 0; pose < POSES; pose++) {
-            poses[pose] = clamp(instance + pose * LANES - int(place < 0), 0, instance_count - 1);
+            starts[pose] = steps * clamp(instance + pose * LANES - int(place < 0), 0, instance_count - 1);
         }
         EACH_SLOT {
-            positions[n] = VECTOR(bundle_positions, bundle + (CORRECTED == 1 ? poses[n / 8] * (rest_stride >> 3) : 0));
+            positions[n] = VECTOR(bundle_positions, bundle + CORRECTED * (starts[n / 8].z >> 3));
             normals[n] = VECTOR(bundle_normals, bundle);
         }
         ivec4 range = ranges(bundle);
