@@ -124,7 +124,14 @@ class Fbx:
 def _t_pose():
     """Each joint's parent, place in centimetres, and the direction of its bone."""
     joints = {"Hips": (None, (0, 100, 0), (0, 1, 0))}
-    trunk = {"Spine": 110, "Spine1": 122, "Spine2": 135, "Neck": 150, "Head": 160, "HeadTop_End": 180}
+    trunk = {
+        "Spine": 110,
+        "Spine1": 122,
+        "Spine2": 135,
+        "Neck": 150,
+        "Head": 160,
+        "HeadTop_End": 180,
+    }
     for parent, (name, y) in zip(["Hips", *trunk], trunk.items(), strict=False):
         joints[name] = parent, (0, y, 0), (0, 1, 0)
     for side, x in ("Left", 1), ("Right", -1):
@@ -162,7 +169,9 @@ def mixamo(skin):
         lowered = {"LeftArm": -70, "RightArm": 70}.get(name, 0)
         angles = np.column_stack([bends.get(name, 0 * times), 0 * times, lowered + 0 * times])
         fbx.keys(layer, node, "Lcl Rotation", times, angles, CUBIC)
-        turns[name] = turns.get(parent, rest[None]) * before * Rotation.from_euler("xyz", angles, True)
+        turns[name] = (
+            turns.get(parent, rest[None]) * before * Rotation.from_euler("xyz", angles, True)
+        )
         if parent:
             places[name] = places[parent] + turns[parent].apply(shift)
         else:
@@ -178,5 +187,7 @@ def mixamo(skin):
         body = fbx.node("Beta_Surface")
         faces = [np.add(face, 8 * box) for box in range(len(joints)) for face in _BOX_FACES]
         fbx.skin(fbx.mesh(body, points, faces), clusters)
-        fbx.material(body, DiffuseColor=(0.8, 0.3, 0.25), TransparencyFactor=1, TransparentColor=[0] * 3)
+        fbx.material(
+            body, DiffuseColor=(0.8, 0.3, 0.25), TransparencyFactor=1, TransparentColor=[0] * 3
+        )
     return bytes(fbx), {f"mixamorig:{name}": place / 100 for name, place in places.items()}

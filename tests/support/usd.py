@@ -34,3 +34,18 @@ class Baked:
         points = np.vstack(parts) * UsdGeom.GetStageMetersPerUnit(self.stage)
         is_z_up = UsdGeom.GetStageUpAxis(self.stage) == "Z"
         return points[:, [0, 2, 1]] * (1, 1, -1) if is_z_up else points
+
+
+TRIANGLE = """
+    point3f[] points = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
+    int[] faceVertexCounts = [3]
+    int[] faceVertexIndices = [0, 1, 2]
+"""
+
+
+def usda(body, header=""):
+    return f"#usda 1.0\n(\nmetersPerUnit = 1\n{header}\n)\n{body}\n".encode()
+
+
+def mesh(name, body=TRIANGLE, metadata=""):
+    return f'def Mesh "{name}" ({metadata}) {{\n{body}\n}}\n'

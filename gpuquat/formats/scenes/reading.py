@@ -4,6 +4,7 @@ import contextlib
 import faulthandler
 import gc
 import importlib
+import os
 import signal
 import sys
 import time
@@ -111,7 +112,8 @@ def serve(extra: str, source: Source, scratch: str) -> None:
     try:
         with np.errstate(all="ignore"):
             importlib.import_module(f"gpuquat.formats.{extra}.describe").describe(reading)
-        packed = encode(Answer(reading.finished()))
+        located = tuple(map(os.fsencode, getattr(source.files, "located", ())))
+        packed = encode(Answer(reading.finished(), located=located))
     except Exception as error:
         packed = encode(Answer(Scene(), _refusal(error, extra, memory)))
     sys.stdout.buffer.writelines([MARK, packed])

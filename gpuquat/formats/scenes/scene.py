@@ -121,6 +121,7 @@ class Refusal(Struct):
 class Answer(Struct):
     scene: Scene
     refusal: Refusal | None = None
+    located: tuple[bytes, ...] = ()  # the paths of the files that it refers to
 
 
 def encode(answer: Answer) -> bytes:

@@ -90,10 +90,13 @@ def read_mesh(
     slots = np.full(len(looks), len(subsets))
     for slot, subset in enumerate(subsets):
         slots[np.isin(faces.numbers, np.asarray(subset.GetIndicesAttr().Get(at) or []))] = slot
+    # USD lets a viewer cull by default, but most do not, and many files count on that.
+    sides = mesh.GetDoubleSidedAttr()
+    both_sides = bool(sides.Get()) or not sides.HasAuthoredValue()
     for slot in np.unique(slots):
         paint = materials.bound_to([*subsets, mesh][slot].GetPrim())
         _paint(
-            reading, geometry, faces, slots == slot, paint, bool(mesh.GetDoubleSidedAttr().Get())
+            reading, geometry, faces, slots == slot, paint, both_sides
         )
     return geometry
 

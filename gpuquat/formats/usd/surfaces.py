@@ -37,6 +37,8 @@ class Surfaces:
         prim.CreateDoubleSidedAttr(any(p.material.double_sided for p in primitives))
         if any(p.normals is not None for p in primitives):
             prim.CreateNormalsAttr(array("Vec3f", surface.normals))
+        if getattr(mesh, "is_inside_out", False):
+            prim.CreateOrientationAttr(UsdGeom.Tokens.leftHanded)
         if is_mirrored:  # This does not move a skinned mesh, but tells its front from its back.
             prim.AddScaleOp().Set(Gf.Vec3f(-1, -1, -1))
         if any(p.texcoords is not None or p.material.texture for p in primitives):
@@ -50,7 +52,8 @@ class Surfaces:
         prim.CreateDisplayColorPrimvar(interpolation).Set(array("Vec3f", colors[:, :3]))
         if any(p.colors is not None and p.material.alpha_mode != "OPAQUE" for p in primitives):
             prim.CreateDisplayOpacityPrimvar(interpolation).Set(array("Float", colors[:, 3]))
-        self._bind_materials(prim, primitives)
+        if len(primitives) > 1 or not primitives[0].material.is_blank:
+            self._bind_materials(prim, primitives)
 
         binding, own = (
             UsdSkel.BindingAPI.Apply(prim.GetPrim()),
