@@ -1,16 +1,20 @@
 """`gpuquat convert`"""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from gpuquat._errors import printable
 from gpuquat.cli import options
-from gpuquat.tables import files
 from gpuquat.tables.convert import Conversion
 from gpuquat.tables.convert import convert as convert_table
 from gpuquat.tables.forms import CHOICES, Form
+from gpuquat.tables.reading import read
+from gpuquat.tables.table import listed
+from gpuquat.tables.writing import write
 
 
 class TimeUnits(StrEnum):
@@ -22,7 +26,7 @@ class TimeUnits(StrEnum):
 
 def convert(
     source: Annotated[
-        Path, typer.Argument(metavar="IN", help="A CSV or .npy file.", show_default=False)
+        Path, typer.Argument(metavar="IN", help="A text or .npy file.", show_default=False)
     ],
     output: Annotated[
         Path, typer.Argument(metavar="OUT", help="A .csv, .tsv or .npy file.", show_default=False)
@@ -39,7 +43,7 @@ def convert(
     ] = None,
     columns: Annotated[
         str | None,
-        typer.Option(metavar="A,B,...", help="The rotation's columns in order, by name or from 1."),
+        typer.Option(metavar="A,B,...", help="The rotations' columns in order, by name or from 1."),
     ] = None,
     degrees: Annotated[
         bool | None,
@@ -61,6 +65,12 @@ def convert(
     time_unit: Annotated[
         TimeUnits | None, typer.Option(help="For --rate, if the header gives none.")
     ] = None,
+    body_column: Annotated[
+        str | None, typer.Option(help="For --rate: the column that says whose each row is.")
+    ] = None,
+    keep_formulas: Annotated[
+        bool, typer.Option("--keep-formulas", help="Put no apostrophe before text such as =A1.")
+    ] = False,
     encoding: Annotated[
         str | None, typer.Option(help="For a legacy code page, such as cp1251.")
     ] = None,
@@ -78,8 +88,12 @@ def convert(
         smooth,
         time_column,
         time_unit,
+        body_column,
     )
-    with options.about(source):
-        table = convert_table(files.read(source, encoding), how)
-        files.write(table, output)
-    options.say(f"{output}: {options.count(len(table.places), 'row')} of {', '.join(table.names)}")
+    with options.about(source), options.steps() as begin:
+        width = how.source.width if how.source else None
+        table = read(source, encoding, how.columns, width, begin(f"Reading {source.name}"))
+        begin("Converting")
+        result = convert_table(table, how, lambda line: print(printable(line), file=sys.stderr))
+        write(result, output, keep_formulas, begin(f"Writing {output.name}"))
+    options.say(f"{output}: {options.count(result.count, 'row')} of {listed(result.names)}")

@@ -1,8 +1,8 @@
 """Dropping the keys that a clip can do without.
 
-Each track first takes keys until it alone moves nothing too far. Errors then add up along the limbs,
-though seldom all in one direction. So the whole figure is measured, and wherever it strays too far,
-the track most to blame takes another key.
+Each track first takes keys until it alone moves nothing too far. Errors then add up along the
+limbs, though seldom all in one direction. So the whole figure is measured, and wherever it strays
+too far, the track most to blame takes another key.
 """
 
 import itertools

@@ -80,9 +80,9 @@ class Symmetry:
         """The parents of twins are twins, whatever they are called."""
         for joint in reversed(range(len(twins))):
             a, b = self._parents[[joint, twins[joint]]].tolist()
-            if a != b and min(a, b) >= 0 and (twins[a], twins[b]) == (a, b):
-                if self._parents[a] != b and self._parents[b] != a:
-                    twins = with_pairs(twins, {a: b})
+            are_single = a != b and min(a, b) >= 0 and (twins[a], twins[b]) == (a, b)
+            if are_single and self._parents[a] != b and self._parents[b] != a:
+                twins = with_pairs(twins, {a: b})
         return twins
 
     def _plane(self) -> tuple[Floats, Floats]:

@@ -1,1 +1,1 @@
-"""Internal: logs of orientations in CSV and `.npy` files, for `gpuquat convert`."""
+"""Internal: logs of orientations in text and `.npy` files, for `gpuquat convert`."""

@@ -43,6 +43,7 @@ def numbers(rows, start=1, stop=5):
         CLEAN.replace("-", "\u2212").replace("\n", "\r"),
         "Take 3, left wrist\n# logged at 2 Hz, w first\n\n" + CLEAN,
         "Take 3,,,,,\n,,,,,\n" + CLEAN.replace("\n", "\n,,,,,\n\n"),
+        CLEAN.replace("note\n", "note\n-,-,-,-,-,-\n"),
         "# " + CLEAN + "# the end\n",
         "\n".join(
             ",".join(f'"{cell.replace(".", ",")}"' for cell in line.split(","))
@@ -125,6 +126,7 @@ def test_text_cannot_become_a_formula(convert):
         CLEAN.replace("note", "=cmd()").replace("début", "@SUM(A1)").replace("end", "-1.5")
     )
     assert [row[5] for row in rows] == ["'=cmd()", "'@SUM(A1)", "", "-1.5"]
+    assert convert(CLEAN.replace("end", "=A1"), "--keep-formulas")[3][5] == "=A1"
 
 
 @pytest.mark.parametrize(
@@ -133,14 +135,19 @@ def test_text_cannot_become_a_formula(convert):
         (CLEAN.replace("qw,qx,qy,qz", "q0,q1,q2,q3"), "", "pass --from"),
         ("1,0,0,0\n", "", "pass --from"),
         ("0,1,0,0,0\n", "--from wxyz", "--columns"),
-        ("aw,ax,ay,az,bw,bx,by,bz\n1,0,0,0,1,0,0,0\n", "", "several rotations"),
+        ("x,y,z,w,x,y,z\n0,0,0,1,0,0,0\n", "", "could be in columns 1,2,3,4 or 4,5,6,7"),
+        ("x,y,z,w\n10,20,5,64\n30,20,5,48\n", "", "x, y, z, w are not rotations"),
+        ("x,y,z,x,y,z,w\n1,2,3,0,0,0,1\n", "--from xyzw --columns x,y,z,w", "give numbers"),
         (CLEAN, "--from xyzw", "contradict --from"),
         ("roll,pitch,yaw\n1,2,3\n", "", "pass --from"),
         ("roll,pitch,yaw\n1,2,3\n", "--from euler:ZYX", "--degrees or --radians"),
-        (CLEAN.replace("0.8,0.0", "nan,0.0"), "", "line 3: qw is 'nan'"),
-        (CLEAN.replace("0.0,1.0,0.0,0.0,0.0", "0.0,,,,"), "", "line 2: qw is ''"),
-        (CLEAN.replace("1.0,", "0,"), "", "line 2: the rotation is zero"),
-        (CLEAN.replace("1.5", "0.5"), "--rate 10", "line 4: time does not rise"),
+        (CLEAN.replace("0.8,0.0", "O.8,0.0"), "", "line 3: qw is 'O.8', not a number"),
+        (CLEAN.replace("début", '"début'), "", "takes in whole rows"),
+        (CLEAN.replace("end", "end,more"), "", "line 4 has 7 cells"),
+        (CLEAN.replace("1.5", "0.25"), "--rate 10", "line 4: time does not rise"),
+        (CLEAN.replace("1.5", "late"), "--rate 10", "line 4: time is 'late', not a time"),
+        (CLEAN.replace("1.5", '"1,500"'), "--rate 10", "thousands separators"),
+        ("m00,m01,m02,m10,m11,m12,m20,m21,m22\n1,0,0,0,1,0,0,0,-1\n", "", "a reflection"),
         (CLEAN.replace("1.5", "1500"), "--rate 10", "--time-unit"),
         (CLEAN, "--rate 1e12", "would make"),
         ("just words\n", "", "no row has enough numbers"),
