@@ -246,21 +246,21 @@ def _several(result: Any) -> tuple[Any, ...]:
 def near_a_tie(device: gq.Device, gap: float, count: int) -> tuple[float, float]:
     """How far `mean` is off, and how far the true mean can move without its float32 input changing.
 
-    The sets are pairs, whose runner-up for the mean is worse by `gap` of their weight.
+    The sets are pairs a half turn apart, whose weights differ by `gap` of their sum.
     """
     rng = np.random.default_rng(0)
     a = ref.random(count, seed=rng)
-    turn = ref.from_axis_angle(rng.standard_normal((count, 3)), 2 * np.arccos(gap))
-    pairs = single([a, ref.multiply(a, turn)])
-    truth = ref.mean(pairs)
+    turn = ref.from_axis_angle(rng.standard_normal((count, 3)), np.pi)
+    pairs, weights = single([a, ref.multiply(a, turn)]), single([1 + gap, 1 - gap])
+    truth = ref.mean(pairs, weights)
 
     def change(mean: Any) -> Any:
         return abs(mean * np.sign(ref.dot(mean, truth))[:, None] - truth)
 
     # At this size the effects of the eight numbers' roundings add up.
     nudges = np.eye(8).reshape(8, 2, 1, 4) * np.spacing(pairs) / 2
-    leeway = sum(change(ref.mean(pairs + nudge)) for nudge in nudges)
-    return float(change(gq.mean(pairs, device=device)).max()), float(np.max(leeway))
+    leeway = sum(change(ref.mean(pairs + nudge, weights)) for nudge in nudges)
+    return float(change(gq.mean(pairs, weights, device=device)).max()), float(np.max(leeway))
 
 
 def main() -> None:

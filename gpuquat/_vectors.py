@@ -63,6 +63,10 @@ def transform(m: Floats, v: Floats) -> Floats:
     return np.asarray(np.einsum("...ij,...j->...i", m, v))
 
 
+def inverse(m: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(m), np.float64)
+
+
 def cofactors(m: Floats) -> Floats:
     """The inverse transpose times the determinant, which a singular matrix has too."""
     return np.cross(m[..., [1, 2, 0], :], m[..., [2, 0, 1], :])

@@ -15,6 +15,7 @@ HARMLESS = {
     ("Model.__init__", "*"): "the same",
     ("Quaternion.__truediv__", "*"): "an operator's parameter has no name in use",
     ("Camera.look_at", "up"): "None is the camera's world_up, which is the old default",
+    **{("Picture.__init__", name): "_ABSENT is None" for name in ("depth", "normals", "mask")},
     ("formats.load", "bvh_positions"): "'auto' corrects a wrong result",
 }
 # A base class that no program can name is no part of the interface; its methods are compared.

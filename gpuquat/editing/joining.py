@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import flag
+from gpuquat._vectors import inverse
 from gpuquat.editing.curves import as_linear, cut, key_values, smoothstep
 from gpuquat.editing.keying import key_times
 from gpuquat.editing.tracks import (
@@ -79,10 +80,8 @@ def _lay_end_to_end(
             later = travel.moved(later, motion)
         if routed:
             reached = route_at(model, earlier, np.array([leaving]))[0]
-            back = np.linalg.inv(route_at(model, later, np.array([entering]))[0])
-            later |= by_track(
-                rerouted(model, later, reached @ motion @ back, np.linalg.inv(motion))
-            )
+            back = inverse(route_at(model, later, np.array([entering]))[0])
+            later |= by_track(rerouted(model, later, reached @ motion @ back, inverse(motion)))
         pieces[n] = later
 
 

@@ -27,7 +27,7 @@ def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
         weights = None if given.morph_weights is None else floats(given.morph_weights, "weights")
         given = given.joint_transforms
     world = floats(given, "joint_transforms")
-    known = np.isfinite(world).all(axis=(-2, -1)) if world.ndim > 2 else np.True_
+    known = np.asarray(np.isfinite(world).all(axis=(-2, -1)) if world.ndim > 2 else True)
     item = len(skeleton), 4, 4
     if world.shape[-3:] == item:
         world = np.where(known[..., None, None], world, np.eye(4))

@@ -122,7 +122,7 @@ def _instants(model: Model, tracks: Tracks) -> Floats:
         turns[joint] += turns[parent]  # The last row is the parent of roots.
     parts = np.ceil(np.maximum(turns.max(axis=0) / _TURN, fewest)).clip(1, _MOST_PARTS).astype(int)
     ends = np.append(0, parts.cumsum())
-    return np.interp(np.arange(ends[-1] + 1), ends, times)
+    return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, times))
 
 
 class _Thinned:

@@ -30,7 +30,7 @@ _SHELL = 0.05
 def difference(path: Path, a: Floats, b: Floats) -> Floats:
     """The distance between values; for rotations, how far apart they take a unit vector."""
     if path == "rotation":
-        return 2 * np.asarray(np.linalg.norm(align(a, b) - b, axis=-1))
+        return np.asarray(2 * np.linalg.norm(align(a, b) - b, axis=-1))
     return np.asarray(np.linalg.norm(a - b, axis=-1))
 
 
@@ -48,13 +48,12 @@ class Load:
         vertices, places = np.nonzero(model.weights)
         entries = model.influences[vertices, places]
         joints, binds = model.palette_joints[entries], model.inverse_binds
-        points = (
-            transform(binds[entries, :3, :3], model.positions[vertices]) + binds[entries, :3, 3]
-        )
+        rest = model.positions[vertices].astype(np.float64)
+        points = transform(binds[entries, :3, :3], rest) + binds[entries, :3, 3]
         np.minimum.at(self.boxes[:, 0], joints, points)
         np.maximum.at(self.boxes[:, 1], joints, points)
 
-        stretch = np.linalg.matrix_norm(binds[:, :3, :3], ord=2)[entries]
+        stretch = np.linalg.svdvals(binds[:, :3, :3])[entries, 0]
         for track, first, distances in _displacements(model):
             own = slice(*np.searchsorted(vertices, [first, first + len(distances)]))
             pushed = stretch[own] * distances[vertices[own] - first]
@@ -166,4 +165,4 @@ class Straying:
 def _stretch(transforms: Floats) -> Floats:
     """A bound on how much each can lengthen a vector, which is exact with no shear (Gershgorin)."""
     linear = transforms[..., :3, :3]
-    return np.sqrt(abs(linear.mT @ linear).sum(axis=-1).max(axis=-1))
+    return np.asarray(np.sqrt(abs(linear.mT @ linear).sum(axis=-1).max(axis=-1)))

@@ -1,6 +1,5 @@
 """Inverse kinematics. Each solver gives the new local rotations of its joints, (N, joints, 4)."""
 
-
 import numpy as np
 
 from gpuquat._arrays import Floats

@@ -19,7 +19,7 @@ def mean(q: ArrayLike, weights: ArrayLike | None = None, *, axis: Axes = 0) -> F
     scatter = members.mT @ (members * shares)
     # What is left is zero if there is no weight, or if it favours no rotation at all.
     scatter -= np.trace(scatter, axis1=-2, axis2=-1)[..., None, None] / 4 * np.eye(4)
-    good = (np.isfinite(scatter).all(axis=(-2, -1)) & scatter.any(axis=(-2, -1)))[..., None]
+    good = np.expand_dims(np.isfinite(scatter).all(axis=(-2, -1)) & scatter.any(axis=(-2, -1)), -1)
     axes = np.linalg.eigh(np.where(good[..., None], scatter, 0)).eigenvectors
     return np.where(good, align(axes[..., -1], IDENTITY), np.nan)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import LimitError, warn
-from gpuquat._vectors import IDENTITY, handedness
+from gpuquat._vectors import IDENTITY, handedness, inverse
 from gpuquat.rig import checks
 from gpuquat.rig.influences import tidy_influences
 from gpuquat.rig.mesh import Material, Mesh, Primitive, Singles, Skin, Texture
@@ -103,7 +103,7 @@ def _skin(
                 f"rest_pose scales joint {joints[flat.argmax()]} to nothing, "
                 "so it has no inverse: give inverse_binds"
             )
-        matrices = np.linalg.inv(rest)
+        matrices = inverse(rest)
         matrices[:, 3] = 0, 0, 0, 1
         return Skin(joints, matrices)
     matrices = checks.affine("inverse_binds", inverse_binds, ("P", 4, 4))
@@ -218,7 +218,7 @@ def _influences(
         joints = np.tile(np.arange(palette_size), (count, 1))
     else:
         raise ValueError("positions need influences and weights, to bind them to joints")
-    shares = np.ones(joints.shape)
+    shares: Floats = np.ones(joints.shape)
     if weights is not None:
         shares = checks.shaped("weights", weights, joints.shape)
     if joints.size == 0:

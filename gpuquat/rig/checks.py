@@ -64,7 +64,7 @@ def unit_rotations(name: str, rotations: Floats) -> Floats:
 
 def affine(name: str, value: object, *patterns: Pattern) -> Floats:
     matrices = shaped(name, value, *patterns)
-    bad = (abs(matrices[..., 3, :] - (0, 0, 0, 1)) > _AFFINE).any(axis=-1)
+    bad = np.asarray((abs(matrices[..., 3, :] - (0, 0, 0, 1)) > _AFFINE).any(axis=-1))
     why = "in its last row, not [0, 0, 0, 1]; the translation goes in the last column"
     refuse(bad, name, matrices[..., 3, :], why)
     matrices[..., 3, :] = 0, 0, 0, 1

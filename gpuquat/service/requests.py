@@ -129,6 +129,7 @@ class Retarget(_Request):
 
     source: str
     mapping: dict[str, str] | None = None
+    pin_feet: bool = True
 
 
 BODIES: dict[Kind, type[_Request]] = {

@@ -43,7 +43,7 @@ class Body:
 def without_lost(values: Floats, form: Form) -> Floats:
     """With NaN in the rows that hold no rotation: any part missing, a sentinel, or all zeros."""
     lost = ~(abs(values) < _SENTINEL).all(axis=1) | (~values.any(axis=1) & (not form.has_angles))
-    return np.where(lost[:, None], np.nan, values)
+    return np.where(np.expand_dims(lost, 1), np.nan, values)
 
 
 def locate(

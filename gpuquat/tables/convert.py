@@ -122,7 +122,7 @@ class _Converter:
         return q, bool(degrees)
 
     def _prefixes(self) -> list[str]:
-        """One rotation needs no name, unless a header gave it one or another has the plain names."""
+        """One rotation needs no name, unless a header gave one or others have the plain names."""
         labels = [body.label for body in self._bodies]
         plain = (self._how.target or self._bodies[0].form).names(bool(self._how.degrees))
         own = {self._table.names[n] for body in self._bodies for n in body.columns}

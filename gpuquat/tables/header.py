@@ -168,7 +168,11 @@ def _tiers(above: list[list[str]], names: list[str]) -> list[list[str]]:
         elif (not labels[0] or (repeats and len(filled) > 1)) and all(
             names_axes(names[n : n + LEAST + 1]) for n in filled
         ):
-            tiers.insert(0, list(itertools.accumulate(labels, lambda last, own: own or last)))
+            tiers.insert(0, list(itertools.accumulate(labels, _own_or_last)))
         else:
             break
     return tiers
+
+
+def _own_or_last(last: str, own: str) -> str:
+    return own or last

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats, Ints, Numbers
 from gpuquat._errors import FormatError, LimitError, warn
 from gpuquat.tables.clock import EXACT, PLACES, Clock
 from gpuquat.tables.names import words
@@ -97,7 +97,7 @@ class Resampling:
         return max(_NOISE * usual, min(rounding, _MOST_MOVED * usual))
 
     def _lay_out(self) -> None:
-        parts = []
+        parts: list[tuple[Numbers, ...]] = []
         for number, run in enumerate(self._runs):
             frames = np.arange(math.ceil(run.frames[0]), math.floor(run.frames[-1]) + 1)
             first = np.searchsorted(run.frames, frames, side="right") - 1

@@ -193,6 +193,6 @@ def test_a_prepared_mesh_without_gl():
     code = """
         import numpy as np, gpuquat as gq
         mesh = gq.SkinnedMesh([[1, 0, 0]], [[0]], [[1]], normals=[[0, 1, 0]])
-        print(mesh.device, *mesh.skin([np.diag([2, -1, 1, 1])], normals=True))
+        print(mesh.device, *np.add(mesh.skin([np.diag([2, -1, 1, 1])], normals=True), 0))
     """
     assert run_python(code, **NO_GL) == "None [[2. 0. 0.]] [[ 0. -1.  0.]]\n"

@@ -109,7 +109,9 @@ def test_a_joined_clip_goes_on_from_where_the_last_ends(blend, in_place):
     joined = gq.join_clips(gq.extract_root_motion(model) if in_place else model, blend=blend)
     times = np.linspace(0, 2 - blend, 81)
     assert joined.clips[2].duration == 2 - blend
-    assert_close(routed(joined, 2, times)[:, 0], [1, 2, 0] + np.outer(times, [4, 0, 0]), 1e-9)
+    assert_close(
+        routed(joined, 2, times)[:, 0], np.outer(times, [4, 0, 0]) + np.array([1, 2, 0]), 1e-9
+    )
     steps = np.linalg.norm(np.diff(routed(joined, 2, times)[:, 2], axis=0), axis=1)
     assert (steps.max() < 0.2) == (blend > 0)
 
@@ -119,7 +121,7 @@ def test_a_closed_loop_ends_as_it_starts_and_as_fast():
     loop, step = gq.close_loop(model, blend=0.5), TIMES[1]
     assert_close(joints(loop, 0, TIMES[:21]), joints(model, 0, TIMES[:21]), 1e-12)
     first, second, late, last = joints(loop, 0, [0, step, 1 - step, 1])
-    assert_close(last, first + [0, 0, 2])
+    assert_close(last - first, [0, 0, 2])
     assert_close(last - late, second - first, 5e-4)
     turns = loop.keys(0, "elbow", "rotation").values
     assert np.degrees(reference.angle_between(turns[1:], turns[:-1])).max() < 3

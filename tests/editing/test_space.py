@@ -34,7 +34,8 @@ def test_every_length_is_scaled_and_every_point_turned(dress):
     assert_close(small.rest_pose.scales, 1, 0)
     assert_close(points(upright, 0, 2 * TIMES), z_to_y(truth), 1e-9)
     assert upright.up == (0, 1, 0)
-    assert_close(upright.joint_offsets, np.eye(4), 0)
+    # A root that morphs shift cannot take the turn in its own keys.
+    assert (upright.joint_offsets == np.eye(4)).all() == (dress is not with_correctives)
     assert_close(points(gq.reorient(upright, "-y"), 0, 2 * TIMES)[..., 1], -truth[..., 2], 1e-9)
 
 

@@ -56,8 +56,8 @@ def test_a_capture_comes_back_as_it_was():
 
 @pytest.mark.parametrize("order", ["XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX", "ZXZ", "YX", "Z"])
 def test_curves_run_on_through_half_turns_and_gimbal_lock(order):
-    """The middle angle is exactly 90, 180 and 270 degrees on some frames."""
-    curves = np.linspace([10, 0, -20], [800, 360, -500], 121)[:, : len(order)]
+    """The middle angle is exactly 90, 180, 270 and 360 degrees on some frames."""
+    curves = np.linspace([10, 30, -20], [800, 390, -500], 121)[:, : len(order)]
     names = [f"{axis}rotation" for axis in order]
     text = text_of(one_joint(names, curves))
     assert channels_in(text) == [names]

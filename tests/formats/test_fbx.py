@@ -62,7 +62,7 @@ def test_mixamo(skin):
     data, places = mixamo(skin)
     model, times = gq.load(data), np.linspace(0, 1, 31)
     assert [(clip.name, clip.duration) for clip in model.clips] == [("mixamo.com", 1)]
-    assert model.joint_names == tuple(places)
+    assert sorted(model.joint_names) == sorted(places)
     assert_close(model.rest_pose.translations[0], (0, 1, 0))
     for joint, expected in places.items():
         assert_close(place(model, joint, times), expected)

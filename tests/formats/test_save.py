@@ -141,7 +141,7 @@ def test_keys_before_zero_are_shifted(tmp_path, validate):
         (None, 2e-6),
         (([0.2, 0.7, 0.7, 2], [1, 0, 0.5, 1]), 2e-6),
         (([0.2, 0.7, 2], [1, 0, 1], "STEP"), 2e-6),
-        (([0.2, 2], [[[0], [0], [0]], [[0], [1], [0]]], "CUBICSPLINE"), 1e-3),
+        (([0.2, 2], [[0, 0, 0], [0, 1, 0]], "CUBICSPLINE"), 1e-3),
     ],
 )
 def test_morph_weights_with_keys_of_their_own(tmp_path, validate, other, tolerance):

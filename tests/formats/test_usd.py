@@ -71,6 +71,15 @@ def test_real_files(shared, name):
 
 
 def test_transforms_skins_and_shapes_play_as_usd_bakes_them(tmp_path):
+    skin = f"""{TRIANGLE}
+    uniform token[] skel:joints = ["a/b/c", "a"]
+    int[] primvars:skel:jointIndices = [0, 1, 1, 0, 0, 0] (elementSize = 2
+        interpolation = "vertex")
+    float[] primvars:skel:jointWeights = [0.7, 0.3, 1, 0, 1, 0] (elementSize = 2
+        interpolation = "vertex")
+    matrix4d primvars:skel:geomBindTransform = {moved(3, 0, 1)}
+    uniform token[] skel:blendShapes = ["smile"]
+    rel skel:blendShapeTargets = </rig/smile>"""
     body = f"""
     def Xform "wheel" {{
         float xformOp:rotateZ.timeSamples = {{10: 0, 20: 720}}
@@ -96,22 +105,7 @@ def test_transforms_skins_and_shapes_play_as_usd_bakes_them(tmp_path):
     def SkelRoot "rig" ({SKEL}) {{
         rel skel:skeleton = </rig/bones>
         rel skel:animationSource = </rig/wave>
-        {
-        mesh(
-            "skin",
-            TRIANGLE
-            + f'''
-            uniform token[] skel:joints = ["a/b/c", "a"]
-            int[] primvars:skel:jointIndices = [0, 1, 1, 0, 0, 0] (elementSize = 2
-                interpolation = "vertex")
-            float[] primvars:skel:jointWeights = [0.7, 0.3, 1, 0, 1, 0] (elementSize = 2
-                interpolation = "vertex")
-            matrix4d primvars:skel:geomBindTransform = {moved(3, 0, 1)}
-            uniform token[] skel:blendShapes = ["smile"]
-            rel skel:blendShapeTargets = </rig/smile>''',
-            SKEL,
-        )
-    }
+        {mesh("skin", skin, SKEL)}
         def BlendShape "smile" {{
             uniform vector3f[] offsets = [(1, 0, 0)]
             uniform int[] pointIndices = [2]
@@ -121,9 +115,8 @@ def test_transforms_skins_and_shapes_play_as_usd_bakes_them(tmp_path):
             double3 xformOp:translate.timeSamples = {{10: (0, 0, 0), 20: (0, 5, 0)}}
             uniform token[] xformOpOrder = ["xformOp:translate"]
             uniform token[] joints = ["a", "a/b", "a/b/c"]
-            uniform matrix4d[] bindTransforms = [{moved(0, 0, 0)}, {moved(1, 0, 0)}, {
-        moved(2, 0, 0)
-    }]
+            uniform matrix4d[] bindTransforms = [
+                {moved(0, 0, 0)}, {moved(1, 0, 0)}, {moved(2, 0, 0)}]
             uniform matrix4d[] restTransforms = [
                 {moved(0, 0, 0)}, ((1, 0.5, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 0, 0, 1)),
                 {moved(1, 0, 0)}]
@@ -140,6 +133,7 @@ def test_transforms_skins_and_shapes_play_as_usd_bakes_them(tmp_path):
         }}
     }}"""
     header = 'upAxis = "Z"\nstartTimeCode = 10\nendTimeCode = 20\ntimeCodesPerSecond = 10'
+    header += "\nframesPerSecond = 10"  # USD bakes frames, and only interpolates between them.
     (path := tmp_path / "scene.usda").write_bytes(
         usda(body, header).replace(b"Unit = 1", b"Unit = 2")
     )
@@ -216,7 +210,8 @@ def test_layers_packages_and_textures_in_the_folder_are_composed(tmp_path):
             + mesh("member", "", "references = @parts/pack.usdz[in/b.usda]@")
             + mesh(
                 "clipped",
-                f'{TRIANGLE} double3 xformOp:translate\nuniform token[] xformOpOrder = ["xformOp:translate"]',
+                f"{TRIANGLE} double3 xformOp:translate\n"
+                'uniform token[] xformOpOrder = ["xformOp:translate"]',
                 """clips = {dictionary default = {
                     asset[] assetPaths = [@./parts/clip.usda@]
                     string primPath = "/c"

@@ -14,6 +14,9 @@ import ufbx
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError
 
+if not hasattr(ufbx, "bake_anim"):
+    raise ImportError("the installed 'ufbx' module is another package's, such as pyufbx")
+
 T = TypeVar("T")
 _SPARE_REFERENCES = 2**30
 
@@ -25,8 +28,6 @@ def kept(thing: T) -> T:
 
 def load(data: bytes) -> Any:
     """The scene, with y up, and with only plain translations, rotations and scales in its nodes."""
-    if not hasattr(ufbx, "bake_anim"):
-        raise ImportError("the installed 'ufbx' module is another package's, such as pyufbx")
     try:
         scene = ufbx.load_memory(
             data,

@@ -44,7 +44,7 @@ def read_apart(source: Source, extra: str, library: str, scratch: str = "") -> S
         raise (LimitError if answer.refusal.kind == "limit" else FormatError)(
             answer.refusal.message
         )
-    getattr(source.files, "located", set()).update(Path(os.fsdecode(path)) for path in answer.located)
+    source.files.located.update(Path(os.fsdecode(path)) for path in answer.located)
     return answer.scene
 
 

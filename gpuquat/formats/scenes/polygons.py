@@ -92,9 +92,7 @@ def _ears(outline: Floats, normal: Floats) -> Ints:
             at -= 1
         else:
             at += 1
-    return np.array(
-        triangles + [[left[0], *pair] for pair in itertools.pairwise(left[1:])]
-    )
+    return np.array(triangles + [[left[0], *pair] for pair in itertools.pairwise(left[1:])])
 
 
 def _is_ear(ear: Array, others: Array) -> bool:

@@ -112,7 +112,7 @@ def serve(extra: str, source: Source, scratch: str) -> None:
     try:
         with np.errstate(all="ignore"):
             importlib.import_module(f"gpuquat.formats.{extra}.describe").describe(reading)
-        located = tuple(map(os.fsencode, getattr(source.files, "located", ())))
+        located = tuple(map(os.fsencode, source.files.located))
         packed = encode(Answer(reading.finished(), located=located))
     except Exception as error:
         packed = encode(Answer(Scene(), _refusal(error, extra, memory)))

@@ -95,9 +95,7 @@ def read_mesh(
     both_sides = bool(sides.Get()) or not sides.HasAuthoredValue()
     for slot in np.unique(slots):
         paint = materials.bound_to([*subsets, mesh][slot].GetPrim())
-        _paint(
-            reading, geometry, faces, slots == slot, paint, both_sides
-        )
+        _paint(reading, geometry, faces, slots == slot, paint, both_sides)
     return geometry
 
 
