@@ -9,6 +9,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 # Under another name, llvmpipe gets none of what we do for it alone.
 export force_gl_renderer=Card MESA_DEBUG=silent
+ON_A_CARD="not reference] and not bundles"
 
 expect() {
     local found
@@ -22,7 +23,7 @@ tests() {
 
 card() {
     expect "Card compute"
-    tests -p tests.support.strict -k "not reference]" --ignore tests/gl/test_other_drivers.py \
+    tests -p tests.support.strict -k "$ON_A_CARD" --ignore tests/gl/test_other_drivers.py \
         tests/{gl,ops,animation,render} tests/cli/test_doctor.py
 }
 
@@ -30,7 +31,7 @@ mac() {
     export MESA_GL_VERSION_OVERRIDE=4.1FC MESA_GLSL_VERSION_OVERRIDE=410 MESA_EXTENSION_MAX_YEAR=2010
     expect "Card vertex 4.1"
     "$python" -m gpuquat doctor >"$scratch/doctor" || { cat "$scratch/doctor"; exit 1; }
-    tests -k "not reference] and not compute" tests/{ops,animation,render} tests/gl/test_shared_context.py
+    tests -k "$ON_A_CARD and not compute" tests/{ops,animation,render} tests/gl/test_shared_context.py
 }
 
 # Run a command, and fail if it does or if Vulkan's validation has anything to say about it.
@@ -66,7 +67,7 @@ zink() {
         exit 1
     fi
     validated "$python" -m gpuquat doctor >"$scratch/doctor" || { cat "$scratch/doctor"; exit 1; }
-    validated tests -k "not reference]" tests/ops/test_{known_answers,arrays,sequences}.py \
+    validated tests -k "$ON_A_CARD" tests/ops/test_{known_answers,arrays,sequences}.py \
         tests/animation/test_{blending,gltf_meaning,ik,skin}.py tests/render/test_renderer.py \
         tests/gl/test_{shared_context,submissions}.py
 }

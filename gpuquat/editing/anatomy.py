@@ -53,6 +53,8 @@ _STEEPEST = 38
 _LOWEST, _STILL, _STEPPING, _STAIRS = 0.025, 0.15, 0.5, 0.3
 # The cosine by which a shin leans, at the most, over a flat foot.
 _OVER_THE_FOOT = 0.8
+# As a share of the body: joints this near are at one place, and only rounding parts them.
+_NO_BONE = 0.002
 
 
 def rotations_of(transforms: Floats) -> Floats:
@@ -95,6 +97,7 @@ class Anatomy:
     ) -> None:
         self._roles, self._speeds, self._up, self._standing = roles, speeds, up, standing
         self._points, self._above = poses[..., :3, 3], links(roles)
+        self._shortest = _NO_BONE * np.ptp(self._points[0, list(self._above)], axis=0).max()
         self._axes = {joint: rotations_of(poses[:, joint]) for joint in self._above}
         self._zero = rotations_of(zero)
         self.frames: dict[int, Floats] = {}
@@ -128,10 +131,11 @@ class Anatomy:
         return self._squared(mean, _POSTURE if part == "head" else _SLANTED)
 
     def _between(self, starts: list[int], ends: list[int]) -> Floats:
-        """Unit vectors (S, 3); zero if there is no end."""
+        """Unit vectors (S, 3); zero if there is no end, or it is at the start."""
         if not ends or not starts:
             return np.zeros((len(self._points), 3))
-        return unit(self._points[:, ends].mean(axis=1) - self._points[:, starts].mean(axis=1), 0.0)
+        bones = self._points[:, ends].mean(axis=1) - self._points[:, starts].mean(axis=1)
+        return unit(bones * (length(bones) > self._shortest), 0.0)
 
     def _local(self, joint: int, vectors: Floats) -> Floats:
         return np.asarray(transform(self._axes[joint].mT, vectors).mean(axis=0))

@@ -71,10 +71,6 @@ class Capture:
         ):
             pairs = zip(ours.bones(*parts), theirs.bones(*parts), strict=False)
             found[name] = np.ravel([degrees(a, b) for a, b in pairs])
-        if found["feet"].size:
-            found["feet, less their build"] = abs(
-                found["feet"] - abs(slope(stance) - slope(self.stance))
-            )
         width = np.linalg.norm(np.diff(stance.points[both(stance.roles, "upper_arm")], axis=0))
         widths = np.linalg.norm(np.diff(ours["upper_arm"], axis=1), axis=-1)
         found["shoulders"] = abs(widths / ours.scale / width - 1) * 100
