@@ -26,7 +26,7 @@ lint: $(VENV)/.lint
 	npm install --no-package-lock --silent && npm run --silent lint
 
 bench: $(VENV)/.bench gl
-	-cd benchmarks/threejs && npm install --no-package-lock --silent
+	-cd benchmarks/node && npm install --no-package-lock --silent
 	$(BIN)/python -m benchmarks
 
 gallery: $(VENV)/.test gl
@@ -45,6 +45,6 @@ $(VENV)/.test: $(VENV)/.base
 	$(BIN)/pip install -q -e ".[test]"
 	@touch $@
 
-$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[all]" --group $*
+$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.test
+	$(BIN)/pip install -q --group $*
 	@touch $@

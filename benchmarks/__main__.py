@@ -3,55 +3,53 @@
 import argparse
 import dataclasses
 import importlib.metadata
-import itertools
 import json
 import os
-import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 
 import gpuquat as gq
-from benchmarks import overheads, rotations, skinning
+from benchmarks import (
+    bodies,
+    calls,
+    editing,
+    fitting,
+    loading,
+    memory,
+    overheads,
+    rotations,
+    single,
+    skinning,
+    viewer,
+)
+from benchmarks.inputs import OUTPUT, characters, main_character
 from benchmarks.timing import Row, Time
 
-OUTPUT = Path("build")
-PEERS = "numpy", "scipy", "numpy-quaternion", "numba", "usd-core"
+PEERS = "numpy", "scipy", "numpy-quaternion", "numba", "usd-core", "body-models"
 
 
-def characters() -> dict[str, Path]:
-    """The real rigs if GPUQUAT_TEST_DATA has them, else the built-in character."""
-    if folder := os.environ.get("GPUQUAT_TEST_DATA"):
-        return {name: Path(folder, "rigs", f"{name}.glb") for name in ("Sintel", "Mannequiny")}
-    gq.save(gq.demo_character(), OUTPUT / "robot.glb")
-    return {"robot": OUTPUT / "robot.glb"}
-
-
-def animation(device: gq.Device) -> Iterator[Row]:
-    yield from skinning.own_rig(device, "lbs", 1.5)
+def small_calls(device: gq.Device) -> Iterator[Row]:
     if device.stage == "compute":
-        yield skinning.own_rig_limit(device)
-    yield from skinning.own_rig(device, "dqs", 4)
-    for name, path in characters().items():
-        yield from skinning.whole_clip(device, name, gq.load(path))
-    if shutil.which("node") and (Path(__file__).parent / "threejs" / "node_modules").is_dir():
-        yield from skinning.crowd(device, name, path)
-    else:
-        print("(The crowd is left out: it needs Node, and npm install in benchmarks/threejs.)")
-
-
-def overhead(device: gq.Device) -> Iterable[Row]:
-    small = overheads.one_call(device) if device.stage == "compute" else ()
-    return itertools.chain(
-        small, overheads.start_up(*next(iter(characters().items()))), overheads.growth(device)
-    )
+        yield from calls.one_quaternion(device)
+        yield from calls.one_character(device, *main_character())
+    yield from viewer.frame_time(device, main_character()[1])
 
 
 TABLES: dict[str, Callable[[gq.Device], Iterable[Row]]] = {
     "rotations": rotations.against_peers,
-    "animation": animation,
-    "overhead": overhead,
+    "fitting": fitting.rows,
+    "quaternion": single.rows,
+    "skinning": skinning.rows,
+    "bodies": bodies.rows,
+    "calls": small_calls,
+    "start": lambda _: overheads.start_up(*next(iter(characters().items()))),
+    "growth": overheads.growth,
+    "loading": loading.rows,
     "limits": rotations.against_limits,
 }
+LISTS: dict[str, Callable[[], Iterable[str]]] = {"keys": editing.keys}
+if sys.platform == "linux":
+    LISTS |= {"retargeting": editing.retargeting, "memory": memory.lines}
 
 
 def plot(sweep: dict[int, dict[str, Time]], renderer: str) -> None:
@@ -81,7 +79,7 @@ def plot(sweep: dict[int, dict[str, Time]], renderer: str) -> None:
 
 
 def main() -> None:
-    parts = [*TABLES, "memory", "sweep"]
+    parts = [*TABLES, *LISTS, "sweep"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     chosen = parser.parse_args().only
@@ -101,9 +99,9 @@ def main() -> None:
             print("|", " | ".join(map(str, cells)), "|", flush=True)
             times = {"ours": row.ours._asdict(), "peer": row.peer._asdict(), "ratio": row.ratio}
             rows.append(dataclasses.asdict(row) | times)
-    if "memory" in chosen:
-        report["memory"] = ratios = overheads.memory()
-        print("\nmemory\n", *(f"- {what}: {ratio:.2f}" for what, ratio in ratios.items()), sep="\n")
+    for part in (part for part in LISTS if part in chosen):
+        report[part] = lines = list(LISTS[part]())
+        print(f"\n{part}\n", *(f"- {line}" for line in lines), sep="\n", flush=True)
     if "sweep" in chosen:
         sweep = {4**n: rotations.slerp_race(device, 4**n, rounds=7) for n in range(12)}
         report["sweep"] = {

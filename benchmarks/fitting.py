@@ -12,7 +12,7 @@ from benchmarks.timing import Contender, Row, race, resident
 from gpuquat._arrays import Floats
 
 # Sets, and pairs in each. SciPy takes them one at a time, and sits out a race of too many.
-SIZES = (2**10, 4), (2**17, 4), (1, 2**20)
+SIZES = (2**10, 4), (2**20, 4), (1, 2**20)
 _MOST_IN_A_LOOP = 2**10
 # The target is for more pairs than this: fewer mostly time the fixed cost of five kernels.
 _TARGET, _FEW = 5, 2**16
@@ -82,6 +82,6 @@ def races(device: gq.Device, sets: int, pairs: int, rounds: int = 3) -> Iterator
         yield Row(f"{work}, resident", times["resident"], fastest, times[fastest])
 
 
-def against_peers(device: gq.Device) -> Iterator[Row]:
+def rows(device: gq.Device) -> Iterator[Row]:
     for sets, pairs in SIZES:
         yield from races(device, sets, pairs)

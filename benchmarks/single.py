@@ -18,7 +18,7 @@ def _comparable(value: ArrayLike) -> ArrayLike:
     return np.asarray(value.as_matrix() if isinstance(value, Rotation) else value)
 
 
-def against_scipy(_: Device | None = None) -> Iterator[Row]:
+def rows(_: Device) -> Iterator[Row]:
     a, b = Quaternion(1, 2, 3, 4).normalize(), Quaternion(-2, 1, 0.5, 3).normalize()
     r, s = Rotation.from_quat([*a]), Rotation.from_quat([*b])
     v, matrix = np.array([0.3, -0.5, 0.8]), a.to_matrix()

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +13,23 @@ from pxr import Gf, UsdSkel, Vt
 
 import gpuquat as gq
 from benchmarks import loops
+from benchmarks.inputs import characters, main_character
 from benchmarks.release import NAME, release
 from benchmarks.timing import Contender, Row, race, resident
 
 FRAMES, ROUNDS = 256, 9
-# Where each is in GPUQUAT_TEST_DATA.
-REAL_RIGS = {
-    "Sintel": "rigs/Sintel.glb",
-    "Mannequiny": "rigs/Mannequiny.glb",
-    "KayKitKnight": "more/rigs/KayKitKnight.glb",
-    "QuaterniusMannequin": "more/rigs/QuaterniusMannequin.gltf",
-}
 
 
-def rows(device: gq.Device, characters: Mapping[str, Path]) -> Iterator[Row]:
-    """The crowd is of the second character, or of the only one."""
+def rows(device: gq.Device) -> Iterator[Row]:
     with release().Device(device.index, stage=device.stage) as old:
-        for name, path in characters.items():
+        for name, path in characters().items():
             yield from whole_clip(device, old, name, path)
         for method in "lbs", "dqs":
             yield from own_rig(device, old, method)
-    if shutil.which("node") and (Path(__file__).parent / "threejs" / "node_modules").is_dir():
-        yield from crowd(device, *[*characters.items()][:2][-1])
+    if shutil.which("node") and (Path(__file__).parent / "node" / "node_modules").is_dir():
+        yield from crowd(device, *main_character())
     else:
-        print("(The crowd is left out: it needs Node, and npm install in benchmarks/threejs.)")
+        print("(The crowd is left out: it needs Node, and npm install in benchmarks/node.)")
 
 
 def random_rig(vertices: int, poses: int, joints: int = 64) -> tuple[Any, ...]:
@@ -153,7 +146,7 @@ def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
     ]
     animator = gq.Animator(model, device=device)
 
-    script = Path(__file__).parent / "threejs" / "crowd.mjs"
+    script = Path(__file__).parent / "node" / "crowd.mjs"
     with subprocess.Popen(
         ["node", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as node:

@@ -76,8 +76,3 @@ def _frame(
     frame()
     vars(vars(device)["_context"].gl).update(dict.fromkeys(_WORK, _nothing))
     return frame
-
-
-if __name__ == "__main__":
-    for row in frame_time(gq.Device()):
-        print(f"{row.work}: {row.ours}; {row.peer_name}: {row.peer}; {row.ratio:.1f}x")

@@ -21,7 +21,8 @@ SCHEMES = {
     "{s}Foot {s}Toe",
     "gestures": "b_root b_spine0 b_spine1 b_neck0 b_head; b_{s}_shoulder b_{s}_arm b_{s}_forearm "
     "b_{s}_wrist b_{s}_upleg b_{s}_leg b_{s}_foot b_{s}_toe",
-    "japanese": "腰 上半身 上半身2 首 頭; {J}肩 {J}腕 {J}ひじ {J}手首 {J}足 {J}ひざ {J}足首 {J}つま先",
+    "japanese": "腰 上半身 上半身2 首 頭; {J}肩 {J}腕 {J}ひじ {J}手首 "
+    "{J}足 {J}ひざ {J}足首 {J}つま先",
 }
 
 

@@ -1,5 +1,7 @@
 import csv
+import dataclasses
 import io
+import shutil
 
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from PIL import Image
 
 import gpuquat as gq
 from gpuquat.rig import rig_of
-from tests.support import assert_close
+from tests.support import assert_close, needs
+from tests.support.blender import in_blender
 from tests.support.fbx import CUBIC, STEP, TRIANGLE, Fbx, mixamo
 from tests.support.points import gap
 
@@ -213,3 +216,29 @@ def test_what_is_not_reproduced_is_named():
     said = "\n".join(str(warning.message) for warning in caught)
     for words in "left out: 'ghost'", "show: 'blinker'", "caches", '"dqs"', "export: 'gaze'":
         assert words in said
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
+@pytest.mark.parametrize(("name", "fps"), [("Sintel", 24), ("Mannequiny", 30)])
+def test_a_real_character_through_blender(shared, tmp_path, name, fps):
+    needs(shutil.which("blender"), "Blender")
+    glb, fbx = shared / f"rigs/{name}.glb", tmp_path / "exported.fbx"
+    in_blender(tmp_path, [{"path": glb, "fps": fps, "fbx": fbx}])
+    original, exported = gq.load(glb), gq.load(fbx)
+    assert set(exported.joint_names) == set(original.joint_names)
+    assert set(exported.morph_names) == set(original.morph_names)
+    assert len(exported.faces) == len(original.faces)
+
+    def skinned(model, clip, time):
+        """Blender leaves the keys of morphs out of a skeleton's takes."""
+        pose = (animator := gq.reference.Animator(model)).sample([gq.Layer(clip, time)])
+        still = dataclasses.replace(pose, morph_weights=0 * model.morph_weights)
+        return animator.pose(still).positions[0]
+
+    takes = {clip.name.partition("|")[2].rpartition("_")[0]: clip for clip in exported.clips}
+    for clip in original.clips:
+        late = clip.duration - takes[clip.name].duration  # A take starts at its first key.
+        for time in 0, 5 / fps:
+            truth = skinned(original, clip.name, time + late)
+            assert gap(skinned(exported, takes[clip.name].name, time), truth) < 1e-4

@@ -13,6 +13,7 @@ from gpuquat.editing.space import reorient, rescale
 from gpuquat.editing.timing import retime, trim
 from tests.support import ROOT, assert_close, needs, rigs, run
 from tests.support.avatars import BONES, IMAGES, avatar
+from tests.support.blender import in_blender
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")]
 
@@ -87,12 +88,8 @@ def test_bvhio(saved):
 def test_blender(saved, tmp_path):
     needs(shutil.which("blender"), "Blender")
     models = saved["glb"] | saved["bvh"] | dict(list(saved["gltf"].items())[:1])
-    jobs, output = tmp_path / "jobs.json", tmp_path / "found.json"
-    jobs.write_text(json.dumps([{"path": path, "frames": FRAMES, "fps": FPS} for path in models]))
-    script = "--python-exit-code", 1, "-P", TOOLS / "in_blender.py", "--", jobs, output
-    # It takes the first Python on the path for its own.
-    run(shutil.which("blender"), "-b", "--factory-startup", *script, PATH="/usr/bin:/bin")
-    for model, result in zip(models.values(), json.loads(output.read_text()), strict=True):
+    found = in_blender(tmp_path, [{"path": path, "frames": FRAMES, "fps": FPS} for path in models])
+    for model, result in zip(models.values(), found, strict=True):
         assert_joints(model, result["frames"])
 
 

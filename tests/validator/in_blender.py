@@ -1,4 +1,7 @@
-"""blender -b -P in_blender.py -- JOBS.json OUT.json: where Blender puts each file's joints."""
+"""blender -b -P in_blender.py -- JOBS.json OUT.json: where Blender puts each file's joints.
+
+A job may also have the file exported as FBX.
+"""
 
 import io
 import json
@@ -16,7 +19,7 @@ if "bool" not in vars(np):
 import_bvh.open = lambda path, mode: io.StringIO(Path(path).read_text())
 
 
-def read(path, frames, fps):
+def read(path, fps, frames=(), fbx=None):
     bpy.ops.wm.read_factory_settings(use_empty=True)
     scene = bpy.context.scene
     scene.render.fps = fps
@@ -24,6 +27,9 @@ def read(path, frames, fps):
         bpy.ops.import_anim.bvh(filepath=path)
     else:
         bpy.ops.import_scene.gltf(filepath=path)
+    if fbx:
+        options = {"add_leaf_bones": False, "bake_anim_simplify_factor": 0}
+        bpy.ops.export_scene.fbx(filepath=fbx, path_mode="COPY", embed_textures=True, **options)
     found = []
     for frame in frames:
         scene.frame_set(frame + is_bvh)  # A BVH starts at frame 1.
