@@ -53,7 +53,7 @@ def keys() -> Iterator[str]:
         gq.save(model, whole)
         times = np.arange(0, model.clips[0].duration, 1 / 480)
         truth = _joints(model, model, times)
-        height = np.ptp(truth[0, :, 1])
+        height = np.median(np.ptp(truth[..., 1], axis=1))
         ways = {f"`reduce_keys` at {_SHARE:.1%}": ""}
         if GLTFPACK.exists():
             ways |= {"gltfpack": "-kn", "gltfpack at 120 Hz": "-kn -af 120"}
@@ -73,4 +73,4 @@ def keys() -> Iterator[str]:
 
 def _joints(model: gq.Model, named: gq.Model, times: Floats) -> Floats:
     world = gq.reference.animate(model, 0, times).joint_transforms
-    return world[:, [*map(model.joint_index, named.joint_names)], :3, 3]
+    return world[..., :3, 3][:, [*map(model.joint_index, named.joint_names)]]

@@ -26,6 +26,8 @@ def start_up(name: str, path: Path) -> Iterator[Row]:
             code = f"import {package} as gq; gq.animate({load}, 0, 0, device=gq.Device())"
             place = cache or tempfile.mkdtemp(dir=folder)
             settings = {"MESA_SHADER_CACHE_DIR": place, "__GL_SHADER_DISK_CACHE_PATH": place}
+            # Both have their bytecode ready, as an installed package does.
+            settings |= {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
             settings["PYTHONPATH"] = str(release.folder())
             subprocess.run([sys.executable, "-c", code], env=os.environ | settings, check=True)
 

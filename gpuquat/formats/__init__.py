@@ -1,9 +1,7 @@
 """Internal: files to rigs, and back."""
 
-from collections.abc import Callable
+import importlib
 
-from gpuquat.formats import body, bvh, fbx, usd
-from gpuquat.formats.gltf import reader as gltf
 from gpuquat.formats.identify import Kind, identify
 from gpuquat.formats.limits import Limits
 from gpuquat.formats.source import BvhPositions, File, Source, opened
@@ -11,13 +9,13 @@ from gpuquat.rig import Model
 
 __all__ = ["SUFFIXES", "Limits", "load", "read"]
 
-
-_READERS: dict[Kind, Callable[[Source], Model]] = {
-    "gltf": gltf.read,
-    "bvh": bvh.read,
-    "fbx": fbx.read,
-    "usd": usd.read,
-    "body": body.read,
+# The modules whose `read` takes each kind. Only the one that is needed is imported.
+_READERS: dict[Kind, str] = {
+    "gltf": "gltf.reader",
+    "bvh": "bvh",
+    "fbx": "fbx",
+    "usd": "usd",
+    "body": "body",
 }
 # What such files are usually called. Only a search of a folder goes by names.
 SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma", ".bvh", ".fbx", ".usd", ".usda", ".usdc", ".usdz")
@@ -44,4 +42,6 @@ def load(
 
 
 def read(source: Source) -> Model:
-    return _READERS[identify(source.data)](source)
+    reader = importlib.import_module(f"{__name__}.{_READERS[identify(source.data)]}")
+    model: Model = reader.read(source)
+    return model

@@ -50,7 +50,7 @@ class Source:
             raise DeviceError(f"{wanted_at}: cannot include {name!r}: no such file") from None
         pending = ""
         for number, line in enumerate(text.splitlines(), start=1):
-            if match := _INCLUDE.match(line):
+            if "#" in line and (match := _INCLUDE.match(line)):
                 path = posixpath.normpath(posixpath.join(posixpath.dirname(name), match[1]))
                 self.include(path, f"{name}:{number}")
             elif line.endswith("\\"):  # GLSL 330 has no continued lines.

@@ -25,7 +25,6 @@ class State:
             self._gl.GetIntegerv(raw.CURRENT_PROGRAM, self._program)
             self._gl.GetIntegerv(raw.ARRAY_BUFFER_BINDING, self._array_buffer)
             self._undo[raw.CURRENT_PROGRAM] = self._put_back_first
-            self._keep(self._gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
 
     def _put_back_first(self) -> None:
         self._gl.UseProgram(self._program[0])

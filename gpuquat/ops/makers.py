@@ -14,7 +14,7 @@ def identity(shape: int | Sequence[int] = ()) -> NDArray[np.float32]:
 
 
 def random(
-    shape: int | Sequence[int] = (), *, seed: int | np.random.Generator | None = None
+    shape: int | Sequence[int] = (), *, seed: "int | np.random.Generator | None" = None
 ) -> NDArray[np.float32]:
     """Uniformly distributed rotations, of shape (*shape, 4). One `seed` gives one result."""
     return reference.random(shape, seed=seed).astype(np.float32)

@@ -15,7 +15,7 @@ def identity(shape: int | Sequence[int] = ()) -> Floats:
 
 
 def random(
-    shape: int | Sequence[int] = (), *, seed: int | np.random.Generator | None = None
+    shape: int | Sequence[int] = (), *, seed: "int | np.random.Generator | None" = None
 ) -> Floats:
     """Uniformly distributed rotations, of shape (*shape, 4)."""
     return unit(np.random.default_rng(seed).standard_normal(_quaternions(shape)))
