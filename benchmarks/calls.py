@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from unittest import mock
@@ -34,6 +34,24 @@ def _each(time: Time, less: float = 0) -> Time:
     return Time(*((t - less) / _CALLS for t in time))
 
 
+def _beyond_dispatches(contenders: Mapping[str, Contender]) -> dict[str, Time]:
+    """The clock stops during each dispatch.
+
+    A software renderer does its work in there, and waking its threads takes a time that varies by
+    more than all that is left to measure.
+    """
+    dispatch, dispatching = moderngl.ComputeShader.run, 0.0
+
+    def timed(shader: moderngl.ComputeShader, groups: int) -> None:
+        nonlocal dispatching
+        dispatching -= time.perf_counter()
+        dispatch(shader, groups)
+        dispatching += time.perf_counter()
+
+    with mock.patch.object(moderngl.ComputeShader, "run", timed):
+        return race(contenders, rounds=_ROUNDS, clock=lambda: time.perf_counter() - dispatching)
+
+
 def one_quaternion(device: gq.Device) -> Iterator[Row]:
     pairs = list(gq.random((_CALLS, 2), seed=0))
     a, b = ([pair[end] for pair in pairs] for end in (0, 1))
@@ -59,8 +77,8 @@ def one_quaternion(device: gq.Device) -> Iterator[Row]:
             "held": _repeated(lambda n: gq.slerp(a[n], b[n], 0.3, device=held), held.current),
             "old": _repeated(lambda n: old_slerp(a[n], b[n], 0.3, device=old)),
         }
-        times = race(contenders, rounds=_ROUNDS)
-    extra = {name: _each(time, times["bare"].median) for name, time in times.items()}
+        times, own = race(contenders), _beyond_dispatches(contenders)
+    extra = {name: _each(time, own["bare"].median) for name, time in own.items()}
     work = "one `slerp`"
     yield Row(work, _each(times["ours"]), "bare moderngl", _each(times["bare"]), at_most=True)
     work += ", beyond the bare GL calls"
@@ -69,15 +87,6 @@ def one_quaternion(device: gq.Device) -> Iterator[Row]:
 
 
 def one_character(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
-    """A software renderer does its work inside the dispatch, so the rest is our own time."""
-    dispatch, dispatching = moderngl.ComputeShader.run, 0.0
-
-    def timed(shader: moderngl.ComputeShader, groups: int) -> None:
-        nonlocal dispatching
-        dispatching -= time.perf_counter()
-        dispatch(shader, groups)
-        dispatching += time.perf_counter()
-
     def contender(package: ModuleType, on: gq.Device) -> Contender:
         animator, layer = package.Animator(package.load(path), device=on), package.Layer
 
@@ -89,9 +98,7 @@ def one_character(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
 
     with gq.Device(device.index) as new, release().Device(device.index) as old:
         contenders = {"ours": contender(gq, new), "old": contender(release(), old)}
-        whole = race(contenders)
-        with mock.patch.object(moderngl.ComputeShader, "run", timed):
-            own = race(contenders, clock=lambda: time.perf_counter() - dispatching)
+        whole, own = race(contenders), _beyond_dispatches(contenders)
     work = f"one {name}, two layers to joints"
     yield Row(work, _each(whole["ours"]), NAME, _each(whole["old"]), at_most=True)
     work = "the same, beyond its dispatches"
