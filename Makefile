@@ -30,7 +30,7 @@ bench: $(VENV)/.bench gl
 	$(BIN)/python -m benchmarks
 
 gallery: $(VENV)/.test gl
-	$(BIN)/python docs/make_gallery.py
+	PYTHONPATH=. $(BIN)/python docs/make_gallery.py
 
 gl: $(VENV)/.base
 	@sh scripts/ensure-gl.sh $(BIN)/python

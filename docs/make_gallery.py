@@ -1,16 +1,20 @@
 """`make gallery`: draws every picture of the docs again, into docs/images."""
 
+import io
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 import gpuquat as gq
+from benchmarks.server import serving
+from tests.support.browser import Player, chromium
 
 DOCS = Path(__file__).resolve().parent
 IMAGES = DOCS / "images"
@@ -49,11 +53,51 @@ def strips() -> None:
     keep(Image.fromarray(np.hstack([picture.color, *shown]).astype("u1")), "outputs")
 
 
+def retargeting(data: Path) -> None:
+    """Two strides of a capture, and of three characters that play it."""
+    capture = gq.load(data / "mocap/cmu_walk.bvh")
+    files = "more/rigs/QuaterniusMannequin.gltf", "rigs/Mannequiny.glb"
+    characters = gq.demo_character(), *(gq.load(data / file) for file in files)
+    with warnings.catch_warnings(action="ignore", category=gq.GpuquatWarning):
+        models = capture, *(gq.retarget(capture, character) for character in characters)
+    times, columns = np.arange(0.2, 2.4, 0.05), []
+    for model in models:
+        renderer = gq.Renderer(model, size=(190, 280))
+        frames = gq.reference.animate(model, 0, times)
+        joints = frames.joint_transforms[..., :3, 3]
+        height = np.concatenate([frames.positions, joints], axis=1)[..., 1].max()
+        ends = joints[[0, -1]].mean(axis=1) * (1, 0, 1) + (0, 0.5 * height, 0)
+        cameras = (
+            gq.Camera(target, distance=2.4 * height).orbit(50, 8)
+            for target in np.linspace(*ends, len(times))
+        )
+        style, shots = gq.Style(ground_height=0), zip(times, cameras, strict=True)
+        columns.append([renderer.render(0, t, camera=c, style=style).color for t, c in shots])
+    first, *rest = map(Image.fromarray, np.concatenate(columns, axis=2))
+    film = {"save_all": True, "append_images": rest, "duration": 50, "loop": 0}
+    first.save(IMAGES / "retargeting.webp", quality=70, method=6, **film)
+
+
+def front_page(folder: Path) -> None:
+    gq.save(gq.demo_character(), robot := folder / "robot.glb")
+    with serving() as server, chromium() as browser:
+        page = browser.new_page(viewport={"width": 1000, "height": 560}, reduced_motion="reduce")
+        page.goto(server.url)
+        page.locator("input[type=file]").first.set_input_files(robot)
+        page.frame_locator("iframe").locator("#clip option").first.wait_for(state="attached")
+        Player(page.main_frame.child_frames[-1]).frame.select_option("#clip", label="Wave")
+        page.wait_for_timeout(2000)
+        keep(Image.open(io.BytesIO(page.screenshot())), "front_page", 900)
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     python("-m", "gpuquat", "demo", "-o", IMAGES / "demo.gif", "--size", "380x400")
     strips()
+    if data := os.environ.get("GPUQUAT_TEST_DATA"):
+        retargeting(Path(data))
     with tempfile.TemporaryDirectory() as folder:
+        front_page(Path(folder))
         shot = Path(folder, "shot.png")
         for name in "playground", "chase_camera", "tumbling", "crowd", "embedding":
             python(DOCS.parent / "demos" / f"{name}.py", "--out", shot)

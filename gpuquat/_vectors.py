@@ -1,7 +1,5 @@
 """Lengths, directions and matrices. Reductions keep their axis, so that results broadcast back."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -72,7 +70,7 @@ def cofactors(m: Floats) -> Floats:
     return np.cross(m[..., [1, 2, 0], :], m[..., [2, 0, 1], :])
 
 
-def handedness(m: Floats) -> Any:
+def handedness(m: Floats) -> Floats:
     """The sign of the determinant, even where that would overflow or vanish."""
     x, y, z = np.moveaxis(unit(m.mT, 0.0), -2, 0)
     return np.sign(dot(x, np.cross(y, z)))[..., 0]

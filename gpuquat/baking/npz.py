@@ -7,12 +7,10 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Shape
+from gpuquat._arrays import Floats, Numbers, Shape
 from gpuquat._errors import FormatError
 from gpuquat._files import atomic
 from gpuquat.animation.animator import Animator
@@ -81,7 +79,7 @@ def bake(
         return (recipe.timing.times(n, min(n + step, count)) for n in range(0, count, step))
 
     # A ZIP takes one member at a time. Evaluating again for each costs less than writing it does.
-    def evaluated(name: str) -> Iterator[NDArray[Any]]:
+    def evaluated(name: str) -> Iterator[Numbers]:
         for times in chunks():
             wanted = {"normals": name == "normals", "vertices": name != "joint_transforms"}
             frames = animator.blend([Layer(clip, times)], method=recipe.method, **wanted)
@@ -107,7 +105,7 @@ def bake(
 
 
 def _add(
-    archive: zipfile.ZipFile, name: str, shape: Shape, dtype: str, pieces: Iterable[NDArray[Any]]
+    archive: zipfile.ZipFile, name: str, shape: Shape, dtype: str, pieces: Iterable[Numbers]
 ) -> None:
     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
         header = {"descr": dtype, "fortran_order": False, "shape": shape}

@@ -28,7 +28,7 @@ _Y = 0.0, 1.0, 0.0
 _MOST_NAMED = 6
 
 
-def _editing(text: str, *names: str, **settings: Any) -> Any:
+def _editing(text: str, *names: str, **settings: Any) -> object:
     settings.setdefault("show_default", False)
     return typer.Option(*names, help=text, rich_help_panel="Editing", **settings)
 

@@ -35,11 +35,11 @@ class Axes(StrEnum):
     MINUS_Z = "-z"
 
 
-def for_motion(*names: str, **settings: Any) -> Any:
+def for_motion(*names: str, **settings: Any) -> object:
     return typer.Option(*names, rich_help_panel="Other motion", show_default=False, **settings)
 
 
-def _reading(*names: str, **settings: Any) -> Any:
+def _reading(*names: str, **settings: Any) -> object:
     return typer.Option(*names, rich_help_panel="Reading the model", show_default=False, **settings)
 
 

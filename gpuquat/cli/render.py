@@ -26,7 +26,7 @@ _TITLES: dict[Method, tuple[str, str]] = {
 }
 
 
-def _camera(text: str, *names: str, **settings: Any) -> Any:
+def _camera(text: str, *names: str, **settings: Any) -> object:
     return typer.Option(*names, help=text, rich_help_panel="Camera", **settings)
 
 

@@ -1,9 +1,9 @@
 """The demo character's clips. Each is a function of a phase that goes once round, so it loops."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats
 from gpuquat.reference import from_euler
@@ -14,7 +14,7 @@ HIP, KNEE, ANKLE = 0.68, 0.39, 0.11
 _KEYS = 49
 
 # Degrees about x, y and z for each joint, applied in the order y, z, x.
-Angles = dict[str, tuple[Any, Any, Any]]
+Angles = dict[str, tuple[ArrayLike, ArrayLike, ArrayLike]]
 
 
 def _gait(phase: Floats, stride: float, lift: float, elbow: float, lean: float) -> Angles:

@@ -182,11 +182,14 @@ def _fingers(words: dict[str, list[int]], names: Sequence[str]) -> Roles:
     for word, joints in words.items():
         if finger := _FINGER.fullmatch(word):
             found[_FINGER_SPELLINGS.get(finger[1], finger[1])] += joints
-    # Biped and MakeHuman number them from the thumb: "Finger0", "Finger01"; "finger1-1".
-    numbered = defaultdict(list)
-    for joint in words.get("finger", []):
-        if digit := re.search(r"finger\D?(\d)", names[joint], re.IGNORECASE):
-            numbered[digit[1]].append(joint)
+    # Some number them from the thumb: "Finger0", "Finger01"; "finger1-1"; "Finger2Proximal".
+    numbered: Roles = defaultdict(list)
+    for link in "", "proximal", "medial", "distal", "metacarpal":
+        for joint in words.get(f"finger{link}", []):
+            digit = re.search(r"finger\D?(\d)", names[joint], re.IGNORECASE)
+            # Only a thumb has too few links without its bone in the palm.
+            if digit and (link != "metacarpal" or len(numbered[digit[1]]) < 3):
+                numbered[digit[1]].append(joint)
     if len(numbered) > 1 and not found:
         found.update(zip(FINGERS, (numbered[digit] for digit in sorted(numbered)), strict=False))
     # Motion capture has stubs for fingers, whose motion is noise.

@@ -1,6 +1,6 @@
 """Skinning, by linear blend or dual quaternions."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,6 +101,26 @@ def deform(
     )
 
 
+@overload
+def skin(
+    positions: ArrayLike,
+    joints: ArrayLike,
+    weights: ArrayLike,
+    transforms: ArrayLike,
+    *,
+    method: Method = ...,
+    normals: None = ...,
+) -> Floats: ...
+@overload
+def skin(
+    positions: ArrayLike,
+    joints: ArrayLike,
+    weights: ArrayLike,
+    transforms: ArrayLike,
+    *,
+    method: Method = ...,
+    normals: ArrayLike,
+) -> tuple[Floats, Floats]: ...
 def skin(
     positions: ArrayLike,
     joints: ArrayLike,
@@ -109,7 +129,7 @@ def skin(
     *,
     method: Method = "lbs",
     normals: ArrayLike | None = None,
-) -> Any:
+) -> Floats | tuple[Floats, Floats | None]:
     """Skin the caller's own rig; with `normals`, give `(positions, normals)`."""
     points, matrices = floats(positions, "positions"), floats(transforms, "transforms")
     directions = None if normals is None else floats(normals, "normals")

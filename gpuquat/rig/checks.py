@@ -1,12 +1,12 @@
 """Checks on the arrays that a model is built from. Each gives a copy, which can be frozen."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Ints, floats
+from gpuquat._arrays import Floats, Ints, Numbers, floats
 from gpuquat._vectors import unit
 
 # A letter stands for an axis of any length.
@@ -18,7 +18,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 _AFFINE = 1e-4
 
 
-def refuse(bad: NDArray[np.bool_], name: str, values: NDArray[Any], why: str) -> None:
+def refuse(bad: NDArray[np.bool_], name: str, values: Numbers, why: str) -> None:
     """Raise for the first place where `bad` holds."""
     if bad.any():
         place = tuple(np.argwhere(bad)[0].tolist())

@@ -1,11 +1,9 @@
 """Keyframe animation."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
-from numpy.typing import NDArray
-
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Floats, Numbers
 from gpuquat.rig.frozen import Frozen
 
 Path = Literal["translation", "rotation", "scale", "weight"]
@@ -26,7 +24,7 @@ class Channel(Frozen):
     target: int
     path: Path
     times: Floats  # (K,), never falling
-    values: NDArray[Any]  # (K, width); for a spline (K, 3, width): in-tangent, key, out-tangent
+    values: Numbers  # (K, width); for a spline (K, 3, width): in-tangent, key, out-tangent
     interpolation: Interpolation = "LINEAR"
 
     @property

@@ -1,11 +1,12 @@
 """Records whose arrays cannot be written to."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = TypeVar("Array", bound=NDArray[Any])
+from gpuquat._arrays import Numbers
+
+Array = TypeVar("Array", bound=Numbers)
 
 
 def read_only(array: Array) -> Array:

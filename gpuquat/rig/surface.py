@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from gpuquat._arrays import Floats, Ints, Shape
+from gpuquat._arrays import Floats, Ints, Numbers, Shape
 from gpuquat.rig.frozen import Frozen, read_only
 from gpuquat.rig.mesh import Mesh, Primitive, Singles
 
@@ -94,11 +94,11 @@ class Surface(Frozen):
         return read_only(morphs)
 
 
-def _joined(arrays: Iterable[NDArray[Any]], item: Shape, dtype: DTypeLike) -> NDArray[Any]:
+def _joined(arrays: Iterable[Numbers], item: Shape, dtype: DTypeLike) -> Numbers:
     return np.concatenate([np.empty((0, *item), dtype), *arrays], dtype=dtype)
 
 
-def _normals(primitive: Primitive) -> NDArray[Any]:
+def _normals(primitive: Primitive) -> Numbers:
     """The file's normals. Where it has none, the mean of the faces around, by area; else +y."""
     normals = np.zeros(primitive.positions.shape)
     if primitive.normals is not None:

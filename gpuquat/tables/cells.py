@@ -3,12 +3,10 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats, Ints, Numbers
 
 _NUMBER = re.compile(
     r"\s*[-+\u2212]?((\d+(\.\d*|,\d+)?|[.,]\d+)(e[-+\u2212]?\d+)?|nan|inf(inity)?)\s*",
@@ -97,7 +95,7 @@ class ArrayColumn:
 
     first_text = None
 
-    def __init__(self, values: NDArray[Any]) -> None:
+    def __init__(self, values: Numbers) -> None:
         self._values = values
 
     def cells(self, rows: Ints) -> list[str]:

@@ -1,7 +1,6 @@
 """The forms that a rotation takes in a table."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Form:
         lengths = np.linalg.norm(values, axis=1)
         return np.asarray(0 * lengths if self.has_angles else abs(lengths - 1))
 
-    def decode(self, values: Floats, degrees: bool) -> Any:
+    def decode(self, values: Floats, degrees: bool) -> Floats:
         if self.kind == "euler":
             return reference.from_euler(self.seq, values, degrees=degrees)
         if self.kind == "rotvec":
@@ -66,7 +65,7 @@ class Form:
             return reference.from_matrix(values.reshape(-1, 3, 3))
         return reference.normalize(values[:, [self.kind.index(part) for part in "xyzw"]])
 
-    def encode(self, q: Floats, degrees: bool) -> Any:
+    def encode(self, q: Floats, degrees: bool) -> Floats:
         if self.kind == "euler":
             return reference.to_euler(self.seq, q, degrees=degrees)
         if self.kind == "rotvec":

@@ -86,3 +86,14 @@ def test_a_hand_is_only_a_hand(shared):
     with pytest.warns(gq.GpuquatWarning) as caught:
         gq.retarget(demo(), hand)
     assert "no arms or legs were found in the target" in str(caught[-1].message)
+
+
+def test_fingers_that_are_numbered(shared):
+    suit, hero = (load_quietly(shared / n) for n in ("captures/suit_walk.bvh", "rigs/Sintel.glb"))
+    found = gq.match_joints(suit, hero)
+    links = "1Metacarpal", "2Proximal", "5Distal"
+    assert [found[f"LeftFinger{link}"] for link in links] == [
+        "thumb_01_l",
+        "index_01_l",
+        "pinky_03_l",
+    ]

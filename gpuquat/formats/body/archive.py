@@ -6,11 +6,10 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gpuquat._arrays import Numbers
 from gpuquat._errors import Error, FormatError
 from gpuquat.formats.source import Source
 
@@ -46,7 +45,7 @@ class Archive:
         """Which of several spellings the file uses."""
         return next((key for key in keys if key in self), None)
 
-    def numbers(self, key: str, *shape: int | str) -> NDArray[Any]:
+    def numbers(self, key: str, *shape: int | str) -> Numbers:
         """Finite numbers, as stored. In `shape`, a letter stands for any length."""
         array = self._read(key)
         if array is None:
@@ -76,7 +75,7 @@ class Archive:
         with _damage(f"'{key}'"):
             return str(array.item().decode("latin1") if array.dtype.kind == "S" else array.item())
 
-    def _read(self, key: str) -> NDArray[Any] | None:
+    def _read(self, key: str) -> Numbers | None:
         """None for pickled objects."""
         if key not in self:
             raise FormatError(f"it has no array '{key}'")

@@ -1,12 +1,11 @@
 """A body file: a mean surface, and the ways in which shape, expression and pose move it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats, Ints, Numbers
 from gpuquat._errors import FormatError
 from gpuquat._vectors import unit
 from gpuquat.formats.body import kinds
@@ -28,9 +27,9 @@ class Template:
     influences: Ints  # (V, K)
     weights: Floats  # (V, K)
     regressor: Floats  # (J, V): each joint as a sum of vertices
-    shapes: NDArray[Any]  # (V, 3, S)
-    expressions: NDArray[Any]  # (V, 3, E)
-    correctives: NDArray[Any]  # (V, 3, 9 (J - 1))
+    shapes: Numbers  # (V, 3, S)
+    expressions: Numbers  # (V, 3, E)
+    correctives: Numbers  # (V, 3, 9 (J - 1))
 
     def rig(self, betas: Floats, expression: Floats) -> Rig:
         """The body of one shape. Coefficients that are left out are zero."""
@@ -138,7 +137,7 @@ def _parents(archive: Archive) -> Ints:
     return np.append(-1, parents.astype(np.int64))
 
 
-def _targets(directions: NDArray[Any]) -> NDArray[np.float32]:
+def _targets(directions: Numbers) -> NDArray[np.float32]:
     """From (V, 3, T) to (T, V, 3), a few vertices at a time so as to stay in the cache."""
     targets = np.empty((directions.shape[2], len(directions), 3), np.float32)
     for first in range(0, len(directions), step := 64):

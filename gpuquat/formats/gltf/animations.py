@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Floats, Numbers
 from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
@@ -124,7 +124,7 @@ def _values(
     return values.reshape(shape)
 
 
-def _rotations(values: NDArray[np.float32], where: str) -> NDArray[Any]:
+def _rotations(values: NDArray[np.float32], where: str) -> Numbers:
     """Keys of unit length. A spline's stay as they are, to fit their tangents."""
     keys = (values[:, 1] if values.ndim == 3 else values).astype(np.float64)
     lengths = np.sqrt(np.einsum("ij,ij->i", keys, keys))

@@ -1,10 +1,8 @@
 """Draco and meshopt. Both decoders are native code, so what they are given is checked first."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from numpy.typing import NDArray
-
+from gpuquat._arrays import Numbers
 from gpuquat._errors import FormatError, needs_extra
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.limits import Budget
@@ -48,7 +46,7 @@ def decode_meshopt(data: bytes, view: schema.Meshopt, where: str, budget: Budget
 
 def decode_draco(
     data: bytes, where: str, budget: Budget
-) -> tuple[dict[int, NDArray[Any]], NDArray[Any] | None]:
+) -> tuple[dict[int, Numbers], Numbers | None]:
     """The attributes by their Draco ids, and the triangles if it is a mesh."""
     try:
         import DracoPy

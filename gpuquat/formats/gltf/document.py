@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquat._arrays import Numbers
 from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import compression, schema
 from gpuquat.formats.gltf.container import pick
@@ -82,7 +83,7 @@ class Document:
         return accessor
 
     def floats(
-        self, index: int, types: Collection[str], where: str, decoded: NDArray[Any] | None = None
+        self, index: int, types: Collection[str], where: str, decoded: Numbers | None = None
     ) -> NDArray[np.float32]:
         """An accessor as finite float32, (count, width). Draco gives its content as `decoded`."""
         accessor = self.accessor(index, types, where)
@@ -112,7 +113,7 @@ class Document:
             return values.clip(-1, 2**40).astype(np.int64)
         return self.once(("integers", index), lambda: self.stored(index).astype(np.int64))
 
-    def stored(self, index: int) -> NDArray[Any]:
+    def stored(self, index: int) -> Numbers:
         """An accessor in its own type, (count, width)."""
         accessor, where = self.gltf.accessors[index], f"accessors[{index}]"
         shape, kind = (accessor.count, schema.WIDTHS[accessor.type]), accessor.component_type
@@ -137,7 +138,7 @@ class Document:
 
     def _array(
         self, view: int, offset: int, shape: tuple[int, int], component_type: int, where: str
-    ) -> NDArray[Any]:
+    ) -> Numbers:
         data, dtype = self.view(view, where), np.dtype(schema.DTYPES[component_type])
         size = shape[1] * dtype.itemsize
         stride = self.gltf.buffer_views[view].byte_stride or size

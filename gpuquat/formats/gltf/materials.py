@@ -1,10 +1,11 @@
 """Base colour, and the textures that give it."""
 
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuquat._arrays import Numbers
 from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
@@ -21,7 +22,7 @@ class Look(NamedTuple):
     attribute: str = "TEXCOORD_0"
     transform: schema.TextureTransform | None = None
 
-    def place(self, texcoords: NDArray[np.float32]) -> NDArray[Any]:
+    def place(self, texcoords: NDArray[np.float32]) -> Numbers:
         if (transform := self.transform) is None:
             return texcoords
         sin, cos = np.sin(transform.rotation), np.cos(transform.rotation)

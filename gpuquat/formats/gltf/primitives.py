@@ -2,12 +2,10 @@
 
 import itertools
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuquat._arrays import Ints
+from gpuquat._arrays import Ints, Numbers
 from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import compression, schema
 from gpuquat.formats.gltf.document import Document
@@ -26,8 +24,8 @@ class Attributes:
 
     def __init__(self, document: Document, source: schema.Primitive, where: str) -> None:
         self._document, self._accessors, self._where = document, source.attributes, where
-        self._decoded: dict[str, NDArray[Any]] = {}
-        self.faces: NDArray[Any] | None = None
+        self._decoded: dict[str, Numbers] = {}
+        self.faces: Numbers | None = None
         position = document.accessor(source.attributes["POSITION"], ["VEC3"], f"{where} POSITION")
         draco = source.extensions and source.extensions.draco
         if draco and position.buffer_view is None:

@@ -1,16 +1,16 @@
 """A file as modelling programs see it: a tree of nodes, polygons, and keys, in its own units."""
 
 import io
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
+from gpuquat._arrays import Numbers
 from gpuquat._vectors import IDENTITY
 
-Array = NDArray[Any]
+Array = Numbers
 # A bone is always a joint. Another node is one if it moves, or if a mesh has no other to follow.
 # A helper is a reader's own addition, which stands for part of a transform.
 Role = Literal["bone", "plain", "helper"]

@@ -8,8 +8,9 @@ from typing import Any, BinaryIO
 
 import msgspec
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from gpuquat._arrays import Numbers
 from gpuquat._errors import LimitError
 from gpuquat._version import __version__
 from gpuquat.formats.gltf import schema
@@ -50,7 +51,7 @@ class Package:
 
     def accessor(
         self,
-        rows: NDArray[Any],
+        rows: Numbers,
         dtype: DTypeLike = "<f4",
         *,
         target: int | None = None,
