@@ -75,7 +75,9 @@ void skin(int bundle, ivec2 range) {
     } while (++range.x < range.y);
 #else
     int first = bundle == bundle_count ? vertex_count - 8 : 8 * bundle;
-    EACH_SLOT sums[n] = blend_entries(starts[n / 8].x, min(first + n % 8, vertex_count - 1));
+    // As a loop this is too long for Mesa 25 to unroll, and then takes twice the time.
+#define BLEND(n) sums[n] = blend_entries(starts[0].x, min(first + n, vertex_count - 1));
+    BLEND(0) BLEND(1) BLEND(2) BLEND(3) BLEND(4) BLEND(5) BLEND(6) BLEND(7)
 #endif
     EACH_SLOT {
 #if RIGID
