@@ -6,7 +6,7 @@ import gpuquat as gq
 from benchmarks import accuracy
 from benchmarks.server import serving
 from tests.support import ROOT, run_python
-from tests.support.gltf import BVH
+from tests.support.captures import bvh, walk
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -18,7 +18,7 @@ def examples(page):
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     gq.save(gq.demo_character(low_poly=True), tmp_path / "robot.glb")
-    (tmp_path / "walk.bvh").write_text(BVH)
+    (tmp_path / "walk.bvh").write_bytes(bvh(walk(2)[0]))
     code = examples(page) + "print('done')"
     settings = {"cwd": tmp_path, "GPUQUAT_DEVICE": "0", "NO_PROXY": "127.0.0.1"}
     if "http://127.0.0.1:8000" in code:
