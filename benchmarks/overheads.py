@@ -34,7 +34,7 @@ def start_up(name: str, path: Path) -> Iterator[Row]:
         for state, cache in ("cold", None), ("warm", folder):
             runs = {p: functools.partial(python, p, cache) for p in ("gpuquat", release.PACKAGE)}
             ours, old = race(
-                {p: Contender(run, None) for p, run in runs.items()}, rounds=5
+                {p: Contender(run, None) for p, run in runs.items()}, rounds=11
             ).values()
             work = f"process start to the first frame of {name}, {state} shader cache"
             yield Row(work, ours, release.NAME, old, 1)

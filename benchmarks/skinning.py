@@ -17,7 +17,7 @@ from benchmarks.inputs import characters, main_character
 from benchmarks.release import NAME, release
 from benchmarks.timing import Contender, Row, race, resident
 
-FRAMES, ROUNDS = 256, 9
+FRAMES, ROUNDS = 256, 15
 
 
 def rows(device: gq.Device) -> Iterator[Row]:

@@ -91,6 +91,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_killing_a_dask_worker_loses_nothing(cluster, tmp_path):
     model, out = gq.demo_character(low_poly=True), tmp_path / "out"
     (tmp_path / "in").mkdir()

@@ -14,7 +14,7 @@ from tests.formats.test_gltf import draco, meshopt
 from tests.support.avatars import avatar
 from tests.support.gltf import BVH, everything
 
-pytestmark = pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")]
 fuzzing = settings(max_examples=int(os.environ.get("GPUQUAT_FUZZ", "300")))
 
 SEEDS = [everything(), draco(), meshopt(), avatar(0), avatar(1)]

@@ -47,6 +47,7 @@ TESTS = [
     ],
     ids=["softpipe", "4.1", "3.3"],
 )
+@pytest.mark.slow
 def test_on(driver, chosen, left_out):
     code = "import gpuquat; d = gpuquat.Device(); print(d.name.split()[0], d.stage)"
     assert run_python(code, **driver).strip() == chosen

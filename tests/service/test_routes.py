@@ -181,6 +181,7 @@ def test_what_can_be_uploaded(client, tmp_path):
         assert "self-contained" in refused.text or "never uses the network" in refused.text
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(server, tmp_path):
     gq.save(gq.demo_character(low_poly=True), tmp_path / "robot.glb")
     key = server.client.post("/v1/models", content=(tmp_path / "robot.glb").read_bytes()).json()[
