@@ -79,7 +79,7 @@ def test_the_python_check_finds_breaks(tmp_path):
         ("ops/interpolation.py", "shortest: bool", "short: bool"),
         ("playback/player.py", "def aim_ik", "def aim"),
         ("dual.py", "def sclerp", "def screw"),
-        ("reference/_makers.py", "seed: int", "start: int"),
+        ("reference/_makers.py", "seed: ", "start: "),
     ]:
         path = tmp_path / "gpuquat" / file
         path.write_text(path.read_text().replace(old, new))

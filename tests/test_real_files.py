@@ -206,3 +206,12 @@ def test_positions_among_many_frames(gpu, shared, name, monkeypatch):
     assert_close(
         positions[-len(clips) :, known["index"]], known["positions"], 2e-5 * known["extent"]
     )
+
+
+def test_gltf_files_that_bend_the_rules(shared, tmp_path, validate):
+    folder = shared / "faults" / "skeletons"
+    assert gq.load(folder / "whole_floats.gltf").clips[0].duration > 0
+    assert gq.load(folder / "path_case.gltf").keys(0, "Hand", "rotation") is not None
+    with pytest.warns(gq.GpuquatWarning, match="before time 0"):
+        gq.save(gq.load(folder / "negative_times.gltf"), path := tmp_path / "shifted.glb")
+    assert validate(path) == []
