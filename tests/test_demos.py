@@ -9,6 +9,8 @@ from PIL import Image
 import gpuquat as gq
 from tests.support import ROOT, assert_close, run, ry
 
+pytestmark = pytest.mark.slow
+
 DEMOS = sorted(path for path in (ROOT / "demos").glob("*.py") if path.stem != "window")
 
 

@@ -16,6 +16,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run(page, tmp_path):
     gq.save(gq.demo_character(low_poly=True), tmp_path / "robot.glb")
     (tmp_path / "walk.bvh").write_bytes(bvh(walk(2)[0]))

@@ -16,6 +16,8 @@ from tests.support import assert_close, rigs
 from tests.support.avatars import Opened
 from tests.support.kernels import force_bundles
 
+pytestmark = pytest.mark.slow
+
 
 def expected(*folders):
     """The files that have expected values. The second set is larger, and so left to CI."""
@@ -108,7 +110,6 @@ def test_captures(lib, shared, name):
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in CAPTURES if n.startswith("captures")] or ["absent"])
 def test_other_tools_captures_against_bvhio(gpu, shared, name, tmp_path):
     head, rows = (shared / name).read_text().split("MOTION")
@@ -126,7 +127,6 @@ def test_other_tools_captures_against_bvhio(gpu, shared, name, tmp_path):
     assert_close(ours, theirs, 2e-5 * np.ptp(theirs[0], axis=0).max())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", rigs.real_files())
 def test_a_bvh_has_every_joint_where_it_was(shared, name):
     model = gq.load(shared / name)
@@ -211,7 +211,7 @@ def test_positions_among_many_frames(gpu, shared, name, monkeypatch):
 def test_gltf_files_that_bend_the_rules(shared, tmp_path, validate):
     folder = shared / "faults" / "skeletons"
     assert gq.load(folder / "whole_floats.gltf").clips[0].duration > 0
-    assert gq.load(folder / "path_case.gltf").keys(0, "Hand", "rotation") is not None
+    assert gq.load(folder / "path_case.gltf").keys(0, "Upper arm", "rotation") is not None
     with pytest.warns(gq.GpuquatWarning, match="before time 0"):
         gq.save(gq.load(folder / "negative_times.gltf"), path := tmp_path / "shifted.glb")
     assert validate(path) == []

@@ -17,6 +17,8 @@ from gpuquat.baking.npz import Recipe, Timing
 from tests.support import assert_close, until
 from tests.support.gltf import BENT_ARM, BVH, arm
 
+pytestmark = pytest.mark.slow
+
 
 def files(folder):
     return sorted(
@@ -91,7 +93,6 @@ def cluster():
         yield cluster
 
 
-@pytest.mark.slow
 def test_killing_a_dask_worker_loses_nothing(cluster, tmp_path):
     model, out = gq.demo_character(low_poly=True), tmp_path / "out"
     (tmp_path / "in").mkdir()

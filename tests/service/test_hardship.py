@@ -15,6 +15,8 @@ from gpuquat.service.settings import Settings
 from tests.support import assert_close, until
 from tests.support.gltf import BENT_ARM, BVH, arm
 
+pytestmark = pytest.mark.slow
+
 NORM = "/v1/ops/norm"
 ASK = {"q": [0, 3, 0, 4]}
 

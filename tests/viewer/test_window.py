@@ -12,6 +12,8 @@ from PIL import Image, ImageGrab
 from tests.support import cli, run, run_python, until
 from tests.support.gltf import BVH
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_PANEL = (
     "import sys; sys.modules['imgui_bundle'] = None; from gpuquat.cli import main; main()"
 )
