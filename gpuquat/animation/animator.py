@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import gl
-from gpuquat.animation.skinning import Deformation
+from gpuquat.animation.deformer import Deformation
 from gpuquat.animation.stages import GpuStages
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.playback.instances import Instances

@@ -9,8 +9,6 @@ from gpuquat.animation.tables import Place, once_a_model
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.rig import Method, Model, rig_of
 
-__all__ = ["Deformation", "Skinner"]
-
 
 class Skinner:
     def __init__(self, model: Model, device: Device, place: Place) -> None:

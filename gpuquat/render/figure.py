@@ -7,8 +7,8 @@ import numpy as np
 
 from gpuquat import gl
 from gpuquat._errors import warn
+from gpuquat.animation.deformer import Deformation
 from gpuquat.animation.hierarchy import instance_steps
-from gpuquat.animation.skinning import Deformation
 from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.gl import Array, Device, raw
