@@ -13,12 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import dot, length, nearest_rotation, transform, unit
 from gpuquat.editing.humanoid import links
 from gpuquat.editing.names import ARM, FINGERS, LEG, SIDES, Roles
 from gpuquat.editing.shape import both
-from gpuquat.editing.signals import Mask
 from gpuquat.editing.upright import UP, leg_length
 
 _LEFT, _FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
@@ -146,7 +145,7 @@ class Anatomy:
         assert above is not None
         return np.asarray(self._zero[joint].T @ self._zero[above] @ self.frames[above])
 
-    def _mean(self, joint: int, among: Mask | slice = slice(None)) -> Floats:
+    def _mean(self, joint: int, among: Bools | slice = slice(None)) -> Floats:
         """The frame if the part is on average neutral on the one above."""
         above = self._above[joint]
         assert above is not None
@@ -219,7 +218,7 @@ class Anatomy:
         across = self._local(joint, self._between(ends[-1:], ends[:1]))
         return _frame(along, _LEFT if side == SIDES[0] else -_LEFT, across, _FRONT)
 
-    def _flat(self, side: str) -> Mask:
+    def _flat(self, side: str) -> Bools:
         """The poses in which a foot is most likely flat on the ground; there may be none."""
         size, feet = leg_length(self._roles, self._points), both(self._roles, "foot")
         if not size:

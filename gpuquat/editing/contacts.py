@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, floats, one_of
+from gpuquat._arrays import Bools, Floats, floats, one_of
 from gpuquat.editing.keying import frame_times
 from gpuquat.editing.motion import Motion
 from gpuquat.editing.neutral import stand
 from gpuquat.editing.shape import both
-from gpuquat.editing.signals import Mask, blur, bridge, runs, smoothstep, speed
+from gpuquat.editing.signals import blur, bridge, runs, smoothstep, speed
 from gpuquat.editing.soles import Sole, find_soles, made_floor
 from gpuquat.editing.survey import is_authored
 from gpuquat.rig import Model
@@ -53,13 +53,13 @@ class Foot(NamedTuple):
 
     ankle: Floats
     ball: Floats
-    heel: Mask
-    toe: Mask
+    heel: Bools
+    toe: Bools
     height: Floats  # Of the sole over the floor, less the capture's unevenness.
     ground: Floats  # Of what the foot stands on, or steps between.
 
     @property
-    def planted(self) -> Mask:
+    def planted(self) -> Bools:
         return self.heel | self.toe
 
 
@@ -142,7 +142,7 @@ def find_feet(motion: Motion, soles: list[Sole]) -> tuple[list[Foot], float]:
     return feet, floor
 
 
-def _still(times: Floats, places: Floats, hurry: Floats) -> Mask:
+def _still(times: Floats, places: Floats, hurry: Floats) -> Bools:
     speeds = speed(times, places, _MOMENT) - hurry
     mask = speeds < _STAYS
     for gap in runs(~mask):  # A jolt within a step does not end it.
@@ -184,7 +184,7 @@ def _grounded(steps: Iterable[_Step]) -> list[_Step]:
 
 
 def _foot(
-    times: Floats, places: Floats, still: list[Mask], low: Floats, steps: list[_Step]
+    times: Floats, places: Floats, still: list[Bools], low: Floats, steps: list[_Step]
 ) -> Foot:
     planted, ground = np.zeros(len(times), bool), np.zeros(len(times))
     for step in steps:

@@ -48,10 +48,6 @@ class Stance(NamedTuple):
         return leg_length(self.roles, self.points[None])
 
 
-def in_neutral_pose(model: Model) -> Model:
-    return stand(model).model
-
-
 def stand(model: Model, roles: Roles | None = None) -> Stance:
     """How a model stands. `roles` are its parts, if they are known already."""
     roles = recognise(model).roles if roles is None else roles

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats
-from gpuquat._vectors import IDENTITY, dot, length, unit
+from gpuquat._arrays import Bools, Floats
+from gpuquat._vectors import dot, length, unit
 from gpuquat.editing.contacts import Foot
-from gpuquat.editing.signals import Mask, blur, bridge, eased, envelope, runs, smoothstep
+from gpuquat.editing.posing import arc
+from gpuquat.editing.signals import blur, bridge, eased, envelope, runs, smoothstep
 from gpuquat.editing.soles import Sole
 
 _UP, _LEVEL = np.array([0.0, 1, 0]), np.array([1.0, 0, 1])
@@ -143,7 +144,7 @@ def _settle(times: Floats, leg: Leg, foot: Foot) -> None:
         leg.toes = _held(times, toes, foot.toe & on_its_sole)
 
 
-def _held(times: Floats, turns: Floats, down: Mask) -> Floats:
+def _held(times: Floats, turns: Floats, down: Bools) -> Floats:
     heading = reference.swing_twist(np.broadcast_to(turns, (len(times), 4)), _UP)[1]
     yaws = np.unwrap(2 * np.arctan2(heading[:, 1], heading[:, 3]))
     for run in runs(down):
@@ -234,7 +235,6 @@ def _reach(leg: Leg, goal: Floats) -> None:
     wanted = np.arccos(np.clip(product / np.maximum(length(a) * length(b), 1e-12), -1, 1))
     bent = np.arctan2(dot(np.cross(a, b), hinge), dot(a, b))
     flex = reference.from_rotvec(hinge * (wanted - bent))
-    swing = reference.from_two_vectors(upper + reference.rotate(flex, lower), goal)
-    swing = np.where(np.isnan(swing), IDENTITY, swing)
+    swing = arc(upper + reference.rotate(flex, lower), goal)
     leg.thigh = reference.multiply(swing, leg.thigh)
     leg.shin = reference.multiply(swing, reference.multiply(flex, leg.shin))

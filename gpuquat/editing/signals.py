@@ -1,12 +1,9 @@
 """Filters over time. Keys need not be evenly spaced, so widths are in seconds."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import length
-
-Mask = NDArray[np.bool_]
 
 
 def _at(times: Floats, values: Floats, when: Floats) -> Floats:
@@ -45,17 +42,17 @@ def envelope(times: Floats, values: Floats, reach: float) -> Floats:
     return np.maximum(blur(times, highest, reach), values)
 
 
-def bridge(times: Floats, values: Floats, known: Mask) -> Floats:
+def bridge(times: Floats, values: Floats, known: Bools) -> Floats:
     """`values` where they are `known`, and straight lines between; 0 if they never are."""
     return _at(times[known], values[known], times) if known.any() else np.zeros_like(values)
 
 
-def runs(mask: Mask) -> list[slice]:
+def runs(mask: Bools) -> list[slice]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def eased(times: Floats, values: Floats, known: Mask, seconds: float) -> Floats:
+def eased(times: Floats, values: Floats, known: Bools, seconds: float) -> Floats:
     """`values` (F, 3) where they are `known`, dying away outside with no kink."""
     result = np.where(known[:, None], values, 0.0)
     for gap in runs(~known):

@@ -53,8 +53,12 @@ def outline(animator: Player[A], clip: int | None, times: Floats | None = None) 
 
 def joint_places(animator: Player[A], clip: int | None, times: Floats) -> Floats:
     """(frames, J, 3)"""
-    world = animator.blend([Layer(clip, times)], vertices=False).joint_transforms
-    return np.asarray(np.nan_to_num(np.asarray(world)[..., :3, 3]), np.float64)
+    return _transforms(animator, Layer(clip, times))[..., :3, 3]
+
+
+def _transforms(animator: Player[A], layer: Layer) -> Floats:
+    world = animator.blend([layer], vertices=False).joint_transforms
+    return np.asarray(np.nan_to_num(np.asarray(world)), np.float64)
 
 
 def floor_under(points: Floats, up: Point) -> float:
@@ -73,11 +77,6 @@ def up_of(animator: Player[A], clip: int | None) -> Point:
     if clip is not None or not model.clips or up == AXES["y"]:
         return up
     playing = Layer(0, sample_times(model, 0, duration_of(model, 0)))
-    rest, moved = (
-        np.nan_to_num(np.asarray(animator.blend([layer], vertices=False).joint_transforms))[
-            ..., :3, :3
-        ]
-        for layer in (Layer(None, 0), playing)
-    )
+    rest, moved = (_transforms(animator, layer)[..., :3, :3] for layer in (Layer(None, 0), playing))
     at_rest = np.einsum("jab,fjcb,c->a", rest[0], moved, up)
     return max(AXES.values(), key=lambda axis: float(at_rest @ axis))

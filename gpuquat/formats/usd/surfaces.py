@@ -37,7 +37,7 @@ class Surfaces:
         prim.CreateDoubleSidedAttr(any(p.material.double_sided for p in primitives))
         if any(p.normals is not None for p in primitives):
             prim.CreateNormalsAttr(array("Vec3f", surface.normals))
-        if getattr(mesh, "is_inside_out", False):
+        if mesh.is_inside_out:
             prim.CreateOrientationAttr(UsdGeom.Tokens.leftHanded)
         if is_mirrored:  # This does not move a skinned mesh, but tells its front from its back.
             prim.AddScaleOp().Set(Gf.Vec3f(-1, -1, -1))
