@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from gpuquat.rig import (
     rig_of,
 )
 from tests.support import assert_close, rx, ry, rz
+from tests.support.avatars import avatar
 from tests.support.usd import Baked
 
 # A scale that a clip changes is written as a half float, and a chain of them adds up.
@@ -166,7 +168,9 @@ def test_a_stream_can_hold_textures_only_as_a_package():
     ],
 )
 def test_real_files(shared, tmp_path, name, tolerance):
-    gq.save(model := gq.load(shared / name), tmp_path / "model.usdz")
+    has_maps = "MorphStressTest" in name
+    with pytest.warns(gq.GpuquatWarning, match="base-colour") if has_maps else nullcontext():
+        gq.save(model := gq.load(shared / name), tmp_path / "model.usdz")
     assert_bakes_alike(model, tmp_path / "model.usdz", len(model.clips) - 1, tolerance)
 
 
@@ -177,3 +181,8 @@ def test_a_capture_with_no_mesh(shared, tmp_path):
     assert again.joint_names == model.joint_names
     ours, theirs = (gq.reference.animate(m, 0, times).joint_transforms for m in (model, again))
     assert_close(theirs, ours, 1e-4)
+
+
+def test_maps_that_are_left_out_are_warned_of(tmp_path):
+    with pytest.warns(gq.GpuquatWarning, match="only base-colour textures are kept"):
+        gq.save(avatar(1).load(), tmp_path / "avatar.usdz")

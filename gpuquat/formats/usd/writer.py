@@ -124,6 +124,10 @@ def _warn_of_losses(model: Model, target: Target) -> None:
             any(p.colors is not None and (p.colors != 1).any() for p in textured),
             "a preview surface cannot tint its texture with vertex colours",
         ),
+        (
+            rig_of(model).origin.has_other_maps,
+            "only base-colour textures are kept: save a glTF for the other maps",
+        ),
         (any(map(root_motion_of, model.clips)), "clips are saved in place, without their travel"),
     ):
         if is_lost:
