@@ -10,7 +10,7 @@ from gpuquat import web
 from gpuquat._arrays import one_of
 from gpuquat._files import atomic
 from gpuquat.formats import usd
-from gpuquat.formats.bvh_writing import writer as bvh_writer
+from gpuquat.formats.bvh import writer as bvh_writer
 from gpuquat.formats.gltf import writer as gltf
 from gpuquat.formats.source import Target
 from gpuquat.rig.model import Model, check_model

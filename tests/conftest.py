@@ -5,13 +5,18 @@ import json
 import os
 import shutil
 import subprocess
+import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import gpuquat as gq
+from gpuquat.cli import main
 from tests.support import ROOT, needs
+from tests.support.gltf import everything
 
 settings.register_profile(
     "seeded",
@@ -137,3 +142,21 @@ def display():
     ) as server:
         yield {"DISPLAY": f":{server.stdout.readline().strip()}", "WAYLAND_DISPLAY": ""}
         server.terminate()
+
+
+@pytest.fixture
+def gpuquat(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, in a folder that holds `model.glb`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GPUQUAT_DEVICE", "0")  # Never the fallback.
+    (tmp_path / "model.glb").write_bytes(everything().glb())
+
+    def run(command, *, fails=False):
+        monkeypatch.setattr(sys, "argv", ["gpuquat", *command.split()])
+        with warnings.catch_warnings(action="always"), pytest.raises(SystemExit) as stopped:
+            main()
+        out, err = capsys.readouterr()
+        assert bool(stopped.value.code) == fails, (stopped.value.code, err)
+        return SimpleNamespace(out=out, err=err, error=stopped.value.code)
+
+    return run

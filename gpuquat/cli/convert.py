@@ -9,12 +9,12 @@ import typer
 
 from gpuquat._errors import printable
 from gpuquat.cli import options
-from gpuquat.tables.convert import Conversion
-from gpuquat.tables.convert import convert as convert_table
-from gpuquat.tables.forms import CHOICES, Form
-from gpuquat.tables.reading import read
-from gpuquat.tables.table import listed
-from gpuquat.tables.writing import write
+from gpuquat.logs.convert import Conversion
+from gpuquat.logs.convert import convert as convert_table
+from gpuquat.logs.forms import CHOICES, Form
+from gpuquat.logs.reading import read
+from gpuquat.logs.table import listed
+from gpuquat.logs.writing import write
 
 
 class TimeUnits(StrEnum):

@@ -14,9 +14,9 @@ from gpuquat.cli import options
 from gpuquat.cli.opening import Reader, check_motion_options, choose_clip
 from gpuquat.cli.options import count, say
 from gpuquat.editing.clips import gather_clips, select_clips
+from gpuquat.editing.key_reduction import reduce_keys
 from gpuquat.editing.looping import close_loop
 from gpuquat.editing.mirror import mirror as mirrored
-from gpuquat.editing.reduction import reduce_keys
 from gpuquat.editing.root_motion import extract_root_motion
 from gpuquat.editing.space import reorient, rescale
 from gpuquat.editing.timing import retime, trim

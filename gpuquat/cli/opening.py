@@ -10,11 +10,11 @@ from gpuquat import formats
 from gpuquat._errors import FormatError
 from gpuquat.cli.options import BvhPositions, about
 from gpuquat.demo.character import demo_character
-from gpuquat.editing.retarget import retarget
 from gpuquat.formats import Limits, text
 from gpuquat.formats.body import is_body, load_body
 from gpuquat.formats.identify import is_npz
 from gpuquat.formats.source import opened
+from gpuquat.retargeting.retarget import retarget
 from gpuquat.rig import Model
 
 

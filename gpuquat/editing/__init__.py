@@ -1,1 +1,1 @@
-"""Internal: new models from old. Matching, retargeting, root motion, clips and keys."""
+"""Internal: edits that make a new model from an old one."""

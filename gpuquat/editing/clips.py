@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 
 from gpuquat._errors import warn
-from gpuquat.editing.retarget import retarget
-from gpuquat.editing.same_rig import copied_clips
-from gpuquat.editing.tracks import Chosen, clip_places
+from gpuquat.keyframes.tracks import Chosen, clip_places
+from gpuquat.retargeting.retarget import retarget
+from gpuquat.retargeting.same_rig import copied_clips
 from gpuquat.rig import Clip, Model, channels_of
 from gpuquat.rig.checks import one_name
 from gpuquat.rig.model import check_model

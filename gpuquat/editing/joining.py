@@ -8,9 +8,9 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import flag
 from gpuquat._vectors import inverse
-from gpuquat.editing.curves import as_linear, cut, key_values, smoothstep
-from gpuquat.editing.keying import key_times
-from gpuquat.editing.tracks import (
+from gpuquat.keyframes.curves import as_linear, cut, key_values, smoothstep
+from gpuquat.keyframes.key_times import key_times
+from gpuquat.keyframes.tracks import (
     Chosen,
     Tracks,
     by_track,
@@ -22,7 +22,7 @@ from gpuquat.editing.tracks import (
     tracks_of,
     with_tracks,
 )
-from gpuquat.editing.travel import Travel
+from gpuquat.kinematics.root_joint import Travel
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Model
 from gpuquat.rig.checks import number, one_name

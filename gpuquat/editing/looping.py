@@ -6,8 +6,8 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
-from gpuquat.editing.curves import as_linear, cut, smoothstep, value_at, with_keys_at
-from gpuquat.editing.tracks import (
+from gpuquat.keyframes.curves import as_linear, cut, smoothstep, value_at, with_keys_at
+from gpuquat.keyframes.tracks import (
     ROUTE,
     Chosen,
     Tracks,
@@ -15,7 +15,7 @@ from gpuquat.editing.tracks import (
     tracks_of,
     with_tracks,
 )
-from gpuquat.editing.travel import Travel
+from gpuquat.kinematics.root_joint import Travel
 from gpuquat.rig import Channel, Clip, Model, rig_of
 from gpuquat.rig.checks import number
 from gpuquat.rig.clip import Path

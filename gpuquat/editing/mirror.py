@@ -13,13 +13,11 @@ from gpuquat import reference
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import warn
 from gpuquat._vectors import unit
-from gpuquat.editing.bind_pose import in_bind_pose
-from gpuquat.editing.curves import key_values, mapped
-from gpuquat.editing.humanoid import mirror_pairs
-from gpuquat.editing.names import parse
-from gpuquat.editing.survey import is_authored
 from gpuquat.editing.symmetry import Symmetry, reflection, with_pairs
-from gpuquat.editing.tracks import (
+from gpuquat.humanoid.names import parse
+from gpuquat.humanoid.recognition import mirror_pairs
+from gpuquat.keyframes.curves import key_values, mapped
+from gpuquat.keyframes.tracks import (
     ROUTE,
     Chosen,
     Tracks,
@@ -34,7 +32,9 @@ from gpuquat.editing.tracks import (
     transforms_at,
     with_tracks,
 )
-from gpuquat.editing.travel import up_of
+from gpuquat.kinematics.bind_pose import in_bind_pose
+from gpuquat.kinematics.root_joint import up_of
+from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.rig import Channel, Clip, Model, rig_of
 from gpuquat.rig.checks import direction
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag, floats
 from gpuquat._vectors import unit
-from gpuquat.editing.keying import key_times, local_rotations, parent_space
+from gpuquat.keyframes.key_times import key_times, local_rotations, parent_space
 from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of, root_motion_of
 from gpuquat.rig.model import check_model
 

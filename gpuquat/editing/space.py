@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat.editing.curves import mapped
-from gpuquat.editing.tracks import (
+from gpuquat.keyframes.curves import mapped
+from gpuquat.keyframes.tracks import (
     Tracks,
     by_track,
     edit_clips,
@@ -19,7 +19,7 @@ from gpuquat.editing.tracks import (
     tracks_of,
     with_tracks,
 )
-from gpuquat.editing.travel import up_of
+from gpuquat.kinematics.root_joint import up_of
 from gpuquat.rig import Clip, Model, Primitive, Skin, rig_of, with_rig
 from gpuquat.rig.checks import direction, number
 from gpuquat.rig.mesh import Singles

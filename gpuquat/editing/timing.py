@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gpuquat._errors import LimitError
-from gpuquat.editing.curves import cut, paced, resampled
-from gpuquat.editing.tracks import (
+from gpuquat.keyframes.curves import cut, paced, resampled
+from gpuquat.keyframes.tracks import (
     Chosen,
     by_track,
     edit_clips,

@@ -12,7 +12,7 @@ __all__ = ["SUFFIXES", "Limits", "load", "read"]
 # The modules whose `read` takes each kind. Only the one that is needed is imported.
 _READERS: dict[Kind, str] = {
     "gltf": "gltf.reader",
-    "bvh": "bvh",
+    "bvh": "bvh.reader",
     "fbx": "fbx",
     "usd": "usd",
     "body": "body",

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
-from gpuquat.editing.correctives import as_morphs
+from gpuquat.keyframes.correctives import as_morphs
 from tests.support import assert_close, bodies, rx
 from tests.support.kernels import force_bundles
 

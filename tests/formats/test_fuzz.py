@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuquat as gq
-from tests.formats.test_gltf import draco, meshopt
+from tests.formats.gltf.test_reader import draco, meshopt
 from tests.support.avatars import avatar
 from tests.support.gltf import BVH, everything
 

@@ -6,9 +6,9 @@ import numpy as np
 
 import gpuquat as gq
 from gpuquat import reference as ref
-from gpuquat.editing.bind_pose import in_bind_pose
-from gpuquat.editing.neutral import stand
-from gpuquat.editing.shape import both
+from gpuquat.humanoid.reference_pose import stand
+from gpuquat.humanoid.topology import both
+from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.rig import channels_of
 
 LEG = 85

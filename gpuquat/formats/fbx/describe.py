@@ -7,8 +7,8 @@ import ufbx
 from gpuquat.formats.fbx import native
 from gpuquat.formats.fbx.geometry import add_mesh
 from gpuquat.formats.fbx.takes import add_takes
-from gpuquat.formats.scenes.reading import ALWAYS_SHOWN, NEEDS_DQS, Reading
-from gpuquat.formats.scenes.scene import Node, Role
+from gpuquat.formats.fbx_usd.reading import ALWAYS_SHOWN, NEEDS_DQS, Reading
+from gpuquat.formats.fbx_usd.scene import Node, Role
 
 # What ufbx repairs with no effect on a model.
 _HARMLESS = {

@@ -8,8 +8,8 @@ import numpy as np
 from gpuquat._arrays import Floats
 from gpuquat.formats.fbx.materials import read_look
 from gpuquat.formats.fbx.native import at_corners, floats, integers, matrix
-from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Binding, Geometry, Shape, Stage
+from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.scene import Binding, Geometry, Shape, Stage
 
 
 def add_mesh(reading: Reading, node: Any, name: str, numbers: dict[int, int]) -> None:

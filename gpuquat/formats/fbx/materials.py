@@ -7,8 +7,8 @@ from typing import Any
 import ufbx
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import OWN_OPACITY, Reading
-from gpuquat.formats.scenes.scene import Look, Wrap
+from gpuquat.formats.fbx_usd.reading import OWN_OPACITY, Reading
+from gpuquat.formats.fbx_usd.scene import Look, Wrap
 
 _WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
 

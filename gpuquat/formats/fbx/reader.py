@@ -3,8 +3,8 @@
 import re
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.assemble import assemble
-from gpuquat.formats.scenes.child import read_apart
+from gpuquat.formats.fbx_usd.assemble import assemble
+from gpuquat.formats.fbx_usd.child import read_apart
 from gpuquat.formats.source import Source
 from gpuquat.rig import Model
 

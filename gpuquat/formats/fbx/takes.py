@@ -8,8 +8,8 @@ import numpy as np
 import ufbx
 
 from gpuquat.formats.fbx.native import kept
-from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Path, Take, Track
+from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.scene import Path, Take, Track
 
 # Curves that linear keys cannot follow get a key on every frame, and at least this many a second.
 _LEAST_RATE = 90

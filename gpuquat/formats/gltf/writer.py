@@ -3,12 +3,13 @@
 import msgspec
 
 from gpuquat._errors import FormatError, LimitError
-from gpuquat.editing.correctives import as_morphs
-from gpuquat.formats.gltf.writing import fresh, kept
+from gpuquat.formats.gltf.roundtrip import layout as roundtrip
+from gpuquat.formats.gltf.roundtrip.original import Original
+from gpuquat.formats.gltf.writing import fresh
 from gpuquat.formats.gltf.writing.clips import Layout, add_clip
-from gpuquat.formats.gltf.writing.original import Original
 from gpuquat.formats.gltf.writing.packing import Package, extensions_of
 from gpuquat.formats.source import Target
+from gpuquat.keyframes.correctives import as_morphs
 from gpuquat.rig import Model, rig_of
 
 _VRM_EXTENSIONS = {"vrm": {"VRM", "VRMC_vrm"}, "vrma": {"VRMC_vrm_animation"}}
@@ -33,7 +34,7 @@ def _lay_out(model: Model, target: Target) -> tuple[Package, Layout]:
     if (origin := rig_of(model).origin).data:
         try:
             original = Original(origin, target.warn)
-            return original.package, kept.lay_out(original, model)
+            return original.package, roundtrip.lay_out(original, model)
         except (FormatError, LimitError, msgspec.MsgspecError, RecursionError) as error:
             target.warn(
                 "only the skeleton, meshes, base colours and clips are saved, without the rest of "

@@ -3,8 +3,8 @@
 import tempfile
 
 from gpuquat._errors import FormatError, needs_extra
-from gpuquat.formats.scenes.assemble import assemble
-from gpuquat.formats.scenes.child import is_installed, read_apart
+from gpuquat.formats.fbx_usd.assemble import assemble
+from gpuquat.formats.fbx_usd.child import is_installed, read_apart
 from gpuquat.formats.source import Source, Target
 from gpuquat.rig import Model
 

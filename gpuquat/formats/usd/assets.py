@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.fbx_usd.reading import Reading
 
 # A path with a scheme, a drive or a root does not start at the layer that holds it.
 _ABSOLUTE = re.compile(r"[a-z][a-z0-9+.-]*:|/", re.IGNORECASE)

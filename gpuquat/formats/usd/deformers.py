@@ -9,8 +9,8 @@ from pxr import UsdGeom, UsdSkel
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import NEEDS_DQS, Reading
-from gpuquat.formats.scenes.scene import Array, Binding, Geometry, Shape, Stage, Track
+from gpuquat.formats.fbx_usd.reading import NEEDS_DQS, Reading
+from gpuquat.formats.fbx_usd.scene import Array, Binding, Geometry, Shape, Stage, Track
 from gpuquat.formats.usd.skeletons import Bones
 from gpuquat.formats.usd.transforms import Timeline, matrices
 from gpuquat.rig.building import MAX_MORPH_TARGETS

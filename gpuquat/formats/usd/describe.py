@@ -6,8 +6,8 @@ from pxr import Tf, Usd, UsdGeom, UsdSkel
 
 from gpuquat._errors import FormatError
 from gpuquat._vectors import IDENTITY
-from gpuquat.formats.scenes.reading import ALWAYS_SHOWN, Reading
-from gpuquat.formats.scenes.scene import Node, Take, Track
+from gpuquat.formats.fbx_usd.reading import ALWAYS_SHOWN, Reading
+from gpuquat.formats.fbx_usd.scene import Node, Take, Track
 from gpuquat.formats.usd.deformers import Deformers
 from gpuquat.formats.usd.geometry import read_mesh
 from gpuquat.formats.usd.layers import Layers

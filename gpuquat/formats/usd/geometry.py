@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from pxr import UsdGeom, UsdShade
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.polygons import smooth_normals
-from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Array, Geometry
+from gpuquat.formats.fbx_usd.polygons import smooth_normals
+from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.scene import Array, Geometry
 from gpuquat.formats.usd.materials import Materials, Paint
 
 

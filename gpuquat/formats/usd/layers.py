@@ -12,7 +12,7 @@ from typing import Any
 from pxr import Sdf, Tf, Usd
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import Reading
+from gpuquat.formats.fbx_usd.reading import Reading
 from gpuquat.formats.usd.assets import Asset, Assets
 
 _ASSET_TYPES = (Sdf.ValueTypeNames.Asset, Sdf.ValueTypeNames.AssetArray)

@@ -6,8 +6,8 @@ import numpy as np
 from pxr import UsdShade
 
 from gpuquat._arrays import Floats
-from gpuquat.formats.scenes.reading import OWN_OPACITY, Reading
-from gpuquat.formats.scenes.scene import Look, Wrap
+from gpuquat.formats.fbx_usd.reading import OWN_OPACITY, Reading
+from gpuquat.formats.fbx_usd.scene import Look, Wrap
 from gpuquat.formats.usd.layers import Layers
 
 # We have no black border, and the edge's own colour is the nearest thing to one.

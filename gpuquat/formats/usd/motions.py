@@ -7,9 +7,9 @@ import numpy as np
 from pxr import UsdSkel
 
 from gpuquat._arrays import Floats
-from gpuquat.editing.keying import key_times
 from gpuquat.formats.usd.armature import Armature
 from gpuquat.formats.usd.prims import array, define, printable_name
+from gpuquat.keyframes.key_times import key_times
 from gpuquat.reference import unflip
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of

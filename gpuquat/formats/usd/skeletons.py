@@ -8,8 +8,8 @@ from pxr import UsdSkel
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Track
+from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.scene import Track
 from gpuquat.formats.usd.transforms import PATHS, Timeline, add_chain, factor, matrices
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pxr import Gf, Sdf, UsdGeom, UsdShade, UsdSkel
 
-from gpuquat.formats.scenes.scene import Array
+from gpuquat.formats.fbx_usd.scene import Array
 from gpuquat.formats.usd.armature import Skinning
 from gpuquat.formats.usd.prims import array, define, matrix, printable_name
 from gpuquat.rig import Material, Mesh, Model, Primitive, Texture

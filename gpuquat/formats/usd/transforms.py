@@ -9,8 +9,8 @@ from pxr import UsdGeom
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
 from gpuquat._vectors import IDENTITY, handedness, nearest_rotation
-from gpuquat.formats.scenes.reading import Reading
-from gpuquat.formats.scenes.scene import Node, Path, Role, Track
+from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.scene import Node, Path, Role, Track
 from gpuquat.reference import conjugate, from_matrix
 
 PATHS: tuple[Path, ...] = ("translation", "rotation", "scale")

@@ -13,13 +13,13 @@ from pxr import Kind, Sdf, Tf, Usd, UsdGeom, UsdSkel, UsdUtils
 
 from gpuquat._files import atomic
 from gpuquat._version import __version__
-from gpuquat.editing.correctives import as_morphs
 from gpuquat.formats.images import as_png_or_jpeg
 from gpuquat.formats.source import Target
 from gpuquat.formats.usd.armature import Armature
 from gpuquat.formats.usd.motions import frame_rate, time_codes, write_clip
 from gpuquat.formats.usd.prims import define, identifiers, matrix, printable_name
 from gpuquat.formats.usd.surfaces import Surfaces
+from gpuquat.keyframes.correctives import as_morphs
 from gpuquat.reference import from_two_vectors, to_matrix
 from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of, root_motion_of
 

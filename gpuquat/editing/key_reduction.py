@@ -1,0 +1,183 @@
+"""Dropping the keys that a clip can do without.
+
+Each track first takes keys until it alone moves nothing too far. Errors then add up along the
+limbs, though seldom all in one direction. So the whole figure is measured, and wherever it strays
+too far, the track most to blame takes another key.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuquat._arrays import Floats, Ints
+from gpuquat.editing.error_metric import Load, Straying, difference
+from gpuquat.keyframes.curves import key_values, keys_until, only
+from gpuquat.keyframes.tracks import (
+    ROUTE,
+    Chosen,
+    Tracks,
+    by_track,
+    clip_places,
+    edit_clips,
+    resting,
+    tracks_of,
+    with_tracks,
+)
+from gpuquat.reference.sampling import sample_channel
+from gpuquat.rig import Channel, Clip, Model, channels_of
+from gpuquat.rig.checks import number
+
+# Straying is measured at instants between which no joint turns by more than this, in radians.
+# Between two, an error bulges by about an eighth of its square: 0.3% of each joint's part.
+_TURN = 0.15
+# The share of the tolerance that is used. The rest covers that bulge, and float32 in files.
+_USED = 0.97
+# A spline may wander between keys that agree, so each of its spans is cut into at least this many.
+_SPLINE_PARTS, _MOST_PARTS = 8, 64
+# Keys stay within 120 degrees of each other, so that every player goes the same way round.
+_LEAST_DOT = 0.5
+# Of the figure's size: what is lost to rounding in float64, and so counts as no change.
+_ROUNDING = 1e-12
+
+
+def reduce_keys(
+    model: Model,
+    tolerance: float,
+    *,
+    clip: Chosen = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Model:
+    """The model with fewer keys in `clip` (by default all).
+
+    At no time is a joint or a skinned vertex further than `tolerance`, in the model's units and in
+    world space, from where it was. The keys that stay are unchanged. `progress` is called with how
+    many steps are done, and how many there are.
+    """
+    chosen = [model.clips[place] for place in set(clip_places(model, clip))]
+    limit, load = _USED * number("tolerance", tolerance, least=0), Load(model)
+    done, total = itertools.count(1), sum(len(by_track(channels_of(c))) + 1 for c in chosen)
+
+    def step() -> None:
+        if progress:
+            progress(next(done), total)
+
+    return edit_clips(model, clip, lambda old: _reduced(model, load, old, limit, step))
+
+
+def _reduced(model: Model, load: Load, clip: Clip, limit: float, step: Callable[[], None]) -> Clip:
+    tracks = by_track(channels_of(clip))
+    if not tracks:
+        step()
+        return clip
+    times = _instants(model, tracks)
+    straying = Straying(model, load, tracks, times)
+    limit = max(limit, _ROUNDING * straying.size)
+    thinned = {}
+    for track, channel in tracks.items():
+        thinned[track] = one = _Thinned(
+            channel, resting(model, track), times, straying.lever(track)
+        )
+        while one.add_keys(np.flatnonzero(one.errors > limit)).size:
+            pass
+        step()
+
+    parts, moves = list(thinned.values()), np.array([straying.moves(track) for track in tracks])
+    unsure = np.arange(len(times))
+    while len(unsure):
+        distances = straying.distances({t: one.channel for t, one in thinned.items()}, unsure)
+        over = distances.max(axis=1) > limit
+        strays, joints = unsure[over], distances[over].argmax(axis=1)
+        blame = (np.array([one.errors[strays] for one in parts]) * moves[:, joints]).argmax(axis=0)
+        changed = [parts[n].add_keys(strays[blame == n]) for n in np.unique(blame)]
+        unsure = np.unique(np.concatenate([np.zeros(0, int), *changed]))
+    step()
+    route = (channel for channel in tracks_of(clip).values() if channel.target == ROUTE)
+    return with_tracks(clip, [*(one.channel for one in parts if len(one.kept)), *route])
+
+
+def _instants(model: Model, tracks: Tracks) -> Floats:
+    """Every key's time, the moment before every jump, and enough in between."""
+    stamps = []
+    for channel in tracks.values():
+        jumps = channel.times[1:]
+        if channel.interpolation != "STEP":
+            jumps = jumps[np.diff(channel.times.astype("f4")) == 0]
+        stamps += [channel.times, np.nextafter(jumps.astype("f4"), np.float32(-np.inf))]
+    times = np.unique(np.concatenate(stamps))
+
+    turns, fewest = np.zeros((len(model.joint_names) + 1, len(times) - 1)), np.ones(len(times) - 1)
+    for (target, path), channel in tracks.items():
+        if channel.is_constant or channel.interpolation == "STEP":
+            continue
+        if channel.interpolation == "CUBICSPLINE":
+            spans = np.diff(channel.times, prepend=-np.inf, append=np.inf)
+            share = np.diff(times) / np.maximum(spans[keys_until(channel, times[:-1])], 1e-30)
+            fewest = np.maximum(fewest, _SPLINE_PARTS * share)
+        if path != "weight":  # A lever that changes its length bends errors as a turn does.
+            values = sample_channel(channel, times)
+            size = np.linalg.norm(values, axis=1).max() or 1.0
+            turns[target] += difference(path, values[:-1], values[1:]) / size
+    for joint, parent in enumerate(model.joint_parents.tolist()):
+        turns[joint] += turns[parent]  # The last row is the parent of roots.
+    parts = np.ceil(np.maximum(turns.max(axis=0) / _TURN, fewest)).clip(1, _MOST_PARTS).astype(int)
+    ends = np.append(0, parts.cumsum())
+    return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, times))
+
+
+class _Thinned:
+    """Some of a channel's keys, and about how far that moves things at each of `times`.
+
+    With no key it stands at rest. It takes the first key, then the last, then those between.
+    """
+
+    def __init__(self, whole: Channel, rest: Channel, times: Floats, lever: float) -> None:
+        self._whole, self._times, self._lever = whole, times, lever
+        self._truth = sample_channel(whole, times[:1] if whole.is_constant else times)
+        self.kept: Ints = np.zeros(0, int)
+        self.channel = rest
+        errors = lever * difference(whole.path, self._truth, rest.values)
+        self.errors = np.broadcast_to(errors, times.shape).copy()
+
+    def add_keys(self, instants: Ints) -> Ints:
+        """Add a key to each span that has any of `instants`; give those whose errors changed."""
+        count, before = len(self._whole.times), self.kept
+        instants = instants[self.errors[instants] > 0]
+        if len(instants) == 0 or len(before) == count:
+            return instants[:0]
+        if len(before) < 2:
+            self._keep(np.array([0, count - 1])[: len(before) + 1])
+            changed = np.arange(len(self._times))
+        else:
+            self._keep(np.union1d(before, self._most_missed(instants)))
+            split = np.searchsorted(before, np.setdiff1d(self.kept, before))
+            changed = np.flatnonzero(np.isin(keys_until(self.channel, self._times), split))
+        self.channel = only(self._whole, self.kept)
+        values = sample_channel(self.channel, self._times[changed])
+        truth = self._truth if len(self._truth) == 1 else self._truth[changed]
+        self.errors[changed] = self._lever * difference(self._whole.path, values, truth)
+        return changed
+
+    def _most_missed(self, instants: Ints) -> Ints:
+        """In each span between kept keys, the dropped key nearest to the worst instant."""
+        times, stamps = self._times[instants], self._whole.times
+        spans = keys_until(self.channel, times).clip(1, len(self.kept) - 1)
+        first, last = self.kept[spans - 1], self.kept[spans]
+        keys = (keys_until(self._whole, times) - 1).clip(first, last - 1)
+        if self._whole.interpolation != "STEP":
+            keys += stamps[keys + 1] - times < times - stamps[keys]
+        keys = keys.clip(first + 1, last - 1)
+        # Of a cycle's like peaks take a middle one, or each round would split off only one cycle.
+        along = (keys - first) / (last - first)
+        order = np.lexsort((-self.errors[instants] * (1 + along * (1 - along)), spans))
+        return np.asarray(keys[order[np.diff(spans[order], prepend=0) > 0]])
+
+    def _keep(self, kept: Ints) -> None:
+        """These keys, and more wherever a turn between two would be too wide."""
+        self.kept = kept
+        while self._whole.path == "rotation" and self._whole.interpolation != "STEP":
+            keys = key_values(self._whole)[self.kept]
+            wide = (abs((keys[1:] * keys[:-1]).sum(axis=1)) < _LEAST_DOT) & (np.diff(self.kept) > 1)
+            if not wide.any():
+                return
+            self.kept = np.union1d(self.kept, (self.kept[1:] + self.kept[:-1])[wide] // 2)

@@ -1,1 +1,0 @@
-"""Internal: writing Biovision motion capture."""

@@ -1,0 +1,221 @@
+"""From a scene's polygons to meshes that stand in the world, in metres, as they were bound."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpuquat._arrays import Floats, Ints
+from gpuquat._errors import FormatError, LimitError
+from gpuquat._vectors import cofactors, length
+from gpuquat.formats.fbx_usd.inbetweens import Ramp
+from gpuquat.formats.fbx_usd.joints import LARGEST, Joints
+from gpuquat.formats.fbx_usd.polygons import split, triangulate
+from gpuquat.formats.fbx_usd.scene import Array, Binding, Geometry
+from gpuquat.formats.limits import Budget, surface_bytes
+from gpuquat.rig import Material, Mesh, Primitive, Skin
+from gpuquat.rig.building import MAX_MORPH_TARGETS
+from gpuquat.rig.influences import tidy_influences
+
+# Undoing a placement that is flatter than this would magnify float32's rounding past 1e-4.
+_MOST_SQUASHED = 1e3
+# Inverse binds that agree to this many decimals are one skin's, reached through different meshes.
+_BIND_DECIMALS = 7
+# Joints that are turned alike to within this are in their bind pose, but for rounding.
+_SAME_POSE = 1e-3
+_TOP, _V_DOWN = np.array([[0, 1], [1, -1]], np.float32)
+
+
+def completed(geometry: Geometry) -> Binding | None:
+    """The skin with only its real weights, and with the mesh's node for points that have none."""
+    if (binding := geometry.binding) is None:
+        return None
+    where = f"the skin of {geometry.name!r}"
+    _check_finite(where, binding.weights, binding.inverse_binds, binding.placement)
+    real = binding.weights > 0
+    points, entries = binding.points[real], binding.entries[real]
+    _check_indices(where, "point", points, len(geometry.points))
+    _check_indices(where, "joint", entries, len(binding.nodes))
+    if not len(points):
+        return None
+    loose = np.flatnonzero(np.bincount(points, minlength=len(geometry.points)) == 0)
+    spare = min(len(loose), 1)
+    return Binding(
+        np.append(binding.nodes, np.full(spare, geometry.node)),
+        np.vstack([binding.inverse_binds, np.eye(4)[None][:spare]]),
+        binding.placement,
+        np.append(points, loose),
+        np.append(entries, np.full(len(loose), len(binding.nodes))),
+        np.append(binding.weights[real], np.ones(len(loose))),
+    )
+
+
+class Meshes:
+    """`ramps` has each blend shape with the index of its first morph weight."""
+
+    def __init__(
+        self, metres: float, joints: Joints, materials: Sequence[Material], budget: Budget
+    ) -> None:
+        self._to_metres = np.diag([metres, metres, metres, 1])
+        self._joints, self._materials, self._budget = joints, materials, budget
+        self._skins: dict[bytes, Skin] = {}
+        self._vertex_count, self._width = 0, 1
+        self.meshes: list[Mesh] = []
+        self.ramps: list[tuple[int, Ramp]] = []
+        self.morph_names: list[str] = []
+
+    def add(self, geometry: Geometry, binding: Binding | None) -> None:
+        where = f"the mesh {geometry.name!r}"
+        _check_finite(where, geometry.points)
+        _check_indices(where, "point", geometry.corners, len(geometry.points))
+        placement, skin = self._place(geometry, binding)
+        _check_finite(where, skin.inverse_binds)
+        linear = placement[:3, :3]
+        mirrors = np.linalg.det(linear) < 0
+        turn = cofactors(linear).T * (-1 if mirrors else 1)
+        positions = (geometry.points @ linear.T + placement[:3, 3]).astype(np.float32)
+        influences = binding and self._influences(binding, len(positions), where)
+        first = len(self.morph_names)
+        shifts, tilts = self._morphs(geometry, where)
+        shifts = shifts @ linear.T.astype(np.float32)
+        _check_finite(where, positions, shifts)
+
+        primitives = []
+        for look, indices, points, (normals, texcoords, colors) in _pieces(geometry):
+            self._charge(len(points), indices.nbytes + 36 * len(shifts) * len(points), where)
+            morph_normals = None
+            if normals is not None:
+                sizes = length(normals := normals @ turn)
+                sizes[sizes == 0] = 1
+                normals = (normals / sizes).astype(np.float32)
+                if tilts is not None:
+                    morph_normals = np.nan_to_num((tilts[:, points] @ turn / sizes).astype("f4"))
+            primitive = Primitive(
+                positions=positions[points],
+                indices=indices[:, ::-1].copy() if mirrors else indices,
+                material=self._materials[look],
+                normals=normals,
+                texcoords=None if texcoords is None else _TOP + texcoords * _V_DOWN,
+                colors=colors,
+                joints=influences[0][points] if influences else None,
+                weights=influences[1][points] if influences else None,
+                morph_positions=shifts.take(points, axis=1) if len(shifts) else None,
+                morph_normals=morph_normals,
+            )
+            primitives.append(primitive)
+        morphs = range(first, len(self.morph_names))
+        self.meshes.append(Mesh(geometry.name, tuple(primitives), skin, morphs))
+
+    def _place(self, geometry: Geometry, binding: Binding | None) -> tuple[Floats, Skin]:
+        """The matrix that is baked into the points, and the skin that takes them from there."""
+        if binding is None:
+            placement = self._joints.world[geometry.node]
+            nodes, inverse_binds = np.array([geometry.node]), np.eye(4)[None]
+        else:
+            placement = self._to_metres @ binding.placement
+            nodes, inverse_binds = binding.nodes, binding.inverse_binds
+            # A rig that rests as it was bound may have been moved since, as a whole.
+            palette = (self._joints.world[nodes] @ inverse_binds)[np.unique(binding.entries)]
+            if (
+                np.ptp(palette[:, :3, :3], axis=0).max()
+                < _SAME_POSE * abs(palette[0, :3, :3]).max()
+            ):
+                placement = palette[0]
+        sizes = np.linalg.svd(placement[:3, :3], compute_uv=False)
+        if not sizes[0] < _MOST_SQUASHED * sizes[2]:
+            placement = self._to_metres
+        skin = self._joints.skin(nodes, inverse_binds @ np.linalg.inv(placement))
+        key = skin.joints.tobytes() + (skin.inverse_binds.round(_BIND_DECIMALS) + 0.0).tobytes()
+        self._budget.spend("memory_bytes", 256 * len(nodes), f"the skin of {geometry.name!r}")
+        return placement, self._skins.setdefault(key, skin)
+
+    def _influences(self, binding: Binding, count: int, where: str) -> tuple[Ints, Array]:
+        shares = np.bincount(binding.points, minlength=count)
+        width = int(shares.max())
+        self._budget.check("influences", width, where)
+        self._budget.spend("memory_bytes", 24 * width * count, where)
+        self._width = max(self._width, width)
+        order = np.argsort(binding.points, kind="stable")
+        listed = np.arange(width) < shares[:, None]
+        joints, weights = np.zeros(listed.shape, np.int32), np.zeros(listed.shape)
+        joints[listed], weights[listed] = binding.entries[order], binding.weights[order]
+        tidied, scaled, _ = tidy_influences(joints, weights, len(binding.nodes))
+        return tidied, scaled.astype(np.float32)
+
+    def _morphs(self, geometry: Geometry, where: str) -> tuple[Array, Array | None]:
+        count, first = len(geometry.points), len(self.morph_names)
+        ramps = [ramp for ramp in map(Ramp, geometry.shapes) if ramp.names]
+        for ramp in ramps:
+            self.ramps.append((len(self.morph_names), ramp))
+            self.morph_names += ramp.names
+        if (total := len(self.morph_names) - first) > MAX_MORPH_TARGETS:
+            raise LimitError(
+                f"{where} has {total:,} morph targets; the most is {MAX_MORPH_TARGETS:,}"
+            )
+        self._budget.spend("objects", total, where)
+        self._budget.check("memory_bytes", 36 * total * count, where)
+        stages = [stage for ramp in ramps for stage in ramp.shape.stages]
+        for stage in stages:
+            _check_indices(f"a blend shape of {where}", "point", stage.points, count)
+
+        def stacked(field: str) -> Array:
+            none = np.zeros((0, count, 3), np.float32)
+            return np.vstack([none, *(ramp.targets(count, field) for ramp in ramps)])
+
+        tilted = any(stage.tilts is not None and stage.tilts.any() for stage in stages)
+        return stacked("shifts"), stacked("tilts") if tilted else None
+
+    def _charge(self, vertices: int, size: int, where: str) -> None:
+        self._budget.spend("primitives", 1, where)
+        self._budget.spend("vertices", vertices, where)
+        self._budget.spend("memory_bytes", size, where)
+        self._vertex_count += vertices
+
+    def charge_surface(self) -> None:
+        size = surface_bytes(self._vertex_count, self._width)
+        self._budget.spend("memory_bytes", size, "the scene")
+
+
+def _pieces(geometry: Geometry) -> Iterator[tuple[int, Ints, Ints, list[Array | None]]]:
+    """Each primitive's look and indices, and its vertices' points, normals, texcoords and colours.
+
+    Faces of two corners are lines, and of one, dots. Points on no face go with the first piece.
+    """
+    counts, corners = geometry.counts, geometry.corners
+    triangles, faces = triangulate(geometry.points[corners], counts)
+    starts = np.cumsum(counts) - counts
+    kinds = [(triangles, geometry.looks[faces])]
+    kinds += [
+        (starts[counts == n, None] + np.arange(n), geometry.looks[counts == n]) for n in (2, 1)
+    ]
+    given = (geometry.normals, geometry.texcoords, geometry.colors)
+    loose = np.flatnonzero(np.bincount(corners, minlength=len(geometry.points)) == 0)
+    for shapes, looks in kinds:
+        order = np.argsort(looks, kind="stable")
+        present, firsts = np.unique(looks[order], return_index=True)
+        for look, chosen in zip(present, np.split(shapes[order], firsts[1:]), strict=False):
+            used, indices = np.unique(chosen, return_inverse=True)
+            points, padding = np.append(corners[used], loose), ((0, len(loose)), (0, 0))
+            values = [
+                None
+                if v is None
+                else np.pad(np.nan_to_num(v[used].astype("f4"), posinf=0, neginf=0), padding)
+                for v in given
+            ]
+            kept, vertices = split(points, [v for v in values if v is not None])
+            yield (
+                look,
+                vertices[indices],
+                points[kept],
+                [v if v is None else v[kept] for v in values],
+            )
+            loose = loose[:0]
+
+
+def _check_finite(where: str, *arrays: Array) -> None:
+    if not all(abs(array).max(initial=0) <= LARGEST for array in arrays):
+        raise FormatError(f"{where} has numbers that are not finite")
+
+
+def _check_indices(where: str, kind: str, indices: Ints, count: int) -> None:
+    if (stray := (indices < 0) | (indices >= count)).any():
+        raise FormatError(f"{where} uses {kind} {indices[stray][0]}, but there are {count}")

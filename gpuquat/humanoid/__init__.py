@@ -1,0 +1,1 @@
+"""Internal: recognising a person in a skeleton, and finding the pose in which it stands."""

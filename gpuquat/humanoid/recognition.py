@@ -1,0 +1,159 @@
+"""Which joint of a model is which part of a person: by its table, its names or its topology."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import dot, unit
+from gpuquat.humanoid import names, topology
+from gpuquat.humanoid.names import SIDES, Roles, parse
+from gpuquat.humanoid.topology import Tree, both
+from gpuquat.kinematics.bind_pose import in_bind_pose
+from gpuquat.kinematics.sample_poses import is_authored, skin_weights, survey
+from gpuquat.rig import Model, rig_of
+
+_POSES = 24
+_LIMBS = ("thigh", "shin", "upper_arm", "forearm")
+# Of `topology.facing`, which is 0.4 to 1.2 in people. Below this, the sides are named in a mirror.
+_BACKWARDS = -0.3
+
+
+class Humanoid(NamedTuple):
+    """`roles` may hold only some parts of a person, or none."""
+
+    roles: Roles
+    on_all_fours: bool = False
+    is_mirrored: bool = False
+
+    @property
+    def is_whole(self) -> bool:
+        return _has_limbs(self.roles)
+
+
+def recognise(model: Model) -> Humanoid:
+    rig = rig_of(model)
+    if rig.humanoid:
+        return Humanoid(names.from_table(rig.humanoid))
+    skeleton, skin = rig.skeleton, skin_weights(model)
+    if not len(skeleton):
+        return Humanoid({})
+    deforms = skin.copy()
+    for joint in reversed(range(len(skeleton))):
+        if skeleton.parents[joint] >= 0:
+            deforms[skeleton.parents[joint]] += deforms[joint]
+    if is_authored(model):
+        poses = rig_of(in_bind_pose(model)).skeleton.rest_transforms[None]
+    else:
+        poses = survey(model, _POSES)
+    tree = Tree(skeleton, poses[..., :3, 3], deforms)
+    found = names.from_names(skeleton, deforms, tree.points)
+    # A person may crawl through a whole capture, but is not built that way.
+    at_rest = Tree(skeleton, skeleton.rest_transforms[None, :, :3, 3], deforms)
+    if topology.on_all_fours(tree, found) and (
+        is_authored(model) or topology.on_all_fours(at_rest, found)
+    ):
+        return Humanoid({}, on_all_fours=True)
+    if not _has_limbs(found):
+        # Hands and feet often carry no skin of their own, so look at all joints next.
+        everything = Tree(skeleton, tree.points, np.zeros(len(skeleton)))
+        if limbs := topology.from_shape(tree) or topology.from_shape(everything):
+            placed = {joint for joints in limbs.values() for joint in joints}
+            found = {r: js for r, js in found.items() if placed.isdisjoint(js)} | limbs
+    is_mirrored = topology.facing(tree, found) < _BACKWARDS and bool(both(found, "toes"))
+    found = _with_trunk(tree, topology.swapped(found) if is_mirrored else found, skin)
+    return Humanoid(found, is_mirrored=is_mirrored)
+
+
+def _has_limbs(found: Roles) -> bool:
+    return all(both(found, part) for part in _LIMBS)
+
+
+def _with_trunk(tree: Tree, limbs: Roles, skin: Floats) -> Roles:
+    """Spines are named in too many ways, but all run from the legs' fork to the arms'."""
+    skeleton, found = tree.skeleton, dict(limbs)
+    thighs, arms = both(found, "thigh"), both(found, "upper_arm")
+
+    def line(joint: int) -> list[int]:
+        return [*skeleton.ancestors(joint)[::-1], joint]
+
+    def fork(joints: list[int]) -> int | None:
+        shared = set.intersection(*(set(line(joint)) for joint in joints)) if joints else set()
+        return max(shared, default=None)
+
+    chest, called_hips = fork(arms), found.pop("hips", [])
+    if "head" not in found and chest is not None:
+        head = topology.head_above(tree, chest, arms, skin)
+        found |= {} if head is None else {"head": [head]}
+    top = found.get("head", [chest])[0]
+    trunk = [] if top is None else line(top)
+
+    root = fork([*thighs, *trunk[-1:]]) if thighs else None
+    under_all = [joint for joint in called_hips if root is None or joint in line(root)]
+    # Where limbs hang on controls, no bone is above them all, and the named one leads the spine.
+    apart = chest is not None and chest not in trunk
+    if (apart or root == chest) and (leading := [j for j in called_hips if j in trunk]):
+        found["hips"] = [max(leading)]
+    elif under_all or root is not None:
+        found["hips"] = [max(under_all)] if under_all else [root or 0]
+    elif len(trunk) > 2 and arms:
+        found["hips"] = trunk[:1]
+    if "hips" not in found or found["hips"][0] not in trunk or chest is None:
+        return found
+
+    trunk = trunk[trunk.index(found["hips"][0]) + 1 : len(trunk) - ("head" in found)]
+    if chest in trunk:
+        # Biped hangs the clavicles on the neck.
+        count = trunk.index(chest) + (
+            parse(skeleton.names[chest])[1] != "neck" or chest == trunk[0]
+        )
+    else:
+        up = unit(tree.middle(*arms) - tree.middle(*found["hips"]), 0.0)
+        count = sum(dot(tree.middle(*arms) - tree.middle(j), up).mean() > 0 for j in trunk)
+    return found | {r: js for r, js in (("spine", trunk[:count]), ("neck", trunk[count:])) if js}
+
+
+def links(roles: Roles) -> dict[int, int | None]:
+    """The joint that each part hangs on in a person, whatever the tree says. Parents are first."""
+    above: dict[int, int | None] = {}
+
+    def hang(top: int | None, *parts: str) -> int | None:
+        for joint in (joint for part in parts for joint in roles.get(part, [])):
+            above.setdefault(joint, top)
+            top = joint
+        return top
+
+    hips = hang(None, "hips")
+    chest = hang(hips, "spine")
+    head = hang(chest, "neck", "head")
+    hang(head, "jaw")
+    for side in SIDES:
+        hang(head, f"{side} eye")
+        hang(hips, *(f"{side} {part}" for part in names.LEG))
+        hand = hang(chest, *(f"{side} {part}" for part in ("clavicle", *names.ARM)))
+        for finger in names.FINGERS:
+            hang(hand, f"{side} {finger}")
+    return above
+
+
+def mirror_pairs(model: Model) -> Ints:
+    """Each joint's twin on the other side, (J,); itself if it has none."""
+    twins = np.arange(len(model.joint_names))
+    found = recognise(model).roles
+    sided: dict[tuple[str, str, str], list[int]] = {}
+    for joint, name in enumerate(model.joint_names):
+        digits = "".join(filter(str.isdigit, name))
+        side, part = parse(name)
+        sided.setdefault((side, part, digits), []).append(joint)
+    chains = [
+        (joints, sided.get(("right", part, digits), []))
+        for (side, part, digits), joints in sided.items()
+        if side == "left"
+    ]
+    for role, joints in found.items():
+        if role.startswith(SIDES[0]):
+            chains.append((joints, found.get(role.replace(*SIDES), [])))
+    for left, right in chains:
+        if len(left) == len(right) and (twins[left + right] == left + right).all():
+            twins[left], twins[right] = right, left
+    return twins

@@ -1,0 +1,1 @@
+"""Internal: tracks, curves, key times, the frame grid, and filters over time."""

@@ -1,0 +1,121 @@
+"""A clip as a table of tracks, which is how edits take it apart and put it together."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from gpuquat import reference
+from gpuquat._arrays import Floats
+from gpuquat._vectors import IDENTITY
+from gpuquat.keyframes.curves import mapped
+from gpuquat.keyframes.key_times import local_rotations
+from gpuquat.reference.sampling import sample_channel
+from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, root_motion_of
+from gpuquat.rig.clip import POSE_FIELDS, Path
+from gpuquat.rig.model import check_model
+
+Track: TypeAlias = tuple[int, Path]
+Tracks: TypeAlias = dict[Track, Channel]
+# One clip by name or index, several, or None for all.
+Chosen: TypeAlias = str | int | Sequence[str | int] | None
+
+# The target that stands for the path that `extract_root_motion` took out.
+ROUTE = -1
+RIGID: tuple[Path, Path] = ("translation", "rotation")
+
+
+def tracks_of(clip: Clip) -> Tracks:
+    route = (dataclasses.replace(channel, target=ROUTE) for channel in root_motion_of(clip))
+    return by_track((*channels_of(clip), *route))
+
+
+def by_track(channels: Iterable[Channel]) -> Tracks:
+    return {(channel.target, channel.path): channel for channel in channels}
+
+
+def with_tracks(clip: Clip, channels: Iterable[Channel], duration: float | None = None) -> Clip:
+    """`clip` with other channels, of which the last for each track counts."""
+    # Devices and files hold an array of times once, however many channels have it.
+    stamps: dict[bytes, Floats] = {}
+    shared = [
+        dataclasses.replace(c, times=stamps.setdefault(c.times.tobytes(), c.times))
+        for c in by_track(channels).values()
+    ]
+    return dataclasses.replace(
+        clip,
+        duration=clip.duration if duration is None else duration,
+        _channels=tuple(c for c in shared if c.target != ROUTE),
+        _root_motion=tuple(dataclasses.replace(c, target=0) for c in shared if c.target == ROUTE),
+    )
+
+
+def clip_places(model: Model, clips: Chosen) -> list[int]:
+    check_model(model)
+    if clips is None:
+        return list(range(len(model.clips)))
+    if isinstance(clips, Iterable) and not isinstance(clips, str):
+        return [model.clip_index(clip) for clip in clips]
+    return [model.clip_index(clips)]
+
+
+def edit_clips(model: Model, clips: Chosen, edit: Callable[[Clip], Clip]) -> Model:
+    chosen = set(clip_places(model, clips))
+    edited = (edit(clip) if n in chosen else clip for n, clip in enumerate(model.clips))
+    return dataclasses.replace(model, clips=tuple(edited))
+
+
+def resting(model: Model, track: Track) -> Channel:
+    """One key, of what shows when a clip leaves the track out."""
+    target, path = track
+    if target == ROUTE:
+        value = IDENTITY if path == "rotation" else np.zeros(3)
+    else:
+        value = getattr(model.rest_pose, POSE_FIELDS[path])[target]
+    return Channel(target, path, np.zeros(1), np.array(value).reshape(1, -1))
+
+
+def playing(model: Model, tracks: Tracks, track: Track) -> Channel:
+    return tracks.get(track) or resting(model, track)
+
+
+def transforms_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
+    """The joints' world transforms (F, J, 4, 4), for tracks that are in no clip yet."""
+    fields = {
+        name: np.repeat([rest], len(times), 0) for name, rest in vars(model.rest_pose).items()
+    }
+    for (target, path), channel in tracks.items():
+        if target != ROUTE and path != "weight":
+            fields[POSE_FIELDS[path]][:, target] = sample_channel(channel, times)
+    return np.asarray(reference.Animator(model).joint_transforms(Pose(**fields)))
+
+
+def placed(model: Model, tracks: Tracks, joint: int, before: Floats) -> list[Channel]:
+    """A joint's translation and rotation, with the rigid transform `before` (4, 4) after them."""
+    moves, turns = (playing(model, tracks, (joint, path)) for path in RIGID)
+    turn = local_rotations(before[None], np.ones(3))[0]
+    return [
+        mapped(moves, before[:3, :3], before[:3, 3]),
+        mapped(turns, reference.multiply(turn, np.eye(4)).T),
+    ]
+
+
+def rerouted(model: Model, tracks: Tracks, before: Floats, after: Floats) -> list[Channel]:
+    """The channels of `before @ route @ after`."""
+    moves, turns = (playing(model, tracks, (ROUTE, path)) for path in RIGID)
+    times = np.union1d(moves.times, turns.times)
+    route = before @ route_at(model, tracks, times) @ after
+    return [
+        Channel(ROUTE, "translation", times, route[:, :3, 3]),
+        Channel(ROUTE, "rotation", times, local_rotations(route, np.ones(3))),
+    ]
+
+
+def route_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
+    parts = (sample_channel(playing(model, tracks, (ROUTE, path)), times) for path in RIGID)
+    return np.asarray(reference.compose(*parts))
+
+
+def has_route(tracks: Tracks) -> bool:
+    return any((ROUTE, path) in tracks for path in RIGID)

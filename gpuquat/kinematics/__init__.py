@@ -1,0 +1,1 @@
+"""Internal: what holds for any skeleton. Spaces, poses, the root joint and the up axis."""

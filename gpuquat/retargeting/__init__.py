@@ -1,0 +1,1 @@
+"""Internal: playing one skeleton's clips on another."""

@@ -1,0 +1,1 @@
+"""Internal: foot contacts, the shape of the soles, and foot locking."""
