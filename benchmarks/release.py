@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from types import ModuleType
 
-COMMIT = "3d4e9a4"
+COMMIT = "3c97f74"
 NAME = f"release {COMMIT}"
 PACKAGE = "gpuquat_release"
 _ROOT = Path(__file__).resolve().parents[1]

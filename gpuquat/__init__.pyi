@@ -6,20 +6,17 @@ from .animation.animator import Animator, animate
 from .animation.own_rig import SkinnedMesh, skin
 from .demo.character import demo_character
 from .editing.clips import gather_clips, rename_clips, select_clips
-from .editing.contacts import foot_contacts
 from .editing.joining import join_clips
-from .editing.local import local_pose
+from .editing.key_reduction import reduce_keys
 from .editing.looping import close_loop
-from .editing.matching import match_joints
 from .editing.mirror import mirror
-from .editing.reduction import reduce_keys
-from .editing.retarget import retarget
 from .editing.root_motion import extract_root_motion
 from .editing.space import reorient, rescale
 from .editing.timing import retime, trim
 from .formats import Limits, load
 from .formats.body import load_body
 from .gl import Device, GpuArray, default_device
+from .kinematics.local_pose import local_pose
 from .ops.algebra import (
     conjugate,
     difference,
@@ -69,6 +66,9 @@ from .ops.rotations import (
 )
 from .ops.sequences import integrate_samples, mean, resample, unflip
 from .render import Camera, Picture, Renderer, Style
+from .retargeting.feet.contacts import foot_contacts
+from .retargeting.matching import match_joints
+from .retargeting.retarget import retarget
 from .rig import Clip, Frames, Keys, Layer, Model, Pose
 from .saving import save
 from .web import Page, show

@@ -14,12 +14,11 @@ from gpuquat._arrays import Floats, Numbers, Shape
 from gpuquat._errors import FormatError
 from gpuquat._files import atomic
 from gpuquat.animation.animator import Animator
+from gpuquat.keyframes.frame_grid import frame_count
 from gpuquat.rig import Layer, Method, Model
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**23
-# A clip's length is a rounded float32, so an end this near to a frame, in frames, is on it.
-_ON_A_FRAME = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Timing:
         end = duration if self.end is None else self.end
         if end < self.start:
             raise ValueError(f"the start, {self.start:g} s, is after the end, {end:g} s")
-        return math.floor(min((end - self.start) * self.fps + _ON_A_FRAME, 2**62)) + 1
+        return frame_count(end - self.start, self.fps)
 
     def times(self, first: int, stop: int) -> Floats:
         return self.start + np.arange(first, stop, dtype=np.float64) / self.fps

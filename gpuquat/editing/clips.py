@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 
 from gpuquat._errors import warn
-from gpuquat.keyframes.tracks import Chosen, clip_places
+from gpuquat.keyframes.tracks import ClipSelection, clip_indices
 from gpuquat.retargeting.retarget import retarget
 from gpuquat.retargeting.same_rig import copied_clips
 from gpuquat.rig import Clip, Model, channels_of
@@ -13,10 +13,10 @@ from gpuquat.rig.model import check_model
 from gpuquat.rig.skeleton import distinct
 
 
-def select_clips(model: Model, *clips: Chosen) -> Model:
+def select_clips(model: Model, *clips: ClipSelection) -> Model:
     """The model with only `clips`, in that order."""
     check_model(model)
-    places = dict.fromkeys(place for clip in clips for place in clip_places(model, clip))
+    places = dict.fromkeys(place for clip in clips for place in clip_indices(model, clip))
     return dataclasses.replace(model, clips=tuple(model.clips[place] for place in places))
 
 

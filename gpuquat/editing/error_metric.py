@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import IDENTITY, align, transform
-from gpuquat.keyframes.tracks import Track, Tracks, playing, transforms_at
+from gpuquat.keyframes.tracks import Track, Tracks, channel_or_rest, transforms_at
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Model, rig_of
 from gpuquat.rig.clip import Path
@@ -34,7 +34,7 @@ def difference(path: Path, a: Floats, b: Floats) -> Floats:
     return np.asarray(np.linalg.norm(a - b, axis=-1))
 
 
-class Load:
+class JointBounds:
     """What each joint carries, in its own axes.
 
     `boxes` (J, 2, 3) bound it. `pushes[track]` (J,) is how far a morph weight, or a rotation that
@@ -86,16 +86,16 @@ def _shifted(parents: Ints, shifts: Floats) -> Floats:
     return np.asarray(carried + own)
 
 
-class Straying:
+class ErrorMetric:
     """Measures other tracks against a clip's own, at `times`."""
 
-    def __init__(self, model: Model, load: Load, tracks: Tracks, times: Floats) -> None:
+    def __init__(self, model: Model, load: JointBounds, tracks: Tracks, times: Floats) -> None:
         self._model, self._load, self._tracks, self._times = model, load, tracks, times
         count = len(model.joint_names)
         margins = np.zeros(count)
         for track, pushes in load.pushes.items():
             neutral = np.array(IDENTITY if track[1] == "rotation" else [0.0])
-            values = sample_channel(playing(model, tracks, track), times)
+            values = sample_channel(channel_or_rest(model, tracks, track), times)
             margins += pushes * difference(track[1], values, neutral).max()
         boxes = load.boxes + margins[:, None, None] * [[-1], [1]]
         corners = np.take_along_axis(boxes, np.tile(_CORNERS, (count, 1, 1)), axis=1)
@@ -128,7 +128,7 @@ class Straying:
         if path == "rotation":
             return float(self._reaches[target]) + pushed
         if path == "scale":
-            own = abs(playing(self._model, self._tracks, track).values).max()
+            own = abs(channel_or_rest(self._model, self._tracks, track).values).max()
             return float(self._reaches[target] / (own or 1.0))
         parent = self._model.joint_parents[target]
         above = self._scales[parent] if parent >= 0 else 1.0

@@ -8,18 +8,19 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import flag
 from gpuquat._vectors import inverse
-from gpuquat.keyframes.curves import as_linear, cut, key_values, smoothstep
+from gpuquat.keyframes.curves import as_linear, cut, key_values
+from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.keyframes.tracks import (
-    Chosen,
+    ClipSelection,
     Tracks,
     by_track,
-    clip_places,
-    has_route,
-    playing,
-    rerouted,
-    route_at,
+    channel_or_rest,
+    clip_indices,
+    has_root_motion,
+    root_motion_at,
     tracks_of,
+    transformed_root_motion,
     with_tracks,
 )
 from gpuquat.kinematics.root_joint import Travel
@@ -31,7 +32,7 @@ from gpuquat.rig.model import including
 
 def join_clips(
     model: Model,
-    clips: Chosen = None,
+    clips: ClipSelection = None,
     *,
     name: str | None = None,
     blend: float = 0.0,
@@ -43,7 +44,7 @@ def join_clips(
     turned on the ground to go on from where the last one ends. The default name joins theirs
     with "+".
     """
-    parts = [model.clips[place] for place in clip_places(model, clips)]
+    parts = [model.clips[place] for place in clip_indices(model, clips)]
     if not parts:
         raise ValueError("there are no clips to join")
     title = "+".join(part.name for part in parts) if name is None else one_name("name", name)
@@ -57,7 +58,7 @@ def join_clips(
     pieces, durations = [tracks_of(part) for part in parts], [part.duration for part in parts]
     _lay_end_to_end(model, pieces, durations, overlap, align)
     channels = (
-        _joined([playing(model, piece, track) for piece in pieces], durations, overlap)
+        _joined([channel_or_rest(model, piece, track) for piece in pieces], durations, overlap)
         for track in dict.fromkeys(itertools.chain(*pieces))
     )
     duration = sum(durations) - overlap * (len(parts) - 1)
@@ -69,7 +70,7 @@ def _lay_end_to_end(
     model: Model, pieces: list[Tracks], durations: list[float], overlap: float, align: bool
 ) -> None:
     """Make each piece meet the one before it in the middle of their overlap."""
-    travel, routed = Travel(model, pieces), any(map(has_route, pieces))
+    travel, routed = Travel(model, pieces), any(map(has_root_motion, pieces))
     for n in range(1, len(pieces)):
         earlier, later = pieces[n - 1 : n + 1]
         leaving, entering = durations[n - 1] - overlap / 2, overlap / 2
@@ -79,9 +80,11 @@ def _lay_end_to_end(
             motion = travel.between(*ends, turn=True)
             later = travel.moved(later, motion)
         if routed:
-            reached = route_at(model, earlier, np.array([leaving]))[0]
-            back = inverse(route_at(model, later, np.array([entering]))[0])
-            later |= by_track(rerouted(model, later, reached @ motion @ back, inverse(motion)))
+            reached = root_motion_at(model, earlier, np.array([leaving]))[0]
+            back = inverse(root_motion_at(model, later, np.array([entering]))[0])
+            later |= by_track(
+                transformed_root_motion(model, later, reached @ motion @ back, inverse(motion))
+            )
         pieces[n] = later
 
 

@@ -11,16 +11,17 @@ from collections.abc import Callable
 import numpy as np
 
 from gpuquat._arrays import Floats, Ints
-from gpuquat.editing.error_metric import Load, Straying, difference
+from gpuquat.editing.error_metric import ErrorMetric, JointBounds, difference
 from gpuquat.keyframes.curves import key_values, keys_until, only
+from gpuquat.keyframes.key_times import just_before
 from gpuquat.keyframes.tracks import (
-    ROUTE,
-    Chosen,
+    ROOT_MOTION,
+    ClipSelection,
     Tracks,
     by_track,
-    clip_places,
+    clip_indices,
     edit_clips,
-    resting,
+    rest_channel,
     tracks_of,
     with_tracks,
 )
@@ -45,7 +46,7 @@ def reduce_keys(
     model: Model,
     tolerance: float,
     *,
-    clip: Chosen = None,
+    clip: ClipSelection = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Model:
     """The model with fewer keys in `clip` (by default all).
@@ -54,8 +55,8 @@ def reduce_keys(
     world space, from where it was. The keys that stay are unchanged. `progress` is called with how
     many steps are done, and how many there are.
     """
-    chosen = [model.clips[place] for place in set(clip_places(model, clip))]
-    limit, load = _USED * number("tolerance", tolerance, least=0), Load(model)
+    chosen = [model.clips[place] for place in set(clip_indices(model, clip))]
+    limit, load = _USED * number("tolerance", tolerance, least=0), JointBounds(model)
     done, total = itertools.count(1), sum(len(by_track(channels_of(c))) + 1 for c in chosen)
 
     def step() -> None:
@@ -65,34 +66,36 @@ def reduce_keys(
     return edit_clips(model, clip, lambda old: _reduced(model, load, old, limit, step))
 
 
-def _reduced(model: Model, load: Load, clip: Clip, limit: float, step: Callable[[], None]) -> Clip:
+def _reduced(
+    model: Model, load: JointBounds, clip: Clip, limit: float, step: Callable[[], None]
+) -> Clip:
     tracks = by_track(channels_of(clip))
     if not tracks:
         step()
         return clip
     times = _instants(model, tracks)
-    straying = Straying(model, load, tracks, times)
-    limit = max(limit, _ROUNDING * straying.size)
+    metric = ErrorMetric(model, load, tracks, times)
+    limit = max(limit, _ROUNDING * metric.size)
     thinned = {}
     for track, channel in tracks.items():
         thinned[track] = one = _Thinned(
-            channel, resting(model, track), times, straying.lever(track)
+            channel, rest_channel(model, track), times, metric.lever(track)
         )
         while one.add_keys(np.flatnonzero(one.errors > limit)).size:
             pass
         step()
 
-    parts, moves = list(thinned.values()), np.array([straying.moves(track) for track in tracks])
+    parts, moves = list(thinned.values()), np.array([metric.moves(track) for track in tracks])
     unsure = np.arange(len(times))
     while len(unsure):
-        distances = straying.distances({t: one.channel for t, one in thinned.items()}, unsure)
+        distances = metric.distances({t: one.channel for t, one in thinned.items()}, unsure)
         over = distances.max(axis=1) > limit
         strays, joints = unsure[over], distances[over].argmax(axis=1)
         blame = (np.array([one.errors[strays] for one in parts]) * moves[:, joints]).argmax(axis=0)
         changed = [parts[n].add_keys(strays[blame == n]) for n in np.unique(blame)]
         unsure = np.unique(np.concatenate([np.zeros(0, int), *changed]))
     step()
-    route = (channel for channel in tracks_of(clip).values() if channel.target == ROUTE)
+    route = (channel for channel in tracks_of(clip).values() if channel.target == ROOT_MOTION)
     return with_tracks(clip, [*(one.channel for one in parts if len(one.kept)), *route])
 
 
@@ -103,7 +106,7 @@ def _instants(model: Model, tracks: Tracks) -> Floats:
         jumps = channel.times[1:]
         if channel.interpolation != "STEP":
             jumps = jumps[np.diff(channel.times.astype("f4")) == 0]
-        stamps += [channel.times, np.nextafter(jumps.astype("f4"), np.float32(-np.inf))]
+        stamps += [channel.times, just_before(jumps)]
     times = np.unique(np.concatenate(stamps))
 
     turns, fewest = np.zeros((len(model.joint_names) + 1, len(times) - 1)), np.ones(len(times) - 1)

@@ -6,10 +6,11 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
-from gpuquat.keyframes.curves import as_linear, cut, smoothstep, value_at, with_keys_at
+from gpuquat.keyframes.curves import as_linear, cut, value_at, with_keys_at
+from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.tracks import (
-    ROUTE,
-    Chosen,
+    ROOT_MOTION,
+    ClipSelection,
     Tracks,
     edit_clips,
     tracks_of,
@@ -33,7 +34,11 @@ _CLOSED = 1e-6
 
 
 def close_loop(
-    model: Model, *, blend: float | None = None, travel: bool | None = None, clip: Chosen = None
+    model: Model,
+    *,
+    blend: float | None = None,
+    travel: bool | None = None,
+    clip: ClipSelection = None,
 ) -> Model:
     """The model with `clip` (by default all) ending in its first pose, and at its first speed.
 
@@ -54,7 +59,7 @@ def close_loop(
         tracks, window = tracks_of(old), span or min(_SHARE * old.duration, _LONGEST)
         following = _next_lap(model, tracks, old.duration, travels)
         channels = (
-            c if c.target == ROUTE else _closed(c, following[track], old.duration, window)
+            c if c.target == ROOT_MOTION else _closed(c, following[track], old.duration, window)
             for track, c in tracks.items()
         )
         return with_tracks(old, channels)

@@ -18,23 +18,23 @@ from gpuquat.humanoid.names import parse
 from gpuquat.humanoid.recognition import mirror_pairs
 from gpuquat.keyframes.curves import key_values, mapped
 from gpuquat.keyframes.tracks import (
-    ROUTE,
-    Chosen,
+    ROOT_MOTION,
+    ClipSelection,
     Tracks,
     by_track,
-    clip_places,
+    channel_or_rest,
+    clip_indices,
     edit_clips,
-    has_route,
-    playing,
-    rerouted,
-    resting,
+    has_root_motion,
+    rest_channel,
     tracks_of,
+    transformed_root_motion,
     transforms_at,
     with_tracks,
 )
 from gpuquat.kinematics.bind_pose import in_bind_pose
-from gpuquat.kinematics.root_joint import up_of
 from gpuquat.kinematics.sample_poses import is_authored
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Channel, Clip, Model, rig_of
 from gpuquat.rig.checks import direction
 
@@ -51,7 +51,7 @@ _ROUNDING = 1e-6
 def mirror(
     model: Model,
     *,
-    clip: Chosen = None,
+    clip: ClipSelection = None,
     pairs: Mapping[str, str] | None = None,
     axis: str | ArrayLike | None = None,
 ) -> Model:
@@ -61,7 +61,7 @@ def mirror(
     to those or overrule them. `axis`, such as "x", is the direction in the world that is reversed:
     by default the figure's own left.
     """
-    chosen = [tracks_of(model.clips[place]) for place in clip_places(model, clip)]
+    chosen = [tracks_of(model.clips[place]) for place in clip_indices(model, clip)]
     normal = None if axis is None else direction("axis", axis)
     joint_twins, morph_twins = _twins(model, {} if pairs is None else pairs)
     if not any(chosen):
@@ -106,7 +106,7 @@ class _Mirror:
         lengths = np.linalg.norm(self._neutral.translations, axis=1)
         for tracks in map(tracks_of, model.clips):
             for (joint, path), channel in tracks.items():
-                if path == "translation" and joint != ROUTE:
+                if path == "translation" and joint != ROOT_MOTION:
                     reach = np.ptp(key_values(channel), axis=0).max()
                     self._sliding[[joint, sides.twins[joint]]] |= reach > _SLIDING * lengths[joint]
 
@@ -116,22 +116,22 @@ class _Mirror:
         for joint in np.flatnonzero(self._sides.mirrored).tolist():
             channels += self._changed(tracks, self._joint(tracks, joint), self._sides.twins)
         weights = (
-            dataclasses.replace(playing(model, tracks, (twin, "weight")), target=morph)
+            dataclasses.replace(channel_or_rest(model, tracks, (twin, "weight")), target=morph)
             for morph, twin in enumerate(self._morph_twins.tolist())
         )
         channels += self._changed(tracks, weights, self._morph_twins)
-        if has_route(tracks):
-            channels += rerouted(model, tracks, self._plane, self._plane)
+        if has_root_motion(tracks):
+            channels += transformed_root_motion(model, tracks, self._plane, self._plane)
         self._check(clip, tracks, by_track(channels))
         return with_tracks(clip, channels)
 
     def _stays(self, joint: int) -> bool:
-        return joint != ROUTE and not self._sides.mirrored[joint]
+        return joint != ROOT_MOTION and not self._sides.mirrored[joint]
 
     def _changed(self, tracks: Tracks, made: Iterator[Channel], twins: Ints) -> Iterator[Channel]:
         """Those that come from keys, and those that come from a rest pose unlike their own."""
         for channel in made:
-            rest = resting(self._model, (channel.target, channel.path)).values
+            rest = rest_channel(self._model, (channel.target, channel.path)).values
             signs = (1, -1) if channel.path == "rotation" else (1,)
             if (twins[channel.target], channel.path) in tracks or all(
                 abs(channel.values - sign * rest).max() > _ROUNDING * abs(rest).max()
@@ -143,7 +143,7 @@ class _Mirror:
         sides, neutral = self._sides, self._neutral
         twin, parent = int(sides.twins[joint]), neutral.parents[joint]
         moves, turns, scales = (
-            dataclasses.replace(playing(self._model, tracks, (twin, path)), target=joint)
+            dataclasses.replace(channel_or_rest(self._model, tracks, (twin, path)), target=joint)
             for path in ("translation", "rotation", "scale")
         )
         # The twin's transform is wanted in this joint's terms: `outer` @ it @ `inner`.
@@ -186,7 +186,7 @@ class _Mirror:
         was, now = (transforms_at(model, tracks, times)[..., :, 3] for tracks in (old, new))
         gaps = np.linalg.norm(now - was[:, twins] @ self._plane.T, axis=2).max(axis=0)
         # What never moves may well stand to one side, as a prop does.
-        gaps *= self._sides.mirrored & self._neutral.subtrees(moving - {ROUTE})
+        gaps *= self._sides.mirrored & self._neutral.subtrees(moving - {ROOT_MOTION})
         if gaps.max(initial=0) > _UNLIKE * np.ptp(was, axis=1).max(initial=0) > 0:
             warn(
                 f"the model's sides are not alike: in the clip {clip.name!r}, "

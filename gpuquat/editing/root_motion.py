@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag, floats
 from gpuquat._vectors import unit
-from gpuquat.keyframes.key_times import key_times, local_rotations, parent_space
+from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.keyframes.key_times import key_times
+from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of, root_motion_of
 from gpuquat.rig.model import check_model
 
@@ -61,16 +63,16 @@ def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> C
     ground = own[:, :3, 3] - np.outer(own[:, :3, 3] @ up, up)
     heading = reference.identity(len(times))
     if turn:
-        turned = local_rotations(own @ np.linalg.pinv(own[0]), np.ones(3))
+        turned = rotation_keys(own @ np.linalg.pinv(own[0]), np.ones(3))
         heading = reference.unflip(reference.swing_twist(turned, up)[1])
     shift = ground - reference.rotate(heading, ground[0])
     path = reference.compose(shift, heading)
-    local = np.linalg.pinv(path @ parent_space(model, world, joint)) @ own
+    local = np.linalg.pinv(path @ parent_spaces(rig_of(model).skeleton, world, joint)) @ own
 
     replaced = [Channel(joint, "translation", times, local[:, :3, 3])]
     if turn:
         replaced.append(
-            Channel(joint, "rotation", times, local_rotations(local, pose.scales[:, joint]))
+            Channel(joint, "rotation", times, rotation_keys(local, pose.scales[:, joint]))
         )
     gone = {(channel.target, channel.path) for channel in replaced}
     kept = [channel for channel in channels_of(clip) if (channel.target, channel.path) not in gone]

@@ -13,13 +13,13 @@ from gpuquat.keyframes.tracks import (
     Tracks,
     by_track,
     edit_clips,
-    has_route,
-    placed,
-    rerouted,
+    has_root_motion,
     tracks_of,
+    transformed_joint,
+    transformed_root_motion,
     with_tracks,
 )
-from gpuquat.kinematics.root_joint import up_of
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Clip, Model, Primitive, Skin, rig_of, with_rig
 from gpuquat.rig.checks import direction, number
 from gpuquat.rig.mesh import Singles
@@ -118,13 +118,17 @@ def reorient(
     )
     offsets[held] = turn @ offsets[held]
     for root in free:
-        translations[root], rotations[root] = (c.values[0] for c in placed(model, {}, root, turn))
+        translations[root], rotations[root] = (
+            c.values[0] for c in transformed_joint(model, {}, root, turn)
+        )
 
     def clip(old: Clip) -> Clip:
         tracks = tracks_of(old)
-        turned: Tracks = by_track(c for root in free for c in placed(model, tracks, root, turn))
-        if has_route(tracks):
-            turned |= by_track(rerouted(model, tracks, turn, turn.T))
+        turned: Tracks = by_track(
+            c for root in free for c in transformed_joint(model, tracks, root, turn)
+        )
+        if has_root_motion(tracks):
+            turned |= by_track(transformed_root_motion(model, tracks, turn, turn.T))
         return with_tracks(old, (turned.get(track, channel) for track, channel in tracks.items()))
 
     upright = dataclasses.replace(

@@ -6,27 +6,30 @@ import numpy as np
 
 from gpuquat._errors import LimitError
 from gpuquat.keyframes.curves import cut, paced, resampled
+from gpuquat.keyframes.frame_grid import frame_count
 from gpuquat.keyframes.tracks import (
-    Chosen,
+    ClipSelection,
     by_track,
     edit_clips,
-    has_route,
-    rerouted,
-    route_at,
+    has_root_motion,
+    root_motion_at,
     tracks_of,
+    transformed_root_motion,
     with_tracks,
 )
 from gpuquat.rig import Clip, Model
 from gpuquat.rig.checks import number
 
-# An end this share of a frame short of one is on it: a BVH's "0.0083333" stands for 1/120.
-_ON_A_FRAME = 0.02
 # Beyond this many, float32 times cannot tell a key from the next.
 _MOST_FRAMES = 2**23
 
 
 def trim(
-    model: Model, start: float | None = None, end: float | None = None, *, clip: Chosen = None
+    model: Model,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    clip: ClipSelection = None,
 ) -> Model:
     """The model with only the part of `clip` (by default all) from `start` to `end`, in seconds.
 
@@ -42,9 +45,9 @@ def trim(
             )
         stop = max(first, min(last, whole.duration))
         tracks = by_track(cut(channel, first, stop) for channel in tracks_of(whole).values())
-        if has_route(tracks):  # Laps are laid end to end, so each must start from the origin.
-            back = np.linalg.inv(route_at(model, tracks, np.zeros(1))[0])
-            tracks |= by_track(rerouted(model, tracks, back, np.eye(4)))
+        if has_root_motion(tracks):  # Laps are laid end to end, so each must start from the origin.
+            back = np.linalg.inv(root_motion_at(model, tracks, np.zeros(1))[0])
+            tracks |= by_track(transformed_root_motion(model, tracks, back, np.eye(4)))
         return with_tracks(whole, tracks.values(), stop - first)
 
     return edit_clips(model, clip, trimmed)
@@ -56,7 +59,7 @@ def retime(
     *,
     duration: float | None = None,
     fps: float | None = None,
-    clip: Chosen = None,
+    clip: ClipSelection = None,
 ) -> Model:
     """The model with `clip` (by default all) `speed` times as fast, or lasting `duration` seconds.
 
@@ -85,6 +88,6 @@ def _at_rate(clip: Clip, fps: float) -> Clip:
             f"the clip {clip.name!r} would have {clip.duration * fps:,.0f} frames at fps={fps:g}; "
             f"the most is {_MOST_FRAMES:,}"
         )
-    times = np.arange(math.floor(clip.duration * fps + _ON_A_FRAME) + 1) / fps
+    times = np.arange(frame_count(clip.duration, fps)) / fps
     channels = (resampled(channel, times) for channel in tracks_of(clip).values())
     return with_tracks(clip, channels, float(times[-1]))

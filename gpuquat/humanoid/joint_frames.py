@@ -15,10 +15,18 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import dot, length, nearest_rotation, transform, unit
-from gpuquat.humanoid.names import ARM, FINGERS, LEG, SIDES, Roles
-from gpuquat.humanoid.recognition import links
-from gpuquat.humanoid.topology import both
-from gpuquat.humanoid.upright import UP, leg_length
+from gpuquat.humanoid.bone_map import (
+    ARM,
+    FINGERS,
+    LEG,
+    SIDES,
+    BoneMap,
+    both,
+    humanoid_parents,
+    leg_length,
+)
+from gpuquat.kinematics.spaces import rotations_of, shortest_arc
+from gpuquat.kinematics.up_axis import UP
 
 _LEFT, _FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
 _SQUARES = np.array(
@@ -56,16 +64,8 @@ _OVER_THE_FOOT = 0.8
 _NO_BONE = 0.002
 
 
-def rotations_of(transforms: Floats) -> Floats:
-    """(..., 4, 4) to (..., 3, 3), whatever their scale."""
-    linear = transforms[..., :3, :3]
-    return nearest_rotation(linear * np.where(np.linalg.det(linear) < 0, -1, 1)[..., None, None])
-
-
-def arc(a: Floats, b: Floats) -> Floats:
-    """The least rotation matrix that points `a` along `b`; none if either is zero."""
-    turn = reference.to_matrix(reference.from_two_vectors(a, b))
-    return np.eye(3) if np.isnan(turn).any() else np.asarray(turn)
+def _arc_matrix(a: Floats, b: Floats) -> Floats:
+    return np.asarray(reference.to_matrix(shortest_arc(a, b)))
 
 
 def _degrees(a: Floats, b: Floats) -> float:
@@ -79,7 +79,7 @@ def _frame(first: Floats, its: Floats, second: Floats, seconds: Floats) -> Float
     return nearest_rotation(np.outer(a, its) + np.outer(b, seconds))
 
 
-class Anatomy:
+class JointFrames:
     """`poses` are (S, J, 4, 4), and `speeds` (S, J) those of the joints in them.
 
     `zero` (J, 4, 4) is the zero pose, and `standing` the axes in which it stands, if it does.
@@ -87,20 +87,20 @@ class Anatomy:
 
     def __init__(
         self,
-        roles: Roles,
+        bone_map: BoneMap,
         poses: Floats,
         speeds: Floats,
         up: Floats,
         zero: Floats,
         standing: Floats | None,
     ) -> None:
-        self._roles, self._speeds, self._up, self._standing = roles, speeds, up, standing
-        self._points, self._above = poses[..., :3, 3], links(roles)
+        self._roles, self._speeds, self._up, self._standing = bone_map, speeds, up, standing
+        self._points, self._above = poses[..., :3, 3], humanoid_parents(bone_map)
         self._shortest = _NO_BONE * np.ptp(self._points[0, list(self._above)], axis=0).max()
         self._axes = {joint: rotations_of(poses[:, joint]) for joint in self._above}
         self._zero = rotations_of(zero)
         self.frames: dict[int, Floats] = {}
-        parts = {j: (role, n) for role, js in roles.items() for n, j in enumerate(js)}
+        parts = {j: (role, n) for role, js in bone_map.items() for n, j in enumerate(js)}
         for joint in self._above:
             self.frames[joint] = self._find(joint, *parts[joint])
 
@@ -122,7 +122,7 @@ class Anatomy:
         if part == "spine":
             end = [*self._roles[role][place + 1 :], *self._roles.get("neck", [])][:1]
             bone = self._local(joint, self._between([joint], end or both(self._roles, "upper_arm")))
-            return self._squared(arc(mean @ UP, bone) @ mean, _POSTURE)
+            return self._squared(_arc_matrix(mean @ UP, bone) @ mean, _POSTURE)
         if part == "hand" and (palm := self._palm(joint, side)) is not None:
             return self._continued_near(joint, palm, _POSTURE)
         if part == "hand" or (part in FINGERS and (part, place) != ("thumb", 0)):
@@ -191,7 +191,7 @@ class Anatomy:
         bone = self._local(joint, upper if part == parts[0] else lower)
 
         def laid(frame: Floats) -> Floats:
-            return np.asarray(arc(frame @ along, bone) @ frame)
+            return np.asarray(_arc_matrix(frame @ along, bone) @ frame)
 
         continued, normals = laid(self._continued(joint)), np.cross(upper, lower)
         normals = normals * length(normals) * (length(normals) > np.sin(np.radians(_BENT)))
@@ -249,7 +249,7 @@ class Anatomy:
             tiptoe = max(np.degrees(np.arcsin(np.clip(-bone @ up, -1, 1))) - _STEEPEST, 0)
             pitch = reference.from_axis_angle(_LEFT, tiptoe, degrees=True)
             return np.asarray(found @ reference.to_matrix(pitch))
-        tilted = arc(frame @ UP, up) @ frame
+        tilted = _arc_matrix(frame @ UP, up) @ frame
         size = leg_length(self._roles, self._points)
         walks = self._speeds[:, joint].max() > _STEPPING * size and flat.any()
         # Feet that dangle or swim are lowest, and step, too.

@@ -8,14 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gpuquat._arrays import Floats
+from gpuquat.humanoid.bone_map import ARM, FINGERS, LEG, SIDES, BoneMap
 from gpuquat.rig import Skeleton
-
-# The joints of each part: one for "hips" or "left shin", a chain for "spine" or "left thumb".
-Roles = dict[str, list[int]]
-
-SIDES = ("left", "right")
-FINGERS = ("thumb", "index", "middle", "ring", "pinky")
-ARM, LEG = ("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toes")
 
 _SIDE_WORDS = dict.fromkeys(("l", "lf", "left"), "left")
 _SIDE_WORDS |= dict.fromkeys(("r", "rt", "right"), "right")
@@ -60,7 +54,7 @@ _TABLE = {
 }
 
 
-def from_table(table: Iterable[tuple[str, int]]) -> Roles:
+def from_table(table: Iterable[tuple[str, int]]) -> BoneMap:
     """The parts in a table of VRM 1.0 bone names."""
     bones = {"hips": ["hips"], "spine": ["spine", "chest", "upperChest"]}
     bones |= {part: [part] for part in ("neck", "head", "jaw")}
@@ -68,11 +62,11 @@ def from_table(table: Iterable[tuple[str, int]]) -> Roles:
         bones |= {f"{side} {part}": [side + bone] for part, bone in _TABLE.items()}
         bones[f"{side} eye"] = [f"{side}Eye"]
         for finger in FINGERS:
-            links = (
+            humanoid_parents = (
                 ("Metacarpal", "Proximal") if finger == "thumb" else ("Proximal", "Intermediate")
             )
             stem = side + finger.replace("pinky", "little").title()
-            bones[f"{side} {finger}"] = [stem + link for link in (*links, "Distal")]
+            bones[f"{side} {finger}"] = [stem + link for link in (*humanoid_parents, "Distal")]
     joints = dict(table)
     found = {role: [joints[b] for b in names if b in joints] for role, names in bones.items()}
     return {role: chain for role, chain in found.items() if chain}
@@ -115,7 +109,7 @@ def _is_anatomy(part: str) -> bool:
     return part in _ANATOMY or bool(_FINGER.fullmatch(part))
 
 
-def from_names(skeleton: Skeleton, deforms: Floats, points: Floats) -> Roles:
+def from_names(skeleton: Skeleton, deforms: Floats, points: Floats) -> BoneMap:
     """Limbs, fingers and "head"; and under "hips" every joint that is called so.
 
     `deforms` (J,) is positive for joints that move some of the skin, and `points` are (S, J, 3).
@@ -129,7 +123,7 @@ def _without_suffix(names: Sequence[str]) -> list[str]:
     return [name[::-1] for name in backwards]
 
 
-def _read(skeleton: Skeleton, names: Sequence[str], deforms: Floats, points: Floats) -> Roles:
+def _read(skeleton: Skeleton, names: Sequence[str], deforms: Floats, points: Floats) -> BoneMap:
     marked = np.array([bare(name).upper().startswith("DEF") for name in skeleton.names], bool)
     # A rig's controls are named like the bones that they steer, but carry no skin.
     is_control = deforms <= 0 if deforms.any() else ~marked & (marked.sum() > len(_PARTS))
@@ -138,7 +132,7 @@ def _read(skeleton: Skeleton, names: Sequence[str], deforms: Floats, points: Flo
     for joint in order:
         named[parse(names[joint])].append(joint)
 
-    found: Roles = {}
+    found: BoneMap = {}
     if hips := [joint for word in _HIPS for joint in named.get(("", word), [])]:
         found["hips"] = hips
     heads = named.get(("", "head"), [])[:1]
@@ -156,8 +150,8 @@ def _read(skeleton: Skeleton, names: Sequence[str], deforms: Floats, points: Flo
     return found
 
 
-def _limbs(words: dict[str, list[int]], points: Floats) -> Roles:
-    found: Roles = {}
+def _limbs(words: dict[str, list[int]], points: Floats) -> BoneMap:
+    found: BoneMap = {}
     # Some rigs only number the joints of a limb: "leg_L_1", "leg_L_2" and so on.
     for limb, parts in ("arm", ARM), ("leg", LEG):
         others = {*_PARTS[parts[0]], *_PARTS[parts[1]]} - {limb, "hip", "shoulder"}
@@ -177,13 +171,13 @@ def _limbs(words: dict[str, list[int]], points: Floats) -> Roles:
     return found
 
 
-def _fingers(words: dict[str, list[int]], names: Sequence[str]) -> Roles:
-    found: Roles = defaultdict(list)
+def _fingers(words: dict[str, list[int]], names: Sequence[str]) -> BoneMap:
+    found: BoneMap = defaultdict(list)
     for word, joints in words.items():
         if finger := _FINGER.fullmatch(word):
             found[_FINGER_SPELLINGS.get(finger[1], finger[1])] += joints
     # Some number them from the thumb: "Finger0", "Finger01"; "finger1-1"; "Finger2Proximal".
-    numbered: Roles = defaultdict(list)
+    numbered: BoneMap = defaultdict(list)
     for link in "", "proximal", "medial", "distal", "metacarpal":
         for joint in words.get(f"finger{link}", []):
             digit = re.search(r"finger\D?(\d)", names[joint], re.IGNORECASE)

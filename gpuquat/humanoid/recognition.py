@@ -7,10 +7,11 @@ import numpy as np
 from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import dot, unit
 from gpuquat.humanoid import names, topology
-from gpuquat.humanoid.names import SIDES, Roles, parse
-from gpuquat.humanoid.topology import Tree, both
+from gpuquat.humanoid.bone_map import SIDES, BoneMap, both
+from gpuquat.humanoid.names import parse
+from gpuquat.humanoid.topology import Tree
 from gpuquat.kinematics.bind_pose import in_bind_pose
-from gpuquat.kinematics.sample_poses import is_authored, skin_weights, survey
+from gpuquat.kinematics.sample_poses import is_authored, sample_poses, skin_weights
 from gpuquat.rig import Model, rig_of
 
 _POSES = 24
@@ -20,15 +21,15 @@ _BACKWARDS = -0.3
 
 
 class Humanoid(NamedTuple):
-    """`roles` may hold only some parts of a person, or none."""
+    """`bone_map` may hold only some parts of a person, or none."""
 
-    roles: Roles
+    bone_map: BoneMap
     on_all_fours: bool = False
     is_mirrored: bool = False
 
     @property
     def is_whole(self) -> bool:
-        return _has_limbs(self.roles)
+        return _has_limbs(self.bone_map)
 
 
 def recognise(model: Model) -> Humanoid:
@@ -45,7 +46,7 @@ def recognise(model: Model) -> Humanoid:
     if is_authored(model):
         poses = rig_of(in_bind_pose(model)).skeleton.rest_transforms[None]
     else:
-        poses = survey(model, _POSES)
+        poses = sample_poses(model, _POSES)
     tree = Tree(skeleton, poses[..., :3, 3], deforms)
     found = names.from_names(skeleton, deforms, tree.points)
     # A person may crawl through a whole capture, but is not built that way.
@@ -57,7 +58,7 @@ def recognise(model: Model) -> Humanoid:
     if not _has_limbs(found):
         # Hands and feet often carry no skin of their own, so look at all joints next.
         everything = Tree(skeleton, tree.points, np.zeros(len(skeleton)))
-        if limbs := topology.from_shape(tree) or topology.from_shape(everything):
+        if limbs := topology.from_topology(tree) or topology.from_topology(everything):
             placed = {joint for joints in limbs.values() for joint in joints}
             found = {r: js for r, js in found.items() if placed.isdisjoint(js)} | limbs
     is_mirrored = topology.facing(tree, found) < _BACKWARDS and bool(both(found, "toes"))
@@ -65,11 +66,11 @@ def recognise(model: Model) -> Humanoid:
     return Humanoid(found, is_mirrored=is_mirrored)
 
 
-def _has_limbs(found: Roles) -> bool:
+def _has_limbs(found: BoneMap) -> bool:
     return all(both(found, part) for part in _LIMBS)
 
 
-def _with_trunk(tree: Tree, limbs: Roles, skin: Floats) -> Roles:
+def _with_trunk(tree: Tree, limbs: BoneMap, skin: Floats) -> BoneMap:
     """Spines are named in too many ways, but all run from the legs' fork to the arms'."""
     skeleton, found = tree.skeleton, dict(limbs)
     thighs, arms = both(found, "thigh"), both(found, "upper_arm")
@@ -113,33 +114,10 @@ def _with_trunk(tree: Tree, limbs: Roles, skin: Floats) -> Roles:
     return found | {r: js for r, js in (("spine", trunk[:count]), ("neck", trunk[count:])) if js}
 
 
-def links(roles: Roles) -> dict[int, int | None]:
-    """The joint that each part hangs on in a person, whatever the tree says. Parents are first."""
-    above: dict[int, int | None] = {}
-
-    def hang(top: int | None, *parts: str) -> int | None:
-        for joint in (joint for part in parts for joint in roles.get(part, [])):
-            above.setdefault(joint, top)
-            top = joint
-        return top
-
-    hips = hang(None, "hips")
-    chest = hang(hips, "spine")
-    head = hang(chest, "neck", "head")
-    hang(head, "jaw")
-    for side in SIDES:
-        hang(head, f"{side} eye")
-        hang(hips, *(f"{side} {part}" for part in names.LEG))
-        hand = hang(chest, *(f"{side} {part}" for part in ("clavicle", *names.ARM)))
-        for finger in names.FINGERS:
-            hang(hand, f"{side} {finger}")
-    return above
-
-
 def mirror_pairs(model: Model) -> Ints:
     """Each joint's twin on the other side, (J,); itself if it has none."""
     twins = np.arange(len(model.joint_names))
-    found = recognise(model).roles
+    found = recognise(model).bone_map
     sided: dict[tuple[str, str, str], list[int]] = {}
     for joint, name in enumerate(model.joint_names):
         digits = "".join(filter(str.isdigit, name))

@@ -7,7 +7,8 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import dot, length, unit
-from gpuquat.humanoid.names import SIDES, Roles, parse
+from gpuquat.humanoid.bone_map import SIDES, BoneMap, both
+from gpuquat.humanoid.names import parse
 from gpuquat.rig import Skeleton
 
 # The two limbs of a pair differ in length by less than this share.
@@ -63,7 +64,7 @@ class Tree:
         return np.asarray(self.points[:, list(joints)].mean(axis=1))
 
 
-def from_shape(tree: Tree) -> Roles:
+def from_topology(tree: Tree) -> BoneMap:
     """Both arms and both legs, or nothing."""
     pairs = sorted(_pairs(tree), key=lambda pair: -pair.reach)[:_MOST_PAIRS]
     depths, best, found = tree.skeleton.depths, 0.0, {}
@@ -79,7 +80,7 @@ def from_shape(tree: Tree) -> Roles:
         size = _span(tree, legs.chains[0], leg)
         if not (arm := _split(tree, arms, size)):
             continue
-        limbs: Roles = {}
+        limbs: BoneMap = {}
         for side, own_leg, own_arm in zip(SIDES, legs.chains, arms.chains, strict=True):
             limbs |= _name(tree, side, own_leg, leg, own_arm, arm)
         score = size + _span(tree, arms.chains[0], arm)
@@ -145,7 +146,7 @@ def _name(
     in_leg: tuple[int, ...],
     arm: list[int],
     in_arm: tuple[int, ...],
-) -> Roles:
+) -> BoneMap:
     parts = dict(zip(("thigh", "shin", "foot"), (leg[n] for n in in_leg), strict=True))
     parts |= zip(("upper_arm", "forearm", "hand"), (arm[n] for n in in_arm), strict=True)
     if toes := [j for j in leg[in_leg[2] + 1 :] if tree.bones[j]]:
@@ -155,13 +156,7 @@ def _name(
     return {f"{side} {part}": [joint] for part, joint in parts.items()}
 
 
-def both(found: Roles, part: str) -> list[int]:
-    """The left and the right joint of a part, or none."""
-    joints = [found[role][0] for side in SIDES if (role := f"{side} {part}") in found]
-    return joints if len(joints) == 2 else []
-
-
-def _is_person(tree: Tree, limbs: Roles, size: float) -> bool:
+def _is_person(tree: Tree, limbs: BoneMap, size: float) -> bool:
     thighs, arms = both(limbs, "thigh"), both(limbs, "upper_arm")
     trunk = tree.middle(*arms) - tree.middle(*thighs)
     legs = tree.middle(*thighs) - tree.middle(*both(limbs, "foot"))
@@ -175,7 +170,7 @@ def _is_person(tree: Tree, limbs: Roles, size: float) -> bool:
     )
 
 
-def on_all_fours(tree: Tree, limbs: Roles) -> bool:
+def on_all_fours(tree: Tree, limbs: BoneMap) -> bool:
     """Whether, in every pose, the arms reach down beside the legs from a level trunk."""
     tops = both(limbs, "thigh") or limbs.get("hips", [])[:1]
     feet, shoulders, hands = (both(limbs, part) for part in ("foot", "upper_arm", "hand"))
@@ -187,7 +182,7 @@ def on_all_fours(tree: Tree, limbs: Roles) -> bool:
     return bool(level.all() and np.median(dot(legs, arms)) > _ALONG)
 
 
-def facing(tree: Tree, limbs: Roles) -> float:
+def facing(tree: Tree, limbs: BoneMap) -> float:
     """Positive if toes and knees point to the front that the sides imply, negative if behind."""
     thighs, shins, feet = (both(limbs, part) for part in ("thigh", "shin", "foot"))
     if not (thighs and shins and feet):
@@ -201,7 +196,7 @@ def facing(tree: Tree, limbs: Roles) -> float:
     return float(evidence)
 
 
-def swapped(found: Roles, parts: tuple[str, ...] | None = None) -> Roles:
+def swapped(found: BoneMap, parts: tuple[str, ...] | None = None) -> BoneMap:
     """With left for right: everywhere, or in `parts`."""
     other = dict(zip(SIDES, SIDES[::-1], strict=True))
     result = {}
@@ -211,7 +206,7 @@ def swapped(found: Roles, parts: tuple[str, ...] | None = None) -> Roles:
     return result
 
 
-def _sided(tree: Tree, limbs: Roles) -> Roles:
+def _sided(tree: Tree, limbs: BoneMap) -> BoneMap:
     """Which limb of each pair is the left one."""
 
     def across(part: str) -> Floats:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat._vectors import length, unit
-from gpuquat.humanoid.names import Roles
-from gpuquat.humanoid.topology import both
+from gpuquat._vectors import unit
+from gpuquat.humanoid.bone_map import BoneMap, both, leg_length
+from gpuquat.kinematics.up_axis import UP, nearest_axis
 
-UP = np.array([0.0, 1, 0])
 # A body this near to the world's axes was meant to be along them. Cosines of 25 and 10 degrees.
 _UPRIGHT, _SQUARE = 0.9, 0.985
 # In legs. The lowest joint is on a floor at 0 if it is this near; stairs rise less than that far.
@@ -16,30 +15,18 @@ _ON_THE_FLOOR, _TRAVELS = 0.2, 1.5
 _STANDING = 0.7
 
 
-def nearest_axis(v: Floats) -> Floats:
-    return np.asarray(np.sign(v) * (np.arange(3) == abs(v).argmax()))
-
-
-def leg_length(roles: Roles, points: Floats) -> float:
-    """Hip to knee to ankle, in poses (S, J, 3). It is 0 if there are no legs."""
-    joints = [both(roles, part) for part in ("thigh", "shin", "foot")]
-    if not all(joints):
-        return 0.0
-    return float(2 * length(np.diff(points[:, joints], axis=1)).mean())
-
-
-def lengthwise(roles: Roles, points: Floats) -> Floats | None:
+def lengthwise(bone_map: BoneMap, points: Floats) -> Floats | None:
     """From the body's lower end to its upper, in poses (..., J, 3)."""
-    low = both(roles, "foot") or both(roles, "thigh") or roles.get("hips")
-    high = both(roles, "upper_arm") or roles.get("head")
+    low = both(bone_map, "foot") or both(bone_map, "thigh") or bone_map.get("hips")
+    high = both(bone_map, "upper_arm") or bone_map.get("head")
     if not low or not high:
         return None
     return unit(points[..., high, :].mean(axis=-2) - points[..., low, :].mean(axis=-2), 0.0)
 
 
-def body_axes(roles: Roles, points: Floats) -> Floats | None:
+def body_axes(bone_map: BoneMap, points: Floats) -> Floats | None:
     """The left, up and front of one pose (J, 3), as columns."""
-    pair, up = both(roles, "thigh") or both(roles, "upper_arm"), lengthwise(roles, points)
+    pair, up = both(bone_map, "thigh") or both(bone_map, "upper_arm"), lengthwise(bone_map, points)
     if not pair or up is None:
         return None
     up = nearest_axis(up) if abs(up).max() > _UPRIGHT else up
@@ -60,16 +47,16 @@ def world_axes(up: Floats, body: Floats | None = None) -> Floats:
     return np.column_stack([left, up, np.cross(left, up)])
 
 
-def up_of_motion(roles: Roles, points: Floats, usual: Floats = UP) -> Floats | None:
+def up_of_motion(bone_map: BoneMap, points: Floats, usual: Floats = UP) -> Floats | None:
     """The axis along which a humanoid stands in poses (S, J, 3); `usual`, if it may be lying."""
-    if (along := lengthwise(roles, points)) is None:
+    if (along := lengthwise(bone_map, points)) is None:
         return None
     axis = nearest_axis(along.mean(axis=0))
     if (along @ axis).mean() < _STANDING or axis @ usual == 1:
         return usual
-    if not (size := leg_length(roles, points)):
+    if not (size := leg_length(bone_map, points)):
         return axis
-    body = points[:, [joint for joints in roles.values() for joint in joints]] / size
+    body = points[:, [joint for joints in bone_map.values() for joint in joints]] / size
     gap, usual_gap = (abs(np.median((body @ up).min(axis=1))) for up in (axis, usual))
     if min(gap, usual_gap) < _ON_THE_FLOOR:
         return axis if gap < usual_gap else usual

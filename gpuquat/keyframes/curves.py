@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat.keyframes.key_times import key_times
+from gpuquat.reference import from_matrix, unflip
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel
 
@@ -107,6 +108,7 @@ def with_keys_at(channel: Channel, times: Floats) -> Channel:
     )
 
 
-def smoothstep(t: Floats) -> Floats:
-    t = t.clip(0, 1)
-    return t * t * (3 - 2 * t)
+def rotation_keys(local: Floats, scales: Floats) -> Floats:
+    """The rotations in matrices (F, 4, 4) of known scale, which may mirror."""
+    rotations = from_matrix(local[:, :3, :3] * np.where(scales < 0, -1, 1)[..., None, :])
+    return unflip(np.where(np.isnan(rotations), (0, 0, 0, 1), rotations))

@@ -42,7 +42,7 @@ def envelope(times: Floats, values: Floats, reach: float) -> Floats:
     return np.maximum(blur(times, highest, reach), values)
 
 
-def bridge(times: Floats, values: Floats, known: Bools) -> Floats:
+def fill_gaps(times: Floats, values: Floats, known: Bools) -> Floats:
     """`values` where they are `known`, and straight lines between; 0 if they never are."""
     return _at(times[known], values[known], times) if known.any() else np.zeros_like(values)
 
@@ -52,7 +52,7 @@ def runs(mask: Bools) -> list[slice]:
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
-def eased(times: Floats, values: Floats, known: Bools, seconds: float) -> Floats:
+def fade_outside(times: Floats, values: Floats, known: Bools, seconds: float) -> Floats:
     """`values` (F, 3) where they are `known`, dying away outside with no kink."""
     result = np.where(known[:, None], values, 0.0)
     for gap in runs(~known):
@@ -74,6 +74,6 @@ def eased(times: Floats, values: Floats, known: Bools, seconds: float) -> Floats
     return result
 
 
-def smoothstep(x: Floats, low: float, high: float) -> Floats:
+def smoothstep(x: Floats, low: float = 0.0, high: float = 1.0) -> Floats:
     t = np.clip((x - low) / (high - low), 0, 1)
     return np.asarray(t * t * (3 - 2 * t))

@@ -9,8 +9,7 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._vectors import IDENTITY
-from gpuquat.keyframes.curves import mapped
-from gpuquat.keyframes.key_times import local_rotations
+from gpuquat.keyframes.curves import mapped, rotation_keys
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, root_motion_of
 from gpuquat.rig.clip import POSE_FIELDS, Path
@@ -19,15 +18,15 @@ from gpuquat.rig.model import check_model
 Track: TypeAlias = tuple[int, Path]
 Tracks: TypeAlias = dict[Track, Channel]
 # One clip by name or index, several, or None for all.
-Chosen: TypeAlias = str | int | Sequence[str | int] | None
+ClipSelection: TypeAlias = str | int | Sequence[str | int] | None
 
 # The target that stands for the path that `extract_root_motion` took out.
-ROUTE = -1
+ROOT_MOTION = -1
 RIGID: tuple[Path, Path] = ("translation", "rotation")
 
 
 def tracks_of(clip: Clip) -> Tracks:
-    route = (dataclasses.replace(channel, target=ROUTE) for channel in root_motion_of(clip))
+    route = (dataclasses.replace(channel, target=ROOT_MOTION) for channel in root_motion_of(clip))
     return by_track((*channels_of(clip), *route))
 
 
@@ -46,12 +45,14 @@ def with_tracks(clip: Clip, channels: Iterable[Channel], duration: float | None 
     return dataclasses.replace(
         clip,
         duration=clip.duration if duration is None else duration,
-        _channels=tuple(c for c in shared if c.target != ROUTE),
-        _root_motion=tuple(dataclasses.replace(c, target=0) for c in shared if c.target == ROUTE),
+        _channels=tuple(c for c in shared if c.target != ROOT_MOTION),
+        _root_motion=tuple(
+            dataclasses.replace(c, target=0) for c in shared if c.target == ROOT_MOTION
+        ),
     )
 
 
-def clip_places(model: Model, clips: Chosen) -> list[int]:
+def clip_indices(model: Model, clips: ClipSelection) -> list[int]:
     check_model(model)
     if clips is None:
         return list(range(len(model.clips)))
@@ -60,24 +61,24 @@ def clip_places(model: Model, clips: Chosen) -> list[int]:
     return [model.clip_index(clips)]
 
 
-def edit_clips(model: Model, clips: Chosen, edit: Callable[[Clip], Clip]) -> Model:
-    chosen = set(clip_places(model, clips))
+def edit_clips(model: Model, clips: ClipSelection, edit: Callable[[Clip], Clip]) -> Model:
+    chosen = set(clip_indices(model, clips))
     edited = (edit(clip) if n in chosen else clip for n, clip in enumerate(model.clips))
     return dataclasses.replace(model, clips=tuple(edited))
 
 
-def resting(model: Model, track: Track) -> Channel:
+def rest_channel(model: Model, track: Track) -> Channel:
     """One key, of what shows when a clip leaves the track out."""
     target, path = track
-    if target == ROUTE:
+    if target == ROOT_MOTION:
         value = IDENTITY if path == "rotation" else np.zeros(3)
     else:
         value = getattr(model.rest_pose, POSE_FIELDS[path])[target]
     return Channel(target, path, np.zeros(1), np.array(value).reshape(1, -1))
 
 
-def playing(model: Model, tracks: Tracks, track: Track) -> Channel:
-    return tracks.get(track) or resting(model, track)
+def channel_or_rest(model: Model, tracks: Tracks, track: Track) -> Channel:
+    return tracks.get(track) or rest_channel(model, track)
 
 
 def transforms_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
@@ -86,36 +87,40 @@ def transforms_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
         name: np.repeat([rest], len(times), 0) for name, rest in vars(model.rest_pose).items()
     }
     for (target, path), channel in tracks.items():
-        if target != ROUTE and path != "weight":
+        if target != ROOT_MOTION and path != "weight":
             fields[POSE_FIELDS[path]][:, target] = sample_channel(channel, times)
     return np.asarray(reference.Animator(model).joint_transforms(Pose(**fields)))
 
 
-def placed(model: Model, tracks: Tracks, joint: int, before: Floats) -> list[Channel]:
+def transformed_joint(model: Model, tracks: Tracks, joint: int, before: Floats) -> list[Channel]:
     """A joint's translation and rotation, with the rigid transform `before` (4, 4) after them."""
-    moves, turns = (playing(model, tracks, (joint, path)) for path in RIGID)
-    turn = local_rotations(before[None], np.ones(3))[0]
+    moves, turns = (channel_or_rest(model, tracks, (joint, path)) for path in RIGID)
+    turn = rotation_keys(before[None], np.ones(3))[0]
     return [
         mapped(moves, before[:3, :3], before[:3, 3]),
         mapped(turns, reference.multiply(turn, np.eye(4)).T),
     ]
 
 
-def rerouted(model: Model, tracks: Tracks, before: Floats, after: Floats) -> list[Channel]:
+def transformed_root_motion(
+    model: Model, tracks: Tracks, before: Floats, after: Floats
+) -> list[Channel]:
     """The channels of `before @ route @ after`."""
-    moves, turns = (playing(model, tracks, (ROUTE, path)) for path in RIGID)
+    moves, turns = (channel_or_rest(model, tracks, (ROOT_MOTION, path)) for path in RIGID)
     times = np.union1d(moves.times, turns.times)
-    route = before @ route_at(model, tracks, times) @ after
+    route = before @ root_motion_at(model, tracks, times) @ after
     return [
-        Channel(ROUTE, "translation", times, route[:, :3, 3]),
-        Channel(ROUTE, "rotation", times, local_rotations(route, np.ones(3))),
+        Channel(ROOT_MOTION, "translation", times, route[:, :3, 3]),
+        Channel(ROOT_MOTION, "rotation", times, rotation_keys(route, np.ones(3))),
     ]
 
 
-def route_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
-    parts = (sample_channel(playing(model, tracks, (ROUTE, path)), times) for path in RIGID)
+def root_motion_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
+    parts = (
+        sample_channel(channel_or_rest(model, tracks, (ROOT_MOTION, path)), times) for path in RIGID
+    )
     return np.asarray(reference.compose(*parts))
 
 
-def has_route(tracks: Tracks) -> bool:
-    return any((ROUTE, path) in tracks for path in RIGID)
+def has_root_motion(tracks: Tracks) -> bool:
+    return any((ROOT_MOTION, path) in tracks for path in RIGID)

@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 
 from gpuquat._vectors import nearest_rotation
-from gpuquat.keyframes.key_times import local_rotations, parent_space
+from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.rig import Channel, Model, rig_of, with_rig
 
 # Poses that differ by less are the same, but for an exporter's rounding.
@@ -50,8 +51,7 @@ def in_bind_pose(model: Model) -> Model:
             else world[parent] @ np.linalg.pinv(rest[parent]) @ rest[joint]
         )
         world[joint] = bound.get(joint, moved)
-    spaces = np.vstack([parent_space(model, world[None], joint) for joint in range(len(skeleton))])
-    local = np.linalg.pinv(spaces) @ world
+    local = np.linalg.pinv(parent_spaces(skeleton, world)) @ world
 
     inner = np.isin(skeleton.parents, skin.joints)
     lengths, rest_lengths = (
@@ -59,12 +59,12 @@ def in_bind_pose(model: Model) -> Model:
     )
     if not inner.any() or np.median(abs(lengths - rest_lengths) - _STRETCH * rest_lengths) > 0:
         return model
-    rotations = local_rotations(local, skeleton.scales)
+    rotations = rotation_keys(local, skeleton.scales)
     neutral = dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations)
     return with_rig(model, dataclasses.replace(rig_of(model), skeleton=neutral))
 
 
-def holding(model: Model, neutral: Model) -> list[Channel]:
+def channels_to_rest_pose(model: Model, neutral: Model) -> list[Channel]:
     """Channels of one key, which take `model` from its own rest pose to that of `neutral`."""
     ours, theirs, now = rig_of(model).skeleton, rig_of(neutral).skeleton, np.zeros(1)
     turned = (

@@ -7,6 +7,7 @@ from gpuquat import reference
 from gpuquat._arrays import floats
 from gpuquat._errors import warn
 from gpuquat._vectors import handedness
+from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.rig import Frames, Model, Pose, rig_of
 from gpuquat.rig.checks import affine
 from gpuquat.rig.model import check_model
@@ -34,8 +35,7 @@ def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
     world = affine("joint_transforms", world, ("N", *item), item)
 
     roots = skeleton.parents < 0
-    spaces = np.where(roots[:, None, None], np.eye(4), world[..., skeleton.parents, :, :])
-    spaces = spaces @ skeleton.offsets
+    spaces = parent_spaces(skeleton, world)
     # Under a parent scaled to nothing, any pose gives the same world: the rest pose is taken.
     rest = reference.compose(skeleton.translations, skeleton.rotations, skeleton.scales)
     local = np.broadcast_to(rest, world.shape).copy()

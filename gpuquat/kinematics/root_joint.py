@@ -6,13 +6,18 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat.keyframes.key_times import local_rotations, parent_space
-from gpuquat.keyframes.tracks import RIGID, ROUTE, Tracks, by_track, placed, transforms_at
+from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.keyframes.tracks import (
+    RIGID,
+    ROOT_MOTION,
+    Tracks,
+    by_track,
+    transformed_joint,
+    transforms_at,
+)
+from gpuquat.kinematics.spaces import parent_spaces
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Model, rig_of
-
-
-def up_of(model: Model) -> Floats:
-    return np.array(model.up or (0.0, 1.0, 0.0))
 
 
 class Travel:
@@ -25,7 +30,7 @@ class Travel:
             track
             for tracks in clips
             for track, channel in tracks.items()
-            if track[0] != ROUTE and track[1] in RIGID and not channel.is_constant
+            if track[0] != ROOT_MOTION and track[1] in RIGID and not channel.is_constant
         }
         joints = {joint for joint, _ in moving}
         # All that moves hangs from these. Feet and IK targets often lie beside the hips.
@@ -42,7 +47,7 @@ class Travel:
         """The slide, and turn about up, that takes one transform (4, 4) nearest to another."""
         heading = reference.identity()
         if turn:
-            change = local_rotations((end @ np.linalg.pinv(start))[None], np.ones(3))[0]
+            change = rotation_keys((end @ np.linalg.pinv(start))[None], np.ones(3))[0]
             heading = reference.swing_twist(change, self._up)[1]
         shift = end[:3, 3] - reference.rotate(heading, start[:3, 3])
         return np.asarray(reference.compose(shift - self._up * (shift @ self._up), heading))
@@ -51,7 +56,7 @@ class Travel:
         """`tracks`, with the figure placed elsewhere in the world by `motion` (4, 4)."""
         world, result = transforms_at(self._model, tracks, np.zeros(1)), dict(tracks)
         for joint in self._carriers:
-            space = parent_space(self._model, world, joint)[0]
+            space = parent_spaces(rig_of(self._model).skeleton, world, joint)[0]
             local = np.linalg.pinv(space) @ motion @ space
-            result |= by_track(placed(self._model, tracks, joint, local))
+            result |= by_track(transformed_joint(self._model, tracks, joint, local))
         return result

@@ -10,7 +10,7 @@ from gpuquat.rig import Layer, Model, rig_of
 _MOST_TRANSFORMS = 100_000
 
 
-def survey(model: Model, count: int, delay: float = 0.0) -> Floats:
+def sample_poses(model: Model, count: int, delay: float = 0.0) -> Floats:
     """World transforms (S, J, 4, 4) of up to `count` poses; of the rest pose if it has no clips.
 
     With a `delay`, they are the poses that many seconds later.

@@ -23,8 +23,8 @@ def match_joints(source: Model, target: Model) -> dict[str, str]:
 def matched(source: Model, target: Model, theirs: Humanoid, ours: Humanoid) -> dict[int, int]:
     """From the source's joints to the target's, in the source's order."""
     pairs: dict[int, int] = {}
-    for role in theirs.roles.keys() & ours.roles.keys():
-        chains = theirs.roles[role], ours.roles[role]
+    for role in theirs.bone_map.keys() & ours.bone_map.keys():
+        chains = theirs.bone_map[role], ours.bone_map[role]
         count = min(map(len, chains))
         for n in range(1, count + 1):  # Spread evenly, and always keep the chain's last joint.
             a, b = (chain[n * len(chain) // count - 1] for chain in chains)
@@ -49,10 +49,14 @@ def matched(source: Model, target: Model, theirs: Humanoid, ours: Humanoid) -> d
 def _unplaced(model: Model, own: Humanoid, other: Humanoid) -> set[int]:
     """The joints that may yet be matched by name."""
     # One rig's "Spine1" is not another's.
-    placed = {joint for role in own.roles.keys() & other.roles.keys() for joint in own.roles[role]}
+    placed = {
+        joint
+        for role in own.bone_map.keys() & other.bone_map.keys()
+        for joint in own.bone_map[role]
+    }
     if own.is_whole and other.is_whole:
         # What is above the hips only carries them, and they are placed in the world.
-        placed.update(rig_of(model).skeleton.ancestors(own.roles.get("hips", [0])[0]))
+        placed.update(rig_of(model).skeleton.ancestors(own.bone_map.get("hips", [0])[0]))
     if own.is_whole:  # A "node_7" has no name in its file.
         placed.update(j for j, name in enumerate(model.joint_names) if name.startswith("node_"))
     return set(range(len(model.joint_names))) - placed

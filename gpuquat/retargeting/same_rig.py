@@ -14,15 +14,16 @@ from gpuquat._arrays import Floats
 from gpuquat._errors import warn
 from gpuquat._vectors import length
 from gpuquat.keyframes.tracks import (
-    ROUTE,
+    ROOT_MOTION,
     Tracks,
     by_track,
-    placed,
-    resting,
+    rest_channel,
     tracks_of,
+    transformed_joint,
     with_tracks,
 )
 from gpuquat.kinematics.bind_pose import in_bind_pose
+from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.reference import angle_between
 from gpuquat.rig import Channel, Clip, Model, Skeleton, rig_of
 
@@ -40,7 +41,7 @@ def copied_clips(source: Model, target: Model) -> tuple[Clip, ...] | None:
     if len(places) < len(ours) or len(set(pairs.values())) < len(pairs):
         return None
     clips = [tracks_of(clip) for clip in source.clips]
-    keyed = {j for tracks in clips for j, path in tracks if path != "weight" and j != ROUTE}
+    keyed = {j for tracks in clips for j, path in tracks if path != "weight" and j != ROOT_MOTION}
     above = {ancestor for joint in pairs for ancestor in theirs.ancestors(joint)}
     inner = [j for j in pairs if theirs.parents[j] in pairs]
     tops = {j: _respacing(theirs, ours, j, pairs[j]) for j in pairs if j not in inner}
@@ -61,16 +62,16 @@ def copied_clips(source: Model, target: Model) -> tuple[Clip, ...] | None:
     def channels(tracks: Tracks) -> Iterator[Channel]:
         for joint in pairs:  # What a clip leaves out shows as the source rests.
             for path in "translation", "rotation", "scale":
-                tracks.setdefault((joint, path), resting(source, (joint, path)))
+                tracks.setdefault((joint, path), rest_channel(source, (joint, path)))
         for joint, respacing in tops.items():
             if respacing is not None and (respacing != np.eye(4)).any():
-                tracks |= by_track(placed(source, tracks, joint, respacing))
+                tracks |= by_track(transformed_joint(source, tracks, joint, respacing))
         for (old, path), channel in tracks.items():
             new = morphs.get(source.morph_names[old]) if path == "weight" else pairs.get(old)
-            if old == ROUTE:
+            if old == ROOT_MOTION:
                 yield channel
             elif new is not None and not np.array_equal(
-                channel.values, resting(target, (new, path)).values
+                channel.values, rest_channel(target, (new, path)).values
             ):
                 yield dataclasses.replace(channel, target=new)
 
@@ -82,14 +83,12 @@ def _bare(name: str) -> str:
     return re.sub(r"^.*[:|]|^mixamorig\d*_?", "", name)
 
 
-def _space(skeleton: Skeleton, joint: int) -> Floats:
-    parent, offset = skeleton.parents[joint], skeleton.offsets[joint]
-    return np.asarray(offset if parent < 0 else skeleton.rest_transforms[parent] @ offset)
-
-
 def _respacing(theirs: Skeleton, ours: Skeleton, source: int, target: int) -> Floats | None:
     """From what one top joint is relative to, to what the other is; None if that is not rigid."""
-    spaces = _space(ours, target), _space(theirs, source)
+    spaces = (
+        parent_spaces(ours, ours.rest_transforms, target),
+        parent_spaces(theirs, theirs.rest_transforms, source),
+    )
     if np.array_equal(*spaces):
         return np.eye(4)
     change = np.linalg.pinv(spaces[0]) @ spaces[1]

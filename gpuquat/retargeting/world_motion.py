@@ -10,23 +10,25 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat.humanoid.joint_frames import rotations_of
-from gpuquat.humanoid.reference_pose import Stance, parent_spaces
+from gpuquat.humanoid.reference_pose import ReferencePose
+from gpuquat.kinematics.spaces import parent_spaces, rotations_of
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
 
 
-class Rest:
+class RestSpaces:
     """The neutral pose, and the way between turns and local transforms."""
 
-    def __init__(self, stance: Stance) -> None:
-        self.skeleton = skeleton = rig_of(stance.model).skeleton
+    def __init__(self, reference_pose: ReferencePose) -> None:
+        self.skeleton = skeleton = rig_of(reference_pose.model).skeleton
         spaces = parent_spaces(skeleton, skeleton.rest_transforms)
-        self.spaces = stance.body.T @ spaces[:, :3, :3]
-        self._axes = stance.body.T @ rotations_of(spaces)
-        self.points = stance.points
+        self.spaces = reference_pose.body.T @ spaces[:, :3, :3]
+        self._axes = reference_pose.body.T @ rotations_of(spaces)
+        self.points = reference_pose.points
         # The turn of what never moves, such as the world itself.
-        self.still: Floats = reference.from_matrix(stance.world.T @ stance.body)[None]
+        self.still: Floats = reference.from_matrix(reference_pose.world.T @ reference_pose.body)[
+            None
+        ]
 
     def bone(self, start: int, end: int) -> Floats:
         """From one joint to another; -1 is the origin."""
@@ -43,11 +45,17 @@ class Rest:
         return np.asarray(reference.multiply(change, self.skeleton.rotations[joint]))
 
 
-class Motion:
+class WorldMotion:
     """A source's clip at `times` (F,). What does not move is (1, ...) in place of (F, ...)."""
 
-    def __init__(self, model: Model, stance: Stance, clip: Clip, times: Floats) -> None:
-        self.stance, self.times, self._rest = stance, times, Rest(stance)
+    def __init__(
+        self, model: Model, reference_pose: ReferencePose, clip: Clip, times: Floats
+    ) -> None:
+        self.reference_pose, self.times, self._rest = (
+            reference_pose,
+            times,
+            RestSpaces(reference_pose),
+        )
         self._skeleton = rig_of(model).skeleton
         self._channels: Mapping[tuple[int, str], Channel] = {
             (channel.target, channel.path): channel for channel in channels_of(clip)
@@ -72,23 +80,25 @@ class Motion:
             line.append((joint, joint := int(self._skeleton.parents[joint])))
         return line[::-1]
 
-    def turn(self, joint: int) -> Floats:
+    def delta_rotation(self, joint: int) -> Floats:
         for own, parent in self._missing(joint, self._turns):
             rotations = reference.normalize(self._values(own, "rotation"))
             relative = self._rest.relative_turn(own, rotations)
             self._turns[own] = reference.multiply(self._turns[parent], relative)
         return self._turns[joint]
 
-    def place(self, joint: int) -> Floats:
+    def position(self, joint: int) -> Floats:
         rest = self._rest
         for own, parent in self._missing(joint, self._places):
             moved = self._values(own, "translation") - rest.skeleton.translations[own]
             bone = (rest.bone(parent, own) + moved @ rest.spaces[own].T) * self._growths[parent]
-            self._places[own] = self._places[parent] + reference.rotate(self.turn(parent), bone)
+            self._places[own] = self._places[parent] + reference.rotate(
+                self.delta_rotation(parent), bone
+            )
             volume = self._values(own, "scale").prod(axis=1, keepdims=True)
             growth = np.cbrt(abs(volume / (rest.skeleton.scales[own].prod() or 1)))
             self._growths[own] = self._growths[parent] * growth
         return np.broadcast_to(self._places[joint], (len(self.times), 3))
 
     def middle(self, joints: list[int]) -> Floats:
-        return np.asarray(sum(map(self.place, joints)) / len(joints))
+        return np.asarray(sum(map(self.position, joints)) / len(joints))

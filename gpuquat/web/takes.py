@@ -1,6 +1,5 @@
 """Motion as the player holds it: every joint's world transform, at even steps of time."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, cast, get_args
@@ -10,6 +9,7 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Floats, real_array
 from gpuquat._errors import warn
+from gpuquat.keyframes.frame_grid import covering_frame_count
 from gpuquat.rig import Frames, Layer, Method, Model, rig_of
 from gpuquat.rig.mesh import Singles
 
@@ -46,8 +46,7 @@ def frame_counts(model: Model, fps: float | None) -> list[int]:
         smooth = frame_counts(model, _SMOOTH_FPS)
         is_small = sum(smooth) * pose_bytes(model) <= _SMOOTH_BYTES
         return smooth if is_small else frame_counts(model, _FPS)
-    # Files hold float32 times, so a whole number of frames may come out a little over.
-    return [math.ceil(min(clip.duration * fps * (1 - 1e-6), 2**53)) + 1 for clip in model.clips]
+    return [covering_frame_count(clip.duration, fps) for clip in model.clips]
 
 
 def sampled(model: Model, counts: Sequence[int]) -> list[Take]:

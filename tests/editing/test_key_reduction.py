@@ -19,7 +19,7 @@ from tests.support.rigs import (
 )
 
 
-def straying(model, reduced, count=300, method="lbs"):
+def metric(model, reduced, count=300, method="lbs"):
     """The furthest that a joint or a vertex has moved, mostly between keys."""
     times = np.random.default_rng(0).uniform(0, model.clips[0].duration, count)
     gaps = points(model, 0, times, method) - points(reduced, 0, times, method)
@@ -48,7 +48,7 @@ def noisy(seed, model):
 def test_nothing_strays_further_than_the_tolerance(dress, tolerance):
     for model in noisy(1, dress(arm())), every_kind_of_key(dress(arm())):
         reduced = gq.reduce_keys(model, tolerance)
-        assert straying(model, reduced, 2000) <= tolerance + 1e-9
+        assert metric(model, reduced, 2000) <= tolerance + 1e-9
         assert reduced.clips[0].duration == 2
     assert key_count(reduced) <= key_count(model)
 
@@ -57,7 +57,7 @@ def test_nothing_strays_further_than_the_tolerance(dress, tolerance):
 def test_a_character(method):
     model = gq.retime(gq.select_clips(demo(), "Run"), fps=120)
     reduced = gq.reduce_keys(model, 0.005)
-    assert 0.002 < straying(model, reduced, 60, method) <= 0.005
+    assert 0.002 < metric(model, reduced, 60, method) <= 0.005
     assert key_count(reduced) < key_count(model) / 3
 
 
@@ -76,13 +76,13 @@ def test_lines_keep_their_ends_and_a_spin_its_way_round():
     spin = arm().with_keys("spin", {(0, "rotation"): (TIMES, [rz(720 * t) for t in TIMES])})
     reduced = gq.reduce_keys(spin, 1e-3)
     assert 7 <= key_count(reduced) <= 13
-    assert straying(spin, reduced) < 1e-9
+    assert metric(spin, reduced) < 1e-9
 
 
 def test_steps_keep_their_moments():
     values = [[1, 1, 1]] * 2 + [[2, 2, 2]] * 3
     model = arm().with_keys("a", {(1, "scale"): (np.arange(5), values, "STEP")})
-    assert straying(model, reduced := gq.reduce_keys(model, 0.01)) == 0
+    assert metric(model, reduced := gq.reduce_keys(model, 0.01)) == 0
     assert key_count(reduced) < 5
 
 
@@ -99,7 +99,7 @@ def test_real_files(shared, name):
     model = load_quietly(shared / name)
     model = gq.trim(gq.select_clips(model, range(len(model.clips))[:1]), 0, 1.5)
     reduced = gq.reduce_keys(model, tolerance := 0.003 * size(model))
-    assert not model.clips or straying(model, reduced, 12) <= tolerance
+    assert not model.clips or metric(model, reduced, 12) <= tolerance
 
 
 @pytest.mark.slow
@@ -109,4 +109,4 @@ def test_a_capture_at_120_hz_halves_on_disk(shared, name, tmp_path):
     gq.save(model, whole := tmp_path / "whole.glb")
     gq.save(gq.reduce_keys(model, 0.003 * size(model)), small := tmp_path / "small.glb")
     assert small.stat().st_size < whole.stat().st_size / 2
-    assert straying(model, gq.load(small), 2000) <= 0.003 * size(model)
+    assert metric(model, gq.load(small), 2000) <= 0.003 * size(model)

@@ -91,8 +91,8 @@ def test_a_hand_is_only_a_hand(shared):
 def test_fingers_that_are_numbered(shared):
     suit, hero = (load_quietly(shared / n) for n in ("captures/suit_walk.bvh", "rigs/Sintel.glb"))
     found = gq.match_joints(suit, hero)
-    links = "1Metacarpal", "2Proximal", "5Distal"
-    assert [found[f"LeftFinger{link}"] for link in links] == [
+    humanoid_parents = "1Metacarpal", "2Proximal", "5Distal"
+    assert [found[f"LeftFinger{link}"] for link in humanoid_parents] == [
         "thumb_01_l",
         "index_01_l",
         "pinky_03_l",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.humanoid.reference_pose import stand
+from gpuquat.humanoid.reference_pose import find_reference_pose
 from tests.support import assert_close
 from tests.support.captures import bvh, person, walk
 from tests.support.measures import Capture, slope
@@ -70,7 +70,7 @@ def test_the_measures(shared, gpu, name, character):
     assert np.percentile(found["legs"], 50 if character in STUBBY else 90) < 12
     if found["feet"].size:
         # Two flat feet already differ by how high their ankles are.
-        build = abs(slope(stand(target)) - slope(source.stance))
+        build = abs(slope(find_reference_pose(target)) - slope(source.reference_pose))
         assert np.percentile(found["feet"], 95) < build + 25
         assert abs(np.median(found["feet"]) - build) < 5
     for joint, share in ("foot", 90), ("toes", 80):

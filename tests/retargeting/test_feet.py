@@ -46,7 +46,7 @@ def long_thighed():
 
 def test_planted_feet_stay_and_knees_do_not_pop():
     (source, down), target = walk(), long_thighed()
-    pinned, loose = (gq.retarget(source, target, pin_feet=pin) for pin in (True, False))
+    pinned, loose = (gq.retarget(source, target, pin_feet=lock_feet) for lock_feet in (True, False))
     for side, planted in zip(("Left", "Right"), (down[1:] & down[:-1]).T, strict=True):
         held, slid = (
             np.linalg.norm(np.diff(leg(model, side)[2], axis=0), axis=1)[planted] * FPS

@@ -6,8 +6,8 @@ import numpy as np
 
 import gpuquat as gq
 from gpuquat import reference as ref
-from gpuquat.humanoid.reference_pose import stand
-from gpuquat.humanoid.topology import both
+from gpuquat.humanoid.bone_map import both
+from gpuquat.humanoid.reference_pose import find_reference_pose
 from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.rig import channels_of
 
@@ -21,26 +21,33 @@ def degrees(a, b):
 class Figure:
     """A model's joints at some times, in axes that are its left, up and front."""
 
-    def __init__(self, model, stance, times, clip=0):
-        self.roles, self.axes, self.scale = stance.roles, stance.world, LEG / stance.leg_length
+    def __init__(self, model, reference_pose, times, clip=0):
+        self.bone_map, self.axes, self.scale = (
+            reference_pose.bone_map,
+            reference_pose.world,
+            LEG / reference_pose.leg_length,
+        )
         world = ref.Animator(model).blend([gq.Layer(clip, times)], vertices=False).joint_transforms
         self.points = world[..., :3, 3] @ self.axes * self.scale
 
     def __getitem__(self, part):
         """(F, 2, 3), or (F, 0, 3) if it has no such part."""
-        return self.points[:, both(self.roles, part)]
+        return self.points[:, both(self.bone_map, part)]
 
     def bones(self, *parts):
         return [self[b] - self[a] for a, b in itertools.pairwise(parts) if self[b].size]
 
     @property
     def trunk(self):
-        return self.points[:, self.roles["head"][0]] - self["thigh"].mean(axis=1)
+        return self.points[:, self.bone_map["head"][0]] - self["thigh"].mean(axis=1)
 
 
-def slope(stance):
+def slope(reference_pose):
     """By how many degrees the way from ankle to toes goes down, in a foot that is flat."""
-    bones = stance.points[both(stance.roles, "toes")] - stance.points[both(stance.roles, "foot")]
+    bones = (
+        reference_pose.points[both(reference_pose.bone_map, "toes")]
+        - reference_pose.points[both(reference_pose.bone_map, "foot")]
+    )
     return np.mean(degrees(bones, np.array([0, 1, 0])) - 90)
 
 
@@ -50,9 +57,11 @@ class Capture:
     def __init__(self, model, most=150):
         keys = max((c.times for c in channels_of(model.clips[0])), key=len)
         first = np.unique(np.linspace(min(2, len(keys) - 2), len(keys) - 2, most).astype(int))
-        self.model, self.stance = model, stand(model)
+        self.model, self.reference_pose = model, find_reference_pose(model)
         self.times, self.next = keys[first], keys[first + 1]
-        self.now, self.then = (Figure(model, self.stance, t) for t in (self.times, self.next))
+        self.now, self.then = (
+            Figure(model, self.reference_pose, t) for t in (self.times, self.next)
+        )
         self.planted = {
             joint: gq.foot_contacts(model, 0, self.times, part=part)
             & gq.foot_contacts(model, 0, self.next, part=part)
@@ -61,8 +70,8 @@ class Capture:
 
     def measure(self, target, played):
         """Each measure, for each pose or planted foot."""
-        stance, theirs = stand(target), self.now
-        ours, then = (Figure(played, stance, t) for t in (self.times, self.next))
+        reference_pose, theirs = find_reference_pose(target), self.now
+        ours, then = (Figure(played, reference_pose, t) for t in (self.times, self.next))
         found = {"trunk": degrees(ours.trunk, theirs.trunk)}
         for name, parts in (
             ("arms", ("upper_arm", "forearm", "hand")),
@@ -71,7 +80,9 @@ class Capture:
         ):
             pairs = zip(ours.bones(*parts), theirs.bones(*parts), strict=False)
             found[name] = np.ravel([degrees(a, b) for a, b in pairs])
-        width = np.linalg.norm(np.diff(stance.points[both(stance.roles, "upper_arm")], axis=0))
+        width = np.linalg.norm(
+            np.diff(reference_pose.points[both(reference_pose.bone_map, "upper_arm")], axis=0)
+        )
         widths = np.linalg.norm(np.diff(ours["upper_arm"], axis=1), axis=-1)
         found["shoulders"] = abs(widths / ours.scale / width - 1) * 100
 
@@ -87,7 +98,12 @@ class Capture:
 
     def lowest(self, target, played, device=None, count=25):
         """The height of the lowest vertex, over the floor that the target was made on."""
-        stance, times = stand(target), self.times[:: len(self.times) // count + 1]
-        floor = (ref.animate(in_bind_pose(target), None).positions @ stance.body[:, 1]).min()
-        heights = gq.animate(played, 0, times, device=device).positions @ stance.world[:, 1]
-        return (heights.min(axis=1) - floor) * LEG / stance.leg_length
+        reference_pose, times = (
+            find_reference_pose(target),
+            self.times[:: len(self.times) // count + 1],
+        )
+        floor = (
+            ref.animate(in_bind_pose(target), None).positions @ reference_pose.body[:, 1]
+        ).min()
+        heights = gq.animate(played, 0, times, device=device).positions @ reference_pose.world[:, 1]
+        return (heights.min(axis=1) - floor) * LEG / reference_pose.leg_length

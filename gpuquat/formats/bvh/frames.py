@@ -1,6 +1,5 @@
 """A clip as BVH sees it: evenly spaced frames of a skeleton that rests with no rotations."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,14 +9,13 @@ from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._errors import LimitError
 from gpuquat._vectors import IDENTITY
+from gpuquat.keyframes.frame_grid import covering_frame_count, frame_count, is_on_a_frame
 from gpuquat.rig import Clip, Layer, Model, Skeleton, channels_of, rig_of
 
 # Frames a second, for a clip that has no rate of its own: film, video and fast capture.
 _LOWEST_RATE, _USUAL_RATE, _HIGHEST_RATE = 24, 30, 240
 # Keys further apart, in seconds, are an animator's poses and not the frames of a capture.
 _LONGEST_FRAME = 0.21
-# A key this near to a frame, in frames, is on it: ten minutes at 120 Hz in float32 is off by 0.004.
-_ON_A_FRAME = 0.02
 # Joints in all frames. More would be some 7 GB of memory, and 4 GB of text.
 _MOST_SAMPLES = 2**27
 _SAMPLES_AT_ONCE = 2**17
@@ -26,7 +24,7 @@ _SAME_SIZE = 1e-4
 
 
 @dataclass(frozen=True)
-class Motion:
+class SampledClip:
     offsets: Floats  # (J, 3), at rest
     tips: Floats  # (J, 3)
     translations: Floats  # (F, J, 3)
@@ -36,7 +34,7 @@ class Motion:
     resized: list[int]  # joints whose changes of size are lost
 
 
-def sample(model: Model, warn: Callable[[str], None]) -> Motion:
+def sample(model: Model, warn: Callable[[str], None]) -> SampledClip:
     """The first clip, or with none, the rest pose."""
     rig, clip = rig_of(model), 0 if model.clips else None
     skeleton = rig.skeleton
@@ -58,7 +56,9 @@ def sample(model: Model, warn: Callable[[str], None]) -> Motion:
         parts = zip(*((p.translations, p.rotations, p.scales) for p in poses), strict=True)
         translations, rotations, scales = map(np.concatenate, parts)
         own_scales = scales if has_scales else None
-        return Motion(skeleton.translations, tips, translations, rotations, own_scales, step, [])
+        return SampledClip(
+            skeleton.translations, tips, translations, rotations, own_scales, step, []
+        )
 
     rest = skeleton.rest_transforms
     rebased = (_rebased(skeleton, np.asarray(animator.joint_transforms(pose))) for pose in poses)
@@ -66,7 +66,7 @@ def sample(model: Model, warn: Callable[[str], None]) -> Motion:
     offsets = _rebased(skeleton, rest[None])[0][0]
     resized = np.flatnonzero(~(strains.max(axis=0) <= _SAME_SIZE)).tolist()
     tips = np.einsum("jab,jb->ja", rest[:, :3, :3], tips)
-    return Motion(offsets, tips, translations, rotations, None, step, resized)
+    return SampledClip(offsets, tips, translations, rotations, None, step, resized)
 
 
 def _is_plain(skeleton: Skeleton) -> bool:
@@ -114,14 +114,14 @@ def _grid(clip: Clip, from_bvh: bool, warn: Callable[[str], None]) -> tuple[floa
     is_capture = (from_bvh or step <= _LONGEST_FRAME) and all(
         c.interpolation == "LINEAR" and len(c.times) >= span / step for c in keyed
     )
-    if not is_even or (step * _HIGHEST_RATE < 1 - _ON_A_FRAME and not is_capture):
+    if not is_even or (frame_count(step, _HIGHEST_RATE) < 2 and not is_capture):
         rate = min(round(1 / float(np.median(gaps))), _HIGHEST_RATE)
         step = 1 / (rate := rate if rate >= _LOWEST_RATE else _USUAL_RATE)
         if not _fits(keys, step):
             warn(f"the keys of {clip.name!r} are not evenly spaced, and are sampled at {rate} Hz")
     elif not is_capture:  # Curves between sparse keys need frames of their own.
-        step /= max(math.ceil(step * _LOWEST_RATE - _ON_A_FRAME), 1)
-    return start, step, math.ceil(span / step - _ON_A_FRAME) + 1
+        step /= max(covering_frame_count(step, _LOWEST_RATE) - 1, 1)
+    return start, step, covering_frame_count(span, 1 / step)
 
 
 def _refined(keys: Floats, gap: float, span: float) -> float:
@@ -131,5 +131,4 @@ def _refined(keys: Floats, gap: float, span: float) -> float:
 
 
 def _fits(times: Floats | float, step: float) -> np.bool_:
-    frames = np.divide(times, step)
-    return np.all(abs(frames - np.round(frames)) < _ON_A_FRAME)
+    return np.all(is_on_a_frame(times, 1 / step))

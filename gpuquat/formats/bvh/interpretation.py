@@ -7,10 +7,10 @@ import numpy as np
 from gpuquat._arrays import Floats
 from gpuquat._vectors import length
 from gpuquat.formats.source import BvhPositions
-from gpuquat.humanoid.names import Roles
+from gpuquat.humanoid.bone_map import BoneMap, leg_length
 from gpuquat.humanoid.recognition import recognise
-from gpuquat.humanoid.upright import leg_length, up_of_motion
-from gpuquat.kinematics.sample_poses import survey
+from gpuquat.humanoid.upright import up_of_motion
+from gpuquat.kinematics.sample_poses import sample_poses
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of, with_rig
 
 _POSES = 48
@@ -34,10 +34,10 @@ def settled(model: Model, positions: BvhPositions) -> Model:
 
     up = None
     if len(model.joint_names) <= _MOST_JOINTS and (found := recognise(tried)).is_whole:
-        points = survey(tried, _POSES)[..., :3, 3]
-        up = up_of_motion(found.roles, points)
-        if positions == "auto" and up is not None and "hips" in found.roles:
-            adding = _on_the_floor(model, moves, adding, found.roles, points, up)
+        points = sample_poses(tried, _POSES)[..., :3, 3]
+        up = up_of_motion(found.bone_map, points)
+        if positions == "auto" and up is not None and "hips" in found.bone_map:
+            adding = _on_the_floor(model, moves, adding, found.bone_map, points, up)
 
     rig = rig_of(model)
     bones = rig.skeleton.translations.copy()
@@ -95,17 +95,17 @@ def _on_the_floor(
     model: Model,
     moves: dict[int, Channel],
     adding: set[int],
-    roles: Roles,
+    bone_map: BoneMap,
     points: Floats,
     up: Floats,
 ) -> set[int]:
     """`adding`, with what carries a person read in whichever way stands it on the floor."""
-    hips, size = roles["hips"][0], leg_length(roles, points)
+    hips, size = bone_map["hips"][0], leg_length(bone_map, points)
     carriers = {hips, *rig_of(model).skeleton.ancestors(hips)} & moves.keys()
-    body = [joint for joints in roles.values() for joint in joints]
+    body = [joint for joints in bone_map.values() for joint in joints]
 
     def lowest(joints: set[int]) -> float:
-        poses = survey(_added(model, joints), _POSES) if joints != adding else None
+        poses = sample_poses(_added(model, joints), _POSES) if joints != adding else None
         places = points if poses is None else poses[..., :3, 3]
         return float(np.median((places[:, body] @ up).min(axis=1)))
 

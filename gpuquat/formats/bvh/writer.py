@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.formats.bvh.euler_curves import euler_curves
-from gpuquat.formats.bvh.frames import Motion, sample
+from gpuquat.formats.bvh.frames import SampledClip, sample
 from gpuquat.formats.source import Target
 from gpuquat.rig import Model, Rig, channels_of, rig_of
 from gpuquat.rig.skeleton import distinct
@@ -104,7 +104,7 @@ def _names(rig: Rig, target: Target) -> tuple[str, ...]:
     return new
 
 
-def _offsets(motion: Motion, columns: list[_Columns]) -> Floats:
+def _offsets(motion: SampledClip, columns: list[_Columns]) -> Floats:
     """Positions replace an OFFSET. One that they never come near is left out, since a reader that
     goes by the numbers would take them for displacements from it.
     """
@@ -116,7 +116,7 @@ def _offsets(motion: Motion, columns: list[_Columns]) -> Floats:
     return offsets
 
 
-def _tips(rig: Rig, motion: Motion) -> dict[int, Floats]:
+def _tips(rig: Rig, motion: SampledClip) -> dict[int, Floats]:
     """Every chain ends in an End Site. Where we know of none, it goes on for half a bone."""
     parents = set(rig.skeleton.parents.tolist())
     return {
@@ -126,7 +126,7 @@ def _tips(rig: Rig, motion: Motion) -> dict[int, Floats]:
     }
 
 
-def _warn_of_losses(model: Model, motion: Motion, target: Target) -> None:
+def _warn_of_losses(model: Model, motion: SampledClip, target: Target) -> None:
     lost = ["the meshes"] if rig_of(model).meshes else []
     if model.clips and any(channel.path == "weight" for channel in channels_of(model.clips[0])):
         lost.append("the morph weights")
@@ -143,7 +143,7 @@ def _usual(order: str) -> list[str]:
     return [f"{axis}position" for axis in "XYZ"] + [f"{axis}rotation" for axis in order]
 
 
-def _channels(rig: Rig, motion: Motion, size: float) -> list[_Columns]:
+def _channels(rig: Rig, motion: SampledClip, size: float) -> list[_Columns]:
     """Each joint's channels, with their values."""
     listed = rig.bvh_channels
     if len(listed) != len(rig.skeleton):
@@ -164,7 +164,7 @@ def _smoothest_order(rotations: Floats) -> str:
     return best if lurches[best] < lurches[_ORDERS[0]] - _LURCH / 2 else _ORDERS[0]
 
 
-def _joint_channels(names: list[str], motion: Motion, joint: int, size: float) -> _Columns:
+def _joint_channels(names: list[str], motion: SampledClip, joint: int, size: float) -> _Columns:
     """Those of `names`, in their order, and any more that the motion needs."""
     axes = "".join(name[0] for name in names if name.endswith("rotation"))
     if not re.fullmatch(r"(.)(?!\1)(.)(?!\2).", axes):  # Not three angles that can give any turn.

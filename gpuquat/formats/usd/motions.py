@@ -9,7 +9,8 @@ from pxr import UsdSkel
 from gpuquat._arrays import Floats
 from gpuquat.formats.usd.armature import Armature
 from gpuquat.formats.usd.prims import array, define, printable_name
-from gpuquat.keyframes.key_times import key_times
+from gpuquat.keyframes.frame_grid import is_on_a_frame
+from gpuquat.keyframes.key_times import just_before, key_times
 from gpuquat.reference import unflip
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
@@ -23,8 +24,7 @@ _JUMP = 1e-4
 def frame_rate(clips: Sequence[Clip]) -> int:
     """The lowest usual rate that has nearly every key on a frame, or else 30."""
     times = np.concatenate([[0], *(c.times for clip in clips for c in channels_of(clip))])
-    frames = np.unique(times)[:, None] * _RATES
-    fits = (abs(frames - frames.round()) < 50 * _ON_FRAME).mean(axis=0) > 0.9
+    fits = is_on_a_frame(np.unique(times)[:, None], _RATES).mean(axis=0) > 0.9
     return _RATES[fits.argmax()] if fits.any() and times.any() else 30
 
 
@@ -70,6 +70,6 @@ def write_clip(skeleton: Any, model: Model, clip: Clip, armature: Armature, rate
 def _times(channels: list[Channel], duration: float) -> Floats:
     """Two keys at one time are a jump, so the moment before them needs a key too."""
     jumps = np.concatenate([[], *(c.times[1:][np.diff(c.times) == 0] for c in channels)])
-    before = np.nextafter(jumps.astype(np.float32), np.float32(0)).clip(0, duration)
+    before = just_before(jumps).clip(0, duration)
     times = np.union1d(key_times(channels, duration), before)
     return times[np.unique(times.astype(np.float32), return_index=True)[1]]

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, floats, one_of
-from gpuquat.humanoid.reference_pose import stand
-from gpuquat.humanoid.topology import both
-from gpuquat.keyframes.filters import blur, bridge, runs, smoothstep, speed
+from gpuquat.humanoid.bone_map import both
+from gpuquat.humanoid.reference_pose import find_reference_pose
+from gpuquat.keyframes.filters import blur, fill_gaps, runs, smoothstep, speed
 from gpuquat.keyframes.key_times import frame_times
 from gpuquat.kinematics.sample_poses import is_authored
-from gpuquat.retargeting.feet.soles import Sole, find_soles, made_floor
-from gpuquat.retargeting.world_motion import Motion
+from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles
+from gpuquat.retargeting.world_motion import WorldMotion
 from gpuquat.rig import Model
 from gpuquat.rig.model import check_model
 
@@ -42,7 +42,7 @@ _LEVEL = 0.01
 _GROUNDED = 20
 
 
-class _Step(NamedTuple):
+class _Footstep(NamedTuple):
     side: int
     run: slice
     level: float
@@ -81,29 +81,35 @@ def foot_contacts(
     chosen, when = model.clips[model.clip_index(clip)], np.atleast_1d(floats(times, "times"))
     if when.ndim != 1 or not np.isfinite(when).all():
         raise ValueError(f"times must be finite, and of shape (N,), got shape {when.shape}")
-    stance = stand(model)
-    if not stance.leg_length:
+    reference_pose = find_reference_pose(model)
+    if not reference_pose.leg_length:
         raise ValueError("the model is not a humanoid with two legs, so it has no feet to plant")
     keys = frame_times(chosen)
-    feet, _ = find_feet(Motion(model, stance, chosen, keys), find_soles(stance))
+    feet, _ = find_feet(
+        WorldMotion(model, reference_pose, chosen, keys), find_soles(reference_pose)
+    )
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, when)
     name = "planted" if part == "foot" else part
     return np.column_stack([getattr(foot, name)[nearest] for foot in feet])
 
 
-def find_feet(motion: Motion, soles: list[Sole]) -> tuple[list[Foot], float]:
+def find_feet(motion: WorldMotion, soles: list[Sole]) -> tuple[list[Foot], float]:
     """The left and the right foot, and the height of the floor in the motion's world."""
-    stance, times = motion.stance, motion.times
-    size, toes = stance.leg_length, both(stance.roles, "toes")
-    hips = motion.middle(both(stance.roles, "thigh")) / size
+    reference_pose, times = motion.reference_pose, motion.times
+    size, toes = reference_pose.leg_length, both(reference_pose.bone_map, "toes")
+    hips = motion.middle(both(reference_pose.bone_map, "thigh")) / size
     hurry = _HURRY * blur(times, speed(times, hips * (1, 0, 1), _MOMENT), 0.2)
 
     places, heights = [], []
-    for n, (joint, sole) in enumerate(zip(both(stance.roles, "foot"), soles, strict=True)):
-        ankle = motion.place(joint)
+    for n, (joint, sole) in enumerate(
+        zip(both(reference_pose.bone_map, "foot"), soles, strict=True)
+    ):
+        ankle = motion.position(joint)
         lever = sole.ball - sole.ankle
         ball = (
-            motion.place(toes[n]) if toes else ankle + reference.rotate(motion.turn(joint), lever)
+            motion.position(toes[n])
+            if toes
+            else ankle + reference.rotate(motion.delta_rotation(joint), lever)
         )
         places.append(np.array([ankle, ball]) / size)
         above = np.array([sole.ankle[1], sole.ball[1]]) - sole.level
@@ -119,7 +125,7 @@ def find_feet(motion: Motion, soles: list[Sole]) -> tuple[list[Foot], float]:
         for p, h, low in zip(places, heights, lows, strict=True)
     ]
     steps = [
-        _Step(side, run, float(np.median(low[run])))
+        _Footstep(side, run, float(np.median(low[run])))
         for side, ((heel, toe), low) in enumerate(zip(still, lows, strict=True))
         for run in runs(heel | toe)
         # A foot that is held in the air is still too, but is never the lower one.
@@ -128,8 +134,10 @@ def find_feet(motion: Motion, soles: list[Sole]) -> tuple[list[Foot], float]:
     down = float(np.percentile(lowest, _GROUNDED))
     # The moment at which a foot turns about, in a walk on the spot, is no step.
     firm = [s for s in steps if s.level < down + _RAISED or _lasts(times, s.run, _SHORTEST_ABOVE)]
-    made = made_floor(stance, soles) / size
-    floor = made + _floor([s.level - made for s in firm], down - made, is_authored(stance.model))
+    made = authored_floor(reference_pose, soles) / size
+    floor = made + _floor(
+        [s.level - made for s in firm], down - made, is_authored(reference_pose.model)
+    )
     steps = _grounded(
         step._replace(level=step.level - floor)
         for step in steps
@@ -173,7 +181,7 @@ def _floor(levels: list[float], down: float, has_floor: bool) -> float:
     return 0.0 if abs(floor) < (_RAISED if has_floor else _LEVEL) else floor
 
 
-def _grounded(steps: Iterable[_Step]) -> list[_Step]:
+def _grounded(steps: Iterable[_Footstep]) -> list[_Footstep]:
     """With the floor made level. Stairs and platforms begin with a rise, and stay as they are."""
     ordered, result = sorted(steps, key=lambda step: step.run.start), []
     levels = np.array([step.level for step in ordered])
@@ -184,12 +192,12 @@ def _grounded(steps: Iterable[_Step]) -> list[_Step]:
 
 
 def _foot(
-    times: Floats, places: Floats, still: list[Bools], low: Floats, steps: list[_Step]
+    times: Floats, places: Floats, still: list[Bools], low: Floats, steps: list[_Footstep]
 ) -> Foot:
     planted, ground = np.zeros(len(times), bool), np.zeros(len(times))
     for step in steps:
         planted[step.run], ground[step.run] = True, step.level
-    height = low - bridge(times, low - ground, planted)
+    height = low - fill_gaps(times, low - ground, planted)
     for gap in runs(~planted):
         ends = [n for n in (gap.start - 1, gap.stop) if 0 <= n < len(times)]
         ground[gap] = min((ground[n] for n in ends), default=0.0)

@@ -12,10 +12,10 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import dot, length, unit
-from gpuquat.keyframes.filters import blur, bridge, eased, envelope, runs, smoothstep
+from gpuquat.keyframes.filters import blur, envelope, fade_outside, fill_gaps, runs, smoothstep
+from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.feet.contacts import Foot
 from gpuquat.retargeting.feet.soles import Sole
-from gpuquat.retargeting.target_pose import arc
 
 _UP, _LEVEL = np.array([0.0, 1, 0]), np.array([1.0, 0, 1])
 # In seconds: for a correction to die away; and over which the hips' sway and lift are smoothed.
@@ -48,7 +48,7 @@ _STRAIGHT, _BENT = 0.25, 0.5
 
 @dataclass
 class Leg:
-    """The target's leg, which `pin` turns. Bones are those of the neutral pose."""
+    """The target's leg, which `lock_feet` turns. Bones are those of the neutral pose."""
 
     hip: Floats  # (F, 3)
     thigh_bone: Floats  # (3,)
@@ -76,7 +76,7 @@ class Leg:
         return np.asarray(-(np.hstack([foot, toes]) @ levers.T).min(axis=1))
 
 
-def pin(times: Floats, legs: list[Leg], feet: list[Foot]) -> Floats:
+def lock_feet(times: Floats, legs: list[Leg], feet: list[Foot]) -> Floats:
     """Turn the legs, and give how far (F, 3) the hips must move. The floor is at 0."""
     for leg, foot in zip(legs, feet, strict=True):
         _settle(times, leg, foot)
@@ -96,7 +96,7 @@ def pin(times: Floats, legs: list[Leg], feet: list[Foot]) -> Floats:
     for leg, foot, ankle, clearance, goal in zip(
         legs, feet, ankles, clearances, goals, strict=True
     ):
-        reached = ankle + shift + eased(times, goal - ankle - shift, foot.planted, _EASE)
+        reached = ankle + shift + fade_outside(times, goal - ankle - shift, foot.planted, _EASE)
         sunk = np.minimum(foot.ground, foot.height + _MOST) + clearance - reached[:, 1]
         reached[:, 1] += np.where(foot.planted, 0, _softly_positive(sunk))
         reached -= leg.hip + shift
@@ -152,7 +152,7 @@ def _held(times: Floats, turns: Floats, down: Bools) -> Floats:
         yaws[run] -= (1 - _kept(drift[:, None], _TURN_LEASH)) * drift
     held = reference.from_rotvec(np.outer(yaws, _UP))
     back = reference.to_rotvec(reference.multiply(held, reference.conjugate(turns)))
-    back = reference.from_rotvec(eased(times, back, down, _EASE))
+    back = reference.from_rotvec(fade_outside(times, back, down, _EASE))
     return np.asarray(reference.multiply(back, turns))
 
 
@@ -194,7 +194,7 @@ def _hips_shift(
     heels, either = feet[0].heel | feet[1].heel, feet[0].planted | feet[1].planted
     misses = (np.array(goals) - ankles) * _LEVEL * planted[..., None]
     sway = misses.sum(axis=0) / np.maximum(planted.sum(axis=0), 1)[:, None]
-    shift = blur(times, bridge(times, sway, either), _SWAY)
+    shift = blur(times, fill_gaps(times, sway, either), _SWAY)
 
     lifts, bears, weights, highest = [], [], [], np.full(len(times), np.inf)
     for leg, foot, ankle, goal in zip(legs, feet, ankles, goals, strict=True):
@@ -216,7 +216,7 @@ def _hips_shift(
         highest = np.minimum(highest, np.where(stays & props, most, np.inf))
     total = np.sum(weights, axis=0)
     lift = (np.array(lifts) * weights).sum(axis=0) / np.where(total > 0, total, 1)
-    lift = blur(times, bridge(times, lift, np.sum(bears, axis=0) > 0.1), _LIFT)
+    lift = blur(times, fill_gaps(times, lift, np.sum(bears, axis=0) > 0.1), _LIFT)
     shift[:, 1] = lift - envelope(times, np.clip(lift - highest, 0, _MOST), _LIFT)
     return shift
 
@@ -235,6 +235,6 @@ def _reach(leg: Leg, goal: Floats) -> None:
     wanted = np.arccos(np.clip(product / np.maximum(length(a) * length(b), 1e-12), -1, 1))
     bent = np.arctan2(dot(np.cross(a, b), hinge), dot(a, b))
     flex = reference.from_rotvec(hinge * (wanted - bent))
-    swing = arc(upper + reference.rotate(flex, lower), goal)
+    swing = shortest_arc(upper + reference.rotate(flex, lower), goal)
     leg.thigh = reference.multiply(swing, leg.thigh)
     leg.shin = reference.multiply(swing, reference.multiply(flex, leg.shin))

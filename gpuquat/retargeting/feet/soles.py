@@ -6,9 +6,8 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat.humanoid.names import SIDES
-from gpuquat.humanoid.reference_pose import Stance
-from gpuquat.humanoid.topology import both
+from gpuquat.humanoid.bone_map import SIDES, both
+from gpuquat.humanoid.reference_pose import ReferencePose
 from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.rig import rig_of
 
@@ -33,22 +32,29 @@ class Sole(NamedTuple):
         return float(self.points[:, 1].min())
 
 
-def find_soles(stance: Stance) -> list[Sole]:
+def find_soles(reference_pose: ReferencePose) -> list[Sole]:
     """Left and right."""
-    points, size, rig = stance.points, stance.leg_length, rig_of(stance.model)
-    feet, toes = both(stance.roles, "foot"), both(stance.roles, "toes")
+    points, size, rig = (
+        reference_pose.points,
+        reference_pose.leg_length,
+        rig_of(reference_pose.model),
+    )
+    feet, toes = both(reference_pose.bone_map, "foot"), both(reference_pose.bone_map, "toes")
     lowest = points[feet + toes, 1].min()
     floor = lowest - (0 if toes else _ANKLE * size)
-    if 0 <= lowest < _ON_THE_FLOOR * size and (toes or is_authored(stance.model)):
+    if 0 <= lowest < _ON_THE_FLOOR * size and (toes or is_authored(reference_pose.model)):
         floor = 0.0
     vertices = np.zeros((0, 3))
     if rig.meshes:
-        vertices = reference.Animator(stance.model).evaluate(None).positions[0] @ stance.body
+        vertices = (
+            reference.Animator(reference_pose.model).evaluate(None).positions[0]
+            @ reference_pose.body
+        )
     found = []
     for n in range(len(SIDES)):
         ankle = points[feet[n]]
         ball = points[toes[n]] if toes else np.array([ankle[0], floor, ankle[2] + _BALL * size])
-        on_foot, on_toes = (_share(stance, joints[n : n + 1]) for joints in (feet, toes))
+        on_foot, on_toes = (_share(reference_pose, joints[n : n + 1]) for joints in (feet, toes))
         skin = np.flatnonzero(on_foot > 0.5)
         if len(skin) and vertices[skin, 1].min() < ankle[1]:
             kept = skin[np.unique((vertices[skin] @ _downwards().T).argmax(axis=0))]
@@ -64,15 +70,17 @@ def find_soles(stance: Stance) -> list[Sole]:
     return found
 
 
-def made_floor(stance: Stance, soles: list[Sole]) -> float:
+def authored_floor(reference_pose: ReferencePose, soles: list[Sole]) -> float:
     """A character has the floor that it was made on, unless its clips are in other axes."""
-    own = is_authored(stance.model) and np.allclose(stance.body, stance.world)
+    own = is_authored(reference_pose.model) and np.allclose(
+        reference_pose.body, reference_pose.world
+    )
     return min(sole.level for sole in soles) if own else 0.0
 
 
-def _share(stance: Stance, joints: list[int]) -> Floats:
+def _share(reference_pose: ReferencePose, joints: list[int]) -> Floats:
     """How much of each vertex is carried by `joints` and all under them."""
-    rig = rig_of(stance.model)
+    rig = rig_of(reference_pose.model)
     inside = rig.skeleton.subtrees(joints)[rig.surface.palette_joints]
     return np.asarray((inside[rig.surface.influences] * rig.surface.weights).sum(axis=1), float)
 

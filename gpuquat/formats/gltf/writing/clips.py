@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.formats.gltf.writing.packing import Json, Package
+from gpuquat.keyframes.key_times import just_before
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
 from gpuquat.rig.mesh import Singles
@@ -105,7 +106,7 @@ def _corners(channel: Channel) -> Floats:
     """Times between which straight lines follow the channel."""
     times = channel.times
     jumps = times[1:] if channel.interpolation == "STEP" else times[1:][np.diff(times) == 0]
-    before = np.nextafter(jumps.astype(np.float32), np.float32(times[0]))
+    before = np.maximum(just_before(jumps), times[0])
     if channel.interpolation == "CUBICSPLINE":
         spans = np.linspace(times[:-1], times[1:], _LINES_IN_A_SPAN, endpoint=False)
         times = np.append(spans, times[-1])
