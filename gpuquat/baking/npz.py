@@ -4,15 +4,16 @@ import errno
 import math
 import shutil
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gpuquat._arrays import Floats, Numbers, Shape
+from gpuquat._arrays import Floats, Numbers
 from gpuquat._errors import FormatError
 from gpuquat._files import atomic
+from gpuquat._npz import write_member
 from gpuquat.animation.animator import Animator
 from gpuquat.keyframes.frame_grid import frame_count
 from gpuquat.rig import Layer, Method, Model
@@ -58,10 +59,10 @@ def bake(
     recipe: Recipe,
     path: Path,
     *,
-    progress: Callable[[float], object] = lambda share: None,
+    progress: Callable[[float], object] = lambda fraction: None,
     comment: bytes = b"",
 ) -> int:
-    """Give the number of frames. `progress` hears what share of the work each step was."""
+    """Give the number of frames. `progress` hears what fraction of the work each step was."""
     model, count = animator.model, recipe.timing.count(animator.model, clip)
     items = {"positions": model.positions.shape, "joint_transforms": (len(model.joint_names), 4, 4)}
     if recipe.normals:
@@ -91,23 +92,13 @@ def bake(
     with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.comment = comment
         for name, item in items.items():
-            _add(archive, name, (count, *item), "<f4", evaluated(name))
-        _add(archive, "times", (count,), "<f8", chunks())
+            write_member(archive, name, (count, *item), "<f4", evaluated(name))
+        write_member(archive, "times", (count,), "<f8", chunks())
         for name, array in (
             ("faces", model.faces),
             ("joint_names", np.array(model.joint_names, str)),
             ("joint_parents", model.joint_parents.astype(np.int32)),
             ("format_version", np.array(FORMAT_VERSION)),
         ):
-            _add(archive, name, array.shape, array.dtype.str, [array])
+            write_member(archive, name, array.shape, array.dtype.str, [array])
     return count
-
-
-def _add(
-    archive: zipfile.ZipFile, name: str, shape: Shape, dtype: str, pieces: Iterable[Numbers]
-) -> None:
-    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-        header = {"descr": dtype, "fortran_order": False, "shape": shape}
-        np.lib.format.write_array_header_1_0(member, header)
-        for piece in pieces:
-            member.write(piece.astype(dtype, copy=False).tobytes())

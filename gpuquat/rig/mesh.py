@@ -55,6 +55,11 @@ class Primitive(Frozen):
     morph_positions: Singles | None = None  # (T, V, 3), displacements
     morph_normals: Singles | None = None  # (T, V, 3)
 
+    @property
+    def triangles(self) -> Ints:
+        """(n, 3); empty for lines and points."""
+        return self.indices if self.indices.shape[1] == 3 else np.empty((0, 3), np.int64)
+
 
 @dataclass(frozen=True, eq=False)
 class Skin(Frozen):
@@ -84,6 +89,6 @@ class Mesh:
         """Whether an exporter has baked the mirror into the vertices, and left the winding."""
         if not self.node_mirrors:
             return False
-        triangles = [p.positions[p.indices] for p in self.primitives if p.indices.shape[1] == 3]
-        corners = np.concatenate([np.empty((0, 3, 3)), *triangles])
+        triangles = [p.positions[p.triangles] for p in self.primitives]
+        corners = np.concatenate(triangles, dtype=np.float64)
         return bool(len(corners) and np.linalg.det(corners - corners.mean(axis=(0, 1))).sum() < 0)

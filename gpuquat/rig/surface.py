@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from gpuquat._arrays import Floats, Ints, Numbers, Shape
 from gpuquat.rig.frozen import Frozen, read_only
 from gpuquat.rig.mesh import Mesh, Primitive, Singles
+from gpuquat.rig.normals import vertex_normals
 
 
 class Part(NamedTuple):
@@ -63,7 +64,7 @@ class Surface(Frozen):
             colors[vertices] = primitive.material.color
             colors[vertices] *= 1 if primitive.colors is None else primitive.colors
 
-        triangles = (p.indices + v.start for _, p, v in parts if p.indices.shape[1] == 3)
+        triangles = (p.triangles + v.start for _, p, v in parts)
         return cls(
             tuple(parts),
             _joined((p.positions for _, p, _ in parts), (3,), np.float32),
@@ -99,15 +100,10 @@ def _joined(arrays: Iterable[Numbers], item: Shape, dtype: DTypeLike) -> Numbers
 
 
 def _normals(primitive: Primitive) -> Numbers:
-    """The file's normals. Where it has none, the mean of the faces around, by area; else +y."""
+    """The file's normals, and smooth ones where it has none."""
     normals = np.zeros(primitive.positions.shape)
     if primitive.normals is not None:
         normals += primitive.normals
-    missing = ~normals.any(axis=1)
-    if missing.any() and primitive.indices.shape[1] == 3:
-        a, b, c = primitive.positions.astype(np.float64)[primitive.indices.T]
-        around = np.zeros_like(normals)
-        np.add.at(around, primitive.indices, np.cross(b - a, c - a)[:, None])
-        normals[missing] = around[missing]
-    normals[~normals.any(axis=1)] = 0, 1, 0
+    if (missing := ~normals.any(axis=1)).any():
+        normals[missing] = vertex_normals(primitive.positions, primitive.triangles)[missing]
     return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
