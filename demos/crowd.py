@@ -17,31 +17,31 @@ class Crowd:
         rng, count = np.random.default_rng(0), COLUMNS * ROWS
         clips = [model.clip_index(name) for name in ("Walk", "Run", "Idle", "Wave")]
         self.playlists = rng.choice(clips, (count, 16))
-        self.head_starts = rng.uniform(0, 60, count)
+        self.time_offsets = rng.uniform(0, 60, count)
 
         row, column = np.divmod(np.arange(count), COLUMNS)
-        places = np.column_stack([column - COLUMNS / 2 + row % 2 / 2, 0 * row, -row]) * SPACING
+        positions = np.column_stack([column - COLUMNS / 2 + row % 2 / 2, 0 * row, -row]) * SPACING
         headings = gq.from_axis_angle((0, 1, 0), rng.normal(0, 0.3, count))
-        self.places = window.device.array(gq.compose(places, headings))
+        self.transforms = window.device.array(gq.compose(positions, headings))
         self.camera = gq.Camera((0, 1, -6), distance=17, fov=40).orbit(0, 17)
 
     def update(self, dt: float) -> None:
         """Everything here is a function of the time."""
 
     def draw(self) -> None:
-        times = self.window.time + self.head_starts
-        turn, into = np.divmod(times, SECONDS_A_CLIP)
+        times = self.window.time + self.time_offsets
+        entry, elapsed = np.divmod(times, SECONDS_A_CLIP)
         old, new = (
-            self.playlists[np.arange(len(times)), (turn.astype(int) + n) % 16] for n in (0, 1)
+            self.playlists[np.arange(len(times)), (entry.astype(int) + n) % 16] for n in (0, 1)
         )
-        fade = np.minimum(into / FADE_SECONDS, 1)
+        fade = np.minimum(elapsed / FADE_SECONDS, 1)
 
-        # The pointer's place on a plane in front of the crowd.
+        # The pointer's position on a plane in front of the crowd.
         (x, y), (width, height) = self.window.pointer, self.window.size
-        sight = np.array(
+        ray = np.array(
             [(x - 0.5) * width / height, 0.5 - y, -0.5 / np.tan(np.radians(self.camera.fov / 2))]
         )
-        lure = self.camera.eye + 6 * self.camera.orientation.rotate(sight)
+        target = self.camera.eye + 6 * self.camera.orientation.rotate(ray)
 
         animator = self.renderer.animator
         pose = animator.sample(
@@ -51,11 +51,11 @@ class Crowd:
             ]
         )
         pose = animator.aim_ik(
-            pose, "Head", lure, max_angle=70, degrees=True, transforms=self.places
+            pose, "Head", target, max_angle=70, degrees=True, transforms=self.transforms
         )
-        frames = animator.pose(pose, transforms=self.places, vertices=False)
+        frames = animator.pose(pose, transforms=self.transforms, vertices=False)
         self.renderer.draw(self.window.screen, frames, camera=self.camera)
-        self.window.boxes(self.camera, gq.compose(lure, gq.random(seed=1), (0.22,) * 3), GOLD)
+        self.window.boxes(self.camera, gq.compose(target, gq.random(seed=1), (0.22,) * 3), GOLD)
 
 
 if __name__ == "__main__":

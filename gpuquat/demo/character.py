@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.demo.moves import ANKLE, HIP, KNEE, clips
-from gpuquat.demo.shapes import Shape, limb, pebble
+from gpuquat.demo.clips import ANKLE, HIP, KNEE, clips
+from gpuquat.demo.shapes import ColoredMesh, capsule, ellipsoid
+from gpuquat.keyframes.filters import smoothstep
 from gpuquat.reference import compose, identity
 from gpuquat.rig import Material, Mesh, Model, Primitive, Rig, Skeleton, Skin
 from gpuquat.rig.influences import tidy_influences
@@ -17,7 +18,7 @@ _CREAM, _CORAL, _TEAL = (0.9, 0.84, 0.72), (0.9, 0.17, 0.08), (0.01, 0.33, 0.38)
 _NAVY, _GOLD, _GLOW = (0.012, 0.02, 0.05), (1.0, 0.55, 0.04), (0.35, 1.0, 0.95)
 _SHOULDER, _EYES = 1.1, 1.47
 
-# Each joint's parent, and its place in the T-pose. The names are Mixamo's.
+# Each joint's parent, and its position in the T-pose. The names are Mixamo's.
 _JOINTS: dict[str, tuple[str | None, tuple[float, float, float]]] = {
     "Hips": (None, (0, HIP + 0.05, 0)),
     "Spine": ("Hips", (0, 0.85, 0)),
@@ -46,10 +47,10 @@ def demo_character(*, low_poly: bool = False) -> Model:
 
     It faces +z, and its one morph target is "Blink". `low_poly` suits crowds.
     """
-    places = np.array([place for _, place in _JOINTS.values()], float)
+    bind_positions = np.array([position for _, position in _JOINTS.values()], float)
     parents = np.array([_NAMES.index(parent) if parent else -1 for parent, _ in _JOINTS.values()])
     skeleton = Skeleton.of_bones(
-        _NAMES, parents, places - np.where(parents[:, None] < 0, 0, places[parents])
+        _NAMES, parents, bind_positions - np.where(parents[:, None] < 0, 0, bind_positions[parents])
     )
 
     shapes, weights = zip(*_body(8 if low_poly else 24), strict=True)
@@ -58,7 +59,7 @@ def demo_character(*, low_poly: bool = False) -> Model:
         np.concatenate(field) for field in list(zip(*shapes, strict=True))[:3]
     )
     all_joints = np.tile(np.arange(len(_NAMES)), (len(positions), 1))
-    joints, shares, _ = tidy_influences(all_joints, np.concatenate(weights), len(_NAMES))
+    joints, joint_weights, _ = tidy_influences(all_joints, np.concatenate(weights), len(_NAMES))
     is_eye = (colors == _GLOW).all(axis=1)
     blink = np.outer(is_eye * 0.88 * (_EYES - positions[:, 1]), (0, 1, 0))
     body = Primitive(
@@ -68,10 +69,10 @@ def demo_character(*, low_poly: bool = False) -> Model:
         normals.astype(np.float32),
         colors=np.pad(colors, ((0, 0), (0, 1)), constant_values=1).astype(np.float32),
         joints=joints,
-        weights=shares.astype(np.float32),
+        weights=joint_weights.astype(np.float32),
         morph_positions=blink[None].astype(np.float32),
     )
-    skin = Skin(np.arange(len(_NAMES)), compose(-places, identity()))
+    skin = Skin(np.arange(len(_NAMES)), compose(-bind_positions, identity()))
     return Model(
         Rig(skeleton, (Mesh("Robot", (body,), skin, range(1)),)),
         clips(skeleton),
@@ -80,11 +81,11 @@ def demo_character(*, low_poly: bool = False) -> Model:
     )
 
 
-def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
+def _body(around: int) -> Iterator[tuple[ColoredMesh, Floats]]:
     """Each shape, with its weights on every joint."""
     fine, small = around * 3 // 2, max(around // 2, 6)
-    yield _bend(
-        pebble((0, 0.93, 0), (0.205, 0.29, 0.16), _TEAL, fine, 0.7),
+    yield _skinned(
+        ellipsoid((0, 0.93, 0), (0.205, 0.29, 0.16), _TEAL, fine, 0.7),
         1,
         "Hips",
         (0.68, 0.9),
@@ -92,35 +93,41 @@ def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
         (0.9, 1.08),
         "Chest",
     )
-    yield _bend(
-        pebble((0, 1.03, 0.145), (0.06, 0.06, 0.03), _GOLD, small), 1, "Spine", (0.9, 1.08), "Chest"
+    yield _skinned(
+        ellipsoid((0, 1.03, 0.145), (0.06, 0.06, 0.03), _GOLD, small),
+        1,
+        "Spine",
+        (0.9, 1.08),
+        "Chest",
     )
-    yield _bend(
-        limb((0, 1.18, 0), (0, 1.28, 0), (0.06, 0.06), [_NAVY], small, 3),
+    yield _skinned(
+        capsule((0, 1.18, 0), (0, 1.28, 0), (0.06, 0.06), [_NAVY], small, 3),
         1,
         "Chest",
         (1.15, 1.3),
         "Head",
     )
-    yield _bend(pebble((0, 1.47, 0), (0.275, 0.215, 0.22), _CREAM, fine, 0.6), 1, "Head")
-    yield _bend(pebble((0, _EYES, 0.15), (0.21, 0.13, 0.085), _NAVY, fine, 0.55), 1, "Head")
-    yield _bend(
-        limb((0, 1.66, 0), (0, 1.81, 0), (0.014, 0.01), [_NAVY], 6, 4),
+    yield _skinned(ellipsoid((0, 1.47, 0), (0.275, 0.215, 0.22), _CREAM, fine, 0.6), 1, "Head")
+    yield _skinned(ellipsoid((0, _EYES, 0.15), (0.21, 0.13, 0.085), _NAVY, fine, 0.55), 1, "Head")
+    yield _skinned(
+        capsule((0, 1.66, 0), (0, 1.81, 0), (0.014, 0.01), [_NAVY], 6, 4),
         1,
         "Head",
         (1.66, 1.76),
         "Antenna",
     )
-    yield _bend(pebble((0, 1.84, 0), (0.045,) * 3, _CORAL, small), 1, "Antenna")
+    yield _skinned(ellipsoid((0, 1.84, 0), (0.045,) * 3, _CORAL, small), 1, "Antenna")
     for side, s in ("Left", 1), ("Right", -1):
-        yield _bend(
-            pebble((s * 0.085, _EYES, 0.228), (0.032, 0.052, 0.016), _GLOW, small), 1, "Head"
+        yield _skinned(
+            ellipsoid((s * 0.085, _EYES, 0.228), (0.032, 0.052, 0.016), _GLOW, small), 1, "Head"
         )
-        yield _bend(
-            pebble((s * 0.275, 1.46, 0), (0.04, 0.08, 0.08), _CORAL, small + 2, 0.8), 1, "Head"
+        yield _skinned(
+            ellipsoid((s * 0.275, 1.46, 0), (0.04, 0.08, 0.08), _CORAL, small + 2, 0.8), 1, "Head"
         )
-        yield _bend(pebble((s * 0.235, _SHOULDER, 0), (0.098,) * 3, _TEAL, around), 0, f"{side}Arm")
-        arm = limb(
+        yield _skinned(
+            ellipsoid((s * 0.235, _SHOULDER, 0), (0.098,) * 3, _TEAL, around), 0, f"{side}Arm"
+        )
+        arm = capsule(
             (s * 0.25, _SHOULDER, 0),
             (s * 0.7, _SHOULDER, 0),
             (0.078, 0.072),
@@ -128,13 +135,13 @@ def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
             around,
             around + 1,
         )
-        yield _bend(arm, 0, f"{side}Arm", (0.35, 0.63), f"{side}ForeArm")
-        yield _bend(
-            pebble((s * 0.8, _SHOULDER, 0), (0.11, 0.075, 0.092), _GOLD, around, 0.8),
+        yield _skinned(arm, 0, f"{side}Arm", (0.35, 0.63), f"{side}ForeArm")
+        yield _skinned(
+            ellipsoid((s * 0.8, _SHOULDER, 0), (0.11, 0.075, 0.092), _GOLD, around, 0.8),
             0,
             f"{side}Hand",
         )
-        thumb = limb(
+        thumb = capsule(
             (s * 0.77, _SHOULDER, 0.05),
             (s * 0.8, _SHOULDER, 0.125),
             (0.036, 0.032),
@@ -142,8 +149,8 @@ def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
             small,
             2,
         )
-        yield _bend(thumb, 0, f"{side}Hand")
-        leg = limb(
+        yield _skinned(thumb, 0, f"{side}Hand")
+        leg = capsule(
             (s * 0.105, HIP, 0),
             (s * 0.105, ANKLE + 0.04, 0),
             (0.08, 0.06),
@@ -151,24 +158,25 @@ def _body(around: int) -> Iterator[tuple[Shape, Floats]]:
             small + 2,
             small,
         )
-        yield _bend(leg, 1, f"{side}Leg", (KNEE - 0.09, KNEE + 0.09), f"{side}UpLeg")
-        yield _bend(
-            pebble((s * 0.11, 0.075, 0.045), (0.092, 0.075, 0.15), _CORAL, around, 0.65),
+        yield _skinned(leg, 1, f"{side}Leg", (KNEE - 0.09, KNEE + 0.09), f"{side}UpLeg")
+        yield _skinned(
+            ellipsoid((s * 0.11, 0.075, 0.045), (0.092, 0.075, 0.15), _CORAL, around, 0.65),
             1,
             f"{side}Foot",
         )
 
 
-def _bend(shape: Shape, axis: int, *chain: str | tuple[float, float]) -> tuple[Shape, Floats]:
-    """Weights along one axis: a joint, the span where it gives way to the next, and so on."""
+def _skinned(
+    shape: ColoredMesh, axis: int, *chain: str | tuple[float, float]
+) -> tuple[ColoredMesh, Floats]:
+    """Add skin weights along `axis`. `chain` alternates joints with the ranges that blend them."""
     weights = np.zeros((len(shape.positions), len(_NAMES)))
-    passed = np.ones(len(weights))
+    remaining = np.ones(len(weights))
     for link in chain:
         if isinstance(link, str):
             joint = _NAMES.index(link)
-            weights[:, joint] = passed
+            weights[:, joint] = remaining
         else:
-            t = np.interp(abs(shape.positions[:, axis]), link, (0, 1))
-            passed = t * t * (3 - 2 * t)
-            weights[:, joint] -= passed
+            remaining = smoothstep(abs(shape.positions[:, axis]), *link)
+            weights[:, joint] -= remaining
     return shape, weights

@@ -11,14 +11,14 @@ from gpuquat._vectors import unit
 from gpuquat.reference import from_two_vectors, rotate
 
 
-class Shape(NamedTuple):
+class ColoredMesh(NamedTuple):
     positions: Floats
     normals: Floats
     colors: Floats
     faces: Ints
 
 
-def _surface(grid: Floats, paints: Ints, colors: Sequence[ArrayLike]) -> Shape:
+def _surface(grid: Floats, color_indices: Ints, colors: Sequence[ArrayLike]) -> ColoredMesh:
     """A closed shape from rings of points (rings, around, 3), with a colour for each quad."""
     rings, around, _ = grid.shape
     corners = np.arange(rings * around).reshape(rings, around)
@@ -29,20 +29,20 @@ def _surface(grid: Floats, paints: Ints, colors: Sequence[ArrayLike]) -> Shape:
     )
     normals[0], normals[-1] = normals[1].mean(axis=0), normals[-2].mean(axis=0)
     # A corner between two colours becomes two vertices, so that the edge is sharp.
-    keys, indices = np.unique(quads * len(colors) + paints[..., None], return_inverse=True)
-    corner, paint = np.divmod(keys, len(colors))
+    keys, indices = np.unique(quads * len(colors) + color_indices[..., None], return_inverse=True)
+    corner, color = np.divmod(keys, len(colors))
     faces = indices.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    return Shape(
+    return ColoredMesh(
         grid.reshape(-1, 3)[corner],
         unit(normals.reshape(-1, 3)[corner]),
-        np.array(colors)[paint],
+        np.array(colors)[color],
         faces,
     )
 
 
-def pebble(
+def ellipsoid(
     centre: ArrayLike, radii: ArrayLike, color: ArrayLike, around: int, roundness: float = 1.0
-) -> Shape:
+) -> ColoredMesh:
     """An ellipsoid, or for a `roundness` under 1, a box with soft corners."""
     latitude = np.linspace(-np.pi / 2, np.pi / 2, around // 2 + 2)[:, None]
     longitude = np.linspace(0, 2 * np.pi, around, endpoint=False)
@@ -55,14 +55,14 @@ def pebble(
     return _surface(grid, np.zeros((len(grid) - 1, around), int), [color])
 
 
-def limb(
+def capsule(
     start: ArrayLike,
     end: ArrayLike,
     radii: tuple[float, float],
     colors: Sequence[ArrayLike],
     around: int,
     rings: int,
-) -> Shape:
+) -> ColoredMesh:
     """A tapering capsule, in stripes along its length that show how it twists."""
     axis = np.subtract(end, start)
     cap = np.linspace(0, np.pi / 2, around // 8 + 2)[:-1]
@@ -82,5 +82,5 @@ def limb(
         axis=-1,
     )
     stripes = np.tile(np.arange(around) * 8 // around % len(colors), (len(heights) - 1, 1))
-    turned = rotate(from_two_vectors((0, 1, 0), axis), upright)
-    return _surface(turned + np.asarray(start), stripes, colors)
+    rotated = rotate(from_two_vectors((0, 1, 0), axis), upright)
+    return _surface(rotated + np.asarray(start), stripes, colors)

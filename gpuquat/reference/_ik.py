@@ -1,6 +1,9 @@
 """Inverse kinematics. Each solver gives the new local rotations of its joints, (N, joints, 4)."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import (
@@ -16,10 +19,11 @@ from gpuquat._vectors import (
 from gpuquat.reference._algebra import multiply, normalize
 from gpuquat.reference._conversions import from_axis_angle, to_matrix
 from gpuquat.reference._interpolation import rotate_towards, slerp
-from gpuquat.reference._rotations import from_two_vectors, rotate
+from gpuquat.reference._rotations import rotate
+from gpuquat.reference.arcs import shortest_arc
 from gpuquat.rig import Pose
 
-# The sine of an angle so slight that its plane may be the rounding of float32 positions.
+# A limb counts as straight below this sine, where float32 rounding would decide its bend plane.
 _STRAIGHT = 1e-4
 
 
@@ -28,20 +32,15 @@ def _inverse(m: Floats) -> Floats:
 
 
 def _to_parent_axes(pose: Pose, world: Floats, joint: int) -> Floats:
-    """What takes a vector from the world's axes to those in which the joint's rotation acts."""
-    own = to_matrix(pose.rotations[:, joint]) * pose.scales[:, joint, None, :]
-    return np.asarray(own @ _inverse(world[:, joint, :3, :3]))
+    """The matrix from world axes to the axes in which the joint's rotation acts."""
+    local = to_matrix(pose.rotations[:, joint]) * pose.scales[:, joint, None, :]
+    return np.asarray(local @ _inverse(world[:, joint, :3, :3]))
 
 
-def _arc(a: Floats, b: Floats) -> Floats:
-    """`from_two_vectors`, but no turn where either is zero."""
-    return np.where(length(a) * length(b) > 0, from_two_vectors(a, b), IDENTITY)
-
-
-def _weighted(old: Floats, turn: Floats, weight: Floats) -> Floats:
-    """A joint that is scaled to nothing has no axes to solve in, and stays."""
-    turn = np.where(np.isfinite(turn).all(axis=-1, keepdims=True), turn, IDENTITY)
-    return multiply(slerp(IDENTITY, turn, np.clip(weight, 0, 1)), normalize(old))
+def _weighted(rotation: Floats, delta: Floats, weight: Floats) -> Floats:
+    """Apply `weight` of `delta`. A joint with zero scale has no solution, and is left as it is."""
+    delta = np.where(np.isfinite(delta).all(axis=-1, keepdims=True), delta, IDENTITY)
+    return multiply(slerp(IDENTITY, delta, np.clip(weight, 0, 1)), normalize(rotation))
 
 
 def two_bone(
@@ -70,18 +69,20 @@ def two_bone(
 
     reach = unit(upper + bent, along)
     aim = unit(goal, reach)
-    swing = _arc(reach, aim)
+    swing = shortest_arc(reach, aim)
     if pole is not None:
         outward, side = rotate(swing, np.cross(reach, hinge)), unit(hint, 0.0)
         x, y = dot(outward, side), dot(np.cross(aim, outward), side)
         twist = np.where(np.hypot(x, y) < _STRAIGHT, 0, np.arctan2(y, x))
         swing = multiply(from_axis_angle(aim, twist[..., 0]), swing)
-    flex = _arc(transform(to_middle, end - middle), transform(to_middle @ _inverse(to_root), bent))
-    turned = (
+    flex = shortest_arc(
+        transform(to_middle, end - middle), transform(to_middle @ _inverse(to_root), bent)
+    )
+    rotations = (
         _weighted(pose.rotations[:, j], q, weight)
         for j, q in zip(chain, (swing, flex), strict=False)
     )
-    return np.stack(np.broadcast_arrays(*turned), axis=1)
+    return np.stack(np.broadcast_arrays(*rotations), axis=1)
 
 
 def aim(
@@ -96,6 +97,36 @@ def aim(
     (joint,) = chain
     to_parent = _to_parent_axes(pose, world, joint)
     facing = transform(to_parent @ world[:, joint, :3, :3], forward)
-    turn = _arc(facing, transform(to_parent, target - world[:, joint, :3, 3]))
-    limited = rotate_towards(IDENTITY, turn, max_angle)
+    delta = shortest_arc(facing, transform(to_parent, target - world[:, joint, :3, 3]))
+    limited = rotate_towards(IDENTITY, delta, max_angle)
     return np.asarray(_weighted(pose.rotations[:, joint], limited, weight)[:, None])
+
+
+_SOLVERS: dict[str, Callable[..., Floats]] = {"two_bone": two_bone, "aim": aim}
+
+
+class NumpyIk:
+    """The IK stage of `NumpyStages`."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._dtype = dtype
+
+    def solve(
+        self,
+        count: int,
+        solver: str,
+        pose: Pose[Floats],
+        world: Floats,
+        chain: tuple[int, ...],
+        goals: Mapping[str, Floats],
+    ) -> Floats:
+        with np.errstate(all="ignore"):
+            solved = _SOLVERS[solver](pose, world.astype(np.float64), chain, **goals)
+        rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:]))
+        rotations = rotations.astype(self._dtype)
+        joints = np.array(chain[: solved.shape[1]])
+        rotations[:, joints] = solved
+        for given in (*goals.values(), world[:, chain[-1]]):
+            good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
+            rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan
+        return rotations

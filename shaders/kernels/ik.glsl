@@ -1,4 +1,4 @@
-// What the IK solvers share. A row is one instance; its result is the new rotations of the first
+// What the IK solvers fraction. A row is one instance; its result is the new rotations of the first
 // two joints of the chain.
 
 #include "answers.glsl"
@@ -31,18 +31,18 @@ struct Joint {
 Joint load_joint(int instance, int joint) {
     vec4 rotation = unit(rotations_of(instance, joint, joint_count));
     mat4 transform = finite(affine(world_of(instance, joint, joint_count)));
-    mat3 own = mat3(gq_compose(vec3(0.0), rotation, scales_of(instance, joint, joint_count)));
-    return Joint(rotation, transform[3].xyz, mat3(transform), own * inverse(mat3(transform)));
+    mat3 local = mat3(gq_compose(vec3(0.0), rotation, scales_of(instance, joint, joint_count)));
+    return Joint(rotation, transform[3].xyz, mat3(transform), local * inverse(mat3(transform)));
 }
 
-// gq_from_two_vectors, but no turn where either is zero.
-vec4 arc(vec3 a, vec3 b) {
+// gq_from_two_vectors, but the identity where either is zero.
+vec4 shortest_arc(vec3 a, vec3 b) {
     return min(gq_largest(a), gq_largest(b)) < GQ_TINY ? GQ_IDENTITY : gq_from_two_vectors(a, b);
 }
 
-// A joint that is scaled to nothing has no axes to solve in, and stays.
-vec4 weighted(int instance, Joint joint, vec4 turn) {
-    if (!gq_is_finite(turn) || gq_handedness(joint.axes) == 0.0) turn = GQ_IDENTITY;
-    float share = clamp(finite(weight_of(instance, 0, 1)), 0.0, 1.0);
-    return gq_multiply(gq_slerp(GQ_IDENTITY, turn, share), joint.rotation);
+// Apply the weight of `delta`. A joint with zero scale has no solution, and is left as it is.
+vec4 weighted(int instance, Joint joint, vec4 delta) {
+    if (!gq_is_finite(delta) || gq_handedness(joint.axes) == 0.0) delta = GQ_IDENTITY;
+    float fraction = clamp(finite(weight_of(instance, 0, 1)), 0.0, 1.0);
+    return gq_multiply(gq_slerp(GQ_IDENTITY, delta, fraction), joint.rotation);
 }

@@ -1,4 +1,4 @@
-// Turn one joint's forward axis towards the target, by no more than an angle.
+// Rotate one joint's forward axis towards the target, by no more than an angle.
 
 #include "ik.glsl"
 
@@ -11,7 +11,7 @@ void kernel(int row) {
     Joint joint = load_joint(row, chain.x);
     vec3 facing = joint.to_parent * (joint.axes * finite(forward_of(row, 0, 1)));
     vec3 goal = joint.to_parent * (finite(target_of(row, 0, 1)) - joint.position);
-    vec4 turn = gq_rotate_towards(GQ_IDENTITY, arc(facing, goal), finite(max_angle_of(row, 0, 1)));
-    vec4 turned = weighted(row, joint, turn);
-    store_solved(row, answer(mat2x4(turned, turned)));
+    vec4 delta = gq_rotate_towards(GQ_IDENTITY, shortest_arc(facing, goal), finite(max_angle_of(row, 0, 1)));
+    vec4 rotated = weighted(row, joint, delta);
+    store_solved(row, answer(mat2x4(rotated, rotated)));
 }

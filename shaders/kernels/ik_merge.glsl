@@ -1,4 +1,4 @@
-// A pose's rotations, with those that an IK solver has changed put in.
+// Copy a pose's rotations, replacing those that an IK solver has changed.
 
 #include "instances.glsl"
 
@@ -14,6 +14,6 @@ uniform ivec3 chain;
 void kernel(int row) {
     int instance = quotient(row, joint_count), joint = row - instance * joint_count;
     bool changed = joint == chain.x || joint == chain.y;
-    vec4 kept = rotations_of(instance, joint, joint_count);
-    store_merged(row, changed ? solved(2 * instance + int(joint == chain.y)) : kept);
+    vec4 original = rotations_of(instance, joint, joint_count);
+    store_merged(row, changed ? solved(2 * instance + int(joint == chain.y)) : original);
 }

@@ -6,7 +6,7 @@
 INPUT(vec3, pole)
 INSTANCED(vec3, pole)
 
-// The sine of an angle so slight that its plane may be the rounding of the positions.
+// A limb counts as straight below this sine, where rounding would decide its bend plane.
 const float STRAIGHT = 1e-4;
 
 void kernel(int row) {
@@ -32,14 +32,15 @@ void kernel(int row) {
     vec3 bent = length(lower) * (along * bend.y + cross(hinge, along) * bend.x);
 
     vec3 reach = gq_unit(upper + bent, along), aim = gq_unit(goal, reach);
-    vec4 swing = arc(reach, aim);
+    vec4 swing = shortest_arc(reach, aim);
 #if POLE
     vec3 outward = gq_rotate(swing, cross(reach, hinge)), side = gq_unit(hint, vec3(0.0));
     vec2 bearing = vec2(dot(outward, side), dot(cross(aim, outward), side));
     float twist = length(bearing) < STRAIGHT ? 0.0 : gq_atan2(bearing.y, bearing.x);
     swing = gq_multiply(gq_from_axis_angle(aim, twist), swing);
 #endif
-    vec4 flex = arc(middle.to_parent * forearm, middle.to_parent * (inverse(root.to_parent) * bent));
-    mat2x4 turned = mat2x4(weighted(row, root, swing), weighted(row, middle, flex));
-    store_solved(row, answer(turned));
+    vec4 flex = shortest_arc(
+        middle.to_parent * forearm, middle.to_parent * (inverse(root.to_parent) * bent));
+    mat2x4 rotated = mat2x4(weighted(row, root, swing), weighted(row, middle, flex));
+    store_solved(row, answer(rotated));
 }

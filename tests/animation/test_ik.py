@@ -19,7 +19,7 @@ def leg(lower=0.6, **above):
     return gltf.load()
 
 
-def places(animator, pose, **options):
+def positions(animator, pose, **options):
     return np.asarray(animator.joint_transforms(pose, **options))[..., :3, 3]
 
 
@@ -51,15 +51,15 @@ def test_reachable_targets_are_hit(lib, scale, with_pole):
         pole=directions(300, 3) if with_pole else None,
         transforms=where,
     )
-    assert_close(places(animator, pose, transforms=where)[:, 3], targets, 1e-5 * LENGTH)
+    assert_close(positions(animator, pose, transforms=where)[:, 3], targets, 1e-5 * LENGTH)
 
 
 def test_the_knee_turns_to_the_pole(lib):
     animator = lib.Animator(leg())
     poles = directions(60, 0) * (5, 0.1, 5)
-    knees = places(animator, animator.two_bone_ik(bent_poses(60), LEG, (0, -1.2, 0), pole=poles))[
-        :, 1, ::2
-    ]
+    knees = positions(
+        animator, animator.two_bone_ik(bent_poses(60), LEG, (0, -1.2, 0), pole=poles)
+    )[:, 1, ::2]
     assert_close(
         knees / np.linalg.norm(knees, axis=1)[:, None],
         poles[:, ::2] / np.linalg.norm(poles[:, ::2], axis=1)[:, None],
@@ -72,7 +72,7 @@ def test_an_unreachable_target_gives_the_nearest_pose(lib, lower, nearest):
     animator = lib.Animator(leg(lower))
     targets = [(9, 0, 0), (0, 1e6, 0), (0, -9, 0), (0, 0, 0)]
     for pole in None, (0, 0, 0), (0, -3, 0):
-        ankles = places(animator, animator.two_bone_ik(gq.Pose(), LEG, targets, pole=pole))[:, 3]
+        ankles = positions(animator, animator.two_bone_ik(gq.Pose(), LEG, targets, pole=pole))[:, 3]
         assert_close(ankles[:3], (1 + lower) * np.array([(1, 0, 0), (0, 1, 0), (0, -1, 0)]))
         assert_close(np.linalg.norm(ankles[3]), nearest)
 
@@ -80,9 +80,9 @@ def test_an_unreachable_target_gives_the_nearest_pose(lib, lower, nearest):
 def test_weights_and_degenerate_input(lib):
     animator = lib.Animator(leg())
     targets = [(9, 0, 0)] * 3 + [(np.nan, 0, 0)]
-    ankles = places(animator, animator.two_bone_ik(gq.Pose(), LEG, targets, weight=[0, 0.5, 1, 1]))[
-        :, 3
-    ]
+    ankles = positions(
+        animator, animator.two_bone_ik(gq.Pose(), LEG, targets, weight=[0, 0.5, 1, 1])
+    )[:, 3]
     assert_close(ankles[:3], LENGTH * np.array([(0, -1, 0), (0.5**0.5, -(0.5**0.5), 0), (1, 0, 0)]))
     assert np.isnan(ankles[3]).all()
     vanished = animator.two_bone_ik(gq.Pose(scales=np.zeros((4, 3))), LEG, (1, 0, 0))
@@ -116,6 +116,6 @@ def test_aiming_has_a_limit_and_a_weight(lib):
 
 def test_both_back_ends_choose_the_same_pose(device):
     arguments = bent_poses(99), LEG, 1.2 * directions(99, 2)
-    ours = gq.Animator(leg(), device=device).two_bone_ik(*arguments, pole=device.array((3, 3, 3)))
+    actual = gq.Animator(leg(), device=device).two_bone_ik(*arguments, pole=device.array((3, 3, 3)))
     truth = gq.reference.Animator(leg()).two_bone_ik(*arguments, pole=(3, 3, 3))
-    assert_same_rotation(ours.rotations, truth.rotations, 1e-5)
+    assert_same_rotation(actual.rotations, truth.rotations, 1e-5)

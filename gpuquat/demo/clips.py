@@ -1,4 +1,4 @@
-"""The demo character's clips. Each is a function of a phase that goes once round, so it loops."""
+"""The demo character's clips. Each is a function of a phase from 0 to 2 pi, so it loops."""
 
 from collections.abc import Callable
 
@@ -26,13 +26,13 @@ def _gait(phase: Floats, stride: float, lift: float, elbow: float, lean: float) 
         "Head": (2 * np.sin(2 * phase) - 0.7 * lean, -0.15 * stride * sway, 0),
         "Antenna": (0.4 * stride * np.sin(2 * phase - 1), 0, 0),
     }
-    for side, s, own in ("Left", 1, phase), ("Right", -1, phase + np.pi):
-        swinging = ((1 + np.cos(own + 0.5)) / 2) ** 2
-        thigh, knee = -stride * np.sin(own) - 0.2 * lift, 6 + lift * swinging
+    for side, s, side_phase in ("Left", 1, phase), ("Right", -1, phase + np.pi):
+        swinging = ((1 + np.cos(side_phase + 0.5)) / 2) ** 2
+        thigh, knee = -stride * np.sin(side_phase) - 0.2 * lift, 6 + lift * swinging
         angles[f"{side}UpLeg"], angles[f"{side}Leg"] = (thigh, 0, 0), (knee, 0, 0)
         angles[f"{side}Foot"] = (-(thigh + knee) * (1 - 0.6 * swinging), 0, 0)
-        angles[f"{side}Arm"] = (1.1 * stride * np.sin(own) + 0.15 * elbow, 0, -s * 70)
-        angles[f"{side}ForeArm"] = (0, -s * (elbow - 12 * np.sin(own)), 0)
+        angles[f"{side}Arm"] = (1.1 * stride * np.sin(side_phase) + 0.15 * elbow, 0, -s * 70)
+        angles[f"{side}ForeArm"] = (0, -s * (elbow - 12 * np.sin(side_phase)), 0)
     return angles
 
 
@@ -60,7 +60,7 @@ def _wave(phase: Floats) -> Angles:
 
 
 def _twist(phase: Floats) -> Angles:
-    """Nearly half a turn at the elbows, where linear blending pinches the arm to a point."""
+    """A twist of 170 degrees at the elbows, where linear blending pinches the arm to a point."""
     effort = (1 - np.cos(phase)) / 2
     return {
         "Head": (6 * effort, -16 * effort, 0),

@@ -1,0 +1,38 @@
+"""Inverse kinematics on a device."""
+
+from collections.abc import Mapping
+
+from gpuquat import gl
+from gpuquat.animation.hierarchy import instance_steps
+from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.rig import Pose
+
+_MERGE = Shader("kernels/ik_merge.glsl")
+
+
+class GpuIk:
+    """One kernel solves the chain, and another merges its rotations into the pose's."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+
+    def solve(
+        self,
+        count: int,
+        solver: str,
+        pose: Pose[Array],
+        world: Array,
+        chain: tuple[int, ...],
+        goals: Mapping[str, Array],
+    ) -> GpuArray:
+        device, joints = self._device, world.shape[1]
+        inputs = {"rotations": pose.rotations, "scales": pose.scales, "world": world, **goals}
+        uniforms = {"joint_count": joints, "chain": (*chain, -1, -1)[:3], **instance_steps(inputs)}
+        solved = gl.empty(device, (count, 2, 4))
+        shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
+        gl.run(device, shader, count, inputs, {"solved": solved}, **uniforms)
+
+        merged = gl.empty(device, (count, joints, 4))
+        inputs = {"rotations": pose.rotations, "solved": solved}
+        gl.run(device, _MERGE, count * joints, inputs, {"merged": merged}, **uniforms)
+        return merged
