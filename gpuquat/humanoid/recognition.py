@@ -14,6 +14,8 @@ from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.kinematics.sample_poses import is_authored, sample_poses, skin_weights
 from gpuquat.rig import Model, rig_of
 
+# No person has more joints. Callers that look for one in any file stop here, to stay cheap.
+MOST_JOINTS = 1000
 _POSES = 24
 _LIMBS = ("thigh", "shin", "upper_arm", "forearm")
 # Of `topology.facing`, which is 0.4 to 1.2 in people. Below this, the sides are named in a mirror.
