@@ -23,11 +23,15 @@ def choices(hint):
     return [member.value for kind in enums for member in kind]
 
 
+def is_expanded(function):
+    return "__signature__" in vars(function)
+
+
 def flags():
     for name, command in {"": (group := typer.main.get_command(app)), **group.commands}.items():
         start = f"gpuquat {name}".strip()
         yield start
-        hints = get_type_hints(inspect.unwrap(command.callback))
+        hints = get_type_hints(inspect.unwrap(command.callback, stop=is_expanded))
         arguments = [p for p in command.params if p.param_type_name == "argument"]
         for parameter in command.params:
             is_argument = parameter in arguments

@@ -9,7 +9,7 @@ import typer
 
 from gpuquat._errors import EXPECTED, explain, printable
 from gpuquat._version import __version__
-from gpuquat.cli import bake, convert, doctor, export, info, render, serve, view
+from gpuquat.cli import bake, convert, doctor, export, info, options, render, serve, view
 
 app = typer.Typer(
     help="Quaternion rotation and character skinning on the graphics card.",
@@ -29,7 +29,7 @@ for _command in (
     serve.serve,
     doctor.doctor,
 ):
-    app.command()(_command)
+    app.command()(options.with_groups(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -16,7 +16,7 @@ from gpuquat._errors import Error, needs_extra, printable
 from gpuquat.animation.animator import Animator
 from gpuquat.baking import library, npz
 from gpuquat.cli import options
-from gpuquat.cli.opening import Reader, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip
 from gpuquat.cli.options import count, say
 
 
@@ -43,18 +43,15 @@ def bake(
         typer.Option(metavar="ADDRESS", help="For a folder: a Dask scheduler to use instead."),
     ] = None,
     motion: options.Motion = None,
-    mapping: options.Mapping = None,
-    body: options.Body = None,
-    pin_feet: options.PinFeet = True,
-    allow_outside: options.AllowOutside = False,
-    limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+    *,
+    motions: options.MotionOptions,
+    reading: options.ReadingOptions,
 ) -> None:
     """Write a clip's vertices and joints to an .npz; for a folder, every clip of every file."""
     recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals)
-    reader = Reader(allow_outside, limit, bvh_positions)
+    loader = Loader(reading, motions)
     if file.is_dir():
-        if clip or motion or mapping or body or not pin_feet:
+        if clip or motion or motions != options.MotionOptions():
             raise ValueError(
                 "--clip, and --motion with its options, are for one file, not a folder"
             )
@@ -65,13 +62,13 @@ def bake(
             if cluster
             else functools.partial(_processes, jobs or 1)
         )
-        _bake_folder(library.plan(file, output, recipe, reader.options), executors)
+        _bake_folder(library.plan(file, output, recipe, loader.options), executors)
         return
 
-    model = reader.open(file, motion, mapping, body, pin_feet)
+    model = loader.open(file, motion)
     if jobs or cluster:
         raise ValueError(f"--jobs and --cluster are for a folder, and {file} is not one")
-    reader.check_output(output)
+    loader.check_output(output)
     index = choose_clip(model, clip, motion or file)
     with options.about(file), options.progress_bar("Baking", 1) as advance:
         frames = npz.bake(Animator(model), index, recipe, output, progress=advance)
@@ -82,7 +79,7 @@ def bake(
     say(f"{output}: {count(frames, 'frame')} of {vertices} and {joints}")
 
 
-def _bake_folder(jobs: list[library.Job], executors: library.Executors) -> None:
+def _bake_folder(jobs: list[library.BakeJob], executors: library.Executors) -> None:
     outcomes = []
     with options.progress_bar("Baking", len(jobs)) as advance:
         for outcome in library.bake_all(jobs, executors):

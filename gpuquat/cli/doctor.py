@@ -29,7 +29,7 @@ _SETTINGS = "GPUQUAT_DEVICE", "GLCONTEXT_", "MESA_", "GALLIUM_", "LIBGL_", "LP_"
 _TRANSFER_BYTES = 2**25
 
 
-class Found(msgspec.Struct):
+class DeviceReport(msgspec.Struct):
     index: int
     name: str = ""
     version: str = ""
@@ -38,7 +38,7 @@ class Found(msgspec.Struct):
     problem: str | None = None
 
 
-class Outcome(msgspec.Struct):
+class CheckResult(msgspec.Struct):
     """`error` is null where the check raised, or gave NaN for a number."""
 
     stage: Stage
@@ -53,10 +53,10 @@ class Report(msgspec.Struct):
     versions: dict[str, str]
     platform: str
     environment: dict[str, str]
-    devices: list[Found] = msgspec.field(default_factory=list)
+    devices: list[DeviceReport] = msgspec.field(default_factory=list)
     stage: Stage | None = None
     traits: dict[Stage, dict[str, int]] = msgspec.field(default_factory=dict)
-    checks: list[Outcome] = msgspec.field(default_factory=list)
+    checks: list[CheckResult] = msgspec.field(default_factory=list)
     bytes_a_second: dict[str, float] = msgspec.field(default_factory=dict)
     problem: str | None = None
     passed: bool = False
@@ -131,17 +131,17 @@ def _examine(report: Report) -> Iterator[str]:
         yield f"\nAll {len(report.checks)} checks passed."
 
 
-def _find(index: int, used: gq.Device | None) -> Found:
+def _find(index: int, used: gq.Device | None) -> DeviceReport:
     try:
         with gq.Device(index) as device:
             in_use = used is not None and used.index == index
-            return Found(index, device.name, device.version, device.is_software, in_use)
+            return DeviceReport(index, device.name, device.version, device.is_software, in_use)
     except gq.DeviceError as error:
-        return Found(index, problem=str(error))
+        return DeviceReport(index, problem=str(error))
 
 
-def _try(check: Check, device: gq.Device) -> Outcome:
-    outcome = Outcome(device.stage, check.name, check.bound)
+def _try(check: Check, device: gq.Device) -> CheckResult:
+    outcome = CheckResult(device.stage, check.name, check.bound)
     try:
         error = check.error(device)
     except Exception as raised:  # Whatever a driver provokes is a finding, and the rest still run.

@@ -11,7 +11,7 @@ import typer
 
 from gpuquat._errors import warn
 from gpuquat.cli import options
-from gpuquat.cli.opening import Reader, check_motion_options, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip
 from gpuquat.cli.options import count, say
 from gpuquat.editing.clips import gather_clips, select_clips
 from gpuquat.editing.key_reduction import reduce_keys
@@ -55,50 +55,53 @@ def export(
     keep_clips: Annotated[
         bool, options.for_motion("--keep-clips", help="Keep the model's own clips too.")
     ] = False,
-    mapping: options.Mapping = None,
-    body: options.Body = None,
-    pin_feet: options.PinFeet = True,
     start: Annotated[float | None, _editing("Cut what is before this time, in seconds.")] = None,
     end: Annotated[float | None, _editing("Cut what is after this time.")] = None,
     mirror: Annotated[bool, _editing("Swap left and right.", "--mirror")] = False,
     loop: Annotated[bool, _editing("Ease each clip's end into its start.", "--loop")] = False,
-    in_place: Annotated[bool, _editing("Take out the travel.", "--in-place")] = False,
+    in_place: Annotated[
+        bool, _editing("Take out the root motion, and keep the sway.", "--in-place")
+    ] = False,
     fps: Annotated[float | None, _editing("Key every channel at this rate.")] = None,
     scale: Annotated[float | None, _editing("Multiply lengths: 0.01 takes cm to metres.")] = None,
     up: Annotated[
         options.Axes | None,
-        _editing("The input's up axis, which is turned to +y.", show_default="the file's"),
+        _editing(
+            "The input's up axis, which is rotated to +y.",
+            **options.AXIS,
+            show_default="the file's",
+        ),
     ] = None,
     tolerance: Annotated[
-        float | None, _editing("Drop keys while nothing strays further, in the output's units.")
+        float | None, _editing("Drop keys while no error is larger, in the output's units.")
     ] = None,
-    allow_outside: options.AllowOutside = False,
-    limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+    *,
+    motions: options.MotionOptions,
+    reading: options.ReadingOptions,
 ) -> None:
     """Save a model in another format, with other files' clips, or with its clips edited."""
     format = choose_format(output)
     if not output.absolute().parent.is_dir():
         raise OSError(errno.ENOENT, "there is no such folder", str(output.parent))
-    check_motion_options(motion or [], mapping, body, pin_feet)
     _check_numbers(start, end, fps=fps, scale=scale, tolerance=tolerance)
     if tolerance is not None and format == "bvh":
         warn("a BVH holds every frame, so --tolerance does nothing: --fps makes it smaller")
         tolerance = None
 
-    reader = Reader(allow_outside, limit, bvh_positions)
+    loader = Loader(reading, motions)
+    loader.check_motions(motion or [])
     with options.steps() as step:
         step("Reading")
-        model, sources = _read(reader, file, motion or [], body, keep_clips)
-        names = reader.mapping(mapping)
-        reader.check_output(output)
+        model, sources = _read(loader, file, motion or [], motions.body, keep_clips)
+        names = loader.mapping()
+        loader.check_output(output)
         for done, (path, source) in enumerate(sources):
             step(f"Retargeting {path.name}")(done, len(sources))
             # A file's only clip takes the file's name: every one from Mixamo is "mixamo.com".
             is_asked_for = any(own.name in (clip or []) for own in source.clips)
             with options.about(path):
                 named = source if is_asked_for else {path.stem: source}
-                model = gather_clips(model, named, mapping=names, pin_feet=pin_feet)
+                model = gather_clips(model, named, mapping=names, pin_feet=motions.pin_feet)
         if clip:
             model = select_clips(model, [choose_clip(model, one, file) or 0 for one in clip])
 
@@ -133,18 +136,18 @@ def _check_numbers(start: float | None, end: float | None, **positive: float | N
 
 
 def _read(
-    reader: Reader, file: Path, motions: Sequence[Path], body: Path | None, keep_clips: bool
+    loader: Loader, file: Path, motions: Sequence[Path], body: Path | None, keep_clips: bool
 ) -> tuple[Model, list[tuple[Path, Model]]]:
     """The character, and the models whose clips are to go on it."""
     if is_npz(file) and body is None:
         body = file
         if motions and is_npz(motions[0]):  # It takes the shape of the first who was captured.
-            first = reader.motion(motions[0], body)
-            return first, [(path, reader.motion(path, body)) for path in motions[1:]]
-    model = reader.load(file)
+            first = loader.motion(motions[0], body)
+            return first, [(path, loader.motion(path, body)) for path in motions[1:]]
+    model = loader.load(file)
     if motions and not keep_clips:
         model = dataclasses.replace(model, clips=())
-    return model, [(path, reader.motion(path, body)) for path in motions]
+    return model, [(path, loader.motion(path, body)) for path in motions]
 
 
 def _stood_up(model: Model, up: options.Axes | None, *, keeps_axes: bool) -> Model:

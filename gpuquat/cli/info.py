@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpuquat.cli import options
-from gpuquat.cli.opening import Reader
+from gpuquat.cli.opening import Loader
 from gpuquat.cli.options import count, say
 from gpuquat.rig import rig_of
 from gpuquat.rig.summary import summary
@@ -17,12 +17,11 @@ _MOST_INDENTS = 24
 def info(
     file: options.File,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
-    allow_outside: options.AllowOutside = False,
-    limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+    *,
+    reading: options.ReadingOptions,
 ) -> None:
     """List a model's meshes, joints and clips."""
-    model = Reader(allow_outside, limit, bvh_positions).load(file)
+    model = Loader(reading, options.MotionOptions()).load(file)
     facts = summary(model)
     if as_json:
         print(json.dumps(facts, indent=2))

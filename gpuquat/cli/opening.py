@@ -8,8 +8,9 @@ from typing import Any
 
 from gpuquat import formats
 from gpuquat._errors import FormatError
-from gpuquat.cli.options import BvhPositions, about
+from gpuquat.cli.options import MotionOptions, ReadingOptions, about
 from gpuquat.demo.character import demo_character
+from gpuquat.editing.space import reorient
 from gpuquat.formats import Limits, text
 from gpuquat.formats.body import is_body, load_body
 from gpuquat.formats.identify import is_npz
@@ -18,16 +19,15 @@ from gpuquat.retargeting.retarget import retarget
 from gpuquat.rig import Model
 
 
-class Reader:
+class Loader:
     """Loads files by the command's options, and remembers them so that none is written over."""
 
-    def __init__(
-        self, allow_outside: bool, limit: list[str] | None, positions: BvhPositions
-    ) -> None:
+    def __init__(self, reading: ReadingOptions, motions: MotionOptions) -> None:
+        self._motions = motions
         self.options: dict[str, Any] = {
-            "allow_outside": allow_outside,
-            "limits": _limits(limit or []),
-            "bvh_positions": positions.value,
+            "allow_outside": reading.allow_outside,
+            "limits": _limits(reading.limit or []),
+            "bvh_positions": reading.bvh_positions.value,
         }
         self._inputs: set[Path] = set()
 
@@ -37,40 +37,41 @@ class Reader:
         self._inputs |= {file, *source.files.located}
         return model
 
-    def open(
-        self,
-        file: Path | None,
-        motion: Path | None,
-        mapping: Path | None,
-        body: Path | None,
-        pin_feet: bool,
-    ) -> Model:
+    def open(self, file: Path | None, motion: Path | None) -> Model:
         """The model, with the clips of `motion`, if there is one, in place of its own."""
-        check_motion_options([motion] if motion else [], mapping, body, pin_feet)
-        if file and motion and is_npz(file) and is_npz(motion) and not (body or mapping):
+        given = self._motions
+        self.check_motions([motion] if motion else [])
+        if (
+            file
+            and motion
+            and is_npz(file)
+            and is_npz(motion)
+            and not (given.body or given.mapping)
+        ):
             return self.motion(motion, file)
         model = demo_character() if file is None else self.load(file)
         if motion is None:
             return model
-        source, names = self.motion(motion, body), self.mapping(mapping)
+        source, names = self.motion(motion, given.body), self.mapping()
         with about(motion):
-            return retarget(source, model, names, pin_feet=pin_feet)
+            return retarget(source, model, names, pin_feet=given.pin_feet)
 
     def motion(self, file: Path, body: Path | None) -> Model:
-        """An AMASS file has no skeleton, so it is played on `body`."""
+        """The clips of a `--motion`. An AMASS file has no skeleton, so it is played on `body`."""
         if body and is_npz(file):
             self._inputs |= {file, body}
-            return load_body(body, motion=file, limits=self.options["limits"])
-        if is_npz(file) and not is_body(file):
+            model = load_body(body, motion=file, limits=self.options["limits"])
+        elif is_npz(file) and not is_body(file):
             raise FormatError(
                 f"{file}: an AMASS motion has no skeleton of its own: add --body with an SMPL file"
             )
-        if not (model := self.load(file)).clips:
+        elif not (model := self.load(file)).clips:
             raise ValueError(f"{file} has no clips, so it cannot be a --motion")
-        return model
+        up = self._motions.motion_up
+        return model if up is None else reorient(model, current=up.value)
 
-    def mapping(self, path: Path | None) -> dict[str, str] | None:
-        if path is None:
+    def mapping(self) -> dict[str, str] | None:
+        if (path := self._motions.mapping) is None:
             return None
         self._inputs.add(path)
         with about(path):
@@ -83,15 +84,19 @@ class Reader:
         if output.exists() and any(p.exists() and output.samefile(p) for p in self._inputs):
             raise ValueError(f"{output} is also an input: choose another name for the output")
 
-
-def check_motion_options(
-    motions: Collection[Path], mapping: Path | None, body: Path | None, pin_feet: bool
-) -> None:
-    given = {"--mapping": mapping, "--body": body, "--no-pin-feet": not pin_feet}
-    if not motions and (flags := [flag for flag, value in given.items() if value]):
-        raise ValueError(f"{flags[0]} goes with --motion")
-    if body and all(path.exists() and not is_npz(path) for path in motions):
-        raise ValueError("--body is for a --motion that is an AMASS .npz file")
+    def check_motions(self, motions: Collection[Path]) -> None:
+        """Refuse options that would do nothing with these `--motion` files."""
+        given = self._motions
+        flags = {
+            "--motion-up": given.motion_up,
+            "--mapping": given.mapping,
+            "--body": given.body,
+            "--no-pin-feet": not given.pin_feet,
+        }
+        if not motions and (unused := [flag for flag, value in flags.items() if value]):
+            raise ValueError(f"{unused[0]} goes with --motion")
+        if given.body and all(path.exists() and not is_npz(path) for path in motions):
+            raise ValueError("--body is for a --motion that is an AMASS .npz file")
 
 
 def choose_clip(model: Model, clip: str | None, file: Path | None) -> int | None:

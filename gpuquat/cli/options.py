@@ -1,6 +1,9 @@
 """Options that several commands share, and how commands speak."""
 
 import contextlib
+import dataclasses
+import functools
+import inspect
 import re
 from collections.abc import Callable, Iterator
 from enum import StrEnum
@@ -13,6 +16,7 @@ from rich.markup import escape
 from rich.progress import Progress
 
 from gpuquat._errors import FormatError, explain, printable
+from gpuquat.rig.checks import direction
 
 
 class Methods(StrEnum):
@@ -35,6 +39,21 @@ class Axes(StrEnum):
     MINUS_Z = "-z"
 
 
+def _axis(text: str) -> Axes:
+    """Every spelling that `up=` takes in Python: "y", "+Y", "-z", or numbers as in "0,0,1"."""
+    try:
+        vector = direction("it", [float(n) for n in text.split(",")] if "," in text else text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    for axis in Axes:
+        if (direction("it", axis.value) == vector).all():
+            return axis
+    raise typer.BadParameter(f"it must lie along x, y or z, got {text!r}")
+
+
+AXIS: dict[str, Any] = {"parser": _axis, "metavar": "AXIS"}
+
+
 def for_motion(*names: str, **settings: Any) -> object:
     return typer.Option(*names, rich_help_panel="Other motion", show_default=False, **settings)
 
@@ -52,26 +71,67 @@ Start = Annotated[float, typer.Option(help="The first time, in seconds.")]
 End = Annotated[float | None, typer.Option(help="The last time.", show_default="the clip's end")]
 Size = Annotated[str, typer.Option(metavar="WxH", help="Pixels: 800x600, or 512 for a square.")]
 Motion = Annotated[Path | None, for_motion(help="Play this file's clips instead, retargeted.")]
-Mapping = Annotated[
-    Path | None, for_motion(help="A JSON object, from the motion's joint names to the model's.")
-]
-Body = Annotated[
-    Path | None, for_motion(help="The SMPL .npz for an AMASS motion, if the model is not that.")
-]
-PinFeet = Annotated[bool, for_motion(help="Hold planted feet still (the default), or do not.")]
 Up = Annotated[
-    Axes | None, typer.Option(help="The axis that points up.", show_default="the file's")
+    Axes | None,
+    typer.Option(help="The axis that points up, as y or -z.", **AXIS, show_default="the file's"),
 ]
-AllowOutside = Annotated[
-    bool, _reading("--allow-outside", help="Let a model read files outside its own folder.")
-]
-Limit = Annotated[
-    list[str] | None, _reading(metavar="NAME=N", help="Raise a limit, as in vertices=50000000.")
-]
-Positions = Annotated[
-    BvhPositions,
-    _reading(help="Whether BVH position channels replace the offset or add to it; auto can tell."),
-]
+
+
+@dataclasses.dataclass(frozen=True)
+class MotionOptions:
+    """How a `--motion` is read, and put on the model."""
+
+    motion_up: Annotated[
+        Axes | None, for_motion(help="The motion's up axis, if it is misjudged.", **AXIS)
+    ] = None
+    mapping: Annotated[
+        Path | None, for_motion(help="A JSON object, from the motion's joint names to the model's.")
+    ] = None
+    body: Annotated[
+        Path | None, for_motion(help="The SMPL .npz for an AMASS motion, if the model is not that.")
+    ] = None
+    pin_feet: Annotated[
+        bool, for_motion(help="Lock planted feet to the floor (the default), or do not.")
+    ] = True
+
+
+@dataclasses.dataclass(frozen=True)
+class ReadingOptions:
+    """How every file is read."""
+
+    allow_outside: Annotated[
+        bool, _reading("--allow-outside", help="Let a model read files outside its own folder.")
+    ] = False
+    limit: Annotated[
+        list[str] | None, _reading(metavar="NAME=N", help="Raise a limit, as in vertices=50000000.")
+    ] = None
+    bvh_positions: Annotated[
+        BvhPositions,
+        _reading(
+            help="Whether BVH position channels replace the offset or add to it; auto can tell."
+        ),
+    ] = BvhPositions.AUTO
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with each field of its dataclass parameters as an option of its own."""
+    own = inspect.signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in own if p.annotation in (MotionOptions, ReadingOptions)}
+    parameters = [p for p in own if p.name not in groups]
+    for group in groups.values():
+        parameters += inspect.signature(group).parameters.values()
+
+    def expanded(**arguments: object) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(*(arguments.pop(f.name) for f in dataclasses.fields(group)))
+        command(**arguments)
+
+    functools.update_wrapper(expanded, command, ("__name__", "__doc__"))
+    expanded.__annotations__ = {p.name: p.annotation for p in parameters}
+    vars(expanded)["__signature__"] = inspect.Signature(
+        [p.replace(kind=p.KEYWORD_ONLY) for p in parameters]
+    )
+    return expanded
 
 
 def parse_size(size: str) -> tuple[int, int]:

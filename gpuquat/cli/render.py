@@ -11,7 +11,7 @@ from PIL import Image
 from gpuquat._errors import LimitError
 from gpuquat.baking.npz import Timing
 from gpuquat.cli import options
-from gpuquat.cli.opening import Reader, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip
 from gpuquat.cli.options import count, say
 from gpuquat.demo.character import demo_character
 from gpuquat.render import Camera, Renderer, Shot, Style, movies
@@ -60,19 +60,16 @@ def render(
     fov: Annotated[float, _camera("The vertical field of view, in degrees.")] = 30,
     zoom: Annotated[float, _camera("1 frames all that is drawn; 2 is twice as large.")] = 1,
     motion: options.Motion = None,
-    mapping: options.Mapping = None,
-    body: options.Body = None,
-    pin_feet: options.PinFeet = True,
-    allow_outside: options.AllowOutside = False,
-    limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+    *,
+    motions: options.MotionOptions,
+    reading: options.ReadingOptions,
 ) -> None:
     """Draw a clip as a picture or a film, with no window."""
     movies.check_output(output)
     width, height = options.parse_size(size)
-    reader = Reader(allow_outside, limit, bvh_positions)
-    model = reader.open(file, motion, mapping, body, pin_feet)
-    reader.check_output(output)
+    loader = Loader(reading, motions)
+    model = loader.open(file, motion)
+    loader.check_output(output)
     index = choose_clip(model, clip, motion or file)
     timing = Timing(fps, start, end) if time is None else Timing(fps, time, time)
     frames = 1 if output.suffix.lower() == ".png" else timing.count(model, index)

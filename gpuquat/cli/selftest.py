@@ -36,16 +36,16 @@ class Check(NamedTuple):
         """The worst difference; infinite where only one side is NaN."""
         worst = 0.0
         for pair in self.pairs(device):
-            ours, truth = (np.asarray(side, np.float64) for side in pair)
-            gaps = np.where(np.isnan(ours) & np.isnan(truth), 0, abs(ours - truth))
+            got, truth = (np.asarray(side, np.float64) for side in pair)
+            gaps = np.where(np.isnan(got) & np.isnan(truth), 0, abs(got - truth))
             worst = max(worst, np.where(np.isnan(gaps), np.inf, gaps).max())
         return float(worst)
 
 
 def _both(device: gq.Device, name: str, *arguments: object, **options: object) -> Pairs:
-    ours = getattr(gq, name)(*arguments, device=device, **options)
+    got = getattr(gq, name)(*arguments, device=device, **options)
     truth = getattr(reference, name)(*arguments, **options)
-    yield from zip(ours, truth, strict=True) if isinstance(ours, tuple) else [(ours, truth)]
+    yield from zip(got, truth, strict=True) if isinstance(got, tuple) else [(got, truth)]
 
 
 def _numbers(*shape: int, seed: int = 0) -> Floats:
@@ -121,23 +121,23 @@ def _late_keys(device: gq.Device) -> Pairs:
     curve = Channel(1, "translation", times, keys, "CUBICSPLINE")
     model = Model(rig_of(_robot()), (Clip("late", times[-1], (slide, curve)),), ("",), np.zeros(1))
     layers = [gq.Layer(0, times + 0.037)]
-    ours, truth = (animator.sample(layers) for animator in _animators(device, model))
-    yield ours.translations, truth.translations
+    got, truth = (animator.sample(layers) for animator in _animators(device, model))
+    yield got.translations, truth.translations
 
 
 def _animation(device: gq.Device) -> Pairs:
     times = np.linspace(0, 2, 5)
     layers = [gq.Layer("Walk", times, loop=True), gq.Layer("Wave", times, weight=0.5)]
-    places = reference.compose(_numbers(5, 3) / 4, gq.random(5, seed=0))
+    placements = reference.compose(_numbers(5, 3) / 4, gq.random(5, seed=0))
 
     def joints(animator: gq.Animator | reference.Animator) -> ArrayLike:
         pose = animator.aim_ik(animator.sample(layers), "Head", (1, 2, 3))
         leg = "LeftUpLeg", "LeftLeg", "LeftFoot"
         pose = animator.two_bone_ik(pose, leg, (0.2, 0.4, 0.2), pole=(0, 1, 3))
-        return animator.joint_transforms(pose, transforms=places)
+        return animator.joint_transforms(pose, transforms=placements)
 
-    ours, truth = _animators(device, _robot())
-    yield joints(ours), joints(truth)
+    got, truth = _animators(device, _robot())
+    yield joints(got), joints(truth)
 
 
 def _skinning(device: gq.Device) -> Pairs:
@@ -145,18 +145,18 @@ def _skinning(device: gq.Device) -> Pairs:
     for method in get_args(Method):
         for frames, normals in (3, True), (384, False):
             play = _robot(), "Wave", np.linspace(0, 2, frames)
-            ours = gq.animate(*play, method=method, normals=normals, device=device)
+            got = gq.animate(*play, method=method, normals=normals, device=device)
             some = np.s_[:: frames // 3]
             truth = reference.animate(*play[:2], play[2][some], method=method, normals=normals)
-            yield np.asarray(ours.positions)[some], truth.positions
+            yield np.asarray(got.positions)[some], truth.positions
             if normals:
-                yield ours.normals, truth.normals
+                yield got.normals, truth.normals
 
 
 def _body(device: gq.Device) -> Pairs:
     robot = _robot()
-    moves = (_numbers(9, *robot.positions.shape) / 64).astype(np.float32)
-    correctives = Correctives(np.array([1]), moves, np.zeros((0, len(robot.joint_names), 3)))
+    deltas = (_numbers(9, *robot.positions.shape) / 64).astype(np.float32)
+    correctives = Correctives(np.array([1]), deltas, np.zeros((0, len(robot.joint_names), 3)))
     body = with_rig(robot, dataclasses.replace(rig_of(robot), correctives=correctives))
     play = body, "Run", np.linspace(0, 1, 3)
     yield gq.animate(*play, device=device).positions, reference.animate(*play).positions
@@ -185,7 +185,7 @@ def _silhouette(device: gq.Device) -> Pairs:
         yield ends, side / 2 * np.array([exact.min(), exact.max()])
 
 
-def _looks(device: gq.Device) -> Pairs:
+def _materials(device: gq.Device) -> Pairs:
     """Whether a texture's colours are where they belong, and each style changes the picture."""
     Image.frombytes("RGB", (2, 1), bytes([255, 0, 0, 0, 255, 0])).save(file := io.BytesIO(), "PNG")
     corners = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)])
@@ -238,5 +238,5 @@ CHECKS = (
     Check("skinning arrays", _CHAINED, _own_rig),
     Check("pose correctives", _CHAINED, _body),
     Check("a picture's outline", 2, _silhouette, draws=True),
-    Check("textures and styles", 0, _looks, draws=True),
+    Check("textures and styles", 0, _materials, draws=True),
 )

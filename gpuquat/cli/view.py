@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gpuquat.cli import options
-from gpuquat.cli.opening import Reader, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip
 from gpuquat.render import movies
 
 
@@ -26,22 +26,19 @@ def view(
         Path | None, typer.Option(help="Save the last frame as this .png.")
     ] = None,
     motion: options.Motion = None,
-    mapping: options.Mapping = None,
-    body: options.Body = None,
-    pin_feet: options.PinFeet = True,
-    allow_outside: options.AllowOutside = False,
-    limit: options.Limit = None,
-    bvh_positions: options.Positions = options.BvhPositions.AUTO,
+    *,
+    motions: options.MotionOptions,
+    reading: options.ReadingOptions,
 ) -> None:
     """Open a window on a model. Drop another file on it to open that."""
     from gpuquat.viewer import show  # Only this command needs the window library.
 
     if screenshot:
         movies.check_output(screenshot, [".png"])
-    reader = Reader(allow_outside, limit, bvh_positions)
-    model = reader.open(file, motion, mapping, body, pin_feet)
+    loader = Loader(reading, motions)
+    model = loader.open(file, motion)
     if screenshot:
-        reader.check_output(screenshot)
+        loader.check_output(screenshot)
     show(
         model,
         file.name if file else "Built-in character",
@@ -50,6 +47,6 @@ def view(
         size=options.parse_size(size),
         frames=frames,
         screenshot=screenshot,
-        open_file=reader.load,
+        open_file=loader.load,
         up=up.value if up else None,
     )

@@ -68,7 +68,7 @@ def test_a_file_that_kills_its_worker_does_not_stop_the_rest(tmp_path):
     for name in "abc":
         (tmp_path / f"{name}.bvh").write_text(BVH)
     jobs = library.plan(tmp_path, tmp_path / "out", Recipe(Timing(5)), {})
-    jobs[1] = library.Job(jobs[1].source, jobs[1].folder, jobs[1].recipe, {"limits": Fatal()})
+    jobs[1] = library.BakeJob(jobs[1].source, jobs[1].folder, jobs[1].recipe, {"limits": Fatal()})
     outcomes = list(
         library.bake_all(jobs, lambda: ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
     )
