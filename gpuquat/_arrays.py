@@ -1,6 +1,7 @@
 """Checks on the arrays and options that callers pass, shared so that both back ends fail alike."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from contextvars import ContextVar
 from typing import Any, TypeAlias
@@ -27,11 +28,14 @@ def real_array(value: object, name: str, *, rotations: bool = True) -> Numbers:
     """`value` as an array of real numbers, in the type it came in and without a copy.
 
     What is masked becomes NaN. With `rotations`, other libraries' become (..., 4) in our order.
+    An argument called `up` may name an axis.
     """
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
     if type(value) is float:
         return np.array(value)
+    if name == "up" and isinstance(value, str):
+        return named_axis(name, value)
     if as_quat := getattr(type(value), "as_quat", None):  # SciPy's Rotation
         if not rotations:
             raise TypeError(f"{name} must hold real numbers, got {type(value).__name__}")
@@ -52,6 +56,13 @@ def real_array(value: object, name: str, *, rotations: bool = True) -> Numbers:
     if hasattr(value, "filled") and (mask := np.ma.getmaskarray(np.asanyarray(value))).any():
         array = np.where(mask if mask.ndim == array.ndim else mask[..., None], np.nan, array)
     return array
+
+
+def named_axis(name: str, text: str) -> Floats:
+    """The unit vector of an axis such as "y", "+Y" or "-z"."""
+    if not (match := re.fullmatch("([+-]?)([xyz])", text.lower())):
+        raise ValueError(f"{name} must be an axis such as 'y' or '-z', got {text!r}")
+    return np.where(np.arange(3) == "xyz".index(match[2]), float(f"{match[1]}1"), 0.0)
 
 
 def _is_foreign(row: object) -> bool:

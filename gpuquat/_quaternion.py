@@ -89,7 +89,7 @@ class Quaternion:
         return _value(_answer(_single.from_two_vectors, a, b))
 
     @staticmethod
-    def look_at(direction: ArrayLike, up: ArrayLike = (0, 1, 0)) -> "Quaternion":
+    def look_at(direction: ArrayLike, up: ArrayLike | str = (0, 1, 0)) -> "Quaternion":
         return _value(_answer(_single.look_at, direction, up))
 
     def to_wxyz(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuquat._arrays import flag
 from gpuquat._vectors import ANY_AXIS, CLOSE_ANGLE
-from gpuquat.signatures.kinds import euler_axes, euler_turns, is_body_frame
+from gpuquat.signatures.kinds import euler_axes, euler_sequence, is_body_frame
 
 Parts: TypeAlias = Sequence[float]
 UNUSUAL = (ArithmeticError, TypeError, ValueError)
@@ -250,13 +250,13 @@ def to_6d(q: Parts) -> Parts:
 
 
 def from_euler(seq: str, angles: Parts | float, degrees: bool = False) -> Parts:
-    axes, intrinsic = euler_turns("seq", seq)
+    axes, intrinsic = euler_sequence("seq", seq)
     half = _radians(degrees) / 2
     q: Parts = (0.0, 0.0, 0.0, 1.0)
     for axis, angle in zip(axes, [angles] if isinstance(angles, float) else angles, strict=True):
-        turn = [0.0, 0.0, 0.0, cos(angle * half)]
-        turn[axis] = sin(angle * half)
-        q = multiply(q, turn) if intrinsic else multiply(turn, q)
+        step = [0.0, 0.0, 0.0, cos(angle * half)]
+        step[axis] = sin(angle * half)
+        q = multiply(q, step) if intrinsic else multiply(step, q)
     return q
 
 
@@ -323,8 +323,8 @@ def swing_twist(q: Parts, axis: Parts) -> tuple[Parts, Parts]:
 
 def integrate(q: Parts, angular_velocity: Parts, dt: float, frame: str, degrees: bool) -> Parts:
     x, y, z = angular_velocity
-    q, turn = normalize(q), from_rotvec((x * dt, y * dt, z * dt), degrees)
-    return multiply(q, turn) if is_body_frame("frame", frame)[0] else multiply(turn, q)
+    q, step = normalize(q), from_rotvec((x * dt, y * dt, z * dt), degrees)
+    return multiply(q, step) if is_body_frame("frame", frame)[0] else multiply(step, q)
 
 
 def _arc(a: Parts, b: Parts, shortest: bool) -> tuple[Parts, Parts, float]:

@@ -130,12 +130,12 @@ def blend(
     """
     motions = as_array(dq, "dq")
     sets = Sets.of("dq", motions.shape, 8, operator.index(axis))
-    shares = None if weights is None else as_array(weights, "weights")
-    members = weighed(sets, "motions", motions, shares)
-    call = Call([motions] if shares is None else [motions, shares], device, out)
+    weighting = None if weights is None else as_array(weights, "weights")
+    members = weighed(sets, "motions", motions, weighting)
+    call = Call([motions] if weighting is None else [motions, weighting], device, out)
     result = call.result(sets.shape((8,)))
     if not (device := call.device):
-        return call.filled(twins.blend(motions, shares, axis=axis))
+        return call.filled(twins.blend(motions, weighting, axis=axis))
 
     shader = Shader("kernels/blend_dual.glsl")
     heaviest = reduce_sets(device, shader.where(HEAVIEST=True), sets, (8,), members)

@@ -1,4 +1,4 @@
-"""Fails if a program written against the last release could break. Run it in a full clone."""
+"""Fails if a program written against a release could break. Run it in a full clone."""
 
 import sys
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import griffe
 
-RELEASE = "3d4e9a4"
+RELEASES = "3d4e9a4", "3c97f74"
 PUBLIC_MODULES = {"gpuquat", "gpuquat.dual", "gpuquat.reference", "gpuquat.reference.dual"}
 # What griffe reports and yet breaks nothing: any change to a member, or a parameter's default.
 HARMLESS = {
@@ -42,13 +42,16 @@ def _hide_internals(module: griffe.Module) -> None:
 
 
 def main() -> int:
-    old = griffe.load_git("gpuquat", ref=RELEASE, repo=ROOT, resolve_aliases=True)
     new = griffe.load("gpuquat", search_paths=[ROOT], try_relative_path=False, resolve_aliases=True)
-    assert isinstance(old, griffe.Module)
     assert isinstance(new, griffe.Module)
-    found = [breakage.explain() for breakage in breakages(old, new)]
-    print(*found or [f"The interface of {RELEASE} is kept."], sep="\n")
-    return bool(found)
+    broken = False
+    for release in RELEASES:
+        old = griffe.load_git("gpuquat", ref=release, repo=ROOT, resolve_aliases=True)
+        assert isinstance(old, griffe.Module)
+        found = [breakage.explain() for breakage in breakages(old, new)]
+        print(*found or [f"The interface of {release} is kept."], sep="\n")
+        broken |= bool(found)
+    return broken
 
 
 if __name__ == "__main__":

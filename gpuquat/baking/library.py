@@ -30,7 +30,7 @@ Executors = Callable[[], contextlib.AbstractContextManager[Executor]]
 
 
 @dataclass(frozen=True)
-class Job:
+class BakeJob:
     source: Path
     folder: Path
     recipe: Recipe
@@ -38,21 +38,23 @@ class Job:
 
 
 @dataclass
-class Outcome:
+class BakeOutcome:
     baked: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def plan(folder: Path, output: Path, recipe: Recipe, load_options: Mapping[str, Any]) -> list[Job]:
+def plan(
+    folder: Path, output: Path, recipe: Recipe, load_options: Mapping[str, Any]
+) -> list[BakeJob]:
     """`a/Fox.glb` goes to `a/Fox_glb/`, so that it cannot meet `a/Fox.gltf`."""
     found = (p for p in folder.rglob("*") if _is_model(p))
     sources = sorted(path for path in found if not path.name.startswith("._"))  # macOS's metadata
     if not sources:
         raise ValueError(f"{folder} holds no {', '.join(SUFFIXES)} or SMPL .npz files")
     return [
-        Job(
+        BakeJob(
             source.absolute(),
             output.absolute()
             / source.relative_to(folder).with_name(f"{source.stem}_{source.suffix[1:]}"),
@@ -76,22 +78,24 @@ def file_name(index: int, clip_name: str) -> str:
     return f"{index:03}_{safe or 'clip'}.npz"
 
 
-def bake_all(jobs: Sequence[Job], executors: Executors) -> Iterator[Outcome]:
+def bake_all(jobs: Sequence[BakeJob], executors: Executors) -> Iterator[BakeOutcome]:
     """One outcome for each job, as they finish. `executors` makes a new one after a crash."""
     while jobs:
-        lost: list[Job] = []
+        lost: list[BakeJob] = []
         yield from _attempt(jobs, executors, lost)
         # A dead process takes every unfinished job with it. The oldest is the likeliest cause, so
         # it runs alone, and is given up only if it kills a worker again.
         lost.sort(key=lambda job: job.source)
-        culprits: list[Job] = []
+        culprits: list[BakeJob] = []
         if lost:
             yield from _attempt(lost[:1], executors, culprits)
-        yield from (Outcome(failures=[f"{job.source}: its worker died"]) for job in culprits)
+        yield from (BakeOutcome(failures=[f"{job.source}: its worker died"]) for job in culprits)
         jobs = lost[1:]
 
 
-def _attempt(jobs: Sequence[Job], executors: Executors, lost: list[Job]) -> Iterator[Outcome]:
+def _attempt(
+    jobs: Sequence[BakeJob], executors: Executors, lost: list[BakeJob]
+) -> Iterator[BakeOutcome]:
     with executors() as executor:
         futures = {}
         try:
@@ -106,15 +110,15 @@ def _attempt(jobs: Sequence[Job], executors: Executors, lost: list[Job]) -> Iter
                 except BrokenExecutor:
                     lost.append(futures[future])
                 except Exception as error:  # Whatever a scheduler raises for a task it gave up on.
-                    yield Outcome(failures=[f"{futures[future].source}: {error!r}"])
+                    yield BakeOutcome(failures=[f"{futures[future].source}: {error!r}"])
         finally:
             for future in futures:
                 future.cancel()
 
 
-def bake_file(job: Job) -> Outcome:
+def bake_file(job: BakeJob) -> BakeOutcome:
     """Runs in a worker, on that process's default device."""
-    outcome = Outcome()
+    outcome = BakeOutcome()
     with warnings.catch_warnings(record=True) as caught, _noting(outcome, job.source):
         warnings.simplefilter("always")
         model = load(job.source, **job.load_options)
@@ -138,7 +142,7 @@ def bake_file(job: Job) -> Outcome:
 
 
 @contextlib.contextmanager
-def _noting(outcome: Outcome, source: Path) -> Iterator[None]:
+def _noting(outcome: BakeOutcome, source: Path) -> Iterator[None]:
     try:
         yield
     except EXPECTED as error:

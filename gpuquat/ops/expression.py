@@ -8,7 +8,7 @@ from gpuquat.signatures.declaration import DECLARATIONS, Declaration, Shapes
 
 
 class Slot(NamedTuple):
-    """The place of one of the caller's arrays, and all that a plan may know of it."""
+    """The index of one of the caller's arrays, and all that a plan may know of it."""
 
     number: int
     shape: Shape
@@ -42,10 +42,10 @@ class Step(NamedTuple):
 def step_of(
     twin: Callable[..., object],
     arguments: Mapping[str, object],
-    place: Callable[[object, str], Slot | Value],
+    source_of: Callable[[object, str], Slot | Value],
 ) -> Step:
     given = DECLARATIONS[twin].given(arguments)
-    operands = tuple((name, place(arguments[name], name)) for name in given)
+    operands = tuple((name, source_of(arguments[name], name)) for name in given)
     return Step(twin, operands, tuple(item for item in arguments.items() if item[0] not in given))
 
 

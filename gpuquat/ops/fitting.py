@@ -29,13 +29,13 @@ def align_vectors(
     A pair of weight 0 is left out. One weight in a set may be infinite: that pair is aligned
     exactly. A negative weight, or nothing but zero vectors, gives NaN.
     """
-    arrays, shares, sets = _pairs({"a": a, "b": b}, weights)
-    call = Call(arrays if shares is None else [*arrays, shares], device, out)
+    arrays, weighting, sets = _pairs({"a": a, "b": b}, weights)
+    call = Call(arrays if weighting is None else [*arrays, weighting], device, out)
     result = call.result(sets.shape((4,)))
     if not (device := call.device):
-        return call.filled(reference.align_vectors(arrays[0], arrays[1], shares))
+        return call.filled(reference.align_vectors(arrays[0], arrays[1], weighting))
 
-    found = _measure(device, sets, arrays[0], arrays[1], shares, centred=False)
+    found = _measure(device, sets, arrays[0], arrays[1], weighting, centred=False)
     shader = Shader("kernels/fit/motion.glsl").where(CENTRED=False)
     gl.run(device, shader, result.size // 4, found, {"rotations": result})
     return call.done()
@@ -59,15 +59,15 @@ def fit_transform(
 
     A pair of weight 0 is left out, even a missing one. A negative weight, or none, gives NaN.
     """
-    arrays, shares, sets = _pairs({"source": source, "target": target}, weights)
+    arrays, weighting, sets = _pairs({"source": source, "target": target}, weights)
     scaled = flag("scale", scale)
-    call = Call(arrays if shares is None else [*arrays, shares], device, out)
+    call = Call(arrays if weighting is None else [*arrays, weighting], device, out)
     results = call.results([(sets.shape((width,)), np.float32) for width in (3, 4, 3)])
     if not (device := call.device):
-        return call.filled(*reference.fit_transform(arrays[0], arrays[1], shares, scale))
+        return call.filled(*reference.fit_transform(arrays[0], arrays[1], weighting, scale))
 
-    (moving, start), (onto, end) = (_near_the_origin(points, shares, sets) for points in arrays)
-    found = _measure(device, sets, onto, moving, shares, centred=True)
+    (moving, start), (onto, end) = (_near_the_origin(points, weighting, sets) for points in arrays)
+    found = _measure(device, sets, onto, moving, weighting, centred=True)
     gl.run(
         device,
         Shader("kernels/fit/motion.glsl").where(CENTRED=True),
@@ -83,16 +83,16 @@ def fit_transform(
 
 def _pairs(given: dict[str, object], weights: object) -> tuple[list[Array], Array | None, Sets]:
     arrays = {name: as_array(value, name) for name, value in given.items()}
-    shares = None if weights is None else as_array(weights, "weights")
+    weighting = None if weights is None else as_array(weights, "weights")
     shapes: dict[str, Shape] = {name: array.shape for name, array in arrays.items()}
     return (
         [*arrays.values()],
-        shares,
-        Sets.of_pairs(shapes, None if shares is None else shares.shape),
+        weighting,
+        Sets.of_pairs(shapes, None if weighting is None else weighting.shape),
     )
 
 
-def _near_the_origin(points: Array, shares: Array | None, sets: Sets) -> tuple[Array, Spread]:
+def _near_the_origin(points: Array, weighting: Array | None, sets: Sets) -> tuple[Array, Spread]:
     """The points less a pivot for each set, and those pivots.
 
     Rounding float64 points to float32 where they stand, far from the origin, would blur their
@@ -100,12 +100,12 @@ def _near_the_origin(points: Array, shares: Array | None, sets: Sets) -> tuple[A
     """
     pivots = np.zeros((1, 3))
     if isinstance(points, np.ndarray) and not np.can_cast(points.dtype, np.float32):
-        heaviest = np.asarray(0 if shares is None else np.asarray(shares).argmax(axis=-1))
-        points, places = (
+        heaviest = np.asarray(0 if weighting is None else np.asarray(weighting).argmax(axis=-1))
+        points, indices = (
             array[(None,) * (len(sets.batch) + 1 - array.ndim)]
             for array in (points, heaviest[..., None, None])
         )
-        pivots = np.take_along_axis(points, places, axis=-2).astype(np.float64)
+        pivots = np.take_along_axis(points, indices, axis=-2).astype(np.float64)
         offsets = np.empty(np.broadcast_shapes(points.shape, pivots.shape), np.float32)
         with np.errstate(invalid="ignore", over="ignore"):
             points = np.subtract(points, pivots, out=offsets, casting="same_kind")
@@ -113,15 +113,15 @@ def _near_the_origin(points: Array, shares: Array | None, sets: Sets) -> tuple[A
 
 
 def _measure(
-    device: Device, sets: Sets, a: Array, b: Array, shares: Array | None, *, centred: bool
+    device: Device, sets: Sets, a: Array, b: Array, weighting: Array | None, *, centred: bool
 ) -> dict[str, Array]:
     """Three passes over the pairs, each about what the one before found."""
     members = {
         f"points_{name}": Spread.of(points, points.shape[:-1], sets.batch, (3,))
         for name, points in (("a", a), ("b", b))
     }
-    if shares is not None:
-        members["weights"] = Spread.of(shares, shares.shape, sets.batch)
+    if weighting is not None:
+        members["weights"] = Spread.of(weighting, weighting.shape, sets.batch)
 
     def stage(name: str) -> Shader:
         return Shader(f"kernels/fit/{name}.glsl").where(CENTRED=centred)
@@ -130,11 +130,13 @@ def _measure(
         members = {
             name: s._replace(array=gl.to_device(device, s.array)) for name, s in members.items()
         }
-        surveys = reduce_sets(device, stage("survey"), sets, (3, 4), members)
-        moments = reduce_sets(device, stage("moments"), sets, (4, 4), members, surveys=surveys)
+        set_centroids = reduce_sets(device, stage("centroids"), sets, (3, 4), members)
+        moments = reduce_sets(
+            device, stage("moments"), sets, (4, 4), members, set_centroids=set_centroids
+        )
         lines = gl.empty(device, moments.shape)
         gl.run(device, stage("lines"), lines.size // 16, {"moments": moments}, {"found": lines})
         twists = reduce_sets(
-            device, stage("twist"), sets, (3,), members, surveys=surveys, lines=lines
+            device, stage("twist"), sets, (3,), members, set_centroids=set_centroids, lines=lines
         )
-    return {"surveys": surveys, "lines": lines, "twists": twists}
+    return {"set_centroids": set_centroids, "lines": lines, "twists": twists}

@@ -63,7 +63,7 @@ class Tape:
         array_like = isinstance(value, GpuArray | list | tuple) or any(
             hasattr(value, method) for method in ("__array__", "as_quat")
         )
-        return Traced(self, self._place(value, name)) if array_like and not plain else value
+        return Traced(self, self._source_of(value, name)) if array_like and not plain else value
 
     def record(
         self,
@@ -72,7 +72,7 @@ class Tape:
         device: Device | None,
         out: object,
     ) -> "Traced | tuple[Traced, ...]":
-        step = step_of(twin, arguments, self._place)
+        step = step_of(twin, arguments, self._source_of)
         shapes = step.check()
         _refuse_placement(device, out)
         for name, operand in step.operands:
@@ -90,14 +90,16 @@ class Tape:
         return results if len(results) > 1 else results[0]
 
     def computed(self, returned: object) -> Value:
-        if isinstance(returned, Traced) and isinstance(value := self._place(returned, ""), Value):
+        if isinstance(returned, Traced) and isinstance(
+            value := self._source_of(returned, ""), Value
+        ):
             return value
         got = "one of its arguments" if isinstance(returned, Traced) else type(returned).__name__
         raise TypeError(
             f"cannot fuse: the function must return results of gpuquat calls, got {got}"
         )
 
-    def _place(self, value: object, name: str) -> Slot | Value:
+    def _source_of(self, value: object, name: str) -> Slot | Value:
         if isinstance(value, Traced):
             if value.tape is not self:
                 _refuse("one was kept from an earlier call")

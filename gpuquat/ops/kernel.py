@@ -22,7 +22,7 @@ from gpuquat.signatures.declaration import Shapes
 _PIECE_ROWS = 2**22
 
 
-class _Layout(NamedTuple):
+class _OperandLayout(NamedTuple):
     """Which slot each input and each uniform is."""
 
     launch: Launch
@@ -33,7 +33,7 @@ class _Layout(NamedTuple):
 class Kernel:
     """Results of the same leading axes, and everything they depend on.
 
-    `outputs` has them by their places among the expression's results.
+    `outputs` has them by their indices among the expression's results.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class Kernel:
             codegen.Store(f"result{n}", value.shape[len(self._batch) :], self._names[value])
             for n, value in enumerate(outputs.values())
         )
-        self._outputs = [(f"result{n}", place) for n, place in enumerate(outputs)]
+        self._outputs = [(f"result{n}", index) for n, index in enumerate(outputs)]
         self._rows = math.prod(self._batch)
 
     def _name(self, key: object) -> str:
@@ -82,7 +82,7 @@ class Kernel:
     ) -> bool:
         """False if some array is on the device already, or is both read and written."""
         reads = [arrays[slot.number] for slot, _ in self._operands.values()]
-        writes = [results[place] for _, place in self._outputs]
+        writes = [results[index] for _, index in self._outputs]
         if not all(isinstance(array, np.ndarray) for array in reads + writes) or any(
             overlap(output, array) for output in writes for array in reads
         ):
@@ -94,11 +94,11 @@ class Kernel:
                 for array, (_, item) in zip(reads, self._operands.values(), strict=True)
             ]
             slots = {n: Slot(i, cuts[i].shape, False) for i, n in enumerate(self._operands)}
-            outputs = {name: np.asarray(results[place])[piece] for name, place in self._outputs}
+            outputs = {name: np.asarray(results[index])[piece] for name, index in self._outputs}
             _replay(self._lay_out(context, batch, slots), cuts, outputs)
         return True
 
-    def _lay_out(self, context: Context, batch: Shape, slots: Mapping[str, Slot]) -> _Layout:
+    def _lay_out(self, context: Context, batch: Shape, slots: Mapping[str, Slot]) -> _OperandLayout:
         """`slots` stand in for the plan's own."""
         rows = math.prod(batch)
         loads, inputs, singles, sizes = [], [], [], {}
@@ -125,10 +125,12 @@ class Kernel:
         outputs = {store.name: rows * math.prod(store.item) for store in self._stores}
         group = Group(cost=16 * len(self._steps))
         launch = Launch(context, shader, rows, sizes, outputs, group, uniforms)
-        return _Layout(launch, inputs, singles)
+        return _OperandLayout(launch, inputs, singles)
 
 
-def _replay(layout: _Layout, arrays: Sequence[Array], outputs: Mapping[str, Storage]) -> None:
+def _replay(
+    layout: _OperandLayout, arrays: Sequence[Array], outputs: Mapping[str, Storage]
+) -> None:
     launch, inputs, singles = layout
     reads, uniforms = {}, {}
     for name, slot in inputs:

@@ -29,8 +29,8 @@ class Plan:
         ]
         # A kernel has one number of rows, so results with other leading axes take their own.
         by_batch: dict[Shape, list[tuple[int, Value]]] = {}
-        for place, value in enumerate(values):
-            by_batch.setdefault(shapes[value.step].batch, []).append((place, value))
+        for index, value in enumerate(values):
+            by_batch.setdefault(shapes[value.step].batch, []).append((index, value))
         self._kernels = [
             Kernel(steps, shapes, dict(outputs[first : first + _MAX_OUTPUTS]))
             for outputs in by_batch.values()
@@ -39,19 +39,19 @@ class Plan:
 
     def run(self, arrays: Sequence[Array], device: Device | None, out: object) -> list[Array]:
         """`arrays` fill the slots."""
-        placed: list[object] = [arrays[number] for number in self._resident]
+        resident: list[object] = [arrays[number] for number in self._resident]
         results: list[Array] = []
         if out is None:
-            device = gl.choose_device(device, placed)
+            device = gl.choose_device(device, resident)
         else:
             outs = out if isinstance(out, tuple | list) else (out,)
-            device = gl.choose_device(device, [*placed, *outs])
+            device = gl.choose_device(device, [*resident, *outs])
             results = checked_outs(outs, self._wanted)
         if len(self._kernels) > 1 and device:
             used = [arrays[slot.number] for slot in self._slots]
             if any(overlap(result, array) for result in results for array in used):
                 raise ValueError("out may not be an operand when the results take several kernels")
-        if not (results or (device and placed)):
+        if not (results or (device and resident)):
             results = [np.empty(*wanted) for wanted in self._wanted]
         if device is None:
             fill(results, self._on_reference(arrays))

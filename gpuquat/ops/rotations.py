@@ -68,7 +68,7 @@ def from_two_vectors(
 
 def look_at(
     direction: Operand[R],
-    up: Operand[R] = (0, 1, 0),
+    up: Operand[R] | str = (0, 1, 0),
     *,
     device: Device | None = None,
     out: R | None = None,

@@ -43,12 +43,12 @@ def mean(
     """
     rotations = as_array(q, "q")
     sets = Sets.of("q", rotations.shape, 4, axis)
-    shares = None if weights is None else as_array(weights, "weights")
-    members = weighed(sets, "rotations", rotations, shares)
-    call = Call([rotations] if shares is None else [rotations, shares], device, out)
+    weighting = None if weights is None else as_array(weights, "weights")
+    members = weighed(sets, "rotations", rotations, weighting)
+    call = Call([rotations] if weighting is None else [rotations, weighting], device, out)
     result = call.result(sets.shape((4,)))
     if not (device := call.device):
-        return call.filled(reference.mean(rotations, shares, axis=axis))
+        return call.filled(reference.mean(rotations, weighting, axis=axis))
 
     sums = reduce_sets(device, Shader("kernels/mean_sum.glsl"), sets, (4, 4), members)
     shader = Shader("kernels/mean_axis.glsl")
@@ -209,9 +209,9 @@ def integrate_samples(
     shader = Shader("kernels/runge_kutta.glsl").where(BODY_FRAME=body)
     layout = {"count": tracks.count, "stride": tracks.stride}
     gl.run(device, shader, steps.size // 4, inputs, {"steps": steps}, **layout)
-    turns = _scan(device, steps, tracks, tracks.count, frame)
+    path = _scan(device, steps, tracks, tracks.count, frame)
     start = normalize(start.reshape(start_shape), device=device)
-    multiply(*((start, turns) if body else (turns, start)), out=result)
+    multiply(*((start, path) if body else (path, start)), out=result)
     return call.done()
 
 

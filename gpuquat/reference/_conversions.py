@@ -26,7 +26,7 @@ from gpuquat.signatures.kinds import (
     Degrees,
     EulerAngles,
     EulerOrder,
-    EulerTurns,
+    EulerSequence,
     Matrix,
     Matrix4,
     Quat,
@@ -35,7 +35,7 @@ from gpuquat.signatures.kinds import (
     Size,
     Vector,
     euler_axes,
-    euler_turns,
+    euler_sequence,
 )
 
 # Treating a rotation as locked moves it by up to four times this: far below the 1e-12 we hold to.
@@ -48,7 +48,7 @@ _THINNEST = 1e-9
 
 @elementwise
 def from_axis_angle(axis: Axis, angle: Angle, *, degrees: Degrees = False) -> Rotation:
-    """The turn by `angle` about `axis`."""
+    """The rotation by `angle` about `axis`."""
     half = angle[..., None] / 2
     return join(axis * np.sin(half), np.cos(half))
 
@@ -62,7 +62,7 @@ def to_axis_angle(q: Rotation, *, degrees: Degrees = False) -> tuple[Axis, Angle
 
 @elementwise
 def from_rotvec(rotvec: Angles, *, degrees: Degrees = False) -> Rotation:
-    """The turn about `rotvec` by its length."""
+    """The rotation about `rotvec` by its length."""
     return from_axis_angle(unit(rotvec, ANY_AXIS), length(rotvec)[..., 0])
 
 
@@ -155,12 +155,12 @@ def to_6d(q: Rotation) -> SixD:
 
 
 @elementwise
-def from_euler(seq: EulerTurns, angles: EulerAngles, *, degrees: Degrees = False) -> Rotation:
-    """One to three turns, about moving axes if `seq` is upper case and fixed ones if lower."""
-    axes, intrinsic = euler_turns("seq", seq)
+def from_euler(seq: EulerSequence, angles: EulerAngles, *, degrees: Degrees = False) -> Rotation:
+    """One to three rotations, about moving axes if `seq` is upper case and fixed ones if lower."""
+    axes, intrinsic = euler_sequence("seq", seq)
     angles = angles if angles.shape[-1:] == (len(axes),) else angles[..., None]
-    turns = [from_axis_angle(np.eye(3)[axis], angles[..., n]) for n, axis in enumerate(axes)]
-    return functools.reduce(multiply, turns if intrinsic else reversed(turns))
+    steps = [from_axis_angle(np.eye(3)[axis], angles[..., n]) for n, axis in enumerate(axes)]
+    return functools.reduce(multiply, steps if intrinsic else reversed(steps))
 
 
 @elementwise

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpuquat._arrays import Bools, Floats, Numbers, Shape, floats
 from gpuquat._vectors import dot, length, unit
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
-from gpuquat.signatures.kinds import Kind
+from gpuquat.signatures.kinds import ItemKind
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -73,7 +73,7 @@ def _is_finite(array: Floats, item: Shape) -> Bools:
     return np.asarray(np.isfinite(array).all(axis=tuple(range(-len(item), 0))))
 
 
-def _admit(array: Floats, kind: Kind, item: Shape) -> tuple[Floats, Bools]:
+def _admit(array: Floats, kind: ItemKind, item: Shape) -> tuple[Floats, Bools]:
     """The operand as a formula may assume it, and which of its rows were good."""
     good = _is_finite(array, item)
     if kind.admit != "finite":

@@ -20,16 +20,16 @@ _ON_THE_LINE = 5e-7
 
 
 def align_vectors(a: ArrayLike, b: ArrayLike, weights: ArrayLike | None = None) -> Floats:
-    """The rotation that turns the vectors `b` onto `a` with the least weighted squared error."""
+    """The rotation that takes the vectors `b` onto `a` with the least weighted squared error."""
     with np.errstate(all="ignore"):
-        onto, moving, shares = _pairs({"a": a, "b": b}, weights)
-        exact = shares == np.inf
+        onto, moving, weighting = _pairs({"a": a, "b": b}, weights)
+        exact = weighting == np.inf
         exact_count = exact.sum(axis=-2, keepdims=True)
-        shares = np.where(exact, 0, shares)
-        shares = shares / np.fmax(shares.max(axis=-2, keepdims=True), np.finfo(float).tiny)
-        leading = np.select([exact_count == 0, exact_count == 1], [shares, exact], np.nan)
+        weighting = np.where(exact, 0, weighting)
+        weighting = weighting / np.fmax(weighting.max(axis=-2, keepdims=True), np.finfo(float).tiny)
+        leading = np.select([exact_count == 0, exact_count == 1], [weighting, exact], np.nan)
         rotation, agreement = _best_rotation(
-            onto / _size(onto), moving / _size(moving), leading, shares
+            onto / _size(onto), moving / _size(moving), leading, weighting
         )
     return np.where(agreement > 0, rotation, np.nan)
 
@@ -39,13 +39,13 @@ def fit_transform(
 ) -> tuple[Floats, Floats, Floats]:
     """The translation, rotation and uniform scale that take `source` nearest to `target`."""
     with np.errstate(all="ignore"):
-        moving, onto, shares = _pairs({"source": source, "target": target}, weights)
-        shares = shares / shares.sum(axis=-2, keepdims=True)
-        (moving, start), (onto, end) = _centred(moving, shares), _centred(onto, shares)
+        moving, onto, weighting = _pairs({"source": source, "target": target}, weights)
+        weighting = weighting / weighting.sum(axis=-2, keepdims=True)
+        (moving, start), (onto, end) = _centred(moving, weighting), _centred(onto, weighting)
         sizes = _size(onto), _size(moving)
         onto, moving = onto / sizes[0], moving / sizes[1]
-        rotation, agreement = _best_rotation(onto, moving, shares, shares)
-        spread = (shares * dot(moving, moving)).sum(axis=-2)
+        rotation, agreement = _best_rotation(onto, moving, weighting, weighting)
+        spread = (weighting * dot(moving, moving)).sum(axis=-2)
         ratio = agreement / spread * (sizes[0] / sizes[1])[..., 0]
         factor = np.where(flag("scale", scale) & (spread > 0), ratio, 1.0)
         translation = end - factor * rotate(rotation, start)
@@ -59,14 +59,14 @@ def fit_transform(
 def _pairs(given: dict[str, ArrayLike], weights: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
     """Both arrays as (..., K, 3), and the weights as (..., K, 1), NaN where they are negative."""
     arrays = {name: floats(value, name) for name, value in given.items()}
-    shares = None if weights is None else floats(weights, "weights")
+    weighting = None if weights is None else floats(weights, "weights")
     shapes = {name: array.shape for name, array in arrays.items()}
-    sets = Sets.of_pairs(shapes, None if shares is None else shares.shape)
+    sets = Sets.of_pairs(shapes, None if weighting is None else weighting.shape)
     sets.shape((4,))
-    shares = np.broadcast_to(1.0 if shares is None else shares, sets.batch)[..., None]
+    weighting = np.broadcast_to(1.0 if weighting is None else weighting, sets.batch)[..., None]
     # A weight of zero leaves its pair out, even a missing one.
-    first, second = (np.where(shares == 0, 0, array) for array in arrays.values())
-    return first, second, np.where(shares >= 0, shares, np.nan)
+    first, second = (np.where(weighting == 0, 0, array) for array in arrays.values())
+    return first, second, np.where(weighting >= 0, weighting, np.nan)
 
 
 def _size(points: Floats) -> Floats:
@@ -74,21 +74,25 @@ def _size(points: Floats) -> Floats:
     return np.where(largest > 0, largest, 1.0)
 
 
-def _centred(points: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _centred(points: Floats, weighting: Floats) -> tuple[Floats, Floats]:
     """Points about their centre, and that centre. Going by one of them first rounds nothing."""
-    pivot = np.take_along_axis(points, shares.argmax(axis=-2, keepdims=True), axis=-2)
-    offsets = np.where(shares == 0, 0, points - pivot)
-    mean = (shares * offsets).sum(axis=-2, keepdims=True)
+    pivot = np.take_along_axis(points, weighting.argmax(axis=-2, keepdims=True), axis=-2)
+    offsets = np.where(weighting == 0, 0, points - pivot)
+    mean = (weighting * offsets).sum(axis=-2, keepdims=True)
     return offsets - mean, (pivot + mean)[..., 0, :]
 
 
-def _best_rotation(a: Floats, b: Floats, leading: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _best_rotation(
+    a: Floats, b: Floats, leading: Floats, weighting: Floats
+) -> tuple[Floats, Floats]:
     """The rotation R that makes most of the sum of a . R b, and that sum; NaN for bad input.
 
-    `leading` weighs the pairs for the line, and `shares` for the twist about it.
+    `leading` weighs the pairs for the line, and `weighting` for the twist about it.
     """
     covariance = (a * leading).mT @ b
-    good = np.isfinite(covariance + shares.sum(axis=-2, keepdims=True)).all((-2, -1), keepdims=True)
+    good = np.isfinite(covariance + weighting.sum(axis=-2, keepdims=True)).all(
+        (-2, -1), keepdims=True
+    )
     covariance = np.where(good, covariance, 0)
     v = np.linalg.svd(covariance).Vh[..., 0, :]
     along = transform(covariance, v)
@@ -101,11 +105,11 @@ def _best_rotation(a: Floats, b: Floats, leading: Floats, shares: Floats) -> tup
         dot(points, (hinge + 1j * np.cross(line, hinge))[..., None, :])
         for points, line in ((a, u), (b, v))
     )
-    twist = (shares * flat_a * flat_b.conj()).sum(axis=-2)
-    noise = (shares * (length(a) * abs(flat_b) + abs(flat_a) * length(b))).sum(axis=-2)
-    turn = np.where(abs(twist) > _ON_THE_LINE * noise, twist / abs(twist), 1)
-    turned = turn.real * hinge + turn.imag * np.cross(u, hinge)
-    end, start = (np.stack([x, y, np.cross(x, y)], axis=-1) for x, y in ((u, turned), (v, hinge)))
+    twist = (weighting * flat_a * flat_b.conj()).sum(axis=-2)
+    noise = (weighting * (length(a) * abs(flat_b) + abs(flat_a) * length(b))).sum(axis=-2)
+    phase = np.where(abs(twist) > _ON_THE_LINE * noise, twist / abs(twist), 1)
+    twisted = phase.real * hinge + phase.imag * np.cross(u, hinge)
+    end, start = (np.stack([x, y, np.cross(x, y)], axis=-1) for x, y in ((u, twisted), (v, hinge)))
     return from_basis(end @ start.mT), np.where(
         np.squeeze(good, -1), length(along) + abs(twist), np.nan
     )

@@ -39,17 +39,17 @@ def nlerp(a: Rotation, b: Rotation, t: Scalar, *, shortest: Flag = True) -> Rota
 def rotate_towards(
     current: Rotation, target: Rotation, max_angle: Angle, *, degrees: Degrees = False
 ) -> Rotation:
-    """`current` turned towards `target` by at most `max_angle`."""
+    """`current` rotated towards `target` by at most `max_angle`."""
     angle, reach = angle_between(current, target), np.maximum(max_angle, 0)
     return np.where((angle <= reach)[..., None], target, slerp(current, target, reach / angle))
 
 
-def turn(a: Floats, b: Floats) -> Floats:
-    """The short turn from `a` to `b` as a rotation vector in their own axes, which agree on it."""
+def rotvec_between(a: Floats, b: Floats) -> Floats:
+    """The shortest rotation from `a` to `b`, as a rotation vector in the axes of either."""
     return to_rotvec(multiply(conjugate(a), b))
 
 
-def turned(q: Floats, by: Floats) -> Floats:
+def rotated_by(q: Floats, by: Floats) -> Floats:
     return multiply(q, from_rotvec(by))
 
 
@@ -57,8 +57,8 @@ def turned(q: Floats, by: Floats) -> Floats:
 def squad(a: Rotation, b: Rotation, c: Rotation, d: Rotation, t: Scalar) -> Rotation:
     """Shoemake's spline from `b` to `c`, through evenly spaced keys `a`, `b`, `c` and `d`."""
     c = align(c, b)
-    before, across, after = turn(a, b), turn(b, c), turn(c, d)
-    inner_b, inner_c = turned(b, (before - across) / 4), turned(c, (across - after) / 4)
+    before, across, after = rotvec_between(a, b), rotvec_between(b, c), rotvec_between(c, d)
+    inner_b, inner_c = rotated_by(b, (before - across) / 4), rotated_by(c, (across - after) / 4)
     outer, inner = slerp(b, c, t, shortest=False), slerp(inner_b, inner_c, t, shortest=False)
     return slerp(outer, inner, 2 * t * (1 - t), shortest=False)
 
@@ -66,25 +66,27 @@ def squad(a: Rotation, b: Rotation, c: Rotation, d: Rotation, t: Scalar) -> Rota
 def _legs(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats) -> tuple[Floats, Floats, Floats]:
     """After Kim, Kim and Shin (1995): the legs of a Bezier polygon, as rotation vectors."""
     first, last = rate_a / 3, rate_b / 3
-    inner_a, inner_b = turned(a, first), turned(align(b, a), -last)
+    inner_a, inner_b = rotated_by(a, first), rotated_by(align(b, a), -last)
     return first, 2 * log(multiply(conjugate(inner_a), inner_b))[..., :3], last
 
 
-def _shares(t: Floats) -> tuple[Floats, Floats, Floats]:
+def _fractions(t: Floats) -> tuple[Floats, Floats, Floats]:
     """How much of each leg has been walked."""
     return 1 - (1 - t) ** 3, t * t * (3 - 2 * t), t**3
 
 
 def hermite(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Floats:
     """A cubic from `a` to `b` with the given rates, per unit of `t` in the body's axes."""
-    for leg, share in zip(_legs(a, rate_a, b, rate_b), _shares(t), strict=True):
-        a = turned(a, leg * share)
+    for leg, fraction in zip(_legs(a, rate_a, b, rate_b), _fractions(t), strict=True):
+        a = rotated_by(a, leg * fraction)
     return a
 
 
 def hermite_rate(a: Floats, rate_a: Floats, b: Floats, rate_b: Floats, t: Floats) -> Floats:
     """The rate of `hermite` at `t`. Each leg adds its own, and turns those before it backwards."""
     rate, speeds = np.zeros(3), (3 * (1 - t) ** 2, 6 * t * (1 - t), 3 * t * t)
-    for leg, share, speed in zip(_legs(a, rate_a, b, rate_b), _shares(t), speeds, strict=True):
-        rate = rotate(from_rotvec(-leg * share), rate) + leg * speed
+    for leg, fraction, speed in zip(
+        _legs(a, rate_a, b, rate_b), _fractions(t), speeds, strict=True
+    ):
+        rate = rotate(from_rotvec(-leg * fraction), rate) + leg * speed
     return rate

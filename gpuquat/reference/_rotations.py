@@ -22,7 +22,7 @@ from gpuquat.signatures.kinds import (
 
 @elementwise
 def rotate(q: Rotation, v: Vector, *, origin: Vector = None) -> Vector:
-    """`v` turned by `q`, about `origin` if one is given."""
+    """`v` rotated by `q`, about `origin` if one is given."""
     if origin is not None:
         return origin + rotate(q, v - origin)
     u, w = q[..., :3], q[..., 3:]
@@ -31,7 +31,7 @@ def rotate(q: Rotation, v: Vector, *, origin: Vector = None) -> Vector:
 
 @elementwise
 def angle_between(a: Rotation, b: Rotation, *, degrees: Degrees = False) -> Angle:
-    """The angle of the least turn from `a` to `b`."""
+    """The angle of the least rotation from `a` to `b`."""
     b = align(b, a)
     return 4 * np.arctan2(length(a - b), length(a + b))[..., 0]
 
@@ -73,8 +73,8 @@ def integrate(
     degrees: Degrees = False,
 ) -> Rotation:
     """`q` after turning at a constant `angular_velocity` for `dt`."""
-    turn = from_rotvec(angular_velocity * dt[..., None])
-    return multiply(q, turn) if frame == "body" else multiply(turn, q)
+    step = from_rotvec(angular_velocity * dt[..., None])
+    return multiply(q, step) if frame == "body" else multiply(step, q)
 
 
 @elementwise
@@ -82,5 +82,5 @@ def angular_velocity(
     a: Rotation, b: Rotation, dt: Scalar, *, frame: Frame = "world", degrees: Degrees = False
 ) -> Angles:
     """The least constant velocity that takes `a` to `b` in `dt`."""
-    turn = multiply(conjugate(a), b) if frame == "body" else multiply(b, conjugate(a))
-    return to_rotvec(turn) / dt[..., None]
+    step = multiply(conjugate(a), b) if frame == "body" else multiply(b, conjugate(a))
+    return to_rotvec(step) / dt[..., None]

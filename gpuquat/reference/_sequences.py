@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gpuquat._arrays import Floats, flag, floats
 from gpuquat._vectors import IDENTITY, dot, join
 from gpuquat.reference._algebra import multiply, normalize
-from gpuquat.reference._interpolation import hermite, hermite_rate, slerp, turn
+from gpuquat.reference._interpolation import hermite, hermite_rate, rotvec_between, slerp
 from gpuquat.reference._rotations import rotate
 from gpuquat.signatures import timelines
 from gpuquat.signatures.kinds import FrameName, is_body_frame
@@ -20,8 +20,8 @@ def unflip(q: ArrayLike, *, axis: int = 0) -> Floats:
     rotations = floats(q, "q")
     tracks = Tracks.of("q", rotations.shape, 4, axis)
     rotations = np.moveaxis(normalize(rotations), tracks.axis, 0)
-    places = np.arange(tracks.count).reshape(-1, *[1] * (rotations.ndim - 1))
-    last_good = np.maximum.accumulate(np.where(np.isnan(rotations), 0, places))
+    indices = np.arange(tracks.count).reshape(-1, *[1] * (rotations.ndim - 1))
+    last_good = np.maximum.accumulate(np.where(np.isnan(rotations), 0, indices))
     before = np.take_along_axis(rotations, last_good[:-1], axis=0)
     rotations[1:] *= np.cumprod(np.where(dot(rotations[1:], before) < 0, -1, 1), axis=0)
     return np.asarray(np.moveaxis(rotations, 0, tracks.axis))
@@ -76,8 +76,8 @@ def resample(
     if smooth:
         w = timelines.tangent_weights(knots, start).T.reshape(4, *along, 1)
         rate_b, rate_c = (
-            w[0] * turn(a, b) + w[1] * turn(b, c),
-            w[2] * turn(b, c) + w[3] * turn(c, d),
+            w[0] * rotvec_between(a, b) + w[1] * rotvec_between(b, c),
+            w[2] * rotvec_between(b, c) + w[3] * rotvec_between(c, d),
         )
         curve = b, rate_b, c, rate_c, fraction.reshape(*along, 1)
         result = hermite(*curve)
@@ -86,7 +86,7 @@ def resample(
     if not rates:
         return np.reshape(result, shape)
     pace = timelines.paces(knots, wanted.ravel(), start, degrees=degrees).reshape(*along, 1)
-    rate = (hermite_rate(*curve) if smooth else turn(b, c)) * pace
+    rate = (hermite_rate(*curve) if smooth else rotvec_between(b, c)) * pace
     rate = np.where(np.isnan(result[..., :1]), np.nan, rate) if body else rotate(result, rate)
     return np.reshape(result, shape), np.reshape(rate, (*shape[:-1], 3))
 

@@ -58,8 +58,8 @@ def exp(dq: Dual) -> Dual:
     real, axis, angle = _algebra.exp(dq[..., :4]), unit(v, ANY_AXIS), length(v)
     along = dot(axis, u)
     across = (u - axis * along) * np.sinc(angle / np.pi)
-    turned = join(axis * along * np.cos(angle) + across, -along * np.sin(angle))
-    return join(real, dq[..., 7:] * real + np.exp(dq[..., 3:4]) * turned)
+    rotated = join(axis * along * np.cos(angle) + across, -along * np.sin(angle))
+    return join(real, dq[..., 7:] * real + np.exp(dq[..., 3:4]) * rotated)
 
 
 @elementwise
@@ -67,7 +67,7 @@ def log(dq: NonzeroDual) -> Dual:
     """The principal logarithm."""
     size, real = length(dq[..., :4]), unit(dq[..., :4])
     v, u, dual_w = real[..., :3], dq[..., 4:7] / size, dq[..., 7:] / size
-    # No turn, or a whole one, has no axis of its own: only that of the slide will do.
+    # No rotation, or a full one, has no axis of its own: only that of the slide will do.
     axis, sine, cosine = unit(v, unit(u, ANY_AXIS)), length(v), real[..., 3:]
     angle, along = np.arctan2(sine, cosine), dot(axis, u)
     across = (u - axis * along) * np.where(sine > 0, angle / sine, 0)
@@ -112,12 +112,12 @@ def transform_points(dq: Rigid, points: Vector) -> Vector:
 @elementwise
 def sclerp(a: Rigid, b: Rigid, t: Scalar) -> Rigid:
     """Screw interpolation: turning about one fixed line and sliding along it, both evenly."""
-    rotation, shift = to_rotation_translation(multiply(inverse(a), b))
+    rotation, translation = to_rotation_translation(multiply(inverse(a), b))
     axis, angle = _conversions.to_axis_angle(rotation)
-    # Across the axis, the shift is a chord of a circle; part of the turn has a shorter chord.
-    along = axis * dot(axis, shift)
+    # Across the axis, the translation is a chord of a circle; a smaller angle has a shorter one.
+    along = axis * dot(axis, translation)
     ratio = np.where(angle == 0, t, np.sin(t * angle / 2) / np.sin(angle / 2))
-    across = rotate(_conversions.from_axis_angle(axis, (t - 1) * angle / 2), shift - along)
+    across = rotate(_conversions.from_axis_angle(axis, (t - 1) * angle / 2), translation - along)
     part = t[..., None] * along + ratio[..., None] * across
     return multiply(
         a, from_rotation_translation(_conversions.from_axis_angle(axis, t * angle), part)
@@ -128,7 +128,7 @@ def blend(dq: ArrayLike, weights: ArrayLike | None = None, *, axis: int = 0) -> 
     """Kavan's linear blend: the weighted sum, with the sign of the heaviest, normalised."""
     motions = floats(dq, "dq")
     sets = Sets.of("dq", motions.shape, 8, operator.index(axis))
-    members, shares = weighed(sets, normalize(motions), weights)
-    heaviest = np.take_along_axis(members, shares.argmax(axis=-2, keepdims=True), axis=-2)
+    members, weighting = weighed(sets, normalize(motions), weights)
+    heaviest = np.take_along_axis(members, weighting.argmax(axis=-2, keepdims=True), axis=-2)
     signs = np.where(dot(members[..., :4], heaviest[..., :4]) < 0, -1, 1)
-    return normalize((members * signs * shares).sum(axis=-2))
+    return normalize((members * signs * weighting).sum(axis=-2))

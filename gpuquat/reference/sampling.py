@@ -8,7 +8,7 @@ from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import IDENTITY, align, unit
 from gpuquat.playback.schedule import Playhead, Schedule
 from gpuquat.reference import dual
-from gpuquat.reference._interpolation import slerp, turn, turned
+from gpuquat.reference._interpolation import rotated_by, rotvec_between, slerp
 from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, rig_of, root_motion_of
 
 
@@ -75,7 +75,7 @@ def _average_rotations(rotations: Floats, shares: Floats) -> Floats:
     """The normalised sum, then one step towards the spherical mean. For two, that is slerp."""
     heaviest = np.take_along_axis(rotations, shares.argmax(axis=0)[None], axis=0)
     guess = unit((shares * align(rotations, heaviest)).sum(axis=0), IDENTITY)
-    return np.asarray(turned(guess, (shares * turn(guess, rotations)).sum(axis=0)))
+    return np.asarray(rotated_by(guess, (shares * rotvec_between(guess, rotations)).sum(axis=0)))
 
 
 def blend(model: Model, schedule: Schedule) -> Pose[Floats]:
@@ -103,7 +103,7 @@ def blend(model: Model, schedule: Schedule) -> Pose[Floats]:
         )
         pose = _Sample(
             pose.translation + share.translation * (now.translation - then.translation),
-            turned(pose.rotation, share.rotation * turn(then.rotation, now.rotation)),
+            rotated_by(pose.rotation, share.rotation * rotvec_between(then.rotation, now.rotation)),
             pose.scale * (1 + share.scale * (growth - 1)),
             pose.weight + share.weight * (now.weight - then.weight),
         )

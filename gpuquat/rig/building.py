@@ -140,12 +140,12 @@ def _primitive(
     ):
         if value is not None and other is None:
             raise ValueError(f"{name} needs {needed}")
-    shifts = _singles("morph_targets", morph_targets, ("M", count, 3))
-    morph_count = 0 if shifts is None else len(shifts)
+    position_deltas = _singles("morph_targets", morph_targets, ("M", count, 3))
+    morph_count = 0 if position_deltas is None else len(position_deltas)
     if morph_count > MAX_MORPH_TARGETS:
         raise LimitError(f"morph_targets has {morph_count:,}; the most is {MAX_MORPH_TARGETS:,}")
-    tilts = _singles("morph_normals", morph_normals, (morph_count, count, 3))
-    joints, shares = _influences(influences, weights, count, palette_size)
+    normal_deltas = _singles("morph_normals", morph_normals, (morph_count, count, 3))
+    joints, values = _influences(influences, weights, count, palette_size)
     return Primitive(
         positions,
         corners.astype(np.int32),
@@ -154,9 +154,9 @@ def _primitive(
         texcoords=_singles("texcoords", texcoords, (count, 2)),
         colors=_colors(colors, count),
         joints=joints,
-        weights=shares.astype(np.float32),
-        morph_positions=shifts if morph_count else None,
-        morph_normals=tilts if tilts is not None and tilts.any() else None,
+        weights=values.astype(np.float32),
+        morph_positions=position_deltas if morph_count else None,
+        morph_normals=normal_deltas if normal_deltas is not None and normal_deltas.any() else None,
     )
 
 
@@ -218,18 +218,18 @@ def _influences(
         joints = np.tile(np.arange(palette_size), (count, 1))
     else:
         raise ValueError("positions need influences and weights, to bind them to joints")
-    shares: Floats = np.ones(joints.shape)
+    values: Floats = np.ones(joints.shape)
     if weights is not None:
-        shares = checks.shaped("weights", weights, joints.shape)
+        values = checks.shaped("weights", weights, joints.shape)
     if joints.size == 0:
         raise ValueError(f"influences must give each vertex a joint, got shape {joints.shape}")
-    checks.refuse(shares < 0, "weights", shares, "but must not be negative")
-    stray = ((joints < 0) | (joints >= palette_size)) & (shares > 0)
-    checks.refuse(stray, "influences", joints, f"but the palette has {palette_size} joints")
-    shares = shares.reshape(count, -1)
-    if not (bound := shares.any(axis=1)).all():
+    checks.refuse(values < 0, "weights", values, "but must not be negative")
+    out_of_range = ((joints < 0) | (joints >= palette_size)) & (values > 0)
+    checks.refuse(out_of_range, "influences", joints, f"but the palette has {palette_size} joints")
+    values = values.reshape(count, -1)
+    if not (bound := values.any(axis=1)).all():
         warn(
             f"weights has {(~bound).sum()} vertices with no weight, the first at "
             f"weights[{bound.argmin()}]; each is now bound to its first listed joint"
         )
-    return tidy_influences(joints.reshape(count, -1), shares, palette_size)[:2]
+    return tidy_influences(joints.reshape(count, -1), values, palette_size)[:2]

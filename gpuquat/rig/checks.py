@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuquat._arrays import Floats, Ints, Numbers, floats
+from gpuquat._arrays import Floats, Ints, Numbers, floats, named_axis
 from gpuquat._vectors import unit
 
 # A letter stands for an axis of any length.
@@ -19,13 +19,13 @@ _AFFINE = 1e-4
 
 
 def refuse(bad: NDArray[np.bool_], name: str, values: Numbers, why: str) -> None:
-    """Raise for the first place where `bad` holds."""
+    """Raise for the first index where `bad` holds."""
     if bad.any():
-        place = tuple(np.argwhere(bad)[0].tolist())
+        index = tuple(np.argwhere(bad)[0].tolist())
         value = np.array2string(
-            np.asarray(values[place]), separator=", ", formatter={"all": "{:.10g}".format}
+            np.asarray(values[index]), separator=", ", formatter={"all": "{:.10g}".format}
         )
-        raise ValueError(f"{name}[{', '.join(map(str, place))}] is {value}, {why}")
+        raise ValueError(f"{name}[{', '.join(map(str, index))}] is {value}, {why}")
 
 
 def shaped(name: str, value: object, *patterns: Pattern) -> Floats:
@@ -84,10 +84,7 @@ def number(name: str, value: object, *, least: float = -np.inf, above: float = -
 def direction(name: str, value: object) -> Floats:
     """A unit vector, from three numbers or an axis such as "y" or "-z"."""
     if isinstance(value, str):
-        letter = value.lower().removeprefix("-").removeprefix("+")
-        if letter not in ("x", "y", "z"):
-            raise ValueError(f"{name} must be an axis such as 'y' or '-z', got {value!r}")
-        return np.where(np.arange(3) == "xyz".index(letter), -1.0 if "-" in value else 1.0, 0.0)
+        return named_axis(name, value)
     vector = shaped(name, value, (3,))
     if not vector.any():
         raise ValueError(f"{name} must be a direction, got {value!r}")
@@ -97,11 +94,11 @@ def direction(name: str, value: object) -> Floats:
 def names(name: str, value: Sequence[str]) -> tuple[str, ...]:
     if isinstance(value, str | bytes) or not hasattr(value, "__iter__"):
         raise TypeError(f"{name} must be a list of names, got {type(value).__name__}")
-    places: dict[str, int] = {}
-    for place, item in enumerate(value):
-        if places.setdefault(one_name(f"{name}[{place}]", item), place) != place:
-            raise ValueError(f"{name}[{place}] repeats {name}[{places[item]}], {str(item)!r}")
-    return tuple(places)
+    first_index: dict[str, int] = {}
+    for index, item in enumerate(value):
+        if first_index.setdefault(one_name(f"{name}[{index}]", item), index) != index:
+            raise ValueError(f"{name}[{index}] repeats {name}[{first_index[item]}], {str(item)!r}")
+    return tuple(first_index)
 
 
 def one_name(name: str, value: object) -> str:

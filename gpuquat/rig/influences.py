@@ -10,14 +10,14 @@ def stray_joint(joints: Ints, weights: Floats, joint_count: int) -> tuple[int, i
     stray = ((joints < 0) | (joints >= joint_count)) & (weights != 0)
     if not stray.any():
         return None
-    vertex, place = np.argwhere(stray)[0]
-    return int(vertex), int(joints[vertex, place])
+    vertex, slot = np.argwhere(stray)[0]
+    return int(vertex), int(joints[vertex, slot])
 
 
 def tidy_influences(joints: Ints, weights: Floats, joint_count: int) -> tuple[Ints, Floats, int]:
     """Heaviest first, summing to 1, with no column of zeros; and how many vertices had no weight.
 
-    Those are bound to their first listed joint. A place with no weight repeats the heaviest
+    Those are bound to their first listed joint. A slot with no weight repeats the heaviest
     joint, so that neither a junk index nor an unrelated joint's NaN can reach the vertex.
     """
     used = weights != 0

@@ -239,11 +239,11 @@ class Model(Frozen):
         return self.joint_index(joint), path
 
     def clip_index(self, clip: str | int) -> int:
-        """The place in `clips` of a name or an index; `ValueError` lists the clips there are."""
+        """The index in `clips` of a name or an index; `ValueError` lists the clips there are."""
         return _find("clip", clip, [clip.name for clip in self.clips])
 
     def joint_index(self, joint: str | int) -> int:
-        """The place in `joint_names` of a name or an index."""
+        """The index in `joint_names` of a name or an index."""
         return _find("joint", joint, self.joint_names)
 
     def mask(self, *joints: str | int, subtree: bool = True) -> Floats:

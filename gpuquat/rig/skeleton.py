@@ -46,9 +46,9 @@ class Skeleton(Frozen):
         """(J, 4, 4), in the world."""
         axes = self.scales[:, None] * np.eye(3)
         vector, scalar = self.rotations[:, None, :3], self.rotations[:, None, 3:]
-        turned = axes + 2 * np.cross(vector, np.cross(vector, axes) + scalar * axes)
+        rotated = axes + 2 * np.cross(vector, np.cross(vector, axes) + scalar * axes)
         local = np.tile(np.eye(4), (len(self), 1, 1))
-        local[:, :3, :3], local[:, :3, 3] = turned.mT, self.translations
+        local[:, :3, :3], local[:, :3, 3] = rotated.mT, self.translations
         world = self.offsets @ local
         for joint, parent in enumerate(self.parents.tolist()):
             if parent >= 0:

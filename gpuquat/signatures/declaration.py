@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gpuquat._arrays import Shape, broadcast, check_result_size
-from gpuquat.signatures.kinds import Constant, Kind, Option
+from gpuquat.signatures.kinds import Constant, ItemKind, Option
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,18 @@ class Declaration:
         self.glsl_name = "gq_" + self.name.replace(".", "_")
         self.formula = formula
         self.signature = inspect.signature(formula)
-        self.parameters: dict[str, Kind | Option] = {
+        self.parameters: dict[str, ItemKind | Option] = {
             name: parameter.annotation.__metadata__[0]
             for name, parameter in self.signature.parameters.items()
         }
-        self.operands = {name: k for name, k in self.parameters.items() if isinstance(k, Kind)}
+        self.operands = {name: k for name, k in self.parameters.items() if isinstance(k, ItemKind)}
         self._optional = {n for n in self.operands if self.signature.parameters[n].default is None}
         # Where other libraries' rotations may stand. They know their own order, so not for "wxyz".
         self.rotations = {n for n, k in self.operands.items() if k.shapes == ((4,),)} - {"wxyz"}
         self._required = [name for name in self.operands if name not in self._optional]
         returned = self.signature.return_annotation
         several = typing.get_origin(returned) is tuple
-        self.results: tuple[Kind, ...] = tuple(
+        self.results: tuple[ItemKind, ...] = tuple(
             hint.__metadata__[0] for hint in (typing.get_args(returned) if several else [returned])
         )
 

@@ -9,7 +9,7 @@ from gpuquat._arrays import Shape, describe, flag, one_of
 
 
 @dataclass(frozen=True)
-class Kind:
+class ItemKind:
     """What one item of an operand or a result is.
 
     `admit` is what is asked of an operand, and names a function in `kernels/answers.glsl`.
@@ -29,12 +29,12 @@ class Kind:
         raise ValueError(f"{name} must have shape {expected}, got {shape}")
 
 
-class _OneForEachAxis(Kind):
+class _OneForEachAxis(ItemKind):
     """As many angles as `seq` has axes. A single one may go without an axis of its own."""
 
     def item_of(self, name: str, shape: Shape, arguments: Mapping[str, object]) -> Shape:
         count = len(str(arguments["seq"]))
-        return Kind(((1,), ()) if count == 1 else ((count,),)).item_of(name, shape, arguments)
+        return ItemKind(((1,), ()) if count == 1 else ((count,),)).item_of(name, shape, arguments)
 
 
 _SEQUENCES = {
@@ -67,7 +67,7 @@ def euler_axes(name: str, seq: object, fewest: int = 3) -> tuple[tuple[int, ...]
     return _SEQUENCES[seq]
 
 
-def euler_turns(name: str, seq: object) -> tuple[tuple[int, ...], bool]:
+def euler_sequence(name: str, seq: object) -> tuple[tuple[int, ...], bool]:
     return euler_axes(name, seq, fewest=1)
 
 
@@ -89,28 +89,28 @@ def _size(name: str, value: object) -> tuple[()]:
 # Callers pass anything array-like; a formula's body sees float64 arrays, admitted and broadcast.
 # One annotation has to serve both.
 Given: TypeAlias = Any
-Scalar: TypeAlias = Annotated[Given, Kind(((),))]
-Angle: TypeAlias = Annotated[Given, Kind(((),), angle=True)]
-Truth: TypeAlias = Annotated[Given, Kind(((),), boolean=True)]
-Vector: TypeAlias = Annotated[Given, Kind(((3,),))]
-Angles: TypeAlias = Annotated[Given, Kind(((3,),), angle=True)]
+Scalar: TypeAlias = Annotated[Given, ItemKind(((),))]
+Angle: TypeAlias = Annotated[Given, ItemKind(((),), angle=True)]
+Truth: TypeAlias = Annotated[Given, ItemKind(((),), boolean=True)]
+Vector: TypeAlias = Annotated[Given, ItemKind(((3,),))]
+Angles: TypeAlias = Annotated[Given, ItemKind(((3,),), angle=True)]
 EulerAngles: TypeAlias = Annotated[Given, _OneForEachAxis(((3,), (2,), (1,), ()), angle=True)]
-Axis: TypeAlias = Annotated[Given, Kind(((3,),), "unit")]
+Axis: TypeAlias = Annotated[Given, ItemKind(((3,),), "unit")]
 # Left at its own length: normalising would round away the plane of two nearly parallel ones.
-Direction: TypeAlias = Annotated[Given, Kind(((3,),), "nonzero")]
-Quat: TypeAlias = Annotated[Given, Kind(((4,),))]
-NonzeroQuat: TypeAlias = Annotated[Given, Kind(((4,),), "nonzero")]
-Rotation: TypeAlias = Annotated[Given, Kind(((4,),), "unit")]
-SixD: TypeAlias = Annotated[Given, Kind(((6,),))]
-Dual: TypeAlias = Annotated[Given, Kind(((8,),))]
-NonzeroDual: TypeAlias = Annotated[Given, Kind(((8,),), "nonzero")]
-Rigid: TypeAlias = Annotated[Given, Kind(((8,),), "unit")]
-Matrix: TypeAlias = Annotated[Given, Kind(((3, 3), (4, 4)))]
-Matrix4: TypeAlias = Annotated[Given, Kind(((4, 4),))]
+Direction: TypeAlias = Annotated[Given, ItemKind(((3,),), "nonzero")]
+Quat: TypeAlias = Annotated[Given, ItemKind(((4,),))]
+NonzeroQuat: TypeAlias = Annotated[Given, ItemKind(((4,),), "nonzero")]
+Rotation: TypeAlias = Annotated[Given, ItemKind(((4,),), "unit")]
+SixD: TypeAlias = Annotated[Given, ItemKind(((6,),))]
+Dual: TypeAlias = Annotated[Given, ItemKind(((8,),))]
+NonzeroDual: TypeAlias = Annotated[Given, ItemKind(((8,),), "nonzero")]
+Rigid: TypeAlias = Annotated[Given, ItemKind(((8,),), "unit")]
+Matrix: TypeAlias = Annotated[Given, ItemKind(((3, 3), (4, 4)))]
+Matrix4: TypeAlias = Annotated[Given, ItemKind(((4, 4),))]
 
 Flag: TypeAlias = Annotated[bool, Option(lambda name, value: (flag(name, value),))]
 EulerOrder: TypeAlias = Annotated[str, Option(euler_axes)]
-EulerTurns: TypeAlias = Annotated[str, Option(euler_turns)]
+EulerSequence: TypeAlias = Annotated[str, Option(euler_sequence)]
 FrameName: TypeAlias = Literal["world", "body"]
 Frame: TypeAlias = Annotated[FrameName, Option(is_body_frame)]
 # These two act on the operands and results, outside the formula.

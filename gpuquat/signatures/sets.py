@@ -62,7 +62,7 @@ class Sets:
         return shape
 
     def weights_shape(self, shape: Shape) -> Shape:
-        """How to view weights, given for the places in a set or for every item."""
+        """How to view weights, given for the members of a set or for every item."""
         members = tuple(self.batch[n] for n in self.axes)
         if shape and shape == members[-len(shape) :]:
             sizes = dict(zip(reversed(self.axes), reversed(shape), strict=False))

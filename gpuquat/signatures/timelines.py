@@ -77,24 +77,24 @@ def locate(key_times: Floats, times: Floats) -> tuple[Ints, Floats]:
 
 
 def paces(key_times: Floats, times: Floats, start: Ints, *, degrees: bool) -> Floats:
-    """What turns radians an interval into a rate at each time: zero outside the keys."""
+    """The factor from radians per interval to a rate at each time: zero outside the keys."""
     spans = np.append(np.diff(key_times), np.inf)[start]
     inside = (key_times[0] <= times) & (times <= key_times[-1])
     return np.where(inside, (math.degrees(1) if degrees else 1) / spans, 0)
 
 
 def tangent_weights(key_times: Floats, start: Ints) -> Floats:
-    """Rates at an interval's ends, as shares of the turns before, across and after it.
+    """Rates at an interval's ends, as weights on the rotations before, across and after it.
 
     The columns are: before and across for its start, then across and after for its end. Each
-    rate is that of the parabola through three keys; the first and last key have only one turn.
+    rate is that of the parabola through three keys; the first and last key have only one neighbour.
     """
     spans = np.concatenate([[np.inf], np.diff(key_times), [np.inf, np.inf]])
     across = spans[start + 1]
     with np.errstate(invalid="ignore"):
         before, after = (np.nan_to_num(across / spans[start + side]) for side in (0, 2))
-    shares = [before**2 / (1 + before), 1 / (1 + before), 1 / (1 + after), after**2 / (1 + after)]
-    return np.stack(shares, axis=-1)
+    weights = [before**2 / (1 + before), 1 / (1 + before), 1 / (1 + after), after**2 / (1 + after)]
+    return np.stack(weights, axis=-1)
 
 
 def sample_times(times: object, count: int) -> Floats:

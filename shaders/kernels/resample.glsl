@@ -10,24 +10,24 @@ INPUT(vec4, tangent_weights)
 OUTPUT(vec4, rotations)
 
 #if RATES
-// What turns radians an interval into the rate that was asked for.
+// The factor from radians per interval to the rate that was asked for.
 INPUT(float, paces)
 OUTPUT(vec3, rates)
 #endif
 
 uniform int key_count;
 
-vec4 key(int row, int place) {
-    return unit(keys(row_at(row, clamp(place, 0, key_count - 1), key_count)));
+vec4 key(int row, int index) {
+    return unit(keys(row_at(row, clamp(index, 0, key_count - 1), key_count)));
 }
 
 void kernel(int row) {
-    int place = place_of(row), start = starts(place);
-    float t = finite(fractions(place));
+    int index = place_of(row), start = starts(index);
+    float t = finite(fractions(index));
     vec4 a = key(row, start), b = key(row, start + 1);
     vec3 across = gq_turn(a, b), rate = across;
 #if SMOOTH
-    vec4 weights = tangent_weights(place);
+    vec4 weights = tangent_weights(index);
     vec3 rate_a = weights.x * gq_turn(key(row, start - 1), a) + weights.y * across;
     vec3 rate_b = weights.z * across + weights.w * gq_turn(b, key(row, start + 2));
     vec4 q = normalize(gq_hermite(a, rate_a, b, rate_b, t, rate));
@@ -35,7 +35,7 @@ void kernel(int row) {
     vec4 q = gq_slerp(a, b, t);
 #endif
 #if RATES
-    store_rates(row, answer((BODY_FRAME != 0 ? rate : gq_rotate(q, rate)) * paces(place)));
+    store_rates(row, answer((BODY_FRAME != 0 ? rate : gq_rotate(q, rate)) * paces(index)));
 #endif
     store_rotations(row, answer(q));
 }

@@ -1,4 +1,4 @@
-// The turn from the sample before to this one. The equation is linear in q, so a step from the
+// The rotation from the sample before to this one. The equation is linear in q, so a step from the
 // identity is the factor for a step from any q, and all steps can be taken at once.
 
 #include "answers.glsl"
@@ -11,11 +11,11 @@ INPUT(vec4, stencil_weights)
 INPUT(float, spans)
 OUTPUT(vec4, steps)
 
-vec3 rate(int row, int place) { return finite(rates(row_at(row, place, count))); }
+vec3 rate(int row, int index) { return finite(rates(row_at(row, index, count))); }
 
-vec4 slope(vec4 q, vec3 turn) {
-    vec4 half_turn = vec4(0.5 * turn, 0.0);
-    return BODY_FRAME != 0 ? gq_multiply(q, half_turn) : gq_multiply(half_turn, q);
+vec4 slope(vec4 q, vec3 rotvec) {
+    vec4 half_rotvec = vec4(0.5 * rotvec, 0.0);
+    return BODY_FRAME != 0 ? gq_multiply(q, half_rotvec) : gq_multiply(half_rotvec, q);
 }
 
 void kernel(int row) {

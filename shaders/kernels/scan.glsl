@@ -16,7 +16,7 @@ uniform int item_count;
 vec4 then(vec4 earlier, vec4 later) { return gq_is_finite(later) ? later : earlier; }
 vec4 tidy(vec4 q) { return q; }
 #else
-// The product, of turns in the body's axes (0) or the world's (1).
+// The product, of rotations in the body's axes (0) or the world's (1).
 #define NOTHING_YET GQ_IDENTITY
 vec4 then(vec4 earlier, vec4 later) {
     finite(later);
@@ -26,9 +26,9 @@ vec4 tidy(vec4 q) { return answer(normalize(q)); }
 #endif
 
 void kernel(int row) {
-    int place = place_of(row);
-    int block = TOTALS != 0 ? place : place / FAN;
-    int end = TOTALS != 0 ? min((block + 1) * FAN, item_count) : place + 1;
+    int index = place_of(row);
+    int block = TOTALS != 0 ? index : index / FAN;
+    int end = TOTALS != 0 ? min((block + 1) * FAN, item_count) : index + 1;
     vec4 q = NOTHING_YET;
 #if CARRY
     if (block > 0) q = then(q, carried(row_at(row, block - 1, (item_count + FAN - 1) / FAN)));

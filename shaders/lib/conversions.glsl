@@ -87,7 +87,7 @@ vec4 gq_from_6d(mat2x3 columns) {
 
 mat2x3 gq_to_6d(vec4 q) { return mat2x3(gq_to_matrix(q)); }
 
-// `axes` holds 0, 1 or 2 for x, y or z. Intrinsic turns are about the axes as turned so far.
+// `axes` holds 0, 1 or 2 for x, y or z. Intrinsic turns are about the axes as rotated so far.
 vec4 gq_from_euler(int axis, bool intrinsic, float angle) {
     return gq_from_axis_angle(vec3(equal(ivec3(axis), ivec3(0, 1, 2))), angle);
 }
@@ -111,9 +111,9 @@ vec3 gq_to_euler(ivec3 axes, bool intrinsic, vec4 q) {
     // Two complex numbers, whose arguments are half the sum and difference of the outer angles.
     vec2 sum = vec2(q.w, q[i]), difference = vec2(q[j], parity * q[k]);
     if (!symmetric) {
-        vec2 turned = sum + vec2(-difference.x, difference.y);
+        vec2 rotated = sum + vec2(-difference.x, difference.y);
         difference += vec2(sum.x, -sum.y);
-        sum = turned;
+        sum = rotated;
     }
     float s = length(sum), d = length(difference);
     float middle = 2.0 * (symmetric ? gq_atan2(d, s) : gq_atan2(d - s, d + s));

@@ -20,13 +20,13 @@ mat2x4 gq_dual_exp(mat2x4 dq) {
     vec2 sincos = gq_sincos(angle);
     vec3 across = (dq[1].xyz - axis * along) * (angle < GQ_TINY ? 1.0 : sincos.x / angle);
     vec4 real = vec4(axis * sincos.x, sincos.y);
-    vec4 turned = vec4(axis * (along * sincos.y) + across, -along * sincos.x);
-    return exp(dq[0].w) * mat2x4(real, dq[1].w * real + turned);
+    vec4 rotated = vec4(axis * (along * sincos.y) + across, -along * sincos.x);
+    return exp(dq[0].w) * mat2x4(real, dq[1].w * real + rotated);
 }
 
 mat2x4 gq_dual_log(mat2x4 dq) {
     vec4 real = gq_normalize(dq[0]), dual = dq[1] / gq_norm(dq[0]);
-    // No turn, or a whole one, has no axis of its own: only that of the slide will do.
+    // No rotation, or a full one, has no axis of its own: only that of the slide will do.
     vec3 axis = gq_unit(real.xyz, gq_unit(dual.xyz, GQ_ANY_AXIS));
     float sine = gq_length(real.xyz), angle = gq_atan2(sine, real.w), along = dot(axis, dual.xyz);
     vec3 across = (dual.xyz - axis * along) * (sine < GQ_TINY ? 0.0 : angle / sine);
@@ -73,7 +73,7 @@ mat2x4 gq_dual_sclerp(mat2x4 a, mat2x4 b, float t) {
     vec3 axis = gq_unit(motion[0].xyz, GQ_ANY_AXIS);
     float sine = gq_length(motion[0].xyz), along = dot(axis, motion[1].xyz);
     vec2 sincos = gq_sincos(t * gq_atan2(sine, motion[0].w));
-    // Across the axis, the shift is a chord of a circle; part of the turn has a shorter chord.
+    // Across the axis, the translation is a chord of a circle; part of the rotation has a shorter chord.
     vec3 across = (motion[1].xyz - axis * along) * (sine < GQ_TINY ? t : sincos.x / sine);
     float slide = t * (along * motion[0].w - motion[1].w * sine);
     return gq_dual_multiply(a, mat2x4(axis * sincos.x, sincos.y, axis * (slide * sincos.y) + across, -slide * sincos.x));

@@ -32,7 +32,7 @@ vec4 gq_rotate_towards(vec4 current, vec4 target, float max_angle) {
     return angle <= reach ? target : gq_slerp(current, target, reach / angle);
 }
 
-// The short turn from a to b as a rotation vector in their own axes, which agree on it.
+// The short rotation from a to b as a rotation vector in their own axes, which agree on it.
 vec3 gq_turn(vec4 a, vec4 b) { return gq_to_rotvec(gq_multiply(gq_conjugate(a), b)); }
 
 vec4 gq_turned(vec4 q, vec3 turn) { return gq_multiply(q, gq_from_rotvec(turn)); }

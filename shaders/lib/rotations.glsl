@@ -52,13 +52,13 @@ void gq_swing_twist(vec4 q, vec3 axis, out vec4 swing, out vec4 twist) {
 
 // Exact for a constant angular velocity, given in the world's axes or the body's own.
 vec4 gq_integrate(vec4 q, vec3 angular_velocity, float dt, bool body_frame) {
-    vec4 turn = gq_from_rotvec(angular_velocity * dt);
-    return body_frame ? gq_multiply(q, turn) : gq_multiply(turn, q);
+    vec4 delta = gq_from_rotvec(angular_velocity * dt);
+    return body_frame ? gq_multiply(q, delta) : gq_multiply(delta, q);
 }
 
 vec3 gq_angular_velocity(vec4 a, vec4 b, float dt, bool body_frame) {
-    vec4 turn = body_frame ? gq_exact_multiply(gq_conjugate(a), b) : gq_exact_multiply(b, gq_conjugate(a));
-    return dt == 0.0 ? vec3(gq_nan()) : gq_to_rotvec(turn) / dt;
+    vec4 delta = body_frame ? gq_exact_multiply(gq_conjugate(a), b) : gq_exact_multiply(b, gq_conjugate(a));
+    return dt == 0.0 ? vec3(gq_nan()) : gq_to_rotvec(delta) / dt;
 }
 
 #endif

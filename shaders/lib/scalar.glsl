@@ -34,8 +34,8 @@ vec2 gq_sincos(float x) {
     float s = r + r * r2 * (-1.666665423e-1 + r2 * (8.332131495e-3 - r2 * 1.951083875e-4));
     float c = 1.0 + r2 * (-0.5 + r2 * (4.166662067e-2 + r2 * (-1.388667796e-3 + r2 * 2.43822511e-5)));
     float quadrant = k - 4.0 * floor(0.25 * k);
-    vec2 turned = (quadrant == 1.0 || quadrant == 3.0) ? vec2(c, -s) : vec2(s, c);
-    return quadrant >= 2.0 ? -turned : turned;
+    vec2 rotated = (quadrant == 1.0 || quadrant == 3.0) ? vec2(c, -s) : vec2(s, c);
+    return quadrant >= 2.0 ? -rotated : rotated;
 }
 
 // The angle of the point (x, y), within 3e-7, and within 2e-7 of itself near 0. The origin gives 0.

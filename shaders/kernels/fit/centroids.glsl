@@ -12,7 +12,7 @@ void begin(int set) {}
 
 mat3x4 term(int item, float weight) {
     mat2x3 p = finite(pair(item));
-    Survey s = Survey(vec3(0.0), vec3(0.0), weight, 0.0, gq_largest(p[0]), gq_largest(p[1]));
+    Centroids s = Centroids(vec3(0.0), vec3(0.0), weight, 0.0, gq_largest(p[0]), gq_largest(p[1]));
 #if CENTRED
     s.centre_a = p[0];
     s.centre_b = p[1];
@@ -23,17 +23,17 @@ mat3x4 term(int item, float weight) {
         s.infinite_weights = 1.0;
     }
 #endif
-    return packed_survey(s);
+    return packed_centroids(s);
 }
 
 // Points that coincide have exactly themselves as their centre.
-vec3 towards(vec3 from, vec3 to, float share) { return share < 1.0 ? from + share * (to - from) : to; }
+vec3 towards(vec3 from, vec3 to, float fraction) { return fraction < 1.0 ? from + fraction * (to - from) : to; }
 
 mat3x4 merge(mat3x4 earlier, mat3x4 later) {
-    Survey s = survey_in(earlier), t = survey_in(later);
-    float share = s.weight > 0.0 ? t.weight / (s.weight + t.weight) : 1.0;
-    return packed_survey(Survey(
-        towards(s.centre_a, t.centre_a, share), towards(s.centre_b, t.centre_b, share),
+    Centroids s = centroids_in(earlier), t = centroids_in(later);
+    float fraction = s.weight > 0.0 ? t.weight / (s.weight + t.weight) : 1.0;
+    return packed_centroids(Centroids(
+        towards(s.centre_a, t.centre_a, fraction), towards(s.centre_b, t.centre_b, fraction),
         s.weight + t.weight, s.infinite_weights + t.infinite_weights,
         max(s.largest_a, t.largest_a), max(s.largest_b, t.largest_b)));
 }

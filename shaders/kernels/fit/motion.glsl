@@ -24,12 +24,12 @@ void kernel(int row) {
     Lines l = lines_in(finite(lines(row)));
     vec3 twist = finite(twists(row));
     float twist_size = gq_length(vec3(twist.xy, 0.0));
-    vec2 turn = twist_size > ON_THE_LINE * twist.z ? twist.xy / twist_size : vec2(1.0, 0.0);
-    vec3 hinge = gq_normal_to(l.b, l.a), turned = mat2x3(hinge, cross(l.a, hinge)) * turn;
-    mat3 start = mat3(l.b, hinge, cross(l.b, hinge)), end = mat3(l.a, turned, cross(l.a, turned));
+    vec2 phase = twist_size > ON_THE_LINE * twist.z ? twist.xy / twist_size : vec2(1.0, 0.0);
+    vec3 hinge = gq_normal_to(l.b, l.a), twisted = mat2x3(hinge, cross(l.a, hinge)) * phase;
+    mat3 start = mat3(l.b, hinge, cross(l.b, hinge)), end = mat3(l.a, twisted, cross(l.a, twisted));
     vec4 rotation = gq_from_basis(end * transpose(start));
 #if CENTRED
-    Survey s = survey_in(surveys(row));
+    Centroids s = centroids_in(set_centroids(row));
     float unit_a = gq_rescaler(s.largest_a), unit_b = gq_rescaler(s.largest_b);
     float scale = scaled && l.variance > 0.0 ? (l.agreement + twist_size) / l.variance * (unit_b / unit_a) : 1.0;
     vec3 centre_a = pivots_a(spread(pivots_a_run, row)) + (s.centre_a + l.mean_a / unit_a);

@@ -6,26 +6,26 @@
 
 INPUT(vec3, points_a)
 INPUT(vec3, points_b)
-INPUT(mat3x4, surveys)
+INPUT(mat3x4, set_centroids)
 INPUT(mat4, lines)
 
 uniform ivec2 points_a_run;
 uniform ivec2 points_b_run;
 
 // The first pass's findings. A centre is good to a few roundings of the points.
-struct Survey {
+struct Centroids {
     vec3 centre_a, centre_b;
     float weight, infinite_weights;
     float largest_a, largest_b;
 };
 
-mat3x4 packed_survey(Survey s) {
+mat3x4 packed_centroids(Centroids s) {
     return mat3x4(s.centre_a, s.weight, s.centre_b, s.infinite_weights, s.largest_a, s.largest_b, 0.0, 0.0);
 }
 
-Survey survey_in(mat3x4 m) { return Survey(m[0].xyz, m[1].xyz, m[0].w, m[1].w, m[2].x, m[2].y); }
+Centroids centroids_in(mat3x4 m) { return Centroids(m[0].xyz, m[1].xyz, m[0].w, m[1].w, m[2].x, m[2].y); }
 
-// The second pass's: the leading singular vectors and value of the covariance, what the survey's
+// The second pass's: the leading singular vectors and value of the covariance, what the first pass's
 // centres fell short by, and the variance of b. Lengths are as `pair_about` gives them.
 struct Lines {
     vec3 a, b;
@@ -43,8 +43,8 @@ mat2x3 pair(int item) {
     return mat2x3(points_a(spread(points_a_run, item)), points_b(spread(points_b_run, item)));
 }
 
-// A pair about the survey's centres, scaled so that products neither overflow nor vanish.
-mat2x3 pair_about(Survey s, int item) {
+// A pair about the first pass's centres, scaled so that products neither overflow nor vanish.
+mat2x3 pair_about(Centroids s, int item) {
     mat2x3 p = pair(item);
     return mat2x3(
         gq_settled(p[0] - s.centre_a) * gq_rescaler(s.largest_a),
