@@ -53,7 +53,8 @@ def _frame(
     app = importlib.import_module(f"{package.__name__}.viewer.app")
     device = stack.enter_context(package.Device.from_context(screen.ctx))
     model = package.load(path) if path else package.demo_character()
-    stage = app.Stage(model, "model", device, 0, "Linear blend")
+    make = app.Stage if hasattr(app, "Stage") else app.ViewerState  # The release has the first.
+    state = make(model, "model", device, 0, "Linear blend")
     panel = None
     if with_panel:
         module = importlib.import_module(f"{package.__name__}.viewer.panel")
@@ -66,12 +67,12 @@ def _frame(
         stack.enter_context(mock.patch.object(imgui.backends, "opengl3_render_draw_data", _nothing))
 
     def frame() -> None:
-        stage.advance(1 / 60)
-        stage.draw(screen, 0, *_SIZE)
+        state.advance(1 / 60)
+        state.draw(screen, 0, *_SIZE)
         if panel:
             imgui.set_current_context(own)
-            panel.draw(stage, _SIZE, 1 / 60, "")
-        stage.describe()
+            panel.draw(state, _SIZE, 1 / 60, "")
+        state.describe()
 
     frame()
     vars(vars(device)["_context"].gl).update(dict.fromkeys(_WORK, _nothing))

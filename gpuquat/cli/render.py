@@ -14,7 +14,8 @@ from gpuquat.cli import options
 from gpuquat.cli.opening import Loader, choose_clip
 from gpuquat.cli.options import count, say
 from gpuquat.demo.character import demo_character
-from gpuquat.render import Camera, Renderer, Shot, Style, movies
+from gpuquat.render import Camera, Renderer, Shot, Style, video
+from gpuquat.render.camera import FOV
 from gpuquat.rig import Method
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="A .png, .gif or .mp4 file.")]
@@ -48,7 +49,7 @@ def render(
     up: options.Up = None,
     azimuth: Annotated[
         float | None,
-        _camera("Degrees round from the front (+z).", show_default="35, if that shows it"),
+        _camera("Degrees round from +z.", show_default="30 from the subject's front"),
     ] = None,
     elevation: Annotated[
         float | None, _camera("Degrees above the horizon.", show_default="12")
@@ -57,15 +58,15 @@ def render(
         bool | None,
         _camera("Travel with the subject.", "--follow/--no-follow", show_default="if it goes far"),
     ] = None,
-    fov: Annotated[float, _camera("The vertical field of view, in degrees.")] = 30,
+    fov: Annotated[float, _camera("The vertical field of view, in degrees.")] = FOV,
     zoom: Annotated[float, _camera("1 frames all that is drawn; 2 is twice as large.")] = 1,
     motion: options.Motion = None,
     *,
     motions: options.MotionOptions,
     reading: options.ReadingOptions,
 ) -> None:
-    """Draw a clip as a picture or a film, with no window."""
-    movies.check_output(output)
+    """Draw a clip as a picture or a video, with no window."""
+    video.check_output(output)
     width, height = options.parse_size(size)
     loader = Loader(reading, motions)
     model = loader.open(file, motion)
@@ -91,12 +92,12 @@ def render(
         camera = shot.camera(seconds, width / height).zoom(zoom)
         return Image.fromarray(renderer.render(index, seconds, camera=camera, style=style).color)
 
-    _film(output, draw, timing, frames, width * height)
+    _write_frames(output, draw, timing, frames, width * height)
 
 
 def demo(output: Output = Path("demo.gif"), size: options.Size = "460x480") -> None:
     """Draw the built-in character twisting its arms, with both skinning methods side by side."""
-    movies.check_output(output)
+    video.check_output(output)
     model, (width, height) = demo_character(), options.parse_size(size)
     renderer, duration = (
         Renderer(model, size=(width, height)),
@@ -111,9 +112,9 @@ def demo(output: Output = Path("demo.gif"), size: options.Size = "460x480") -> N
             renderer.render("Twist", seconds, camera=camera, style=Style(method=m)) for m in _TITLES
         )
         halves = [Image.fromarray(picture.color) for picture in pictures]
-        return movies.side_by_side(
+        return video.side_by_side(
             [
-                movies.captioned(half, *titles)
+                video.captioned(half, *titles)
                 for half, titles in zip(halves, _TITLES.values(), strict=True)
             ]
         )
@@ -121,16 +122,18 @@ def demo(output: Output = Path("demo.gif"), size: options.Size = "460x480") -> N
     # Starting at the full twist, which is also what a viewer that does not animate will show.
     timing = Timing(25, duration / 2, duration * 1.5)
     frames = 1 if output.suffix.lower() == ".png" else timing.count(model, None) - 1
-    _film(output, lambda seconds: draw(seconds % duration), timing, frames, 2 * width * height)
+    _write_frames(
+        output, lambda seconds: draw(seconds % duration), timing, frames, 2 * width * height
+    )
 
 
-def _film(
+def _write_frames(
     output: Path, draw: Callable[[float], Image.Image], timing: Timing, frames: int, pixels: int
 ) -> None:
     if output.suffix.lower() == ".gif":
-        if timing.fps > movies.MAX_GIF_FPS:
+        if timing.fps > video.MAX_GIF_FPS:
             raise ValueError(
-                f"a GIF plays at most {movies.MAX_GIF_FPS} frames a second: lower --fps"
+                f"a GIF plays at most {video.MAX_GIF_FPS} frames a second: lower --fps"
             )
         if frames * pixels > _MAX_GIF_PIXELS:
             raise LimitError(
@@ -143,5 +146,5 @@ def _film(
                 yield draw(timing.start + n / timing.fps)
                 advance(1)
 
-        movies.write(output, images(), timing.fps)
+        video.write(output, images(), timing.fps)
     say(f"{output}: {count(frames, 'frame')}")

@@ -7,7 +7,7 @@ import typer
 
 from gpuquat.cli import options
 from gpuquat.cli.opening import Loader, choose_clip
-from gpuquat.render import movies
+from gpuquat.render import video
 
 
 def view(
@@ -34,7 +34,7 @@ def view(
     from gpuquat.viewer import show  # Only this command needs the window library.
 
     if screenshot:
-        movies.check_output(screenshot, [".png"])
+        video.check_output(screenshot, [".png"])
     loader = Loader(reading, motions)
     model = loader.open(file, motion)
     if screenshot:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, batch_of, floats
 from gpuquat._quaternion import Quaternion
+from gpuquat.rig.checks import direction
 
 Point = tuple[float, float, float]
 
@@ -19,8 +20,10 @@ AXES: dict[str, Point] = {
     "-y": (0, -1, 0),
     "-z": (0, 0, -1),
 }
-_UP, _RIGHT = AXES["y"], AXES["x"]
-# The share of the picture that a framed subject fills.
+_UP, _RIGHT = (0, 1, 0), (1, 0, 0)
+# The default view, in degrees: three-quarter, from a little above, through a portrait lens.
+AZIMUTH, ELEVATION, FOV = 30.0, 12.0, 30.0
+# The fraction of the picture that a framed subject fills.
 _FILL = 0.86
 
 
@@ -38,7 +41,7 @@ class Camera:
     target: Point = (0.0, 0.0, 0.0)
     orientation: Quaternion = Quaternion.IDENTITY
     distance: float = 5.0
-    fov: float = 30.0
+    fov: float = FOV
     near: float | None = None
     far: float | None = None
     world_up: Point = (0.0, 1.0, 0.0)
@@ -60,16 +63,16 @@ class Camera:
         eye: ArrayLike,
         target: ArrayLike,
         *,
-        up: ArrayLike | None = None,
-        fov: float = 30.0,
-        world_up: ArrayLike = _UP,
+        up: str | ArrayLike | None = None,
+        fov: float = FOV,
+        world_up: str | ArrayLike = _UP,
     ) -> "Camera":
         """The top of the picture is towards `up`, which by default is `world_up`."""
         centre, vertical = _point(target, "target"), _direction(world_up, "world_up")
         back = np.subtract(_point(eye, "eye"), centre)
         if not back.any():
             raise ValueError("eye and target must be different points")
-        orientation = Quaternion.look_at(back, vertical if up is None else up)
+        orientation = Quaternion.look_at(back, vertical if up is None else _direction(up, "up"))
         return Camera(centre, orientation, float(np.linalg.norm(back)), fov, world_up=vertical)
 
     @staticmethod
@@ -77,10 +80,10 @@ class Camera:
         points: ArrayLike,
         *,
         aspect: float = 1.0,
-        azimuth: float = 30.0,
-        elevation: float = 12.0,
-        fov: float = 30.0,
-        world_up: ArrayLike = _UP,
+        azimuth: float = AZIMUTH,
+        elevation: float = ELEVATION,
+        fov: float = FOV,
+        world_up: str | ArrayLike = _UP,
     ) -> "Camera":
         """A camera that shows all of `points` (..., 3); `aspect` is width over height.
 
@@ -91,7 +94,7 @@ class Camera:
         batch_of("points", cloud.shape, (3,))
         cloud = cloud[np.isfinite(cloud).all(axis=-1)].reshape(-1, 3)
         vertical = _direction(world_up, "world_up")
-        level = Camera(orientation=upright(vertical), fov=fov, world_up=vertical)
+        level = Camera(orientation=ground_rotation(vertical), fov=fov, world_up=vertical)
         camera = level.orbit(azimuth, elevation)
         if not len(cloud) or not np.ptp(cloud, axis=0).any():
             return replace(camera, target=tuple(cloud[0])) if len(cloud) else camera
@@ -145,17 +148,18 @@ class Camera:
         return np.array([[focal / aspect, 0, 0, 0], [0, focal, 0, 0], depth, [0, 0, -1, 0]])
 
 
-def upright(up: Point) -> Quaternion:
-    """The least turn that takes +y to the unit vector `up`; upside down, it keeps +z."""
+def ground_rotation(up: Point) -> Quaternion:
+    """The shortest arc from +y to the unit vector `up`. Upside down, it keeps +z in front."""
     x, y, z = up
     return Quaternion.from_xyzw((z, 0, -x, 1 + y) if x or z or y > 0 else (0, 0, 1, 0)).normalize()
 
 
-def _direction(value: ArrayLike, name: str) -> Point:
-    x, y, z = _point(value, name)
-    if not (length := math.hypot(x, y, z)):
-        raise ValueError(f"{name} must be a direction, got {value!r}")
-    return x / length, y / length, z / length
+upright = ground_rotation
+
+
+def _direction(value: str | ArrayLike, name: str) -> Point:
+    x, y, z = direction(name, value).tolist()
+    return x, y, z
 
 
 def _point(value: ArrayLike, name: str) -> Point:

@@ -17,16 +17,15 @@ from gpuquat.animation.animator import Animator, deformation_of
 from gpuquat.gl import Device, raw
 from gpuquat.gl.program import Uniforms
 from gpuquat.gl.state import Rectangle
+from gpuquat.render.bounds import floor_under, outline, world_up
 from gpuquat.render.camera import Camera, Point
 from gpuquat.render.canvas import SHADOW_UNIT
-from gpuquat.render.figure import COLOR, GEOMETRY, SHADOW, WIRE, Figure, Posed
-from gpuquat.render.outline import floor_under, outline, up_of
-from gpuquat.render.scenery import SHADOW_MAP_SIZE, scenery
-from gpuquat.render.shot import clear_azimuth
+from gpuquat.render.default_camera import Shot, crowd_camera
+from gpuquat.render.draw_calls import COLOR, GEOMETRY, SHADOW, WIRE, DrawCalls, PosedInstances
+from gpuquat.render.studio import SHADOW_MAP_SIZE, scene_uniforms
 from gpuquat.render.style import Style
 from gpuquat.rig import Frames, Layer, Model
 
-_AZIMUTH = 30.0
 # Typed as present, so that whoever asked for an array need not prove it to a type checker.
 _ABSENT = cast("NDArray[Never]", None)
 
@@ -50,25 +49,26 @@ class Picture:
         return f"Picture({', '.join(arrays)})"
 
 
-class _Extent:
-    """What follows from where a model's clips go. Each is worked out once."""
+class _ClipBounds:
+    """Each clip's outline, up axis, floor and default camera, computed on first use."""
 
     def __init__(self, animator: Animator) -> None:
         self.outline = points = functools.cache(functools.partial(outline, animator))
-        self.up = up = functools.cache(functools.partial(up_of, animator))
+        self.up = functools.cache(functools.partial(world_up, animator))
 
         def floor(clip: int | None, vertical: Point) -> float:
             return floor_under(points(clip), vertical)
 
-        def camera(clip: int | None, aspect: float) -> Camera:
-            azimuth = clear_azimuth(animator, clip, points(clip), up(clip), _AZIMUTH)
-            return Camera.framing(points(clip), aspect=aspect, azimuth=azimuth, world_up=up(clip))
+        self.floor = functools.lru_cache(floor)
+        self.shot = functools.cache(functools.partial(Shot, animator, follow=False))
 
-        self.floor, self.camera = functools.lru_cache(floor), functools.lru_cache(camera)
+    @functools.cached_property
+    def box(self) -> Floats:
+        return np.asarray(np.ptp(self.outline(None), axis=(0, 1)))
 
     @functools.cached_property
     def size(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.outline(None), axis=(0, 1)))) or 1.0
+        return float(np.linalg.norm(self.box)) or 1.0
 
 
 class Renderer:
@@ -94,10 +94,10 @@ class Renderer:
         self._size = int(size[0]), int(size[1])
         self._samples = operator.index(samples)
         self._animator = Animator(model, device=self._device)
-        self._extent = _Extent(self._animator)
+        self._bounds = _ClipBounds(self._animator)
         with self._context:
-            self._figure = Figure(model, self._device)
-            self._canvas = self._figure.canvas
+            self._calls = DrawCalls(model, self._device)
+            self._canvas = self._calls.canvas
             self._shadow_map = self._canvas.depth_texture(SHADOW_MAP_SIZE)
             self._shadow_target = self._canvas.depth_target(self._shadow_map)
         self._framebuffer = functools.cache(functools.partial(self._canvas.framebuffer, self._size))
@@ -113,11 +113,11 @@ class Renderer:
 
     def outline(self, clip: str | int | None = None) -> Floats:
         """Points (..., 3) around the whole motion of a clip, for `Camera.framing`."""
-        return self._extent.outline(self._clip(clip)).copy()
+        return self._bounds.outline(self._clip(clip)).copy()
 
     def world_up(self, clip: str | int | None = None) -> Point:
         """The axis that points up while a clip plays, for a `Camera`: +y unless the file says."""
-        return self._extent.up(self._clip(clip))
+        return self._bounds.up(self._clip(clip))
 
     def _clip(self, clip: str | int | None) -> int | None:
         return None if clip is None else self._animator.model.clip_index(clip)
@@ -193,23 +193,28 @@ class Renderer:
         camera: Camera | None,
         style: Style | None,
         clear: bool,
-    ) -> tuple[Posed, Uniforms]:
+    ) -> tuple[PosedInstances, Uniforms]:
         style, canvas, model = style or Style(), self._canvas, self._animator.model
         aspect = viewport[2] / viewport[3]
         heat_joint = None if style.weights is None else model.joint_index(style.weights)
         posed = self._pose(subject, time, style)
         if isinstance(subject, Frames):
-            # Frames name no clip. The first shows the floor more surely than the rest pose does.
+            # Frames have no clip. The first clip is a better guide to the floor than the rest pose.
             clip = 0 if model.clips else None
-            camera = camera or Camera.framing(
-                self._crowd_outline(posed), aspect=aspect, world_up=self._extent.up(clip)
-            )
+            if camera is None:
+                joints = np.asarray(np.asarray(posed.world), np.float64)[..., :3, 3]
+                camera = crowd_camera(
+                    model, joints, self._bounds.box, self._bounds.up(clip), aspect
+                )
         else:
             clip = self._clip(subject)
-            camera = camera or self._extent.camera(clip, aspect)
+            camera = camera or self._bounds.shot(clip).fitted(aspect)
         floor = style.ground_height
-        floor = self._extent.floor(clip, camera.world_up) if floor is None else float(floor)
-        uniforms = {**scenery(camera, aspect, self._extent.size, floor), "shadows": style.shadows}
+        floor = self._bounds.floor(clip, camera.world_up) if floor is None else float(floor)
+        uniforms = {
+            **scene_uniforms(camera, aspect, self._bounds.size, floor),
+            "shadows": style.shadows,
+        }
 
         if style.shadows:
             canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, canvas.no_shadow.glo)
@@ -224,29 +229,25 @@ class Renderer:
             canvas.clear((*style.background, 1))
         if style.ground:
             self._draw_ground(uniforms)
-        self._figure.draw_meshes(posed, COLOR, uniforms, heat_joint)
+        self._calls.draw_meshes(posed, COLOR, uniforms, heat_joint)
         if style.wireframe:
-            self._figure.draw_meshes(posed, WIRE, uniforms)
+            self._calls.draw_meshes(posed, WIRE, uniforms)
         if style.skeleton or not len(model.positions):
-            self._figure.draw_bones(posed, COLOR, uniforms, heat_joint)
+            self._calls.draw_bones(posed, COLOR, uniforms, heat_joint)
         return posed, uniforms
 
-    def _pose(self, subject: str | int | Frames | None, time: float, style: Style) -> Posed:
+    def _pose(
+        self, subject: str | int | Frames | None, time: float, style: Style
+    ) -> PosedInstances:
         if not isinstance(subject, Frames):
             if not math.isfinite(time):
                 raise ValueError(f"time must be finite, got {time}")
             subject = self._animator.blend([Layer(subject, time)], vertices=False)
-        return Posed(*deformation_of(self._animator, subject, style.method))
+        return PosedInstances(*deformation_of(self._animator, subject, style.method))
 
-    def _crowd_outline(self, posed: Posed) -> Floats:
-        """The joints, with room around each for the flesh."""
-        joints = np.asarray(posed.world)[..., :3, 3].reshape(-1, 1, 3)
-        flesh = np.ptp(self._extent.outline(None), axis=(0, 1)).max() / 6
-        return np.asarray(joints + flesh * np.vstack([np.eye(3), -np.eye(3)]))
-
-    def _draw_solid(self, posed: Posed, which_pass: int, uniforms: Uniforms) -> None:
+    def _draw_solid(self, posed: PosedInstances, which_pass: int, uniforms: Uniforms) -> None:
         has_mesh = len(self._animator.model.positions)
-        (self._figure.draw_meshes if has_mesh else self._figure.draw_bones)(
+        (self._calls.draw_meshes if has_mesh else self._calls.draw_bones)(
             posed, which_pass, uniforms
         )
 

@@ -17,9 +17,9 @@ from PIL import Image
 from gpuquat._errors import EXPECTED, DeviceError, explain, needs_extra, printable
 from gpuquat.gl import Device, context_of, raw
 from gpuquat.gl.traits import VERSIONS
-from gpuquat.render import movies
+from gpuquat.render import video
 from gpuquat.rig import Method, Model
-from gpuquat.viewer.stage import MODES, SHORTCUTS, Stage
+from gpuquat.viewer.state import MODES, SHORTCUTS, ViewerState
 
 if TYPE_CHECKING:
     from gpuquat.viewer.panel import Panel
@@ -47,7 +47,9 @@ def show(
 ) -> None:
     with open_window(size) as (window, ctx), Device.from_context(ctx) as device:
         mode = next(mode for mode, methods in MODES.items() if methods == (method,))
-        viewer = Viewer(window, ctx, device, Stage(model, name, device, clip, mode, up), open_file)
+        viewer = Viewer(
+            window, ctx, device, ViewerState(model, name, device, clip, mode, up), open_file
+        )
         try:
             viewer.run(frames, screenshot)
         finally:
@@ -94,11 +96,11 @@ class Viewer:
         window: Window,
         ctx: moderngl.Context,
         device: Device,
-        stage: Stage,
+        state: ViewerState,
         open_file: Callable[[Path], Model],
     ) -> None:
         self._window, self._ctx, self._device, self._open_file = window, ctx, device, open_file
-        self.stage = stage
+        self.state = state
         self.problem = ""
         self.panel = _open_panel(device.name)
         self._panel_hidden = False
@@ -116,11 +118,11 @@ class Viewer:
             glfw.poll_events()
             elapsed = time.perf_counter() - before
             before += elapsed
-            if self.stage.playing and number > 1:
-                self.stage.advance(self.stage.speed * (1 / 60 if frames else elapsed))
+            if self.state.playing and number > 1:
+                self.state.advance(self.state.speed * (1 / 60 if frames else elapsed))
             size = glfw.get_framebuffer_size(self._window)
             self._draw(size, elapsed)
-            if title != (title := printable(f"gpuquat | {self.stage.describe()}")):
+            if title != (title := printable(f"gpuquat | {self.state.describe()}")):
                 glfw.set_window_title(self._window, title)
             if number == frames or glfw.window_should_close(self._window):
                 break
@@ -137,7 +139,7 @@ class Viewer:
         gl.BindFramebuffer(raw.DRAW_FRAMEBUFFER, plain.glo)
         gl.BlitFramebuffer(0, 0, *size, 0, 0, *size, raw.COLOR_BUFFER_BIT, raw.NEAREST)
         pixels = plain.read()
-        movies.write(screenshot, [Image.frombytes("RGB", size, pixels, "raw", "RGB", 0, -1)], 1)
+        video.write(screenshot, [Image.frombytes("RGB", size, pixels, "raw", "RGB", 0, -1)], 1)
 
     @property
     def _shown_panel(self) -> "Panel | None":
@@ -146,9 +148,9 @@ class Viewer:
     def _draw(self, size: tuple[int, int], elapsed: float) -> None:
         if panel := self._shown_panel:
             panel.rescale(glfw.get_window_content_scale(self._window)[0])
-        self.stage.draw(self._ctx.screen, panel.width if panel else 0, *size)
+        self.state.draw(self._ctx.screen, panel.width if panel else 0, *size)
         if panel:
-            panel.draw(self.stage, size, elapsed, self.problem)
+            panel.draw(self.state, size, elapsed, self.problem)
 
     def _on_key(self, window: Window, key: int, scancode: int, action: int, modifiers: int) -> None:
         if action == glfw.RELEASE:
@@ -158,7 +160,7 @@ class Viewer:
         elif key == glfw.KEY_H:
             self._panel_hidden = not self._panel_hidden
         elif key in _ACTIONS:
-            _ACTIONS[key](self.stage)
+            _ACTIONS[key](self.state)
 
     def _on_button(self, window: Window, button: int, action: int, modifiers: int) -> None:
         pressed, panel = action == glfw.PRESS, self._shown_panel
@@ -178,17 +180,17 @@ class Viewer:
         if panel := self._shown_panel:
             panel.point(x, y)
         if self._dragging == glfw.MOUSE_BUTTON_LEFT:
-            self.stage.move_camera(
+            self.state.move_camera(
                 lambda c: c.orbit(-_DEGREES_A_HEIGHT * right, _DEGREES_A_HEIGHT * down)
             )
         elif self._dragging is not None:
-            self.stage.move_camera(lambda camera: camera.pan(-right, down))
+            self.state.move_camera(lambda camera: camera.pan(-right, down))
 
     def _on_scroll(self, window: Window, sideways: float, notches: float) -> None:
         if (panel := self._shown_panel) and panel.wants_pointer:
             panel.scroll(notches)
         else:
-            self.stage.move_camera(lambda camera: camera.zoom(_ZOOM_A_NOTCH**notches))
+            self.state.move_camera(lambda camera: camera.zoom(_ZOOM_A_NOTCH**notches))
 
     def on_drop(self, window: Window, paths: list[str]) -> None:
         """A file that cannot be opened leaves the one that is showing."""
@@ -196,7 +198,9 @@ class Viewer:
         try:
             model = self._open_file(path)
             clip = 0 if model.clips else None
-            self.stage = Stage(model, path.name, self._device, clip, self.stage.mode, self.stage.up)
+            self.state = ViewerState(
+                model, path.name, self._device, clip, self.state.mode, self.state.up
+            )
             self.problem = ""
         except EXPECTED as error:
             self.problem = explain(error, path)

@@ -7,7 +7,7 @@ import imgui_bundle
 from imgui_bundle import ImVec2, ImVec4, imgui
 
 from gpuquat._errors import printable
-from gpuquat.viewer.stage import MODES, SHORTCUTS, SPEEDS, Stage
+from gpuquat.viewer.state import MODES, SHORTCUTS, SPEEDS, ViewerState
 
 _WIDTH = 260
 _FONT = Path(imgui_bundle.__file__).parent / "assets/fonts/Roboto/Roboto-Regular.ttf"
@@ -58,7 +58,9 @@ class Panel:
             imgui.get_style().scale_all_sizes(scale / self._scale)
             imgui.get_style().font_scale_dpi = self._scale = scale
 
-    def draw(self, stage: Stage, size: tuple[int, int], frame_seconds: float, problem: str) -> None:
+    def draw(
+        self, state: ViewerState, size: tuple[int, int], frame_seconds: float, problem: str
+    ) -> None:
         self._io.display_size, self._io.delta_time = ImVec2(*size), max(frame_seconds, 1e-4)
         imgui.backends.opengl3_new_frame()
         imgui.new_frame()
@@ -68,16 +70,16 @@ class Panel:
         imgui.begin("panel", flags=flags.no_title_bar | flags.no_resize | flags.no_move)
         imgui.push_item_width(-1)
         imgui.push_text_wrap_pos(0)
-        imgui.text_colored(_ACCENT, printable(stage.name))
+        imgui.text_colored(_ACCENT, printable(state.name))
         imgui.text_disabled(
-            f"{len(stage.model.positions):,} vertices, {len(stage.model.joint_names):,} joints"
+            f"{len(state.model.positions):,} vertices, {len(state.model.joint_names):,} joints"
         )
         imgui.text_disabled(self._renderer_name)
         imgui.text_disabled(f"{1000 / max(self._io.framerate, 1e-3):.1f} ms a frame")
         if problem:
             imgui.text_colored(_ALARM, problem)
-        _playback(stage)
-        _looks(stage)
+        _playback(state)
+        _display_options(state)
         imgui.separator_text("Keys")
         for shortcut in SHORTCUTS:
             imgui.text(shortcut.label)
@@ -87,53 +89,55 @@ class Panel:
         imgui.pop_text_wrap_pos()
         imgui.pop_item_width()
         imgui.end()
-        self._titles(stage, size)
+        self._titles(state, size)
         imgui.render()
         imgui.backends.opengl3_render_draw_data(imgui.get_draw_data())
 
-    def _titles(self, stage: Stage, size: tuple[int, int]) -> None:
-        methods = MODES[stage.mode]
+    def _titles(self, state: ViewerState, size: tuple[int, int]) -> None:
+        methods = MODES[state.mode]
         for n, method in enumerate(methods if len(methods) > 1 else ()):
             middle = self.width + (size[0] - self.width) * (n + 0.5) / len(methods)
-            place = ImVec2(middle - imgui.calc_text_size(_TITLES[method]).x / 2, 16 * self._scale)
-            imgui.get_background_draw_list().add_text(place, _INK, _TITLES[method])
+            position = ImVec2(
+                middle - imgui.calc_text_size(_TITLES[method]).x / 2, 16 * self._scale
+            )
+            imgui.get_background_draw_list().add_text(position, _INK, _TITLES[method])
 
     def release(self) -> None:
         imgui.backends.opengl3_shutdown()
         imgui.destroy_context()
 
 
-def _playback(stage: Stage) -> None:
+def _playback(state: ViewerState) -> None:
     imgui.separator_text("Clip")
-    clip = _choice("##clip", stage.clip, tuple(c.name for c in stage.model.clips), "Rest pose")
-    if clip != stage.clip:
-        stage.choose_clip(clip)
-    if imgui.button("Pause" if stage.playing else "Play", ImVec2(4 * imgui.get_font_size(), 0)):
-        stage.toggle_playing()
+    clip = _choice("##clip", state.clip, tuple(c.name for c in state.model.clips), "Rest pose")
+    if clip != state.clip:
+        state.choose_clip(clip)
+    if imgui.button("Pause" if state.playing else "Play", ImVec2(4 * imgui.get_font_size(), 0)):
+        state.toggle_playing()
     imgui.same_line()
-    scrubbed, stage.time = imgui.slider_float(
-        "##time", stage.time, 0, stage.duration, f"%.2f / {stage.duration:.2f} s"
+    scrubbed, state.time = imgui.slider_float(
+        "##time", state.time, 0, state.duration, f"%.2f / {state.duration:.2f} s"
     )
-    stage.playing &= not scrubbed
-    _, stage.speed = imgui.slider_float(
-        "##speed", stage.speed, *SPEEDS, "speed %.2f", imgui.SliderFlags_.logarithmic
+    state.playing &= not scrubbed
+    _, state.speed = imgui.slider_float(
+        "##speed", state.speed, *SPEEDS, "speed %.2f", imgui.SliderFlags_.logarithmic
     )
 
 
-def _looks(stage: Stage) -> None:
+def _display_options(state: ViewerState) -> None:
     imgui.separator_text("Skinning")
     for mode in MODES:
-        if imgui.radio_button(mode, stage.mode == mode):
-            stage.mode = mode
+        if imgui.radio_button(mode, state.mode == mode):
+            state.mode = mode
     imgui.separator_text("Show")
     for feature in "skeleton", "wireframe", "ground", "shadows":
         if feature in ("wireframe", "shadows"):
             imgui.same_line(imgui.get_window_width() / 2)
-        if imgui.checkbox(feature.capitalize(), getattr(stage.style, feature))[0]:
-            stage.toggle(feature)
-    joint = _choice("##joint", stage.heat_joint, stage.model.joint_names, "No joint's weights")
-    if joint != stage.heat_joint:
-        stage.restyle(weights=joint)
+        if imgui.checkbox(feature.capitalize(), getattr(state.style, feature))[0]:
+            state.toggle(feature)
+    joint = _choice("##joint", state.heat_joint, state.model.joint_names, "No joint's weights")
+    if joint != state.heat_joint:
+        state.restyle(weights=joint)
 
 
 @functools.lru_cache(maxsize=2)
@@ -143,5 +147,5 @@ def _items(names: tuple[str, ...], nothing: str) -> list[str]:
 
 
 def _choice(label: str, index: int | None, names: tuple[str, ...], nothing: str) -> int | None:
-    _, place = imgui.combo(label, 0 if index is None else index + 1, _items(names, nothing), 16)
-    return place - 1 if place else None
+    _, item = imgui.combo(label, 0 if index is None else index + 1, _items(names, nothing), 16)
+    return item - 1 if item else None

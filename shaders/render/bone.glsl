@@ -5,7 +5,7 @@
 vec3 bone_corner(int vertex, mat4 joint, vec3 end, float model_size, bool on_top) {
     int face = vertex / 3 % 8, corner = vertex % 3;
     vec3 start = joint[3].xyz, along = end - start;
-    // The sides turn with the joint, so that its twist shows.
+    // The sides rotate with the joint, so that its twist shows.
     vec3 direction = gq_unit(along, vec3(0.0));
     bool along_x = abs(dot(direction, gq_unit(joint[0].xyz, vec3(0.0)))) > 0.8;
     vec3 side = gq_normal_to(along, along_x ? joint[2].xyz : joint[0].xyz);

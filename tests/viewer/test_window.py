@@ -184,15 +184,15 @@ def test_dropped_files_and_dense_screens(display, tmp_path):
     printed = run_python(
         f"""
         import glfw, gpuquat as gq
-        from gpuquat.viewer.app import Stage, Viewer, open_window
+        from gpuquat.viewer.app import ViewerState, Viewer, open_window
         glfw.get_window_content_scale = lambda window: (2, 2)
         with open_window((700, 300)) as (window, ctx), gq.Device.from_context(ctx) as device:
-            stage = Stage(gq.demo_character(), "first", device, 0, "Side by side")
-            viewer = Viewer(window, ctx, device, stage, gq.load)
+            state = ViewerState(gq.demo_character(), "first", device, 0, "Side by side")
+            viewer = Viewer(window, ctx, device, state, gq.load)
             for name in "bad.glb", "walk.bvh":
                 viewer.on_drop(window, [f"{tmp_path}/{{name}}"])
                 viewer.run(2, None)
-                print(viewer.stage.name, "HTML" in viewer.problem, viewer.panel.width)
+                print(viewer.state.name, "HTML" in viewer.problem, viewer.panel.width)
         """,
         **display,
     )

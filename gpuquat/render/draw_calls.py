@@ -1,4 +1,4 @@
-"""One model's meshes and bones, ready to draw."""
+"""The draw calls for one model's meshes and bones."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.gl import Array, Device, raw
 from gpuquat.gl.program import Uniforms
-from gpuquat.render import looks
+from gpuquat.render import materials
 from gpuquat.render.canvas import COLOR_UNIT, Canvas
 from gpuquat.rig import Model, Texture, rig_of
 from gpuquat.rig.surface import Part
@@ -23,13 +23,13 @@ COLOR, SHADOW, GEOMETRY, WIRE = range(4)
 _BONE_VERTICES, _BONE_COST = 24, 10
 
 
-class Posed(NamedTuple):
+class PosedInstances(NamedTuple):
     instances: int
     world: Array
     deformation: Deformation
 
 
-class _Batch(NamedTuple):
+class _DrawCall(NamedTuple):
     """One instanced draw call."""
 
     corners: int
@@ -41,7 +41,7 @@ class _Batch(NamedTuple):
     uniforms: Uniforms
 
 
-class Figure:
+class DrawCalls:
     def __init__(self, model: Model, device: Device) -> None:
         self._model = model
         surface = rig_of(model).surface
@@ -59,24 +59,24 @@ class Figure:
         ]
 
         tables: Tables = {
-            "texcoords": looks.texcoords(surface),
-            "colors": looks.vertex_colors(surface),
+            "texcoords": materials.texcoords(surface),
+            "colors": materials.vertex_colors(surface),
             "palette_joints": surface.palette_joints,
         }
         self._tables = uploaded(device, tables)
-        self._bones = uploaded(device, looks.bone_tables(model))
+        self._bones = uploaded(device, materials.bone_tables(model))
 
-    def _batch(self, part: Part, first: int) -> _Batch:
+    def _batch(self, part: Part, first: int) -> _DrawCall:
         primitive, material = part.primitive, part.primitive.material
         corners = primitive.indices.shape[1]
         texture = self._texture(material.texture) if material.texture else None
-        uniforms = looks.material_uniforms(part) | {"textured": texture is not None}
+        uniforms = materials.material_uniforms(part) | {"textured": texture is not None}
         # What a vertex fetches: at most a matrix for an influence, and three texels for a target.
         correctives = rig_of(self._model).correctives
         targets = len(part.mesh.morphs) + (len(correctives.displacements) if correctives else 0)
         cost = 8 + 5 * self._model.weights.shape[1] + 3 * targets
         blends, shown = material.alpha_mode == "BLEND", texture or self.canvas.no_color
-        return _Batch(corners, first, primitive.indices.size, cost, blends, shown, uniforms)
+        return _DrawCall(corners, first, primitive.indices.size, cost, blends, shown, uniforms)
 
     def _texture(self, source: Texture) -> moderngl.Texture | None:
         key = source.data, source.wrap, source.smooth
@@ -92,7 +92,7 @@ class Figure:
 
     def draw_meshes(
         self,
-        posed: Posed,
+        posed: PosedInstances,
         which_pass: int,
         uniforms: Uniforms,
         heat_joint: int | None = None,
@@ -119,7 +119,7 @@ class Figure:
 
     def draw_bones(
         self,
-        posed: Posed,
+        posed: PosedInstances,
         which_pass: int,
         uniforms: Uniforms,
         heat_joint: int | None = None,

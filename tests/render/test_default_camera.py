@@ -5,9 +5,10 @@ import pytest
 
 import gpuquat as gq
 from gpuquat import Camera, Renderer, Style
-from gpuquat.render import AXES, Shot
-from gpuquat.render.camera import upright
+from gpuquat.render import Shot
+from gpuquat.render.camera import ground_rotation
 from gpuquat.rig import rig_of, with_rig
+from gpuquat.rig.checks import direction
 from tests.support import assert_close
 
 ROBOT = gq.demo_character(low_poly=True)
@@ -18,14 +19,14 @@ def laid(model, up):
     rig = rig_of(model)
     offsets = rig.skeleton.offsets.copy()
     roots = rig.skeleton.parents < 0
-    offsets[roots] = upright(up).to_matrix(size=4) @ offsets[roots]
+    offsets[roots] = ground_rotation(up).to_matrix(size=4) @ offsets[roots]
     skeleton = dataclasses.replace(rig.skeleton, offsets=offsets)
-    return with_rig(model, dataclasses.replace(rig, skeleton=skeleton, up=up))
+    return with_rig(model, dataclasses.replace(rig, skeleton=skeleton, up=tuple(up)))
 
 
-def capture(places, turn=(0, 0, 0)):
-    """A stick, 2 tall at rest along +y, whose root takes `places` at 10 Hz."""
-    rows = "\n".join(" ".join(map(str, [*place, *turn])) for place in places)
+def capture(positions, angles=(0, 0, 0)):
+    """A stick, 2 tall at rest along +y, whose root takes `positions` at 10 Hz."""
+    rows = "\n".join(" ".join(map(str, [*position, *angles])) for position in positions)
     text = f"""HIERARCHY
         ROOT a {{ OFFSET 0 0 0
         CHANNELS 6 Xposition Yposition Zposition Xrotation Yrotation Zrotation
@@ -33,7 +34,7 @@ def capture(places, turn=(0, 0, 0)):
         CHANNELS 0
         End Site {{ OFFSET 0 1 0 }} }} }}
         MOTION
-        Frames: {len(places)}
+        Frames: {len(positions)}
         Frame Time: 0.1
         {rows}"""
     return gq.load(text.encode())
@@ -47,15 +48,15 @@ def height(mask):
 def test_a_model_stands_by_its_up_with_ground_light_and_shadow(gpu, up):
     plain, other = (
         Renderer(model, size=(96, 96), device=gpu).render("Wave", 0.3, normals=True)
-        for model in (ROBOT, laid(ROBOT, AXES[up]))
+        for model in (ROBOT, laid(ROBOT, direction("up", up)))
     )
     assert abs(plain.color.astype(int) - other.color).mean() < 0.3
-    turned = upright(AXES[up]).rotate(plain.normals)
-    assert np.median(abs(turned - other.normals)[plain.normals.any(axis=2)]) < 1e-4
+    rotated = ground_rotation(direction("up", up)).rotate(plain.normals)
+    assert np.median(abs(rotated - other.normals)[plain.normals.any(axis=2)]) < 1e-4
 
 
 def test_up_overrides_the_model():
-    animator = gq.reference.Animator(laid(ROBOT, AXES["z"]))
+    animator = gq.reference.Animator(laid(ROBOT, (0, 0, 1)))
     assert Shot(animator, 0).camera(0, 1).world_up == (0, 0, 1)
     assert Shot(animator, 0, up="-x").camera(0, 1).world_up == (-1, 0, 0)
     with pytest.raises(ValueError, match="up must be"):
@@ -63,7 +64,7 @@ def test_up_overrides_the_model():
 
 
 def test_a_rest_pose_may_stand_another_way_than_the_clips(gpu):
-    model = capture([(0, 0, 0)] * 2, turn=(90, 0, 0))
+    model = capture([(0, 0, 0)] * 2, angles=(90, 0, 0))
     renderer = Renderer(
         with_rig(model, dataclasses.replace(rig_of(model), up=(0, 0, 1))), size=(8, 8), device=gpu
     )
@@ -74,6 +75,10 @@ def test_a_camera_goes_round_its_own_up():
     camera = Camera.look_at((0, -4, 1), (0, 0, 1), world_up=(0, 0, 3))
     assert_close(camera.orientation.rotate((0, 1, 0)), (0, 0, 1))
     assert_close(camera.orbit(90, 0).eye, (4, 0, 1))
+    for up in "z", "+Z", (0, 0, 2):
+        assert Camera(world_up=up).world_up == (0, 0, 1)
+        assert Camera.look_at((0, -4, 1), (0, 0, 1), up=up, world_up=up) == camera
+        assert Camera.framing(np.eye(3), world_up=up).world_up == (0, 0, 1)
     with pytest.raises(ValueError, match="world_up must be a direction"):
         Camera(world_up=(0, 0, 0))
 
@@ -113,4 +118,34 @@ def test_a_hand_is_seen_from_its_palm_and_a_person_from_the_front(shared):
     assert sight(hand, hand.clip_index("Cup"))[0] < -0.75
     assert abs(sight(hand, None)[0]) > 0.75
     for clip in range(len(ROBOT.clips)):
-        assert_close(sight(ROBOT, clip), Camera(distance=1).orbit(35, 12).eye)
+        assert_close(sight(ROBOT, clip), Camera(distance=1).orbit(30, 12).eye)
+
+
+def rotated(model, degrees):
+    """The same model, rotated about +y."""
+    rig = rig_of(model)
+    offsets, roots = rig.skeleton.offsets.copy(), rig.skeleton.parents < 0
+    rotation = gq.Quaternion.from_axis_angle((0, 1, 0), degrees, degrees=True)
+    offsets[roots] = rotation.to_matrix(size=4) @ offsets[roots]
+    skeleton = dataclasses.replace(rig.skeleton, offsets=offsets)
+    return with_rig(model, dataclasses.replace(rig, skeleton=skeleton))
+
+
+@pytest.mark.parametrize("degrees", [90, 180, -135])
+def test_the_default_camera_shows_the_face_whichever_way_it_points(gpu, degrees):
+    def depths(model):
+        renderer = Renderer(model, size=(48, 48), device=gpu)
+        frames = renderer.animator.evaluate("Walk", [0.2])
+        return [renderer.render(subject, depth=True).depth for subject in (None, "Walk", frames)]
+
+    for front, seen in zip(depths(ROBOT), depths(rotated(ROBOT, degrees)), strict=True):
+        assert ((front > 0) & (seen > 0)).sum() > 0.7 * (front > 0).sum() > 50
+    animator = gq.reference.Animator(rotated(ROBOT, degrees))
+    for azimuth, expected in (None, degrees + 30), (10, 10):
+        sight = Shot(animator, 0, azimuth=azimuth).camera(0, 1).orientation.rotate((0, 0, 1))
+        assert_close(sight, Camera(distance=1).orbit(expected, 12).eye)
+
+
+def test_an_avatar_that_faces_minus_z_is_seen_from_the_front(shared):
+    animator = gq.reference.Animator(gq.load(shared / "springs/Godette.vrm"))
+    assert Shot(animator, None).camera(0, 1).orientation.rotate((0, 0, 1))[2] < -0.8

@@ -21,7 +21,7 @@ SPEEDS = 1 / 16, 8
 _STEP = 1 / 30
 
 
-class Stage:
+class ViewerState:
     def __init__(
         self,
         model: Model,
@@ -62,7 +62,7 @@ class Stage:
 
     @property
     def camera(self) -> Camera:
-        return self._shot.carry(self._moved or self._shot.fitted(self._aspect), self.time)
+        return self._shot.follow(self._moved or self._shot.fitted(self._aspect), self.time)
 
     def move_camera(self, move: Callable[[Camera], Camera]) -> None:
         self._moved = move(self._moved or self._shot.fitted(self._aspect))
@@ -129,23 +129,23 @@ def _with_method(style: Style, method: Method) -> Style:
 
 
 def _cycled(index: int | None, by: int, count: int) -> int | None:
-    """Through the indices, and None."""
-    place = ((count if index is None else index) + by) % (count + 1)
-    return None if place == count else place
+    """Step through the indices and None, wrapping round."""
+    position = ((count if index is None else index) + by) % (count + 1)
+    return None if position == count else position
 
 
 class Shortcut(NamedTuple):
     label: str
     purpose: str
-    actions: dict[str, Callable[[Stage], None]]  # by glfw's name for the key
+    actions: dict[str, Callable[[ViewerState], None]]  # by glfw's name for the key
 
 
 SHORTCUTS = (
     Shortcut("Drag", "orbit", {}),
     Shortcut("Right drag", "pan (or Shift)", {}),
     Shortcut("Wheel", "zoom", {}),
-    Shortcut("F", "frame the clip", {"F": Stage.reframe}),
-    Shortcut("Space", "play or pause", {"SPACE": Stage.toggle_playing}),
+    Shortcut("F", "frame the clip", {"F": ViewerState.reframe}),
+    Shortcut("Space", "play or pause", {"SPACE": ViewerState.toggle_playing}),
     Shortcut("Left, Right", "step", {"LEFT": lambda s: s.step(-1), "RIGHT": lambda s: s.step(1)}),
     Shortcut(
         "Up, Down",
@@ -157,7 +157,7 @@ SHORTCUTS = (
         "next, previous clip",
         {"N": lambda s: s.next_clip(1), "P": lambda s: s.next_clip(-1)},
     ),
-    Shortcut("M", "skinning method", {"M": Stage.next_mode}),
+    Shortcut("M", "skinning method", {"M": ViewerState.next_mode}),
     Shortcut("S", "skeleton", {"S": lambda s: s.toggle("skeleton")}),
     Shortcut("W", "wireframe", {"W": lambda s: s.toggle("wireframe")}),
     Shortcut("G", "ground", {"G": lambda s: s.toggle("ground")}),

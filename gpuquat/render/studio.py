@@ -1,0 +1,45 @@
+"""The uniforms that place the camera, the sun and the ground."""
+
+import functools
+import math
+
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat._quaternion import Quaternion
+from gpuquat.gl.program import Uniforms
+from gpuquat.render.camera import Camera, Point, ground_rotation
+
+SHADOW_MAP_SIZE = 1536
+TO_SUN = -0.35, 0.8, 0.49
+
+
+@functools.lru_cache(maxsize=8)
+def scene_uniforms(camera: Camera, aspect: float, model_size: float, floor: float) -> Uniforms:
+    """The sun's shadow map covers what the camera sees, so no pose has to be read back for it."""
+    level, sun = _axes(camera.world_up)
+    target = np.array(camera.target)
+    reach = 1.7 * camera.distance * math.tan(math.radians(camera.fov) / 2) * max(aspect, 1)
+    depth = 4 * reach + model_size
+    box = np.eye(4)
+    box[:3, :3] = (sun / (reach, reach, -depth)).T
+    box[:3, 3] = box[:3, :3] @ -(target + reach * sun[:, 2])
+    return {
+        "view_projection": camera.projection_matrix(aspect) @ camera.view_matrix(),
+        "sun_projection": box,
+        "shadow_texel": 2 * reach / SHADOW_MAP_SIZE,
+        "to_sun": sun[:, 2],
+        "eye": camera.eye,
+        "level": level,
+        "model_size": model_size,
+        "centre": target + (floor - target @ level[:, 1]) * level[:, 1],
+        "radius": 1.2 * max(camera.distance, model_size),
+        "tile": 2.0 ** round(math.log2(model_size / 6)),
+    }
+
+
+@functools.lru_cache(maxsize=8)
+def _axes(up: Point) -> tuple[Floats, Floats]:
+    """The axes of the ground and of the sun, as columns."""
+    level = ground_rotation(up)
+    return level.to_matrix(), (level * Quaternion.look_at(TO_SUN)).to_matrix()
