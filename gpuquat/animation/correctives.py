@@ -1,35 +1,35 @@
-"""A body's `Correctives` on a device."""
+"""A body's pose correctives, applied on a device."""
 
 import functools
 
 import numpy as np
 
 from gpuquat import gl
-from gpuquat.animation.binding import members_of
-from gpuquat.animation.tables import Place, Tables, once_a_model
+from gpuquat.animation.skin_layout import bundle_vertices
+from gpuquat.animation.tables import Tables, Upload, cached_per_model
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.rig import Model, rig_of
 
-# Eight poses of eight sums fit a card's registers; eight such blocks are llvmpipe's lanes.
+# The sums for eight poses fit in a card's registers, and eight such blocks fill llvmpipe's lanes.
 _POSES, _BLOCKS = 8, 8
 
 
 class Corrector:
-    """For a model that has correctives. They are tens of megabytes, so go up at the first use."""
+    """Correctives take tens of megabytes, so they are uploaded at their first use."""
 
-    def __init__(self, model: Model, device: Device, place: Place) -> None:
+    def __init__(self, model: Model, device: Device, upload: Upload) -> None:
         self._device = device
-        self._tables = functools.cache(lambda: place(_tables(model)))
+        self._tables = functools.cache(lambda: upload(_tables(model)))
         rig = rig_of(model)
         assert rig.correctives
-        shifts = rig.correctives.joint_shifts.swapaxes(0, 1)
+        deltas = rig.correctives.joint_shifts.swapaxes(0, 1)
         # For `kernels/palette.glsl`; empty if no morph moves a joint.
-        self.shifts = place({"joint_shifts": shifts}) if shifts.any() else {}
+        self.joint_deltas = upload({"joint_deltas": deltas}) if deltas.any() else {}
 
     def rest_positions(self, world: Array) -> GpuArray:
-        """(N, V, 3) for world transforms (N, J, 4, 4), with the extra vertices of `members_of`."""
+        """(N, V, 3) for world transforms (N, J, 4, 4), with the extra vertices of `bundle_vertices`."""
         device, tables, count = self._device, self._tables(), len(world)
-        pairs, eights = len(tables["pairs"]), tables["coordinates"].size // 8
+        pairs, octets = len(tables["pairs"]), tables["coordinates"].size // 8
         counts = {"joint_count": world.shape[1], "pair_count": pairs, "instance_count": count}
         weights = gl.empty(device, (count, pairs, 3, 4))
         shader, inputs = Shader("kernels/corrective_weights.glsl"), {"pairs": tables["pairs"]}
@@ -38,33 +38,33 @@ class Corrector:
         )
 
         poses, blocks = _POSES, min(-(-count // _POSES), _BLOCKS)
-        group = Group(poses * blocks * eights, blocks * eights, (18 + 3 * poses) * pairs)
+        group = Group(poses * blocks * octets, blocks * octets, (18 + 3 * poses) * pairs)
         if count < _POSES // 2 or not gl.can_run(device, group, 8):
             poses, blocks, group = 1, 1, Group(cost=21 * pairs)
         corrected = gl.empty(device, (count, *tables["coordinates"].shape))
         gl.run(
             device,
             Shader("kernels/correctives.glsl").where(POSES=poses),
-            count * eights,
+            count * octets,
             tables | {"weights": weights},
             {"corrected": corrected},
             group,
-            eight_count=eights,
+            octet_count=octets,
             block_count=blocks,
             **counts,
         )
         return corrected
 
 
-@once_a_model
+@cached_per_model
 def _tables(model: Model) -> Tables:
     rig = rig_of(model)
     assert rig.correctives
     joints, displacements = rig.correctives.joints, rig.correctives.displacements
-    members = members_of(len(model.positions)).ravel()
-    by_eights = displacements.take(members, 1).reshape(len(displacements), -1, 8)
+    members = bundle_vertices(len(model.positions)).ravel()
+    by_octet = displacements.take(members, 1).reshape(len(displacements), -1, 8)
     return {
         "pairs": np.stack([joints, rig.skeleton.parents[joints]], axis=1),
         "coordinates": model.positions[members],
-        "displacements": by_eights.swapaxes(0, 1).copy(),
+        "displacements": by_octet.swapaxes(0, 1).copy(),
     }

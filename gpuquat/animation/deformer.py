@@ -5,19 +5,19 @@ import math
 from typing import NamedTuple
 
 from gpuquat import gl
-from gpuquat.animation.binding import Binding
 from gpuquat.animation.bundles import Bundles
-from gpuquat.animation.tables import Place
+from gpuquat.animation.skin_layout import SkinLayout
+from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.gl.program import Uniforms
 
-# Laying out and compiling bundles would not be repaid by fewer skinned vertices, or poses.
+# With fewer vertices or poses, laying out and compiling bundles costs more than it saves.
 _FEWEST_ROWS, _FEWEST_POSES = 2**19, 16
-# The kernel loops a few dozen times at most.
+# Up to this many influences, the kernel is short enough to count as light: see `Shader`.
 _LIGHT_INFLUENCES = 64
 
 
-class Posing(NamedTuple):
+class SkinningInputs(NamedTuple):
     """The arrays of `kernels/entries.glsl`. A first axis of 1 serves all N instances."""
 
     palette: GpuArray  # (N, P, 3, 4), or for dual quaternions (N, P, 4, 4)
@@ -37,40 +37,40 @@ class Deformation(NamedTuple):
 class Deformer:
     """One mesh on one device. A kernel's tables are laid out when it first runs."""
 
-    def __init__(self, device: Device, binding: Binding, place: Place) -> None:
-        self._device, self._binding = device, binding
-        self._tables = functools.cache(lambda: place(binding.by_vertex.tables))
-        self._bundles = Bundles(device, binding, place)
+    def __init__(self, device: Device, layout: SkinLayout, upload: Upload) -> None:
+        self._device, self._layout = device, layout
+        self._tables = functools.cache(lambda: upload(layout.by_vertex.tables))
+        self._bundles = Bundles(device, layout, upload)
 
-    def run(self, posing: Posing, positions: Array, normals: Array | None) -> None:
+    def run(self, posed: SkinningInputs, positions: Array, normals: Array | None) -> None:
         outputs = {"positions": positions} | ({} if normals is None else {"normals": normals})
         rows, poses = positions.size // 3, math.prod(positions.shape[:-2])
-        inputs, uniforms = self._arguments(posing)
+        inputs, uniforms = self._arguments(posed)
         pays = self._device.is_software and rows >= _FEWEST_ROWS and poses >= _FEWEST_POSES
-        if pays and (copies := self._bundles.admit(inputs)):
+        if pays and (copies := self._bundles.checked_inputs(inputs)):
             self._bundles.run(inputs, copies, uniforms, outputs)
             return
-        defines, inputs, uniforms = self.deformation(posing)
+        defines, inputs, uniforms = self.deformation(posed)
         light = defines["INFLUENCES"] <= _LIGHT_INFLUENCES and not defines["MORPHS"]
         shader = Shader("kernels/skin.glsl", light=light).where(
             NORMALS=normals is not None, **defines
         )
-        cost = Group(cost=4 + 5 * defines["INFLUENCES"] + 3 * self._binding.by_vertex.most_moves)
+        cost = Group(cost=4 + 5 * defines["INFLUENCES"] + 3 * self._layout.by_vertex.max_deltas)
         gl.run(self._device, shader, rows, inputs, outputs, cost, **uniforms)
 
-    def deformation(self, posing: Posing) -> Deformation:
-        inputs, uniforms = self._arguments(posing)
+    def deformation(self, posed: SkinningInputs) -> Deformation:
+        inputs, uniforms = self._arguments(posed)
         defines = {
-            "DQS": posing.palette.shape[2] == 4,
-            "INFLUENCES": self._binding.weights.shape[1],
-            "MORPHS": self._binding.by_vertex.most_moves > 0,
+            "DQS": posed.palette.shape[2] == 4,
+            "INFLUENCES": self._layout.weights.shape[1],
+            "MORPHS": self._layout.by_vertex.max_deltas > 0,
         }
         return Deformation(defines, inputs | self._tables(), uniforms)
 
-    def _arguments(self, posing: Posing) -> tuple[dict[str, Array], Uniforms]:
-        palette, morph_weights, rest, _ = posing
+    def _arguments(self, posed: SkinningInputs) -> tuple[dict[str, Array], Uniforms]:
+        palette, morph_weights, rest, _ = posed
         shapes = palette.shape, morph_weights.shape, (1, *rest.shape)[-3:]
         strides = tuple(shape[1] * (shape[0] > 1) for shape in shapes)
-        uniforms = {"vertex_count": len(self._binding.weights), "strides": strides}
-        given = posing._asdict().items()
+        uniforms = {"vertex_count": len(self._layout.weights), "strides": strides}
+        given = posed._asdict().items()
         return {name: array for name, array in given if array is not None}, uniforms

@@ -1,4 +1,4 @@
-"""Posing: from a local pose to world transforms.
+"""From a local pose to world transforms: forward kinematics.
 
 Each joint walks up to its root, which for a humanoid is one short pass. A deep skeleton has anchors
 every few levels: they form a smaller tree, which is solved first, and each walk stops at one. So
@@ -11,17 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat import gl
-from gpuquat.animation.tables import Place, Tables, once_a_model
+from gpuquat.animation.tables import Tables, Upload, cached_per_model
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.rig import Model, Pose, rig_of
 from gpuquat.rig.skeleton import depths_of
 
+# A humanoid's fingertips are less deep than this, so it needs no anchors.
 _LONGEST_WALK = 16
 _WALK = Shader("kernels/hierarchy.glsl", light=True)
 
 
-class Linking(NamedTuple):
-    """All that `kernels/link.glsl` needs."""
+class MatrixInputs(NamedTuple):
+    """All that `kernels/local_matrix.glsl` needs."""
 
     defines: dict[str, int]
     inputs: dict[str, Array]
@@ -29,53 +30,57 @@ class Linking(NamedTuple):
 
 
 class Hierarchy:
-    def __init__(self, model: Model, device: Device, place: Place) -> None:
+    def __init__(self, model: Model, device: Device, upload: Upload) -> None:
         self._device = device
         self._joints = len(model.joint_names)
-        self._tables = place(_link_tables(model))
-        self._levels = [place(level) for level in _levels(model)]
-        # The morphs that move joints. With any, the links wait for the weights.
-        self.shifts = len(self._tables["shifts"])
+        self._tables = upload(_matrix_tables(model))
+        self._levels = [upload(level) for level in _levels(model)]
+        # How many morphs move joints. If any do, local matrices depend on the morph weights.
+        self.joint_morphs = len(self._tables["joint_deltas"])
 
-    def linking(self, transforms: Array | None) -> Linking:
+    def matrix_inputs(self, transforms: Array | None) -> MatrixInputs:
         defines: dict[str, int] = {
             "OFFSETS": "offsets" in self._tables,
-            "PLACED": transforms is not None,
+            "INSTANCE_TRANSFORMS": transforms is not None,
         }
         if transforms is None:
-            return Linking(defines, self._tables, {})
-        placed = {"placements": transforms}
-        return Linking(defines, self._tables | placed, instance_steps(placed))
+            return MatrixInputs(defines, self._tables, {})
+        inputs = {"instance_transforms": transforms}
+        return MatrixInputs(defines, self._tables | inputs, instance_steps(inputs))
 
-    def links(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
-        defines, tables, uniforms = self.linking(transforms)
+    def local_matrices(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
+        defines, tables, uniforms = self.matrix_inputs(transforms)
         inputs = {name: getattr(pose, name) for name in ("translations", "rotations", "scales")}
-        if self.shifts:
+        if self.joint_morphs:
             inputs["morph_weights"] = pose.morph_weights
-        links = gl.empty(self._device, (count, self._joints, 3, 4))
+        matrices = gl.empty(self._device, (count, self._joints, 3, 4))
         gl.run(
             self._device,
-            Shader("kernels/links.glsl").where(SHIFTS=self.shifts, **defines),
+            Shader("kernels/pose_to_matrices.glsl").where(
+                JOINT_MORPHS=self.joint_morphs, **defines
+            ),
             count * self._joints,
             inputs | tables,
-            {"links": links},
-            Group(cost=16 + 2 * self.shifts),
+            {"matrices": matrices},
+            Group(cost=16 + 2 * self.joint_morphs),
             joint_count=self._joints,
             **uniforms,
             **instance_steps(inputs),
         )
-        return links
+        return matrices
 
-    def world(self, links: GpuArray, depth: int = 0) -> GpuArray:
+    def world(self, matrices: GpuArray, depth: int = 0) -> GpuArray:
         anchors = None
         if self._levels[depth]["anchor_walks"].size:
-            anchors = self.world(self._walk(links, depth, "anchor_walks", None), depth + 1)
-        return self._walk(links, depth, "walks", anchors)
+            anchors = self.world(self._walk(matrices, depth, "anchor_walks", None), depth + 1)
+        return self._walk(matrices, depth, "walks", anchors)
 
-    def _walk(self, links: GpuArray, depth: int, which: str, anchors: GpuArray | None) -> GpuArray:
-        level, (count, link_count, _, _) = self._levels[depth], links.shape
+    def _walk(
+        self, matrices: GpuArray, depth: int, which: str, anchors: GpuArray | None
+    ) -> GpuArray:
+        level, (count, matrix_count, _, _) = self._levels[depth], matrices.shape
         walks, last = level[which], depth == 0 and which == "walks"
-        inputs = {"links": links, "next_joints": level["next_joints"], "walks": walks}
+        inputs = {"matrices": matrices, "next_joints": level["next_joints"], "walks": walks}
         products = gl.empty(self._device, (count, len(walks), 4 if last else 3, 4))
         gl.run(
             self._device,
@@ -83,7 +88,7 @@ class Hierarchy:
             count * len(walks),
             inputs if anchors is None else inputs | {"anchors": anchors},
             {"products": products},
-            link_count=link_count,
+            matrix_count=matrix_count,
             walk_count=len(walks),
             anchor_count=len(level["anchor_walks"]),
         )
@@ -95,20 +100,23 @@ def instance_steps(inputs: Mapping[str, Array]) -> dict[str, int]:
     return {f"{name}_step": int(len(array) > 1) for name, array in inputs.items()}
 
 
-@once_a_model
-def _link_tables(model: Model) -> Tables:
+@cached_per_model
+def _matrix_tables(model: Model) -> Tables:
     rig = rig_of(model)
     parents, offsets = rig.skeleton.parents, rig.skeleton.offsets
-    shifts = np.zeros((0, len(parents), 3))
+    deltas = np.zeros((0, len(parents), 3))
     if rig.correctives and rig.correctives.joint_shifts.size:
-        shifts = rig.correctives.joint_shifts
-    tables = {"parents": parents, "shifts": shifts - shifts[:, parents] * (parents >= 0)[:, None]}
+        deltas = rig.correctives.joint_shifts
+    tables = {
+        "parents": parents,
+        "joint_deltas": deltas - deltas[:, parents] * (parents >= 0)[:, None],
+    }
     return tables if (offsets == np.eye(4)).all() else tables | {"offsets": offsets}
 
 
-@once_a_model
+@cached_per_model
 def _levels(model: Model) -> list[Tables]:
-    """A walk is where it starts, and the anchor above its end or -1."""
+    """The tables of each pass. A walk is a starting joint, and the anchor above it or -1."""
     levels: list[Tables] = []
     parents = rig_of(model).skeleton.parents
     while not levels or len(parents):

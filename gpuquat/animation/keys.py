@@ -7,25 +7,25 @@ from numpy.typing import NDArray
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import IDENTITY, dot, unit
-from gpuquat.animation.tables import Tables, once_a_model
+from gpuquat.animation.tables import Tables, cached_per_model
 from gpuquat.rig import Model, channels_of, rig_of
 
 _INTERPOLATIONS = {"STEP": 0, "LINEAR": 1, "CUBICSPLINE": 2}
 _CONSTANT = 3
 _PATHS = {"translation": 0, "rotation": 1, "scale": 2, "weight": 3}
-# What may be left of a series: a third of float32's rounding.
+# The slerp series is cut off where the rest is below a third of float32's rounding.
 _NEGLIGIBLE = 2e-8
 
 
 def split_times(times: Floats) -> Floats:
-    """Each time as a float32 and what that leaves over, since a long clip needs more digits."""
+    """Each time as a float32 and a remainder, since a long clip needs more digits than one has."""
     rounded = times.astype(np.float32)
     return np.stack([rounded, times - rounded], axis=-1)
 
 
-@once_a_model
+@cached_per_model
 def key_tables(model: Model) -> tuple[Tables, dict[str, int]]:
-    """Every clip gets every track: one that it does not animate is one key, of the rest pose."""
+    """Every clip gets every track. One that it does not animate holds the rest pose as one key."""
     skeleton = rig_of(model).skeleton
     joints, track_count = len(skeleton), 3 * len(skeleton) + len(model.morph_names)
     rest = np.zeros((track_count, 4), np.float32)
@@ -63,7 +63,7 @@ def key_tables(model: Model) -> tuple[Tables, dict[str, int]]:
 
 
 class _Timelines:
-    """The times of all channels, end to end. Channels often have the same, which are kept once."""
+    """The times of all channels, end to end. Identical timelines are stored once."""
 
     def __init__(self) -> None:
         self.times = [np.zeros(1)]
@@ -82,16 +82,16 @@ class _Timelines:
 
 
 def _share_timelines(tracks: NDArray[np.int32], joints: int) -> bool:
-    """If no joint moves on two timelines, give its translation that one: it is searched first."""
+    """Whether each joint's tracks share one timeline. If so, store it with the translation."""
     times = tracks[:, : 3 * joints, :2].reshape(len(tracks), 3, joints, 2)
-    moving = times.max(axis=1)  # A constant track's (0, 1) is the least there is.
-    if not ((times == moving[:, None]).all(axis=-1) | (times[..., 0] == 0)).all():
+    animated = times.max(axis=1)  # A constant track has (0, 1), which any real timeline exceeds.
+    if not ((times == animated[:, None]).all(axis=-1) | (times[..., 0] == 0)).all():
         return False
-    tracks[:, :joints, :2] = moving
+    tracks[:, :joints, :2] = animated
     return True
 
 
 def _terms(least_cosine: float) -> int:
-    """For `between_keys`. In fours, so that few models need a program of their own."""
-    ratio = max((1 - least_cosine) / 2, _NEGLIGIBLE)  # Of one term to the last, at most.
+    """The length of `between_keys`' series, rounded up to fours so that models share programs."""
+    ratio = max((1 - least_cosine) / 2, _NEGLIGIBLE)  # Bounds each term over the one before.
     return 4 * math.ceil(math.log(_NEGLIGIBLE) / math.log(ratio) / 4)

@@ -15,7 +15,7 @@ def make_palette(device: Device, count: int, method: Method, inputs: dict[str, A
     gl.run(
         device,
         Shader("kernels/palette.glsl").where(
-            DQS=method == "dqs", BOUND=bound, SHIFTED=weights is not None
+            DQS=method == "dqs", BOUND=bound, JOINT_MORPHS=weights is not None
         ),
         count * size,
         inputs,

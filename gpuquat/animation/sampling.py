@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat import gl
-from gpuquat.animation.hierarchy import Linking
+from gpuquat.animation.hierarchy import MatrixInputs
 from gpuquat.animation.keys import key_tables, split_times
-from gpuquat.animation.tables import Place
+from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.playback.schedule import Playhead, Schedule
 from gpuquat.rig import Model, Pose
@@ -20,10 +20,10 @@ _WIDTHS = {"translations": 3, "rotations": 4, "scales": 3}
 _FOREVER = 1e30
 # The texels that a layer fetches for a joint, with three searches among a million keys.
 _LAYER_COST = 80
-_UNLINKED = Linking({"OFFSETS": False, "PLACED": False}, {}, {})
+_NO_MATRICES = MatrixInputs({"OFFSETS": False, "INSTANCE_TRANSFORMS": False}, {}, {})
 
 
-class Cue(NamedTuple):
+class SamplingJob(NamedTuple):
     """A schedule, as `kernels/blend.glsl` takes it."""
 
     instances: int
@@ -32,17 +32,17 @@ class Cue(NamedTuple):
     group: Group
 
 
-class Sampler:
-    def __init__(self, model: Model, device: Device, place: Place) -> None:
+class ClipSampler:
+    def __init__(self, model: Model, device: Device, upload: Upload) -> None:
         self._device = device
         self._joints, self._morphs = len(model.joint_names), len(model.morph_names)
         tables, defines = key_tables(model)
-        self._tables = place(tables)
+        self._tables = upload(tables)
         self._shader = Shader("kernels/blend.glsl").where(**defines)
-        self._place = place
+        self._upload = upload
         self._masks: tuple[bytes, dict[str, Array]] = b"", {}
 
-    def cue(self, schedule: Schedule) -> Cue:
+    def prepare(self, schedule: Schedule) -> SamplingJob:
         playheads = [*schedule.blended, *(half for pair in schedule.added for half in pair)]
         records: Array = _records(schedule, playheads)
         if self._morphs:  # Two kernels read them.
@@ -52,47 +52,53 @@ class Sampler:
             masks = np.ones((len(playheads), self._joints + self._morphs), np.float32)
             for row, playhead in zip(masks, playheads, strict=True):
                 row[:] = 1 if playhead.mask is None else playhead.mask
-            if (kept := self._masks)[0] != masks.tobytes():
-                kept = self._masks = masks.tobytes(), self._place({"masks": masks})
-            inputs |= kept[1]
+            if (cached := self._masks)[0] != masks.tobytes():
+                cached = self._masks = masks.tobytes(), self._upload({"masks": masks})
+            inputs |= cached[1]
         layers = {"BLENDED": len(schedule.blended), "ADDED": len(schedule.added)}
         group = Group(cost=_LAYER_COST * (1 + len(playheads)))
-        return Cue(schedule.count, self._shader.where(MASKED=masked, **layers), inputs, group)
+        return SamplingJob(
+            schedule.count, self._shader.where(MASKED=masked, **layers), inputs, group
+        )
 
-    def pose(self, cue: Cue) -> Pose[GpuArray]:
-        shape = cue.instances, self._joints
+    def pose(self, job: SamplingJob) -> Pose[GpuArray]:
+        shape = job.instances, self._joints
         local = {name: gl.empty(self._device, (*shape, width)) for name, width in _WIDTHS.items()}
-        self._run(cue, local, _UNLINKED)
-        return Pose(**local, morph_weights=self.morph_weights(cue))
+        self._run(job, local, _NO_MATRICES)
+        return Pose(**local, morph_weights=self.morph_weights(job))
 
-    def links(self, cue: Cue, linking: Linking) -> GpuArray:
-        links = gl.empty(self._device, (cue.instances, self._joints, 3, 4))
-        self._run(cue, {"links": links}, linking)
-        return links
+    def local_matrices(self, job: SamplingJob, matrix_inputs: MatrixInputs) -> GpuArray:
+        matrices = gl.empty(self._device, (job.instances, self._joints, 3, 4))
+        self._run(job, {"matrices": matrices}, matrix_inputs)
+        return matrices
 
-    def morph_weights(self, cue: Cue) -> GpuArray:
-        weights = gl.empty(self._device, (cue.instances, self._morphs))
+    def morph_weights(self, job: SamplingJob) -> GpuArray:
+        weights = gl.empty(self._device, (job.instances, self._morphs))
         if self._morphs:
-            self._run(cue, {"morph_weights": weights}, _UNLINKED)
+            self._run(job, {"morph_weights": weights}, _NO_MATRICES)
         return weights
 
-    def _run(self, cue: Cue, outputs: dict[str, GpuArray], linking: Linking) -> None:
+    def _run(
+        self, job: SamplingJob, outputs: dict[str, GpuArray], matrix_inputs: MatrixInputs
+    ) -> None:
         joints = "morph_weights" not in outputs
         gl.run(
             self._device,
-            cue.shader.where(JOINTS=joints, LINKS="links" in outputs, **linking.defines),
-            cue.instances * (self._joints if joints else self._morphs),
-            cue.inputs | linking.inputs,
+            job.shader.where(
+                JOINTS=joints, MATRICES="matrices" in outputs, **matrix_inputs.defines
+            ),
+            job.instances * (self._joints if joints else self._morphs),
+            job.inputs | matrix_inputs.inputs,
             outputs,
-            cue.group,
+            job.group,
             joint_count=self._joints,
             morph_count=self._morphs,
-            **linking.uniforms,
+            **matrix_inputs.uniforms,
         )
 
 
 def _records(schedule: Schedule, playheads: list[Playhead]) -> NDArray[np.float32]:
-    if schedule.is_plain:  # NumPy would take ten times as long over so few numbers.
+    if schedule.is_scalar:  # NumPy would take ten times as long over so few numbers.
         numbers = packed("f")
         for clip, time, weight, _ in playheads:
             numbers.append(float(time))
@@ -102,5 +108,5 @@ def _records(schedule: Schedule, playheads: list[Playhead]) -> NDArray[np.float3
     for n, (clips, times, weights, _) in enumerate(playheads):
         records[:, n, :2] = split_times(np.clip(np.asarray(times), -_FOREVER, _FOREVER))
         records[:, n, 2], records[:, n, 3] = np.minimum(weights, _FOREVER), clips
-    records[schedule.unanswerable, 0, 2] = math.nan
+    records[schedule.invalid, 0, 2] = math.nan
     return records

@@ -8,14 +8,14 @@ import numpy as np
 from gpuquat import gl
 from gpuquat._arrays import Floats, Ints
 from gpuquat.animation.hierarchy import Hierarchy, instance_steps
-from gpuquat.animation.sampling import Sampler
+from gpuquat.animation.sampling import ClipSampler
 from gpuquat.animation.skinning import Skinner
-from gpuquat.animation.tables import Place, uploaded
+from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray, Shader
 from gpuquat.ops.call import as_array
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
-from gpuquat.reference.sampling import laps
+from gpuquat.reference.sampling import root_motion_after
 from gpuquat.rig import Method, Model, Pose
 
 
@@ -29,10 +29,10 @@ class GpuStages(Stages[Array]):
         self._context = gl.context_of(device)
         self._model = model
         self._resident = resident
-        place: Place = functools.partial(uploaded, device) if resident else dict
-        self._sampler = Sampler(model, device, place)
-        self._hierarchy = Hierarchy(model, device, place)
-        self.skinner = Skinner(model, device, place)
+        upload: Upload = functools.partial(uploaded, device) if resident else dict
+        self._sampler = ClipSampler(model, device, upload)
+        self._hierarchy = Hierarchy(model, device, upload)
+        self.skinner = Skinner(model, device, upload)
 
     def for_model(self, model: Model) -> "GpuStages":
         return GpuStages(model, self.device)
@@ -43,20 +43,20 @@ class GpuStages(Stages[Array]):
 
     def sample(self, schedule: Schedule) -> Pose[Array]:
         with self._context:
-            return self._sampler.pose(self._sampler.cue(schedule))
+            return self._sampler.pose(self._sampler.prepare(schedule))
 
     def joint_transforms(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
         with self._context:
-            return self._hierarchy.world(self._hierarchy.links(count, pose, transforms))
+            return self._hierarchy.world(self._hierarchy.local_matrices(count, pose, transforms))
 
     def play(self, count: int, schedule: Schedule, transforms: Array | None) -> tuple[Array, Array]:
-        if self._hierarchy.shifts or count != schedule.count:
+        if self._hierarchy.joint_morphs or count != schedule.count:
             return super().play(count, schedule, transforms)
         sampler, hierarchy = self._sampler, self._hierarchy
         with self._context:
-            cue = sampler.cue(schedule)
-            links = sampler.links(cue, hierarchy.linking(transforms))
-            return hierarchy.world(links), sampler.morph_weights(cue)
+            job = sampler.prepare(schedule)
+            matrices = sampler.local_matrices(job, hierarchy.matrix_inputs(transforms))
+            return hierarchy.world(matrices), sampler.morph_weights(job)
 
     def palette(self, world: Array, method: Method) -> GpuArray:
         return self.skinner.palette(world, method)
@@ -72,8 +72,8 @@ class GpuStages(Stages[Array]):
         self.skinner.skin(world, morph_weights, method, *results)
         return results
 
-    def laps(self, clips: Ints, loops: Floats) -> Floats:
-        return laps(self._model, clips, loops)
+    def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
+        return root_motion_after(self._model, clips, loops)
 
     def solve(
         self,

@@ -14,17 +14,18 @@ from gpuquat.rig import Model
 
 T = TypeVar("T")
 Tables: TypeAlias = Mapping[str, Numbers]
-Place: TypeAlias = Callable[[Tables], dict[str, Array]]
+# Puts tables on the device, or leaves them on the host where they serve one call.
+Upload: TypeAlias = Callable[[Tables], dict[str, Array]]
 
 
-def once_a_model(lay_out: Callable[[Model], T]) -> Callable[[Model], T]:
-    kept: weakref.WeakKeyDictionary[Model, T] = weakref.WeakKeyDictionary()
+def cached_per_model(lay_out: Callable[[Model], T]) -> Callable[[Model], T]:
+    results: weakref.WeakKeyDictionary[Model, T] = weakref.WeakKeyDictionary()
 
     @functools.wraps(lay_out)
     def cached(model: Model) -> T:
-        if model not in kept:
-            kept[model] = lay_out(model)
-        return kept[model]
+        if model not in results:
+            results[model] = lay_out(model)
+        return results[model]
 
     return cached
 

@@ -13,7 +13,7 @@ import moderngl
 import numpy as np
 
 from gpuquat._errors import DeviceError
-from gpuquat.gl import binding, headless, raw
+from gpuquat.gl import headless, native, raw
 from gpuquat.gl.memory import Memory
 from gpuquat.gl.state import State
 from gpuquat.gl.traits import COMPUTE_VERSION, Stage, Traits
@@ -49,7 +49,7 @@ class Context:
         self, ctx: moderngl.Context, stage: Stage | None, destroy: Callable[[], None] | None
     ) -> None:
         """`ctx` must be current. It is the caller's, unless there is a way to `destroy` it."""
-        if (native := binding.current()) is None:
+        if (bound := native.current()) is None:
             raise DeviceError("the context cannot be made current on this thread")
         headless.note_gl_in_use()
         self.ctx = ctx
@@ -66,14 +66,15 @@ class Context:
         self.traits = Traits.of(ctx, self.gl, self.stage)
         self.memory = Memory(ctx, self.gl, self.traits)
         # Finalisers run on any thread at any time, so they only queue what to do.
-        self.chores: deque[Callable[[], object]] = deque()
-        # Owners of other GL objects, whose `release()` queues the chores that free them.
+        self.deferred_deletes: deque[Callable[[], object]] = deque()
+        self.chores = self.deferred_deletes
+        # Owners of other GL objects, whose `release()` adds to `deferred_deletes`.
         self.dependents: weakref.WeakSet[Releasable] = weakref.WeakSet()
-        self._binding = native
+        self._native = bound
         self._lock = threading.RLock()
-        self._displaced: list[binding.Binding | None] = []
+        self._displaced: list[native.NativeContext | None] = []
         self._user: int | None = None  # The thread that has entered.
-        self._depth = 0  # How many more times it has.
+        self._depth = 0  # How many nested calls it is in.
         self._work = 0
         self.plans: dict[Hashable, object] = {}
         self._cache: dict[Hashable, Releasable] = {}
@@ -85,10 +86,10 @@ class Context:
         try:
             if self.released or isinstance(self.ctx.mglo, moderngl.InvalidObject):
                 raise DeviceError("this device has been released")
-            ours = self._binding
-            previous = ours if ours.handle_now() == ours.handle else binding.current()
-            if previous is not ours and not binding.switch(previous, ours):
-                binding.switch(None, previous)
+            wanted = self._native
+            previous = wanted if wanted.handle_now() == wanted.handle else native.current()
+            if previous is not wanted and not native.switch(previous, wanted):
+                native.switch(None, previous)
                 self.suspect = True
                 raise DeviceError(_LOST if self.owned else _ELSEWHERE)
             self._displaced.append(previous)
@@ -101,9 +102,9 @@ class Context:
         try:
             previous = self._displaced.pop()
             if previous is None:
-                self._binding.unbind()
-            elif previous is not self._binding:
-                binding.switch(self._binding, previous)
+                self._native.unbind()
+            elif previous is not self._native:
+                native.switch(self._native, previous)
         finally:
             self._lock.release()
 
@@ -118,15 +119,15 @@ class Context:
             self.relinquish()
 
     def __enter__(self) -> Self:
-        # Inside a call of ours, on this thread, all is in place.
+        # A nested call on this thread finds the context already entered.
         if self._user == get_ident():
             self._depth += 1
             return self
         self.acquire()
         try:
-            self.gl.take_error()  # An error that is already waiting is not ours to raise.
-            if self.chores or self.memory.dropped:
-                self.do_chores()
+            self.gl.take_error()  # An error that is already waiting belongs to the caller.
+            if self.deferred_deletes or self.memory.dropped:
+                self.run_deferred_deletes()
             self.state.begin()
         except BaseException:
             self.relinquish()
@@ -141,9 +142,9 @@ class Context:
             self._depth -= 1
             return
         try:
-            if self._binding.handle_now() != self._binding.handle:
+            if self._native.handle_now() != self._native.handle:
                 # As when a context of the caller's is garbage collected, on Windows or macOS.
-                binding.switch(binding.current(), self._binding)
+                native.switch(native.current(), self._native)
                 raise DeviceError("the context was unbound during a call, which did not finish")
             if error is None:
                 self.gl.check()
@@ -158,18 +159,18 @@ class Context:
             self._user = None
             try:
                 self.state.restore()
-                if self.chores or self.memory.dropped:
-                    self.do_chores()
+                if self.deferred_deletes or self.memory.dropped:
+                    self.run_deferred_deletes()
                 self.gl.take_error()
             finally:
                 self.relinquish()
 
     def responds(self) -> bool:
-        """Whether a number can still go there and back."""
+        """Whether a number can still be uploaded and read back."""
         try:
             with self:
                 sent, received = np.ones(1, np.float32), np.zeros(1, np.float32)
-                block = self.memory.stand_in(sent)
+                block = self.memory.staging_buffer(sent)
                 self.memory.read(block, received)
                 self.memory.free(block)
         except DeviceError:
@@ -184,9 +185,9 @@ class Context:
             self._work = 0
             self.gl.Flush()
 
-    def do_chores(self) -> None:
-        while self.chores:
-            self.chores.popleft()()
+    def run_deferred_deletes(self) -> None:
+        while self.deferred_deletes:
+            self.deferred_deletes.popleft()()
         self.memory.collect()
 
     def planned(self, key: Hashable, make: Callable[..., T], *arguments: object) -> T:
@@ -205,7 +206,7 @@ class Context:
         return cast("R", self._cache[key])
 
     def release(self) -> None:
-        """Free everything of ours, and the context itself if we made it."""
+        """Free all our objects, and the context itself if we made it."""
         with self._lock:
             if self.released:
                 return
@@ -213,20 +214,20 @@ class Context:
                 if not isinstance(self.ctx.mglo, moderngl.InvalidObject):
                     self.free_objects()
             except (DeviceError, moderngl.Error):
-                if not self.owned:  # What a lost context of ours holds goes with it.
+                if not self.owned:  # Destroying a lost context frees what it holds.
                     raise
             self.released = True
             if self._destroy:
-                if self._binding.handle_now() == self._binding.handle:
-                    self._binding.unbind()
+                if self._native.handle_now() == self._native.handle:
+                    self._native.unbind()
                 self._destroy()
 
     def free_objects(self) -> None:
-        """Leave nothing of ours on the context."""
+        """Delete every object that we made on the context."""
         with self.current():
             for dependent in list(self.dependents):
                 dependent.release()
-            self.do_chores()
+            self.run_deferred_deletes()
             self.memory.release()
             self.plans.clear()
             while self._cache:

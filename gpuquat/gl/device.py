@@ -1,4 +1,4 @@
-"""The public faces of a context and of a buffer. Each hands out the other."""
+"""`Device` and `GpuArray`: the public wrappers of a context and of a buffer."""
 
 import contextlib
 import functools
@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuquat._arrays import Shape, contiguous, one_of, real_array
 from gpuquat._errors import DeviceError, warn
-from gpuquat.gl import binding, headless, indexing, raw
+from gpuquat.gl import headless, indexing, native, raw
 from gpuquat.gl.context import Context
 from gpuquat.gl.memory import Block, Host, Lease
-from gpuquat.gl.probe import proven_context
+from gpuquat.gl.probe import probed_context
 from gpuquat.gl.traits import COMPUTE_VERSION, VERSIONS, Stage
 from gpuquat.signatures.operands import Resident
 
@@ -35,17 +35,17 @@ class Device:
         one_of("stage", stage, ("compute", "vertex", None))
         index = None if index is None else operator.index(index)
         headless.refuse_if_forked()
-        previous, opened = binding.current(), headless.open_context(index)
+        previous, opened = native.current(), headless.open_context(index)
         try:
             try:
-                binding.switch(previous, opened.binding)
-                context = proven_context(opened.ctx, stage, opened.destroy)
+                native.switch(previous, opened.native_context)
+                context = probed_context(opened.ctx, stage, opened.destroy)
             finally:
-                binding.switch(binding.current(), previous)
+                native.switch(native.current(), previous)
         except BaseException:
             opened.destroy()
             raise
-        self._adopt(context, opened.place)
+        self._adopt(context, opened.device_index)
 
     @classmethod
     def from_context(cls, ctx: moderngl.Context, *, stage: Stage | None = None) -> Self:
@@ -59,22 +59,22 @@ class Device:
         headless.refuse_if_forked()
         if isinstance(ctx.mglo, moderngl.InvalidObject):
             raise DeviceError("that context has been released")
-        previous = binding.current()
+        previous = native.current()
         ctx.mglo.__enter__()
         try:
             device = cls.__new__(cls)
-            cls._adopt(device, proven_context(ctx, stage, None), None)
+            cls._adopt(device, probed_context(ctx, stage, None), None)
         finally:
             if previous:
-                binding.switch(binding.current(), previous)
+                native.switch(native.current(), previous)
         if stage is None and ctx.version_code < COMPUTE_VERSION:
-            _warn_if_held_back(device.name, ctx.version_code)
+            _warn_if_newer_is_available(device.name, ctx.version_code)
         return device
 
     def _adopt(self, context: Context, index: int | None) -> None:
         self._context = context
         self._index = index
-        # The caller's context may be gone by the time we are collected, so only ours is touched.
+        # The caller's context may be gone by the time we are collected, so it is left alone.
         if context.owned:
             weakref.finalize(self, _release_quietly, context).atexit = False
 
@@ -90,7 +90,7 @@ class Device:
 
     @property
     def index(self) -> int | None:
-        """The place among the machine's devices; None on the caller's context."""
+        """The index among the machine's devices; None on the caller's context."""
         return self._index
 
     @property
@@ -209,8 +209,8 @@ class GpuArray(Resident["GpuArray"]):
 
     def reshape(self, *shape: int | Shape) -> "GpuArray":
         """A view of the same buffer with another shape; one axis may be -1."""
-        hollow = np.broadcast_to(False, self._shape).reshape(*shape)  # type: ignore[arg-type]
-        return GpuArray(self._device, self._lease, hollow.shape, self._dtype)
+        template = np.broadcast_to(False, self._shape).reshape(*shape)  # type: ignore[arg-type]
+        return GpuArray(self._device, self._lease, template.shape, self._dtype)
 
     def release(self) -> None:
         """Free the buffer now, for this array and its views. Safe to call twice."""
@@ -250,15 +250,15 @@ class GpuArray(Resident["GpuArray"]):
     def __repr__(self) -> str:
         kind = "" if self._dtype == np.float32 else f"dtype={self._dtype}, "
         gone = self._lease.ended or self._context.released
-        place = "released" if gone else f"device={self._device.name!r}"
-        return f"GpuArray(shape={self._shape}, {kind}{place})"
+        where = "released" if gone else f"device={self._device.name!r}"
+        return f"GpuArray(shape={self._shape}, {kind}{where})"
 
 
 Array = GpuArray | NDArray[Any]
 
 
 def context_of(device: Device) -> Context:
-    """The package's way in, which is no part of the public interface."""
+    """The device's context, for use inside the package."""
     return device._context  # noqa: SLF001
 
 
@@ -267,7 +267,7 @@ def block_of(array: GpuArray) -> Block:
 
 
 def warn_if_copy(array: GpuArray) -> None:
-    """Before a write that someone used to NumPy's views may think goes to the whole array."""
+    """Warn before writing to the result of indexing, which in NumPy would be a view."""
     if (lease := array._lease).copied:  # noqa: SLF001
         lease.copied = False
         warn("this GpuArray came from indexing, so it is a copy: the original is not written")
@@ -293,10 +293,10 @@ def upload(device: Device, values: Host, dtype: DTypeLike = np.float32) -> GpuAr
         return array
 
 
-def lend(device: Device, host: Host) -> GpuArray | None:
+def pin(device: Device, host: Host) -> GpuArray | None:
     """An array over the memory of contiguous `host`, if the device can share it."""
     memory = context_of(device).memory
-    block = memory.lend(host)
+    block = memory.pin(host)
     return GpuArray(device, Lease(memory, block), host.shape, host.dtype) if block else None
 
 
@@ -316,7 +316,7 @@ def _bind_on_use(buffer: moderngl.Buffer, context: Context) -> None:
 
 
 @functools.cache
-def _warn_if_held_back(renderer: str, version: int) -> None:
+def _warn_if_newer_is_available(renderer: str, version: int) -> None:
     """Only opening a context of our own tells what the same card could give."""
     if VERSIONS[0] >= COMPUTE_VERSION and headless.newest_version(renderer) >= COMPUTE_VERSION:
         warn(

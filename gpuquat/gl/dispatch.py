@@ -1,11 +1,11 @@
-"""Kernels on arrays. What a run decides is kept, and replayed for arrays of the same sizes."""
+"""Kernels on arrays. Each launch is planned once, and replayed for arrays of the same sizes."""
 
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from gpuquat._arrays import contiguous
-from gpuquat.gl.device import Array, Device, GpuArray, block_of, context_of, lend, upload
+from gpuquat.gl.device import Array, Device, GpuArray, block_of, context_of, pin, upload
 from gpuquat.gl.kernel import Group, Launch, Storage, chunk_rows
 from gpuquat.gl.program import Shader
 
@@ -45,9 +45,9 @@ def storage_of(array: Array) -> Storage:
 
 
 def to_device(device: Device, array: Array, glsl_type: str = "float") -> GpuArray:
-    """The array itself, or a stand-in that is good until the context is left."""
+    """The array itself, or a staging copy that is valid until the context is left."""
     if isinstance(array, GpuArray):
         return array
     host = contiguous(array, np.int32 if glsl_type.startswith("i") else np.float32)
-    lent = lend(device, host)
-    return upload(device, host, host.dtype) if lent is None else lent
+    pinned = pin(device, host)
+    return upload(device, host, host.dtype) if pinned is None else pinned

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import moderngl
 
 from gpuquat._errors import DeviceError
-from gpuquat.gl import binding
+from gpuquat.gl import native
 from gpuquat.gl.traits import VERSIONS, is_software
 
 _USES_EGL = sys.platform not in ("win32", "darwin")
@@ -53,7 +53,7 @@ def count_devices() -> int:
     if not _USES_EGL:
         return 1
     try:
-        egl = ctypes.CDLL(binding.EGL_LIBRARY)
+        egl = ctypes.CDLL(native.EGL_LIBRARY)
     except OSError:
         return 0
     egl.eglGetProcAddress.restype = ctypes.c_void_p
@@ -65,17 +65,17 @@ def count_devices() -> int:
     return count.value
 
 
-class Opened(NamedTuple):
-    """A context that is current nowhere. It must be so again before `destroy()`."""
+class OpenedContext(NamedTuple):
+    """A new context. It is not current on any thread, and must not be when it is destroyed."""
 
     ctx: moderngl.Context
-    place: int
+    device_index: int
     renderer: str
-    binding: binding.Binding | None
+    native_context: native.NativeContext | None
     destroy: Callable[[], None]
 
 
-def open_context(index: int | None) -> Opened:
+def open_context(index: int | None) -> OpenedContext:
     """Open device `index`, or else the first card, or else the first software renderer."""
     count = count_devices()
     if count == 0:
@@ -85,7 +85,7 @@ def open_context(index: int | None) -> Opened:
             raise DeviceError(f"there is no device {index}: the indices are 0 to {count - 1}")
         return _open(index)
 
-    software: list[Opened] = []
+    software: list[OpenedContext] = []
     failures: list[DeviceError] = []
     try:
         for candidate in range(count):
@@ -106,7 +106,7 @@ def open_context(index: int | None) -> Opened:
 
 
 def newest_version(renderer: str) -> int:
-    """What a context of ours would get from the device of this name; 0 if there is none."""
+    """The GL version that the device of this name gives us; 0 if there is no such device."""
     for index in range(count_devices()):
         with contextlib.suppress(DeviceError):
             opened = _open(index)
@@ -116,34 +116,34 @@ def newest_version(renderer: str) -> int:
     return 0
 
 
-def _open(index: int) -> Opened:
+def _open(index: int) -> OpenedContext:
     """Each context is made and destroyed by a thread of its own, which sleeps in between.
 
     On Windows its hidden window dies with the thread that made it, and only that thread can destroy
     it. There and on macOS, destroying a context also unbinds whichever one the thread has current.
     """
-    result: Future[Opened] = Future()
+    result: Future[OpenedContext] = Future()
     unwanted = threading.Event()
 
-    def keep() -> None:
+    def host() -> None:
         try:
             ctx = _create(index)
-            renderer, native = ctx.info["GL_RENDERER"], binding.current()
-            binding.switch(native, None)
+            renderer, bound = ctx.info["GL_RENDERER"], native.current()
+            native.switch(bound, None)
         except BaseException as error:
             result.set_exception(error)
             return
-        result.set_result(Opened(ctx, index, renderer, native, destroy))
+        result.set_result(OpenedContext(ctx, index, renderer, bound, destroy))
         unwanted.wait()
         ctx.release()
 
     def destroy() -> None:
         unwanted.set()
         if not sys.is_finalizing():  # By then the thread will never run again.
-            keeper.join()
+            thread.join()
 
-    keeper = threading.Thread(target=keep, name="gpuquat context", daemon=True)
-    keeper.start()
+    thread = threading.Thread(target=host, name="gpuquat context", daemon=True)
+    thread.start()
     return result.result()
 
 
@@ -151,7 +151,7 @@ def _create(index: int) -> moderngl.Context:
     settings: dict[str, object] = {}
     if _USES_EGL:
         # EGL serves every GL function, so naming it twice spares a server from needing libGL.
-        library = binding.EGL_LIBRARY
+        library = native.EGL_LIBRARY
         settings = {"backend": "egl", "device_index": index, "libegl": library, "libgl": library}
     create: Callable[..., moderngl.Context] = moderngl.create_context
     # Making a context also makes it the answer of moderngl.get_context(), which is the caller's.

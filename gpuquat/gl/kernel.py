@@ -42,7 +42,7 @@ class Group(NamedTuple):
     cost: int = 64
 
 
-class _Chunk(NamedTuple):
+class _Dispatch(NamedTuple):
     """One dispatch. Each of `spans` is an output's name, and its first number and count."""
 
     tasks: int
@@ -51,7 +51,7 @@ class _Chunk(NamedTuple):
 
 
 class Launch:
-    """All that a kernel's run depends on but the content of its arrays, decided once.
+    """A kernel's programs and dispatches, planned once for arrays of given sizes.
 
     `inputs` and `outputs` give the numbers in each array, and `constants` the uniforms that no call
     sets. Making and calling it need the context entered.
@@ -75,14 +75,14 @@ class Launch:
         self._context = context
         self._compute = context.stage == "compute"
         self._cost = group.cost
-        self._tasks_a_group = GROUP_SIZE * _turns(context, shader)
+        self._tasks_per_group = GROUP_SIZE * _tasks_per_invocation(context, shader)
         self._dtypes = {
             name: _INT if types[name].startswith("i") else _FLOAT
             for name in inputs
             if name in types and rows
         }
         self._paged = texels.need_pages(context, ((4 * inputs[n], types[n]) for n in self._dtypes))
-        self._passes: list[tuple[Program, list[_Chunk]]] = []
+        self._passes: list[tuple[Program, list[_Dispatch]]] = []
         names = list(outputs) if rows else []
         # Transform feedback fills few buffers at once; more take another pass.
         step = len(outputs) if self._compute else context.traits.max_outputs
@@ -109,11 +109,13 @@ class Launch:
             for name, dtype in self._dtypes.items():
                 source = inputs[name]
                 if not isinstance(source, Block):
-                    source = memory.stand_in(contiguous(source, dtype))
+                    source = memory.staging_buffer(contiguous(source, dtype))
                     scratch.append(source)
                 blocks[name] = source
-            detours = [n for n, output in outputs.items() if _needs_detour(output, blocks, scratch)]
-            for name in detours:
+            indirect = [
+                n for n, output in outputs.items() if _needs_temporary(output, blocks, scratch)
+            ]
+            for name in indirect:
                 if isinstance(output := outputs[name], Block):
                     targets[name] = block = memory.allocate(output.size)
                     scratch.append(block)
@@ -125,13 +127,13 @@ class Launch:
                     program.bind(blocks, paged=self._paged)
                 for chunk in chunks:
                     self._dispatch(program, chunk, targets)
-            for name in detours:
+            for name in indirect:
                 _copy(self._context, targets[name], outputs[name])
         finally:
             for block in scratch:
                 memory.free(block)
 
-    def _dispatch(self, program: Program, chunk: _Chunk, targets: dict[str, Storage]) -> None:
+    def _dispatch(self, program: Program, chunk: _Dispatch, targets: dict[str, Storage]) -> None:
         context, memory = self._context, self._context.memory
         binding = raw.SHADER_STORAGE_BUFFER if self._compute else raw.TRANSFORM_FEEDBACK_BUFFER
         tasks, spans, uniforms = chunk
@@ -141,17 +143,17 @@ class Launch:
                 target = targets[name]
                 if not isinstance(target, Block):
                     host = target if size == target.size else target.ravel()[start : start + size]
-                    target, start = memory.landing(host), 0
+                    target, start = memory.readback_buffer(host), 0
                     to_read.append((target, host))
                 context.state.buffer_range(binding, index, target.name, 4 * start, 4 * size)
             if program.preset is not uniforms:
                 program.set(uniforms)
                 program.preset = uniforms
             if self._compute:
-                program.linked.run(-(-tasks // self._tasks_a_group))
+                program.linked.run(-(-tasks // self._tasks_per_group))
                 context.ctx.memory_barrier()
             else:
-                _feed_back(context, program, tasks)
+                _run_transform_feedback(context, program, tasks)
             context.spend(tasks * self._cost)
             for block, host in to_read:
                 memory.read(block, host)
@@ -160,7 +162,7 @@ class Launch:
                 memory.free(block)
 
 
-def _needs_detour(output: Storage, inputs: dict[str, Block], scratch: list[Block]) -> bool:
+def _needs_temporary(output: Storage, inputs: dict[str, Block], scratch: list[Block]) -> bool:
     """Whether the kernel cannot write straight to `output`, or would spoil an input if it did."""
     if isinstance(output, Block):
         return output in inputs.values()
@@ -183,11 +185,11 @@ def chunk_rows(context: Context, group: Group, width: int) -> int:
 
 def _chunk(
     first_row: int, rows: int, group: Group, widths: Mapping[str, int], constants: Uniforms
-) -> _Chunk:
+) -> _Dispatch:
     first, tasks = (-(-n // group.rows) * group.tasks for n in (first_row, rows))
     spans = [(name, width * first_row, width * rows) for name, width in widths.items()]
     uniforms = {"first_row": first_row, "first_task": first, "end_task": first + tasks}
-    return _Chunk(tasks, spans, {**constants, **uniforms})
+    return _Dispatch(tasks, spans, {**constants, **uniforms})
 
 
 def _copy(context: Context, source: Storage, destination: Storage) -> None:
@@ -197,9 +199,9 @@ def _copy(context: Context, source: Storage, destination: Storage) -> None:
         np.copyto(destination, source, casting="unsafe")
 
 
-def _turns(context: Context, shader: Shader) -> int:
-    """How many rows one invocation takes."""
-    return context.traits.light_turns if shader.light else 1
+def _tasks_per_invocation(context: Context, shader: Shader) -> int:
+    """How many tasks one invocation takes."""
+    return context.traits.light_tasks if shader.light else 1
 
 
 def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: bool) -> Program:
@@ -208,7 +210,7 @@ def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: 
         COMPUTE=compute,
         WIDE=stores_wide(context),
         LANES=context.traits.lanes,
-        TURNS=_turns(context, shader),
+        TASKS_PER_INVOCATION=_tasks_per_invocation(context, shader),
         GROUP_SIZE=GROUP_SIZE,
         **texels.defines(context, paged=paged),
     )
@@ -223,9 +225,9 @@ def _compile(context: Context, shader: Shader, outputs: tuple[str, ...], paged: 
     return program
 
 
-def _feed_back(context: Context, program: Program, count: int) -> None:
+def _run_transform_feedback(context: Context, program: Program, count: int) -> None:
     gl = context.gl
-    blank = context.cached("blank", functools.partial(_Blank, context))
+    blank = context.cached("blank", functools.partial(_EmptyDrawTarget, context))
     context.state.framebuffer(blank.framebuffer.glo)
     context.state.enable(raw.RASTERIZER_DISCARD)
     gl.UseProgram(program.linked.glo)
@@ -237,7 +239,7 @@ def _feed_back(context: Context, program: Program, count: int) -> None:
         gl.EndTransformFeedback()
 
 
-class _Blank:
+class _EmptyDrawTarget:
     """The vertex array and framebuffer that GL demands of a draw call that uses neither."""
 
     def __init__(self, context: Context) -> None:

@@ -1,4 +1,4 @@
-"""Device memory: allocating buffers, reusing them, and lending host arrays to the driver."""
+"""Device memory: allocating buffers, reusing them, and pinning host arrays for the driver."""
 
 import ctypes
 from collections import deque
@@ -17,9 +17,9 @@ Host = NDArray[np.generic]
 SPARE_BYTES = 256 * 2**20
 SPARE_COUNT = 32
 # Below this size a copy is cheaper than making and deleting a buffer object.
-_LEND_FROM_BYTES = 2**17
-# Two NaNs that no arithmetic makes. A read that leaves each in turn in place has copied nothing.
-_MARKS = 0x7FD1CE01, 0x7FD1CE02
+_MIN_PINNED_BYTES = 2**17
+# Two NaNs that no arithmetic makes. If both survive a read, the driver copied nothing.
+_SENTINELS = 0x7FD1CE01, 0x7FD1CE02
 
 
 class Block:
@@ -84,10 +84,10 @@ class Memory:
         self.blocks.add(block)
         return block
 
-    def lend(self, host: Host) -> Block | None:
+    def pin(self, host: Host) -> Block | None:
         """A block over a contiguous array's own memory, where the driver can and it pays."""
-        gl, alignment = self._gl, self._traits.lend_alignment
-        if not alignment or not _LEND_FROM_BYTES <= host.nbytes <= MAX_BUFFER_BYTES:
+        gl, alignment = self._gl, self._traits.pin_alignment
+        if not alignment or not _MIN_PINNED_BYTES <= host.nbytes <= MAX_BUFFER_BYTES:
             return None
         if host.ctypes.data % alignment:
             return None
@@ -95,17 +95,17 @@ class Memory:
         target = raw.EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD
         return self._create(target, host.nbytes, raw.STREAM_DRAW, host)
 
-    def stand_in(self, host: Host) -> Block:
-        """A block to read a contiguous array from: its own memory, or else a copy."""
-        block = self.lend(host)
+    def staging_buffer(self, host: Host) -> Block:
+        """A block that holds a contiguous array: its own memory if pinned, or else a copy."""
+        block = self.pin(host)
         if block is None:
             block = self.allocate(host.nbytes, raw.STREAM_DRAW)
             self.write(block, host)
         return block
 
-    def landing(self, host: Host) -> Block:
-        """A block to write what `read` then brings to a contiguous array."""
-        return self.lend(host) or self.allocate(host.nbytes, raw.STREAM_READ)
+    def readback_buffer(self, host: Host) -> Block:
+        """A block for a kernel to write, which `read` then brings into a contiguous array."""
+        return self.pin(host) or self.allocate(host.nbytes, raw.STREAM_READ)
 
     def write(self, block: Block, host: Host) -> None:
         """Copy from a contiguous array."""
@@ -127,12 +127,12 @@ class Memory:
         """A driver that was reset may ignore the call, and report nothing."""
         gl, last = self._gl, ctypes.c_uint32.from_buffer(host.data, host.nbytes - 4)
         gl.BindBuffer(raw.ARRAY_BUFFER, block.name)
-        for mark in _MARKS:
-            last.value = mark
+        for sentinel in _SENTINELS:
+            last.value = sentinel
             gl.GetBufferSubData(
                 raw.ARRAY_BUFFER, 0, host.nbytes, ctypes.byref(last, 4 - host.nbytes)
             )
-            if last.value != mark:
+            if last.value != sentinel:
                 return
         gl.check()
         raise DeviceError(f"{gl.renderer}: nothing was read back; the driver may have been reset")

@@ -1,4 +1,4 @@
-"""Trying what a driver claims, before anything rests on it."""
+"""Testing the features that a driver claims, before we rely on them."""
 
 import dataclasses
 import itertools
@@ -13,16 +13,16 @@ from gpuquat.gl.kernel import Group, Launch
 from gpuquat.gl.program import Shader
 from gpuquat.gl.traits import SAFE_TRAITS, Stage
 
-# Enough to be lent to a driver, and to be split by one.
+# Enough rows for their memory to be pinned, and for softpipe to split the draw.
 _ROWS = 11_000
-# Each has other numbers, so that what the last left in memory cannot pass for an answer.
+# Each trial has different numbers, so that stale memory cannot pass for a right answer.
 _trials = itertools.count(1)
 
 
-def proven_context(
+def probed_context(
     ctx: moderngl.Context, stage: Stage | None, destroy: Callable[[], None] | None
 ) -> Context:
-    """As `Context`. Unless a `stage` is asked for, compute shaders that fail are done without."""
+    """A tested `Context`. With no `stage` given, failing compute shaders give way to vertex."""
     context = Context(ctx, stage, destroy)
     try:
         _settle_traits(context)
@@ -30,7 +30,7 @@ def proven_context(
         context.free_objects()
         if stage or context.stage == "vertex":
             raise
-        context = proven_context(ctx, "vertex", destroy)
+        context = probed_context(ctx, "vertex", destroy)
         warn(f"using the vertex stage, because {error}")
     return context
 

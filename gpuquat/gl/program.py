@@ -12,7 +12,7 @@ from gpuquat._errors import DeviceError
 from gpuquat.gl import texels
 from gpuquat.gl.context import Context
 from gpuquat.gl.memory import Block
-from gpuquat.gl.source import Source
+from gpuquat.gl.source import ShaderSource
 
 _DECLARATION = re.compile(r"^(?:INPUT|INDEX_INPUT|OUTPUT)\((\w+), (\w+)\)", re.MULTILINE)
 
@@ -34,9 +34,9 @@ class Shader(NamedTuple):
     def where(self, **defines: int) -> "Shader":
         return self._replace(defines=(*self.defines, *defines.items()))
 
-    def assemble(self, version: int, *frames: str) -> Source:
+    def assemble(self, version: int, *frames: str) -> ShaderSource:
         """The full text: `frames`, then the file."""
-        source = Source(dict(self.generated))
+        source = ShaderSource(dict(self.generated))
         source.prepare(version, dict(self.defines))
         for path in (*frames, self.path):
             source.include(path)
@@ -53,7 +53,7 @@ class Program:
     """A linked program, with the types of the buffers that its source declares."""
 
     def __init__(
-        self, context: Context, stages: Mapping[str, Source], varyings: Sequence[str] = ()
+        self, context: Context, stages: Mapping[str, ShaderSource], varyings: Sequence[str] = ()
     ) -> None:
         self._context = context
         texts = {stage: source.text for stage, source in stages.items()}
@@ -111,14 +111,17 @@ class Program:
         context = self._context
         bind = texels.bind_pages if paged else texels.bind_buffer
         for unit, name, texel in self._units[paged]:
-            block = inputs.get(name) or context.cached("unread", lambda: _Unread(context)).block
+            block = (
+                inputs.get(name)
+                or context.cached("unread", lambda: _PlaceholderTexel(context)).block
+            )
             bind(context, unit, block, texel)
 
     def release(self) -> None:
         self.linked.release()
 
 
-class _Unread:
+class _PlaceholderTexel:
     """One texel of any kind, so that no sampler is left without a texture."""
 
     def __init__(self, context: Context) -> None:

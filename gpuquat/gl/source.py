@@ -15,11 +15,11 @@ ROOT = _PACKAGE / "shaders" if (_PACKAGE / "shaders").is_dir() else _PACKAGE.par
 
 _INCLUDE = re.compile(r'\s*#\s*include\s+"([^"]+)"')
 # Mesa writes 0:12(3), NVIDIA 0(12), and AMD, Intel and Apple 0:12.
-_PLACE = re.compile(r"\b0(?::(\d+)(?:\(\d+\))?|\((\d+)\))")
+_LOCATION = re.compile(r"\b0(?::(\d+)(?:\(\d+\))?|\((\d+)\))")
 
 
 @dataclass
-class Source:
+class ShaderSource:
     """GLSL text that knows which file each of its lines came from.
 
     `generated` holds text that can be included as if it were a file.
@@ -27,7 +27,7 @@ class Source:
 
     generated: Mapping[str, str] = field(default_factory=dict)
     _lines: list[str] = field(default_factory=list)
-    _places: list[str] = field(default_factory=list)
+    _origins: list[str] = field(default_factory=list)
     _included: set[str] = field(default_factory=set)
 
     @property
@@ -37,7 +37,7 @@ class Source:
     def prepare(self, version: int, defines: Mapping[str, int]) -> None:
         self._lines += [f"#version {version} core"]
         self._lines += [f"#define {name} {int(value)}" for name, value in defines.items()]
-        self._places += ["preamble"] * (1 + len(defines))
+        self._origins += ["preamble"] * (1 + len(defines))
 
     def include(self, name: str, wanted_at: str = "shader") -> None:
         """Append a file and all it includes. No file is appended twice."""
@@ -57,17 +57,20 @@ class Source:
                 pending += line[:-1]
             else:
                 self._lines.append(pending + line)
-                self._places.append(f"{name}:{number}")
+                self._origins.append(f"{name}:{number}")
                 pending = ""
 
     def explain(self, log: str) -> str:
         """Rewrite the line numbers of a compiler's log as file and line."""
 
-        def place(match: re.Match[str]) -> str:
+        def origin(match: re.Match[str]) -> str:
             index = int(match[1] or match[2]) - 1
-            return self._places[index] if 0 <= index < len(self._places) else match[0]
+            return self._origins[index] if 0 <= index < len(self._origins) else match[0]
 
-        return _PLACE.sub(place, log).strip()
+        return _LOCATION.sub(origin, log).strip()
+
+
+Source = ShaderSource
 
 
 @functools.cache

@@ -24,9 +24,9 @@ class State:
         if self.shared:
             self._gl.GetIntegerv(raw.CURRENT_PROGRAM, self._program)
             self._gl.GetIntegerv(raw.ARRAY_BUFFER_BINDING, self._array_buffer)
-            self._undo[raw.CURRENT_PROGRAM] = self._put_back_first
+            self._undo[raw.CURRENT_PROGRAM] = self._restore_program_and_buffer
 
-    def _put_back_first(self) -> None:
+    def _restore_program_and_buffer(self) -> None:
         self._gl.UseProgram(self._program[0])
         self._gl.BindBuffer(raw.ARRAY_BUFFER, self._array_buffer[0])
 
@@ -38,7 +38,7 @@ class State:
         """Have `restore` do one more thing."""
         self._undo[action] = action
 
-    def _keep(self, setter: Callable[..., object], *queries: int) -> None:
+    def _save(self, setter: Callable[..., object], *queries: int) -> None:
         if queries not in self._undo:
             self._undo[queries] = partial(setter, *map(self._gl.integer, queries))
 
@@ -52,13 +52,13 @@ class State:
         if self.shared:
             if (key := ("texture", unit, target)) not in self._undo:
                 old = gl.integer(raw.TEXTURE_BINDING[target])
-                self._undo[key] = partial(self._put_back_texture, unit, target, old)
+                self._undo[key] = partial(self._restore_texture, unit, target, old)
             if target == raw.TEXTURE_2D and (sampler := ("sampler", unit)) not in self._undo:
                 self._undo[sampler] = partial(gl.BindSampler, unit, gl.integer(raw.SAMPLER_BINDING))
                 gl.BindSampler(unit, 0)
         gl.BindTexture(target, name)
 
-    def _put_back_texture(self, unit: int, target: int, name: int) -> None:
+    def _restore_texture(self, unit: int, target: int, name: int) -> None:
         self._gl.ActiveTexture(raw.TEXTURE0 + unit)
         self._gl.BindTexture(target, name)
 
@@ -69,7 +69,7 @@ class State:
         if noted and (key := ("range", target, index)) not in self._undo:
             queries = raw.RANGE_BINDING[target]
             old = gl.indexed(queries[0], index)
-            if target not in self._undo:  # Binding to an index binds to the target too.
+            if target not in self._undo:  # NativeContext to an index binds to the target too.
                 general = gl.integer(queries[0])
                 self._undo[target] = partial(gl.BindBuffer, target, general)
             if old and (old_size := gl.indexed(queries[2], index)):
@@ -80,12 +80,12 @@ class State:
         gl.BindBufferRange(target, index, name, start, size)
 
     def vertex_array(self, name: int) -> None:
-        self._keep(self._gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
+        self._save(self._gl.BindVertexArray, raw.VERTEX_ARRAY_BINDING)
         self._gl.BindVertexArray(name)
 
     def unpack_buffer(self, name: int) -> None:
         bind = partial(self._gl.BindBuffer, raw.PIXEL_UNPACK_BUFFER)
-        self._keep(bind, raw.PIXEL_UNPACK_BUFFER_BINDING)
+        self._save(bind, raw.PIXEL_UNPACK_BUFFER_BINDING)
         bind(name)
 
     def enable(self, capability: int, on: bool = True) -> None:
@@ -98,8 +98,8 @@ class State:
     def keep_framebuffers(self) -> None:
         """For before moderngl makes or reads a framebuffer, which rebinds both."""
         bind = self._gl.BindFramebuffer
-        self._keep(partial(bind, raw.DRAW_FRAMEBUFFER), raw.DRAW_FRAMEBUFFER_BINDING)
-        self._keep(partial(bind, raw.READ_FRAMEBUFFER), raw.READ_FRAMEBUFFER_BINDING)
+        self._save(partial(bind, raw.DRAW_FRAMEBUFFER), raw.DRAW_FRAMEBUFFER_BINDING)
+        self._save(partial(bind, raw.READ_FRAMEBUFFER), raw.READ_FRAMEBUFFER_BINDING)
 
     def framebuffer(self, name: int) -> None:
         self.keep_framebuffers()
@@ -137,5 +137,5 @@ class State:
             (gl.BlendFuncSeparate, raw.BLEND_FACTORS, over * 2),
             (gl.BlendEquationSeparate, raw.BLEND_EQUATIONS, (raw.FUNC_ADD,) * 2),
         ):
-            self._keep(setter, *queries)
+            self._save(setter, *queries)
             setter(*values)

@@ -10,7 +10,7 @@ from gpuquat.gl import raw
 
 Stage = Literal["compute", "vertex"]
 
-# What to ask for, in turn: NVIDIA gives exactly the version that is asked. 4.3 has compute shaders,
+# The versions to try: NVIDIA gives exactly the version that is asked. 4.3 has compute shaders,
 # and 4.0 three-float texels and several feedback buffers. macOS gives its best whatever is asked.
 COMPUTE_VERSION = 430
 VERSIONS = (330,) if sys.platform == "darwin" else (COMPUTE_VERSION, 400, 330)
@@ -33,7 +33,7 @@ MAX_WORK = 2**28
 # What works anywhere, in place of a trait that a driver claims and `probe` finds wanting. softpipe
 # lists three-float texels and reads zeros; it also splits a draw of more than 4,096 vertices, and
 # counts gl_VertexID from 0 in each part.
-SAFE_TRAITS = {"rgb_texels": False, "max_tasks": 4096, "lend_alignment": 0}
+SAFE_TRAITS = {"rgb_texels": False, "max_tasks": 4096, "pin_alignment": 0}
 
 _SOFTWARE = ("llvmpipe", "softpipe", "swrast", "software", "basic render", "swiftshader")
 
@@ -54,10 +54,10 @@ class Traits:
     max_outputs: int
     max_work: int  # Texels fetched in one submission.
     rgb_texels: bool  # Whether a buffer texture can hold three floats to a texel.
-    lend_alignment: int  # Host memory on such a boundary can back a buffer; 0 if none can.
+    pin_alignment: int  # Host memory on such a boundary can back a buffer; 0 if none can.
     maps_to_read: bool  # Whether mapping a buffer reads it faster than glGetBufferSubData.
     lanes: int  # The invocations that take neighbouring rows.
-    light_turns: int  # The rows that one invocation of a light kernel takes.
+    light_tasks: int  # The tasks that one invocation of a light kernel takes.
     wide_stores: bool  # Whether storing floats in pairs, as doubles, was measured to be faster.
 
     @classmethod
@@ -84,11 +84,11 @@ class Traits:
             rgb_texels="GL_ARB_texture_buffer_object_rgb32" in ctx.extensions,
             # llvmpipe reads a vec4 with one aligned load. On a card, pinned memory is read across
             # the bus and must be whole pages.
-            lend_alignment=16 if llvmpipe and "GL_AMD_pinned_memory" in ctx.extensions else 0,
+            pin_alignment=16 if llvmpipe and "GL_AMD_pinned_memory" in ctx.extensions else 0,
             # As Dolphin found: mapping is very slow on NVIDIA, and the faster way on AMD's driver.
             maps_to_read=software or vendor.startswith("ATI Technologies"),
             # llvmpipe runs 8 invocations together, and starting them costs a light kernel's work.
             lanes=8,
-            light_turns=16 if llvmpipe else 1,
+            light_tasks=16 if llvmpipe else 1,
             wide_stores=llvmpipe and stage == "compute",
         )

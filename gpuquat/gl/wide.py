@@ -23,10 +23,10 @@ def stores_wide(context: Context) -> bool:
     if not context.traits.wide_stores:
         return False
     with context:
-        return context.cached("wide", lambda: _Probe(context)).passed
+        return context.cached("wide", lambda: _WideStoreProbe(context)).passed
 
 
-class _Probe:
+class _WideStoreProbe:
     def __init__(self, context: Context) -> None:
         source = Shader("kernels/wide_probe.glsl").where(WIDE=True).assemble(430)
         try:
@@ -49,4 +49,4 @@ class _Probe:
         self.passed = np.array_equal(echo, _BITS)
 
     def release(self) -> None:
-        """Only the verdict is kept."""
+        """The probe holds no GL objects."""

@@ -8,7 +8,7 @@ from gpuquat.rig import Model, Pose, rig_of
 
 
 class Instances(Generic[A]):
-    """Checks such arguments one by one, and finds how many instances there are."""
+    """Checks each such argument, and broadcasts them to find the number of instances."""
 
     def __init__(self, model: Model, stages: Stages[A], **known: int) -> None:
         self._model, self._stages = model, stages
@@ -28,11 +28,11 @@ class Instances(Generic[A]):
         self._batches[name] = array.shape[:1]
         return array
 
-    def placements(self, transforms: object) -> A | None:
+    def transforms(self, transforms: object) -> A | None:
         return None if transforms is None else self.take("transforms", transforms, (4, 4))
 
     def pose(self, pose: Pose[object]) -> Pose[A]:
-        """With the rest pose's fields for those that it leaves out."""
+        """The pose, with the rest pose in any field that it leaves out."""
         if not isinstance(pose, Pose):
             raise TypeError(f"pose must be a gpuquat.Pose, got {type(pose).__name__}")
         fields, skeleton = {}, rig_of(self._model).skeleton

@@ -36,7 +36,7 @@ class Player(Generic[A]):
     def __init__(self, model: Model, stages: Stages[A]) -> None:
         self._model = model
         self._stages = stages
-        self._path: Player[A] | None = None
+        self._root_motion: Player[A] | None = None
 
     @property
     def model(self) -> Model:
@@ -72,12 +72,12 @@ class Player(Generic[A]):
         """
         playing = self._schedule(layers)
         one_of("method", method, METHODS)
-        count, placed = playing.count, None
+        count, checked = playing.count, None
         if transforms is not None:
             instances = Instances(self._model, self._stages, **dict.fromkeys(vars(Pose()), count))
-            placed, count = instances.placements(transforms), instances.count
+            checked, count = instances.transforms(transforms), instances.count
         check_result_size((count, len(self._model.joint_names), 16))
-        world, weights = self._stages.play(count, playing, placed)
+        world, weights = self._stages.play(count, playing, checked)
         return self._finish(world, weights, method, normals, vertices)
 
     def sample(self, layers: Iterable[Layer]) -> Pose[A]:
@@ -104,9 +104,9 @@ class Player(Generic[A]):
     def joint_transforms(self, pose: _Given, *, transforms: ArrayLike | None = None) -> A:
         """The world transforms (N, J, 4, 4) of a local pose, placed by `transforms` (N, 4, 4)."""
         instances = self._instances()
-        complete, placed = instances.pose(pose), instances.placements(transforms)
+        complete, checked = instances.pose(pose), instances.transforms(transforms)
         check_result_size((instances.count, len(self._model.joint_names), 16))
-        return self._stages.joint_transforms(instances.count, complete, placed)
+        return self._stages.joint_transforms(instances.count, complete, checked)
 
     def palette(self, joint_transforms: ArrayLike, *, method: Method = "lbs") -> A:
         """The entries that `model.influences` index, for skinning in your own shader.
@@ -194,23 +194,23 @@ class Player(Generic[A]):
         return self._solve("aim", pose, transforms, (self._model.joint_index(joint),), goals)
 
     def root_transforms(self, clip: Clips, times: ArrayLike, *, loop: bool = False) -> A:
-        """Where the motion that `extract_root_motion` took out has got to, as (N, 4, 4).
+        """The root motion that `extract_root_motion` took out, at `times`, as (N, 4, 4).
 
         With `loop`, each pass of the clip goes on from where the last one ended. Give the result
         as `transforms=` to put the motion back.
         """
-        if self._path is None:
-            joint = Skeleton.of_bones(["path"], np.array([-1]), np.zeros((1, 3)))
+        if self._root_motion is None:
+            joint = Skeleton.of_bones(["root"], np.array([-1]), np.zeros((1, 3)))
             clips = tuple(Clip(c.name, c.duration, root_motion_of(c)) for c in self._model.clips)
             model = Model(Rig(joint), clips)
-            self._path = Player(model, self._stages.for_model(model))
-        passes = None
+            self._root_motion = Player(model, self._stages.for_model(model))
+        completed = None
         if flag("loop", loop):
             (playhead,) = schedule(self._model, [Layer(clip, times)]).blended
             loops, _ = split_loops(self._model, playhead.clips, playhead.times)
-            passes = self._stages.laps(*np.atleast_1d(playhead.clips, loops))
-        pose = self._path.sample([Layer(clip, times, loop=loop)])
-        world = self._path.joint_transforms(pose, transforms=passes)
+            completed = self._stages.root_motion_after(*np.atleast_1d(playhead.clips, loops))
+        pose = self._root_motion.sample([Layer(clip, times, loop=loop)])
+        world = self._root_motion.joint_transforms(pose, transforms=completed)
         return world.reshape((world.shape[0], 4, 4))
 
     def _instances(self) -> Instances[A]:

@@ -1,4 +1,4 @@
-"""Layers, checked, as both back ends sample them."""
+"""Checking layers, and putting them in the form that both back ends sample."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from gpuquat.rig import Clips, Layer, Model, rig_of
 MAX_LAYERS = 128
 _NUMBERS = float, int
 # Numbers below this are finite, and stay so in float32.
-_ORDINARY = 1e18
+_MAX_SCALAR = 1e18
 _NONE = np.zeros(0, np.int64)
 
 
 class Playhead(NamedTuple):
-    """The first three are one number for all instances, or of shape (1,) or (N,)."""
+    """A checked layer. Clips, times and weights are scalars, or of shape (1,) or (N,)."""
 
     clips: int | Ints  # One past the last clip is the rest pose.
     times: float | Floats  # Finite, and already looped.
@@ -29,13 +29,13 @@ class Playhead(NamedTuple):
 
 @dataclass(slots=True)
 class Schedule:
-    """The layers to average; then those to add, each with the pose that it is measured from."""
+    """The layers to average, and the additive layers, each paired with its reference pose."""
 
     count: int
     blended: list[Playhead]
     added: list[tuple[Playhead, Playhead]]
-    unanswerable: Ints  # The instances with a time or a weight that is not finite.
-    is_plain: bool  # Whether it is of one instance, and holds only ordinary numbers.
+    invalid: Ints  # The instances with a time or a weight that is not finite.
+    is_scalar: bool  # Whether there is one instance, given by finite Python numbers.
 
 
 def schedule(model: Model, layers: Iterable[Layer]) -> Schedule:
@@ -43,7 +43,7 @@ def schedule(model: Model, layers: Iterable[Layer]) -> Schedule:
     if len(layers) > MAX_LAYERS:
         raise LimitError(f"a blend can have {MAX_LAYERS} layers, got {len(layers)}")
     heads: list[Playhead] = []
-    is_plain = bool(layers)
+    is_scalar = bool(layers)
     for n, layer in enumerate(layers):
         if not isinstance(layer, Layer):
             raise TypeError(f"layers[{n}] must be a gpuquat.Layer, got {type(layer).__name__}")
@@ -52,15 +52,15 @@ def schedule(model: Model, layers: Iterable[Layer]) -> Schedule:
             isinstance(clips, int)
             and isinstance(time, _NUMBERS)
             and isinstance(weight, _NUMBERS)
-            and abs(time) < _ORDINARY
-            and 0 <= weight < _ORDINARY
+            and abs(time) < _MAX_SCALAR
+            and 0 <= weight < _MAX_SCALAR
         ):
             heads.append(Playhead(clips, float(time), float(weight), None))
         else:
-            prefix, is_plain = _prefix(n, len(layers)), False
+            prefix, is_scalar = _prefix(n, len(layers)), False
             arrays = floats(time, f"{prefix}time"), _not_negative(weight, f"{prefix}weight")
             heads.append(Playhead(clips, *arrays, None))
-    count, unanswerable = (1, _NONE) if is_plain else _tidy(heads)
+    count, invalid = (1, _NONE) if is_scalar else _broadcast_playheads(heads)
 
     blended, added = [], []
     for layer, (clips, times, weights, _) in zip(layers, heads, strict=True):
@@ -72,30 +72,30 @@ def schedule(model: Model, layers: Iterable[Layer]) -> Schedule:
             blended.append(playhead)
         else:
             one_of("additive", layer.additive, (True, False, "rest"))
-            origin = len(model.clips) if layer.additive == "rest" else clips
-            added.append((playhead, Playhead(origin, 0.0, weights, mask)))
-    return Schedule(count, blended, added, unanswerable, is_plain)
+            reference = len(model.clips) if layer.additive == "rest" else clips
+            added.append((playhead, Playhead(reference, 0.0, weights, mask)))
+    return Schedule(count, blended, added, invalid, is_scalar)
 
 
 def _prefix(n: int, layers: int) -> str:
     return f"layers[{n}]." if layers > 1 else ""
 
 
-def _tidy(heads: list[Playhead]) -> tuple[int, Ints]:
-    """Count the instances, and put 0 for the times and weights of those that have no answer."""
+def _broadcast_playheads(heads: list[Playhead]) -> tuple[int, Ints]:
+    """Count the instances, and put 0 for the times and weights of the invalid ones."""
     fields = dict(_named(heads))
     for name, array in fields.items():
         if array.ndim > 1:
             raise ValueError(f"{name} must be one value or of shape (N,), got {array.shape}")
     (count,) = broadcast({name: array.shape or (1,) for name, array in fields.items()}) or (1,)
-    answerable = np.ones(count, bool)
+    valid = np.ones(count, bool)
     for array in fields.values():
-        answerable &= np.isfinite(array)
-    if not answerable.all() or not count:
+        valid &= np.isfinite(array)
+    if not valid.all() or not count:
         for n, (clips, times, weights, _) in enumerate(heads):
-            times, weights = np.where(answerable, times, 0.0), np.where(answerable, weights, 0.0)
+            times, weights = np.where(valid, times, 0.0), np.where(valid, weights, 0.0)
             heads[n] = Playhead(clips, times, weights, None)
-    return count, np.flatnonzero(~answerable)
+    return count, np.flatnonzero(~valid)
 
 
 def _named(heads: list[Playhead]) -> Iterator[tuple[str, Floats]]:
@@ -151,9 +151,9 @@ def _mask(model: Model, mask: object) -> Floats:
     values = _not_negative(mask, "mask")
     if values.shape != (joint_count,) or not np.isfinite(values).all():
         raise ValueError(
-            f"mask must be joint names, or {joint_count} finite numbers, one a joint; "
+            f"mask must be joint names, or {joint_count} finite numbers, one per joint; "
             f"got shape {values.shape}"
         )
-    carriers = rig_of(model).morph_joints  # Short of any last weights that no mesh uses.
-    carriers = np.pad(carriers, (0, len(model.morph_names) - len(carriers)))
-    return np.concatenate([values, values[carriers]])
+    mesh_joints = rig_of(model).morph_joints  # Omits trailing morphs that no mesh uses.
+    mesh_joints = np.pad(mesh_joints, (0, len(model.morph_names) - len(mesh_joints)))
+    return np.concatenate([values, values[mesh_joints]])

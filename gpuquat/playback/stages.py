@@ -1,4 +1,4 @@
-"""What a back end does for a `Player`."""
+"""The stages that each back end implements for a `Player`."""
 
 from collections.abc import Mapping
 from typing import Protocol, Self
@@ -55,5 +55,5 @@ class Stages(Protocol[A]):
     ) -> A:
         """All the rotations, with those of `chain` from the IK solver "two_bone" or "aim"."""
 
-    def laps(self, clips: Ints, loops: Floats) -> Floats:
-        """Where each clip's root motion has got to after whole `loops`, as (N, 4, 4)."""
+    def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
+        """Each clip's root motion after a whole number of `loops`, as (N, 4, 4)."""

@@ -44,7 +44,7 @@ def _dqs_entries(transforms: Floats) -> Floats:
     # A mirror is a rotation of the negated matrix, and goes into the stretch as a sign.
     mirrored = np.linalg.det(linear) < -_NEGLIGIBLE * size * area
     m = np.where(mirrored[..., None, None], -linear, linear)
-    # Squashed to a line: turn the one direction that survives onto it.
+    # Squashed to a line: rotate the one direction that survives onto it.
     longest = np.linalg.norm(m, axis=-2).argmax(axis=-1)
     line = np.take_along_axis(m, longest[..., None, None], axis=-1)[..., 0]
     rotation = np.select(
@@ -62,9 +62,9 @@ def _dqs_entries(transforms: Floats) -> Floats:
 def _transform_normals(m: Floats, normals: Floats) -> Floats:
     """By the inverse transpose. Where the matrix flattens a normal to nothing, it stays."""
     minors = cofactors(m)
-    turned = transform(minors, normals)
+    result = transform(minors, normals)
     mirrored = dot(m[..., 0, :], minors[..., 0, :]) < 0
-    return unit(np.where(mirrored, -turned, turned), unit(normals, 0.0))
+    return unit(np.where(mirrored, -result, result), unit(normals, 0.0))
 
 
 def deform(
@@ -75,12 +75,12 @@ def deform(
     entries: Floats,
     method: Method,
 ) -> tuple[Floats, Floats | None]:
-    """Skin vertices (..., V, 3) with palettes (..., P, n, 4). Influences must be tidy."""
+    """Skin vertices (..., V, 3) with palettes (..., P, n, 4) and tidied influences."""
     heaviest = entries[..., influences[:, 0], :, :]
     total = np.zeros_like(heaviest)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        for joints, shares in zip(influences.T, weights.T, strict=True):
-            entry = entries[..., joints, :, :] * shares[:, None, None]
+        for joints, amounts in zip(influences.T, weights.T, strict=True):
+            entry = entries[..., joints, :, :] * amounts[:, None, None]
             if method == "dqs":
                 opposed = dot(entries[..., joints, 0, :], heaviest[..., 0, :]) < 0
                 entry[..., :2, :] *= np.where(opposed, -1, 1)[..., None]

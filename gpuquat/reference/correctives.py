@@ -8,32 +8,32 @@ from gpuquat.rig import Rig
 
 
 def corrective_weights(rig: Rig, world: Floats) -> Floats:
-    """What scales each displacement, (N, 9 C), for world transforms (N, J, 4, 4).
+    """The weight of each corrective, (N, 9 C), for world transforms (N, J, 4, 4).
 
     A joint's scale does not count. Where its parent is squashed flat, it counts as at rest.
     """
     if rig.correctives is None:
         return np.zeros((len(world), 0))
     joints = rig.correctives.joints
-    own, above = (
+    child, parent = (
         world[:, which, :3, :3].astype(np.float64)
         for which in (joints, rig.skeleton.parents[joints])
     )
     with np.errstate(invalid="ignore", over="ignore"):
-        axes = above.mT
+        axes = parent.mT
         adjugate = np.cross(axes[..., [1, 2, 0], :], axes[..., [2, 0, 1], :])
-        relative = handedness(above)[..., None, None] * adjugate @ own
-        turns = unit(relative.mT, np.eye(3)).mT
-    return np.asarray(turns - np.eye(3)).reshape(len(world), 9 * len(joints))
+        relative = handedness(parent)[..., None, None] * adjugate @ child
+        rotations = unit(relative.mT, np.eye(3)).mT
+    return np.asarray(rotations - np.eye(3)).reshape(len(world), 9 * len(joints))
 
 
 def shifted_translations(rig: Rig, translations: Floats, morph_weights: Floats) -> Floats:
     """Local translations (N, J, 3), with the joints where the morphs (N, M) move them."""
     if rig.correctives is None or not rig.correctives.joint_shifts.size:
         return translations
-    shifts = np.tensordot(morph_weights, rig.correctives.joint_shifts, 1)
+    deltas = np.tensordot(morph_weights, rig.correctives.joint_shifts, 1)
     parents = rig.skeleton.parents
-    return np.asarray(translations + shifts - shifts[:, parents] * (parents >= 0)[:, None])
+    return np.asarray(translations + deltas - deltas[:, parents] * (parents >= 0)[:, None])
 
 
 def bind_transforms(rig: Rig, world: Floats, morph_weights: Floats | None = None) -> Floats:
@@ -42,8 +42,8 @@ def bind_transforms(rig: Rig, world: Floats, morph_weights: Floats | None = None
     with np.errstate(invalid="ignore", over="ignore"):
         transforms = world[:, surface.palette_joints] @ surface.inverse_binds
         if morph_weights is not None and rig.correctives and rig.correctives.joint_shifts.size:
-            shifts = np.tensordot(morph_weights, rig.correctives.joint_shifts, 1)
-            back = np.tile(np.eye(4), (len(shifts), len(surface.palette_joints), 1, 1))
-            back[..., :3, 3] = -shifts[:, surface.palette_joints]
+            deltas = np.tensordot(morph_weights, rig.correctives.joint_shifts, 1)
+            back = np.tile(np.eye(4), (len(deltas), len(surface.palette_joints), 1, 1))
+            back[..., :3, 3] = -deltas[:, surface.palette_joints]
             transforms = transforms @ back
     return np.asarray(transforms)

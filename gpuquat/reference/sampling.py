@@ -12,7 +12,7 @@ from gpuquat.reference._interpolation import rotated_by, rotvec_between, slerp
 from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, rig_of, root_motion_of
 
 
-class _Sample(NamedTuple):
+class _ClipSample(NamedTuple):
     """The fields are named for the paths of channels, and are all (N, targets, width)."""
 
     translation: Floats
@@ -40,7 +40,7 @@ def sample_channel(channel: Channel, times: Floats) -> Floats:
     return unit(a, IDENTITY) if channel.path == "rotation" else a
 
 
-def _rest(model: Model, count: int) -> _Sample:
+def _rest(model: Model, count: int) -> _ClipSample:
     skeleton = rig_of(model).skeleton
     fields = (
         skeleton.translations,
@@ -48,10 +48,10 @@ def _rest(model: Model, count: int) -> _Sample:
         skeleton.scales,
         model.morph_weights[:, None],
     )
-    return _Sample(*(np.repeat(field[None], count, axis=0) for field in fields))
+    return _ClipSample(*(np.repeat(field[None], count, axis=0) for field in fields))
 
 
-def _sample(model: Model, playhead: Playhead, count: int) -> _Sample:
+def _sample(model: Model, playhead: Playhead, count: int) -> _ClipSample:
     sample, times = _rest(model, count), np.broadcast_to(playhead.times, count)
     clips = np.broadcast_to(playhead.clips, count)
     for index, clip in enumerate(model.clips):
@@ -62,54 +62,56 @@ def _sample(model: Model, playhead: Playhead, count: int) -> _Sample:
     return sample
 
 
-def _shares(model: Model, playhead: Playhead, count: int) -> _Sample:
+def _layer_weights(model: Model, playhead: Playhead, count: int) -> _ClipSample:
     """The layer's weight on each value of a sample."""
     whole = np.ones(len(model.joint_names) + len(model.morph_names))
     mask = whole if playhead.mask is None else playhead.mask
-    shares = np.outer(np.broadcast_to(playhead.weights, count), mask)[..., None]
-    joints, morphs = np.split(shares, [len(model.joint_names)], axis=1)
-    return _Sample(joints, joints, joints, morphs)
+    fractions = np.outer(np.broadcast_to(playhead.weights, count), mask)[..., None]
+    joints, morphs = np.split(fractions, [len(model.joint_names)], axis=1)
+    return _ClipSample(joints, joints, joints, morphs)
 
 
-def _average_rotations(rotations: Floats, shares: Floats) -> Floats:
+def _average_rotations(rotations: Floats, fractions: Floats) -> Floats:
     """The normalised sum, then one step towards the spherical mean. For two, that is slerp."""
-    heaviest = np.take_along_axis(rotations, shares.argmax(axis=0)[None], axis=0)
-    guess = unit((shares * align(rotations, heaviest)).sum(axis=0), IDENTITY)
-    return np.asarray(rotated_by(guess, (shares * rotvec_between(guess, rotations)).sum(axis=0)))
+    heaviest = np.take_along_axis(rotations, fractions.argmax(axis=0)[None], axis=0)
+    guess = unit((fractions * align(rotations, heaviest)).sum(axis=0), IDENTITY)
+    return np.asarray(rotated_by(guess, (fractions * rotvec_between(guess, rotations)).sum(axis=0)))
 
 
 def blend(model: Model, schedule: Schedule) -> Pose[Floats]:
     pose = _rest(model, count := schedule.count)
     if schedule.blended:
         all_samples = zip(*(_sample(model, p, count) for p in schedule.blended), strict=True)
-        all_shares = zip(*(_shares(model, p, count) for p in schedule.blended), strict=True)
-        for field, samples, weights in zip(pose, all_samples, all_shares, strict=True):
+        all_weights = zip(*(_layer_weights(model, p, count) for p in schedule.blended), strict=True)
+        for field, samples, weights in zip(pose, all_samples, all_weights, strict=True):
             total = sum(weights)
-            shares = np.array(weights) / np.where(total > 0, total, 1)
+            fractions = np.array(weights) / np.where(total > 0, total, 1)
             if field is pose.rotation:
-                mean = _average_rotations(np.array(samples), shares)
+                mean = _average_rotations(np.array(samples), fractions)
             else:
-                mean = (shares * samples).sum(axis=0)
+                mean = (fractions * samples).sum(axis=0)
             np.copyto(field, mean, where=total > 0)
 
-    for playhead, origin in schedule.added:
-        now, then, share = (
+    for playhead, reference in schedule.added:
+        current, base, weight = (
             _sample(model, playhead, count),
-            _sample(model, origin, count),
-            _shares(model, playhead, count),
+            _sample(model, reference, count),
+            _layer_weights(model, playhead, count),
         )
-        growth = np.divide(
-            now.scale, then.scale, out=np.ones_like(now.scale), where=then.scale != 0
+        ratio = np.divide(
+            current.scale, base.scale, out=np.ones_like(current.scale), where=base.scale != 0
         )
-        pose = _Sample(
-            pose.translation + share.translation * (now.translation - then.translation),
-            rotated_by(pose.rotation, share.rotation * rotvec_between(then.rotation, now.rotation)),
-            pose.scale * (1 + share.scale * (growth - 1)),
-            pose.weight + share.weight * (now.weight - then.weight),
+        pose = _ClipSample(
+            pose.translation + weight.translation * (current.translation - base.translation),
+            rotated_by(
+                pose.rotation, weight.rotation * rotvec_between(base.rotation, current.rotation)
+            ),
+            pose.scale * (1 + weight.scale * (ratio - 1)),
+            pose.weight + weight.weight * (current.weight - base.weight),
         )
 
     for field in pose:
-        field[schedule.unanswerable] = np.nan
+        field[schedule.invalid] = np.nan
     return Pose(
         translations=pose.translation,
         rotations=pose.rotation,
@@ -118,13 +120,13 @@ def blend(model: Model, schedule: Schedule) -> Pose[Floats]:
     )
 
 
-def laps(model: Model, clips: Ints, loops: Floats) -> Floats:
-    """The motion (N, 4, 4) from the start of each clip's path to its end, made `loops` times."""
-    ends = np.array([*map(_end_of_path, model.clips), (*IDENTITY, 0, 0, 0, 0)])
+def root_motion_after(model: Model, clips: Ints, loops: Floats) -> Floats:
+    """Each clip's whole root motion, repeated `loops` times, as (N, 4, 4)."""
+    ends = np.array([*map(_final_root_motion, model.clips), (*IDENTITY, 0, 0, 0, 0)])
     return np.asarray(dual.to_matrix(dual.sclerp(ends[-1], ends[clips], loops)))
 
 
-def _end_of_path(clip: Clip) -> Floats:
+def _final_root_motion(clip: Clip) -> Floats:
     ends = {c.path: sample_channel(c, np.array([clip.duration]))[0] for c in root_motion_of(clip)}
     return dual.from_rotation_translation(
         ends.get("rotation", IDENTITY), ends.get("translation", (0, 0, 0))

@@ -14,18 +14,18 @@ from gpuquat.reference._conversions import compose
 from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
 from gpuquat.rig import Method, Model, Pose, rig_of
 
-# A vertex takes many times more room on its way than in the result.
+# Skinning in pieces bounds the temporaries, which are many times the size of the result.
 _VERTICES_AT_ONCE = 2**17
 
 
 class NumpyStages(Stages[Floats]):
-    """Standing in for a device, they give float32."""
+    """Computes in float64, and gives float32 where it stands in for a device."""
 
     def __init__(self, model: Model, dtype: DTypeLike = np.float64) -> None:
         self._model = model
         self._dtype = dtype
 
-    def _give(self, array: Floats) -> Floats:
+    def _cast(self, array: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return array.astype(self._dtype, copy=False)
 
@@ -37,15 +37,15 @@ class NumpyStages(Stages[Floats]):
 
     def sample(self, schedule: Schedule) -> Pose[Floats]:
         pose = sampling.blend(self._model, schedule)
-        return Pose(**{name: self._give(field) for name, field in vars(pose).items()})
+        return Pose(**{name: self._cast(field) for name, field in vars(pose).items()})
 
     def joint_transforms(self, count: int, pose: Pose[Floats], transforms: Floats | None) -> Floats:
         skeleton = rig_of(self._model).skeleton
         with np.errstate(invalid="ignore", over="ignore"):
-            places = shifted_translations(
+            translations = shifted_translations(
                 rig_of(self._model), pose.translations, pose.morph_weights
             )
-            local = skeleton.offsets @ compose(places, pose.rotations, pose.scales)
+            local = skeleton.offsets @ compose(translations, pose.rotations, pose.scales)
             world = np.broadcast_to(local, (count, len(skeleton), 4, 4)).copy()
             if transforms is not None:
                 roots = skeleton.parents < 0
@@ -54,10 +54,10 @@ class NumpyStages(Stages[Floats]):
                 level = np.flatnonzero(skeleton.depths == depth)
                 world[:, level] = world[:, skeleton.parents[level]] @ world[:, level]
         world[~np.isfinite(world).all(axis=(-2, -1))] = np.nan
-        return self._give(world)
+        return self._cast(world)
 
     def palette(self, world: Floats, method: Method) -> Floats:
-        return self._give(_skinning.palette(bind_transforms(rig_of(self._model), world), method))
+        return self._cast(_skinning.palette(bind_transforms(rig_of(self._model), world), method))
 
     def skin(
         self, count: int, world: Floats, morph_weights: Floats, method: Method, normals: bool
@@ -82,7 +82,7 @@ class NumpyStages(Stages[Floats]):
                 entries[some],
                 method,
             )[: 1 + normals]
-        return self._give(results[0]), self._give(results[1]) if normals else None
+        return self._cast(results[0]), self._cast(results[1]) if normals else None
 
     def _morphed(self, attribute: str, morph_weights: Floats) -> Floats:
         surface = rig_of(self._model).surface
@@ -96,8 +96,8 @@ class NumpyStages(Stages[Floats]):
                     )
         return values
 
-    def laps(self, clips: Ints, loops: Floats) -> Floats:
-        return sampling.laps(self._model, clips, loops)
+    def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
+        return sampling.root_motion_after(self._model, clips, loops)
 
     def solve(
         self,
@@ -116,7 +116,7 @@ class NumpyStages(Stages[Floats]):
         for given in (*goals.values(), world[:, chain[-1]]):
             good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
             rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan
-        return self._give(rotations)
+        return self._cast(rotations)
 
 
 def rest_transforms(model: Model) -> Floats:

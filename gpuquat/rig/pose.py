@@ -18,7 +18,7 @@ A_co = TypeVar("A_co", covariant=True, default=Any)
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A clip's part in a blend. `clip`, `time` and `weight` are one value, or one an instance.
+    """A clip in a blend. `clip`, `time` and `weight` are scalars, or have one value per instance.
 
     `mask` scales the weight by joint: an array (J,), or the name of a joint (or a list of names)
     whose subtree gets 1 and the rest 0. An `additive` layer adds how far its clip has moved from
@@ -34,17 +34,17 @@ class Layer:
     loop: bool = False
 
 
-class _Arrays:
+class _ArrayFields:
     """Fields are typed as arrays though they may be None: the caller knows what was asked for."""
 
     def __repr__(self) -> str:
         """Shapes, since the numbers would fill the screen."""
         given = {name: values for name, values in vars(self).items() if values is not None}
-        listed = ", ".join(f"{name} {_outline(values)}" for name, values in given.items())
+        listed = ", ".join(f"{name} {_describe(values)}" for name, values in given.items())
         return f"<{type(self).__name__}: {listed or 'at rest'}>"
 
 
-def _outline(values: object) -> str:
+def _describe(values: object) -> str:
     shape = getattr(values, "shape", None)
     if shape is None:
         return f"in a {type(values).__name__}"
@@ -52,7 +52,7 @@ def _outline(values: object) -> str:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Pose(_Arrays, Generic[A_co]):
+class Pose(_ArrayFields, Generic[A_co]):
     """Joints relative to their parents, for N instances, as NumPy arrays or GpuArrays.
 
     In a pose that you supply, a field may be None for the rest pose's, or lack the first axis.
@@ -65,7 +65,7 @@ class Pose(_Arrays, Generic[A_co]):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Frames(_Arrays, Generic[A_co]):
+class Frames(_ArrayFields, Generic[A_co]):
     """Posed instances or frames, in world space. What was not asked for is None."""
 
     joint_transforms: A_co  # (N, J, 4, 4)

@@ -27,7 +27,7 @@ _MOST_JOINTS = 2**31 - 1
 
 @dataclass(frozen=True, eq=False)
 class Rigging:
-    """Tidy influences, and the checks on what poses them."""
+    """Influences from `tidy_influences`, with the checks on the transforms that pose them."""
 
     influences: Ints
     weights: Floats
@@ -39,7 +39,7 @@ class Rigging:
     def result_shape(self, transforms: Shape, method: object, results: int) -> Shape:
         one_of("method", method, METHODS)
         if self._highest_joint >= (count := joint_count(transforms)):
-            _refuse_strays(self.influences, self.weights, count)
+            _check_joint_indices(self.influences, self.weights, count)
         shape = (*transforms[:-3], len(self.weights), 3)
         check_result_size(*[shape] * results)
         return shape
@@ -64,25 +64,29 @@ def check_rigging(
         raise ValueError(f"positions must have shape (V, 3), got {positions}")
     if normals not in (None, positions):
         raise ValueError(f"normals must have shape {positions}, got {normals}")
-    indices, shares = real_array(joints, "joints"), floats(weights, "weights")
+    indices, amounts = real_array(joints, "joints"), floats(weights, "weights")
     if indices.ndim != 2 or len(indices) != positions[0] or indices.shape[1] == 0:
         raise ValueError(f"joints must have shape ({positions[0]}, K), got {indices.shape}")
-    if shares.shape != indices.shape:
-        raise ValueError(f"weights must have shape {indices.shape}, got {shares.shape}")
+    if amounts.shape != indices.shape:
+        raise ValueError(f"weights must have shape {indices.shape}, got {amounts.shape}")
     if indices.dtype.kind == "f":
-        indices = np.where(shares == 0, np.nan_to_num(indices).round(), indices)
+        indices = np.where(amounts == 0, np.nan_to_num(indices).round(), indices)
         if (indices != indices.round()).any():
             raise ValueError("joints must be whole numbers")
-    _refuse_strays(indices, shares, count)
-    indices, shares, unbound = tidy_influences(indices, shares, count)
+    _check_joint_indices(indices, amounts, count)
+    indices, amounts, unbound = tidy_influences(indices, amounts, count)
     if unbound:
         warn(f"{unbound} vertices have no weight, and are bound to their first listed joint")
-    if shares.shape[1] > MAX_INFLUENCES:
-        raise LimitError(f"a vertex can have {MAX_INFLUENCES} influences, got {shares.shape[1]}")
-    return Rigging(indices, shares)
+    if amounts.shape[1] > MAX_INFLUENCES:
+        raise LimitError(f"a vertex can have {MAX_INFLUENCES} influences, got {amounts.shape[1]}")
+    return Rigging(indices, amounts)
 
 
-def _refuse_strays(indices: Ints, weights: Floats, count: int) -> None:
+def _check_joint_indices(indices: Ints, weights: Floats, count: int) -> None:
     if stray := stray_joint(indices, weights, count):
-        why = "which cannot be one" if count == _MOST_JOINTS else f"but there are {count} joints"
+        why = (
+            "which is not a valid index"
+            if count == _MOST_JOINTS
+            else f"but there are {count} joints"
+        )
         raise ValueError(f"vertex {stray[0]} uses joint {stray[1]}, {why}")

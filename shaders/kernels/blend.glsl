@@ -1,12 +1,12 @@
 // One joint of one instance (or without JOINTS, one morph weight): BLENDED layers are averaged,
-// and ADDED layers put on top. With LINKS, the joint goes on to its matrix without being stored.
+// and ADDED layers put on top. With MATRICES, the result is stored as a local matrix.
 
 #include "answers.glsl"
 #include "keys.glsl"
-#include "link.glsl"
+#include "local_matrix.glsl"
 
-// For each instance: the blended layers, then for each added one itself and the pose it is
-// measured from. A playhead is a time in two parts, a weight and a clip.
+// For each instance: the blended layers, then each additive layer followed by its reference
+// pose. A playhead is a time in two parts, a weight and a clip.
 INPUT(vec4, playheads)
 INPUT(float, masks)
 
@@ -15,7 +15,7 @@ uniform int morph_count;
 
 const int PLAYHEADS = max(BLENDED + 2 * ADDED, 1);
 
-// The columns of a sample. A morph weight blends as a translation does, and takes its place.
+// The columns of a sample. A morph weight blends as a translation does, and uses that column.
 const int TRANSLATION = 0, ROTATION = 1, SCALE = 2;
 
 int instance, target;
@@ -24,8 +24,8 @@ vec4 playhead(int layer) { return playheads(instance * PLAYHEADS + layer); }
 
 float weight(int layer) {
 #if MASKED
-    int place = JOINTS != 0 ? target : joint_count + target;
-    return playhead(layer).z * masks(layer * (joint_count + morph_count) + place);
+    int column = JOINTS != 0 ? target : joint_count + target;
+    return playhead(layer).z * masks(layer * (joint_count + morph_count) + column);
 #else
     return playhead(layer).z;
 #endif
@@ -33,7 +33,7 @@ float weight(int layer) {
 
 int track_of(int path) { return (JOINTS != 0 ? path : 3) * joint_count + target; }
 
-// The rest pose is the first keys of all.
+// The table of keys begins with the rest pose.
 mat3x4 rest() {
     return mat3x4(
         key_values(track_of(TRANSLATION)), key_values(track_of(ROTATION)), key_values(track_of(SCALE)));
@@ -79,20 +79,20 @@ mat3x4 averaged(float total) {
 mat3x4 averaged(float total) {
     mat3x4 value = mat3x4(0.0);
     vec4 rotations[BLENDED], heaviest, sum = vec4(0.0);
-    float shares[BLENDED], most = -1.0;
+    float fractions[BLENDED], most = -1.0;
     for (int layer = 0; layer < BLENDED; layer++) {
         mat3x4 one = sampled(layer);
-        shares[layer] = weight(layer) / total;
-        value += shares[layer] * one;
+        fractions[layer] = weight(layer) / total;
+        value += fractions[layer] * one;
         rotations[layer] = one[ROTATION];
-        if (shares[layer] > most) heaviest = one[ROTATION];
-        most = max(most, shares[layer]);
+        if (fractions[layer] > most) heaviest = one[ROTATION];
+        most = max(most, fractions[layer]);
     }
-    for (int layer = 0; layer < BLENDED; layer++) sum += shares[layer] * gq_align(rotations[layer], heaviest);
+    for (int layer = 0; layer < BLENDED; layer++) sum += fractions[layer] * gq_align(rotations[layer], heaviest);
     vec4 guess = normalize(sum);
-    vec3 turn = vec3(0.0);
-    for (int layer = 0; layer < BLENDED; layer++) turn += shares[layer] * gq_turn(guess, rotations[layer]);
-    value[ROTATION] = gq_turned(guess, turn);
+    vec3 delta = vec3(0.0);
+    for (int layer = 0; layer < BLENDED; layer++) delta += fractions[layer] * gq_turn(guess, rotations[layer]);
+    value[ROTATION] = gq_turned(guess, delta);
     return value;
 }
 
@@ -103,19 +103,19 @@ mat3x4 blended() {
     for (int layer = 0; layer < BLENDED; layer++) total += weight(layer);
     mat3x4 value = total > 0.0 ? averaged(total) : rest();
     for (int layer = BLENDED; layer < BLENDED + 2 * ADDED; layer += 2) {
-        mat3x4 now = sampled(layer), origin = sampled(layer + 1);
-        float share = weight(layer);
-        value[TRANSLATION] += share * (now[TRANSLATION] - origin[TRANSLATION]);
-        value[ROTATION] = gq_turned(value[ROTATION], share * gq_turn(origin[ROTATION], now[ROTATION]));
-        vec4 growth = mix(now[SCALE] / origin[SCALE] - 1.0, vec4(0.0), equal(origin[SCALE], vec4(0.0)));
-        value[SCALE] *= 1.0 + share * growth;
+        mat3x4 current = sampled(layer), reference = sampled(layer + 1);
+        float amount = weight(layer);
+        value[TRANSLATION] += amount * (current[TRANSLATION] - reference[TRANSLATION]);
+        value[ROTATION] = gq_turned(value[ROTATION], amount * gq_turn(reference[ROTATION], current[ROTATION]));
+        vec4 growth = mix(current[SCALE] / reference[SCALE] - 1.0, vec4(0.0), equal(reference[SCALE], vec4(0.0)));
+        value[SCALE] *= 1.0 + amount * growth;
     }
     if (SCALED == 0) value[SCALE] = rest()[SCALE];
     return answer(value);
 }
 
-#if LINKS
-OUTPUT(mat3x4, links)
+#if MATRICES
+OUTPUT(mat3x4, matrices)
 #elif JOINTS
 OUTPUT(vec3, translations)
 OUTPUT(vec4, rotations)
@@ -130,8 +130,8 @@ void kernel(int row) {
     target = row - instance * targets;
     finite(playhead(0).z);
     mat3x4 value = blended();
-#if LINKS
-    store_links(row, link(instance, target, value[TRANSLATION].xyz, value[ROTATION], value[SCALE].xyz));
+#if MATRICES
+    store_matrices(row, local_matrix(instance, target, value[TRANSLATION].xyz, value[ROTATION], value[SCALE].xyz));
 #elif JOINTS
     store_translations(row, value[TRANSLATION].xyz);
     store_rotations(row, value[ROTATION]);

@@ -20,13 +20,13 @@ mat2x4 merge(mat2x4 earlier, mat2x4 later) { return later[1].x > earlier[1].x ? 
 
 #else
 
-mat2x4 leader;
+mat2x4 pivot;
 
-void begin(int set) { leader = finite(heaviest(set)); }
+void begin(int set) { pivot = finite(heaviest(set)); }
 
 mat2x4 term(int item, float weight) {
     mat2x4 dq = unit(motions(item));
-    return dq * ((dot(dq[0], leader[0]) < 0.0 ? -weight : weight) / leader[1].x);
+    return dq * ((dot(dq[0], pivot[0]) < 0.0 ? -weight : weight) / pivot[1].x);
 }
 
 mat2x4 merge(mat2x4 earlier, mat2x4 later) { return earlier + later; }

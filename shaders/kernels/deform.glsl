@@ -5,10 +5,10 @@
 // A vertex has INFLUENCES, the heaviest first, four to a texel.
 INDEX_INPUT(ivec4, influences)
 INPUT(vec4, weights)
-// A vertex has a range of moves: each a displacement, and the morph weight that scales it.
+// A vertex has a range of morph deltas. A position delta's w is the index of its morph weight.
 INDEX_INPUT(ivec2, morph_ranges)
-INPUT(vec4, morph_moves)
-INPUT(vec3, morph_turns)
+INPUT(vec4, position_deltas)
+INPUT(vec3, normal_deltas)
 
 const int INFLUENCE_TEXELS = (INFLUENCES + 3) / 4;
 
@@ -16,12 +16,12 @@ Entry blend_entries(int first_entry, int vertex) {
     Entry sum = Entry(0.0), heaviest;
     for (int texel = 0; texel < INFLUENCE_TEXELS; texel++) {
         ivec4 indices = influences(vertex * INFLUENCE_TEXELS + texel);
-        vec4 shares = weights(vertex * INFLUENCE_TEXELS + texel);
+        vec4 amounts = weights(vertex * INFLUENCE_TEXELS + texel);
         for (int n = 0; n < 4; n++) {
             if (4 * texel + n >= INFLUENCES) break;
             Entry entry = entry_at(first_entry + indices[n]);
             if (texel + n == 0) heaviest = entry;
-            sum = added(sum, entry, shares[n], heaviest);
+            sum = added(sum, entry, amounts[n], heaviest);
         }
     }
     return sum;
@@ -40,10 +40,10 @@ Deformed deform(int instance, int vertex) {
 #if MORPHS
     ivec2 range = morph_ranges(vertex);
     for (int n = range.x; n < range.y; n++) {
-        vec4 move = morph_moves(n);
-        float weight = morph_weights(starts.y + int(move.w));
-        position += weight * move.xyz;
-        normal += weight * morph_turns(n);
+        vec4 delta = position_deltas(n);
+        float weight = morph_weights(starts.y + int(delta.w));
+        position += weight * delta.xyz;
+        normal += weight * normal_deltas(n);
     }
 #endif
     Entry sum = blend_entries(starts.x, vertex);

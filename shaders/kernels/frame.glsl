@@ -1,4 +1,4 @@
-// What turns `void kernel(int row)` into a compute shader or a vertex shader.
+// This makes `void kernel(int row)` into a compute shader or a vertex shader.
 // OUTPUT(vec4, result) declares store_result(int row, vec4 value).
 
 #include "inputs.glsl"
@@ -64,16 +64,16 @@ Sixteen unpadded(mat4 m) { return Sixteen(eight(m[0], m[1]), eight(m[2], m[3]));
 
 layout(local_size_x = GROUP_SIZE) in;
 
-// An invocation takes TURNS tasks. The LANES that run together take neighbours, and move on together.
+// The LANES invocations that run together take neighbouring tasks, and move on together.
 void main() {
     int id = int(gl_GlobalInvocationID.x), lane = id & (LANES - 1);
-    int task = first_task + (id - lane) * TURNS + lane;
-    int end = min(task + LANES * TURNS, end_task);
+    int task = first_task + (id - lane) * TASKS_PER_INVOCATION + lane;
+    int end = min(task + LANES * TASKS_PER_INVOCATION, end_task);
     if (task >= end) return;
     do {
         kernel(task);
         task += LANES;
-    } while (TURNS > 1 && task < end);
+    } while (TASKS_PER_INVOCATION > 1 && task < end);
 }
 
 #else

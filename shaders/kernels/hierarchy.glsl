@@ -1,9 +1,9 @@
-// The product of the links from one joint up to a root or, if ANCHORED, to an anchor whose world
+// The product of the local matrices from one joint up to a root or, if ANCHORED, to an anchor whose world
 // transform is known. See gpuquat/animation/hierarchy.py.
 
 #include "answers.glsl"
 
-INPUT(mat3x4, links)
+INPUT(mat3x4, matrices)
 INPUT(mat3x4, anchors)
 INDEX_INPUT(int, next_joints)
 INDEX_INPUT(ivec2, walks)
@@ -13,11 +13,11 @@ OUTPUT(mat4, products)
 OUTPUT(mat3x4, products)
 #endif
 
-uniform int link_count;
+uniform int matrix_count;
 uniform int walk_count;
 uniform int anchor_count;
 
-// Both are rows of affine matrices, so the factors change places.
+// Both are rows of affine matrices, so the factors are swapped.
 mat3x4 under(mat3x4 parent, mat3x4 child) { return mat4(child) * parent; }
 
 void kernel(int row) {
@@ -26,7 +26,7 @@ void kernel(int row) {
     mat3x4 product = mat3x4(1.0);
     int joint = walk.x;
     do {
-        product = under(links(instance * link_count + joint), product);
+        product = under(matrices(instance * matrix_count + joint), product);
         joint = next_joints(joint);
     } while (joint >= 0);
 #if ANCHORED

@@ -34,12 +34,12 @@ Interval locate(ivec4 track, vec2 time) {
 // Eberly (2011). Keys are usually close, so few TERMS reach float32's precision.
 vec4 between_keys(vec4 a, vec4 b, float t) {
     float cosine = dot(a, b), gap = abs(cosine) - 1.0;
-    vec2 shares = vec2(1.0 - t, t), squares = shares * shares, sum = vec2(0.0);
+    vec2 weights = vec2(1.0 - t, t), squares = weights * weights, sum = vec2(0.0);
     for (int n = TERMS; n > 0; n--) {
         sum = (squares - float(n * n)) * (gap * (1.0 / float(n * (2 * n + 1)))) * (1.0 + sum);
     }
-    shares += shares * sum;
-    return shares.x * a + (cosine < 0.0 ? -shares.y : shares.y) * b;
+    weights += weights * sum;
+    return weights.x * a + (cosine < 0.0 ? -weights.y : weights.y) * b;
 }
 
 vec4 sample_track(ivec4 track, Interval at, bool is_rotation) {

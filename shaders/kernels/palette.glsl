@@ -1,5 +1,5 @@
 // One palette entry. If BOUND, it is of a joint's world transform times an inverse bind matrix;
-// otherwise the caller has multiplied them. If SHIFTED, morphs move the place where it is bound.
+// otherwise the caller has multiplied them. With JOINT_MORPHS, morphs move its bind position.
 
 #include "answers.glsl"
 #include "../lib/skinning.glsl"
@@ -11,8 +11,8 @@ INPUT(mat4, inverse_binds)
 INDEX_INPUT(int, palette_joints)
 INPUT(float, morph_weights)
 INSTANCED(float, morph_weights)
-// For each joint, a shift for each morph.
-INPUT(vec3, joint_shifts)
+// Each joint has a position delta for each morph.
+INPUT(vec3, joint_deltas)
 #if DQS
 OUTPUT(mat4, entries)
 #else
@@ -23,12 +23,12 @@ uniform int joint_count;
 uniform int entry_count;
 uniform int morph_count;
 
-vec3 shift_of(int instance, int joint) {
-    vec3 shift = vec3(0.0);
+vec3 bind_delta(int instance, int joint) {
+    vec3 delta = vec3(0.0);
     for (int morph = 0; morph < morph_count; morph++) {
-        shift += morph_weights_of(instance, morph, morph_count) * joint_shifts(joint * morph_count + morph);
+        delta += morph_weights_of(instance, morph, morph_count) * joint_deltas(joint * morph_count + morph);
     }
-    return shift;
+    return delta;
 }
 
 void kernel(int row) {
@@ -36,8 +36,8 @@ void kernel(int row) {
     int instance = quotient(row, entry_count), entry = row - instance * entry_count;
     mat4 transform = affine(world_of(instance, palette_joints(entry), joint_count));
     transform = finite(transform) * affine(inverse_binds(entry));
-#if SHIFTED
-    transform[3] -= transform * vec4(finite(shift_of(instance, palette_joints(entry))), 0.0);
+#if JOINT_MORPHS
+    transform[3] -= transform * vec4(finite(bind_delta(instance, palette_joints(entry))), 0.0);
 #endif
 #else
     mat4 transform = finite(affine(world(row)));

@@ -1,4 +1,4 @@
-// The least that every kernel relies on: each row is read, and written to its own place.
+// The least that every kernel relies on: each row is read, and written to its own row.
 
 INPUT(vec3, given)
 OUTPUT(vec3, doubled)

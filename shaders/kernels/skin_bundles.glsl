@@ -12,22 +12,22 @@
 INPUT(mat3x4, bundle_positions)
 INPUT(mat3x4, bundle_normals)
 INDEX_INPUT(ivec4, heaviest_entries)
-// A bundle has a range of terms (xy), and one of the morph targets that move it (zw).
+// A bundle has a range of shared joints (xy), and one of the morph targets that move it (zw).
 INDEX_INPUT(ivec4, ranges)
-// A term is a palette entry, and its eight weights.
-INDEX_INPUT(int, term_entries)
-INPUT(vec4, term_weights)
-// A morph weight, and which run of eight displacements it scales.
+// A shared joint is a palette entry, and its weight on each of the eight vertices.
+INDEX_INPUT(int, shared_entries)
+INPUT(vec4, shared_weights)
+// The index of a morph weight, and the row of eight deltas that it scales.
 INDEX_INPUT(ivec2, bundle_morphs)
-INPUT(mat3x4, bundle_moves)
-INPUT(mat3x4, bundle_turns)
+INPUT(mat3x4, bundle_position_deltas)
+INPUT(mat3x4, bundle_normal_deltas)
 
 uniform int instance_count;
 uniform int bundle_count;
 uniform int strip_count;
 uniform int strip_length;
 
-// What is worked on: vertex n % 8 in the pose whose inputs begin at starts[n / 8].
+// Slot n is vertex n % 8 in the pose whose inputs begin at starts[n / 8].
 // The compiler merges fetches that are repeated.
 #define EACH_SLOT for (int n = 0; n < 8 * POSES; n++)
 ivec3 starts[POSES];
@@ -42,12 +42,12 @@ vec3 one_of_four(mat3x4 m, int n) {
 
 void morph(ivec2 range) {
     do {
-        ivec2 move = bundle_morphs(range.x);
+        ivec2 pair = bundle_morphs(range.x);
         EACH_SLOT {
-            float weight = morph_weights(starts[n / 8].y + move.x) * float(range.x < range.y);
-            positions[n] += weight * VECTOR(bundle_moves, move.y);
+            float weight = morph_weights(starts[n / 8].y + pair.x) * float(range.x < range.y);
+            positions[n] += weight * VECTOR(bundle_position_deltas, pair.y);
 #if MORPH_NORMALS
-            normals[n] += weight * VECTOR(bundle_turns, move.y);
+            normals[n] += weight * VECTOR(bundle_normal_deltas, pair.y);
 #endif
         }
     } while (++range.x < range.y);
@@ -56,21 +56,21 @@ void morph(ivec2 range) {
 void skin(int bundle, ivec2 range) {
     // The compiler keeps only the sums that are used. Those of positions are a quarter the size.
     Entry sums[8 * POSES];
-    vec3 moved[8 * POSES];
+    vec3 skinned[8 * POSES];
 #if SHARED
     Entry heaviest[8 * POSES];
     EACH_SLOT {
         sums[n] = Entry(0.0);
-        moved[n] = vec3(0.0);
+        skinned[n] = vec3(0.0);
         heaviest[n] = entry_at(starts[n / 8].x + NUMBER(heaviest_entries, bundle));
     }
     do {
-        int index = term_entries(range.x);
+        int index = shared_entries(range.x);
         EACH_SLOT {
             Entry entry = entry_at(starts[n / 8].x + index);
-            float weight = NUMBER(term_weights, range.x);
+            float weight = NUMBER(shared_weights, range.x);
             sums[n] = added(sums[n], entry, weight, heaviest[n]);
-            moved[n] += weight * position_by(entry, positions[n]);
+            skinned[n] += weight * position_by(entry, positions[n]);
         }
     } while (++range.x < range.y);
 #else
@@ -83,13 +83,13 @@ void skin(int bundle, ivec2 range) {
 #if RIGID
         sums[n] = mat4(sums[n][0], sums[n][1], vec4(1.0), vec4(0.0));
 #endif
-        positions[n] = SHARED == 1 && DQS + NORMALS == 0 ? moved[n] : position_by(sums[n], positions[n]);
+        positions[n] = SHARED == 1 && DQS + NORMALS == 0 ? skinned[n] : position_by(sums[n], positions[n]);
         normals[n] = normal_by(sums[n], normals[n]);
     }
 }
 
 // A pose starts `lag` numbers past a multiple of eight. So the stores for a bundle begin with the
-// last `lag` numbers of the bundle before, which are the end of `carry`, and stop short of its own.
+// last `lag` numbers of the bundle before, which are the end of `carry`, and stop short of its pose_start.
 void line_up(vec3 values[8 * POSES], int pose, int lag, inout mat2x4 carry, out vec4 quads[6]) {
     vec4 run[8];
     run[0] = carry[0];
@@ -131,12 +131,12 @@ void kernel(int task) {
 
     // A strip begins a bundle early, to fill the carry. The last leaves the pose's end there.
     bool is_last = strip == strip_count - 1;
-    int first = strip * strip_length - 1, place = first;
+    int first = strip * strip_length - 1, cursor = first;
     int last = instance >= instance_count ? first : is_last ? bundle_count : first + strip_length;
     do {
-        int bundle = place < 0 ? bundle_count : place;
+        int bundle = cursor < 0 ? bundle_count : cursor;
         for (int pose = 0; pose < POSES; pose++) {
-            starts[pose] = steps * clamp(instance + pose * LANES - int(place < 0), 0, instance_count - 1);
+            starts[pose] = steps * clamp(instance + pose * LANES - int(cursor < 0), 0, instance_count - 1);
         }
         EACH_SLOT {
             positions[n] = VECTOR(bundle_positions, bundle + CORRECTED * (starts[n / 8].z >> 3));
@@ -149,15 +149,15 @@ void kernel(int task) {
         skin(bundle, range.xy);
 
         for (int pose = 0; pose < POSES; pose++) {
-            int own = start + 3 * pose * LANES * vertex_count, at = (own >> 3) + 3 * place;
-            bool is_stored = place > first && instance + pose * LANES < instance_count;
-            int room = is_stored ? ((own + 3 * vertex_count) >> 3) - at : 0;
+            int pose_start = start + 3 * pose * LANES * vertex_count, at = (pose_start >> 3) + 3 * cursor;
+            bool is_stored = cursor > first && instance + pose * LANES < instance_count;
+            int room = is_stored ? ((pose_start + 3 * vertex_count) >> 3) - at : 0;
             store_positions(pose, lag, at, room);
 #if NORMALS
             store_normals(pose, lag, at, room);
 #endif
         }
-    } while (++place <= last);
+    } while (++cursor <= last);
 
     // The very last numbers are fewer than eight, and no pose follows to store them.
     int behind = instance_count - 1 - instance, end = 3 * (instance_count * vertex_count - first_row);

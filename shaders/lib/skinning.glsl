@@ -1,20 +1,20 @@
-// Skinning. Make one palette entry a joint from its world transform times its inverse bind matrix,
+// Skinning. Make one palette entry per joint from its world transform times its inverse bind matrix,
 // sum a vertex's entries by weights that add up to 1, and apply the sum.
 #ifndef GQ_SKINNING
 #define GQ_SKINNING
 
 #include "dual_quat.glsl"
 
-// A normal goes by the inverse transpose. Where the matrix flattens it to nothing, it stays as it is.
+// Transforms by the inverse transpose. A normal that the matrix flattens to nothing is left as it is.
 vec3 gq_transform_normal(mat3 m, vec3 normal) {
     // Sizes are sums here, which cost llvmpipe a third of what maxima do.
     const vec3 ones = vec3(1.0);
     m *= gq_rescaler(dot(abs(m[0]) + abs(m[1]) + abs(m[2]), ones));
     vec3 middle = cross(m[2], m[0]);
-    vec3 turned = cross(m[1], normal.x * m[2] - normal.z * m[0]) + normal.y * middle;  // By the cofactors.
-    turned = dot(abs(turned), ones) < GQ_TINY ? normal : dot(m[1], middle) < 0.0 ? -turned : turned;
-    float size = dot(abs(turned), ones);
-    return size < GQ_TINY ? turned : normalize(turned * gq_rescaler(size));
+    vec3 result = cross(m[1], normal.x * m[2] - normal.z * m[0]) + normal.y * middle;  // By the cofactors.
+    result = dot(abs(result), ones) < GQ_TINY ? normal : dot(m[1], middle) < 0.0 ? -result : result;
+    float size = dot(abs(result), ones);
+    return size < GQ_TINY ? result : normalize(result * gq_rescaler(size));
 }
 
 // Linear blend. An entry is the top three rows of the matrix.
@@ -45,7 +45,7 @@ mat4 gq_dqs_entry(mat4 transform) {
     vec4 rotation = GQ_IDENTITY;
     if (area > negligible * size * size) {
         rotation = gq_from_basis(gq_nearest_rotation(m));
-        // A thin matrix has noisy cofactors. Turn on until what is left of it is symmetric.
+        // A thin matrix has noisy cofactors. Refine the rotation until the remainder is symmetric.
         for (int n = 0; n < 2; n++) {
             mat3 left = transpose(gq_to_matrix(rotation)) * m;
             vec3 spin = vec3(left[1].z - left[2].y, left[2].x - left[0].z, left[0].y - left[1].x);
@@ -53,7 +53,7 @@ mat4 gq_dqs_entry(mat4 transform) {
             rotation = normalize(gq_multiply(rotation, vec4(spin, 2.0 * trace)));
         }
     } else if (size > 0.0) {
-        // Squashed to a line: turn the one direction that survives onto it.
+        // Squashed to a line: rotate the one direction that survives onto it.
         vec3 lengths = vec3(length(m[0]), length(m[1]), length(m[2]));
         vec3 line = lengths.x >= max(lengths.y, lengths.z) ? m[0] : lengths.y >= lengths.z ? m[1] : m[2];
         rotation = gq_from_two_vectors(line * m, line);

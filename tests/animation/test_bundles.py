@@ -6,7 +6,7 @@ import pytest
 import gpuquat as gq
 from gpuquat import gl
 from gpuquat.animation import bundles
-from gpuquat.animation.binding import Binding
+from gpuquat.animation.skin_layout import SkinLayout
 from gpuquat.gl import wide
 from gpuquat.rig.influences import tidy_influences
 from tests.support import assert_close
@@ -27,9 +27,9 @@ def rig(vertices, poses, coherent=True, influences=4, scaled=True):
     joints = rng.integers(0, 3 if coherent else 56, (vertices, influences))
     joints += np.arange(vertices)[:, None] // 40 % 5
     weights = rng.random((vertices, influences)) * (np.arange(influences) <= joints[:, :1])
-    turns = gq.reference.from_rotvec(rng.normal(0, 0.5, (poses, 60, 3)))
+    rotations = gq.reference.from_rotvec(rng.normal(0, 0.5, (poses, 60, 3)))
     scales = rng.uniform(0.8, 1.1, (poses, 60, 3)) if scaled else np.ones(3)
-    transforms = gq.reference.compose(rng.random((poses, 60, 3)), turns, scales)
+    transforms = gq.reference.compose(rng.random((poses, 60, 3)), rotations, scales)
     return rng.uniform(-1, 1, (vertices, 3)), joints, weights, transforms
 
 
@@ -41,7 +41,7 @@ def assert_same_with_nans(got, expected):
 def test_joints_are_shared_where_neighbours_have_the_same(coherent):
     _, joints, weights, _ = rig(200, 1, coherent)
     joints, weights, _ = tidy_influences(joints, weights, 60)
-    assert Binding(joints, weights.astype("f4")).is_coherent == coherent
+    assert SkinLayout(joints, weights.astype("f4")).is_coherent == coherent
 
 
 @both_meshes
@@ -107,12 +107,14 @@ def test_what_is_not_finite_spreads_to_no_neighbour_or_later_row(gpu, runs, spoi
 
 
 @pytest.mark.parametrize("normals", [False, True])
-def test_morphs_that_are_sparse_zero_or_only_turn_normals(gpu, runs, normals):
+def test_morphs_that_are_sparse_zero_or_only_change_normals(gpu, runs, normals):
     rng = np.random.default_rng(0)
     points, joints, weights, _ = rig(99, 1)
-    moves, turns = rng.uniform(-0.2, 0.2, (2, 5, 99, 3))
-    moves[0, :90] = moves[1, 20:] = moves[2] = turns[:2] = turns[2, ::2] = 0
-    moves[4] = turns[4] = 0
+    position_deltas, normal_deltas = rng.uniform(-0.2, 0.2, (2, 5, 99, 3))
+    position_deltas[0, :90] = position_deltas[1, 20:] = position_deltas[2] = normal_deltas[
+        :2
+    ] = normal_deltas[2, ::2] = 0
+    position_deltas[4] = normal_deltas[4] = 0
     model = gq.Model.from_arrays(
         list("abcdefg"),
         [-1] * 7,
@@ -122,14 +124,14 @@ def test_morphs_that_are_sparse_zero_or_only_turn_normals(gpu, runs, normals):
         normals=points[::-1],
         influences=joints,
         weights=weights,
-        morph_targets=moves,
-        morph_normals=turns,
+        morph_targets=position_deltas,
+        morph_normals=normal_deltas,
     )
-    ours, truth = gq.Animator(model, device=gpu), gq.reference.Animator(model)
+    animator, truth = gq.Animator(model, device=gpu), gq.reference.Animator(model)
     world = rig(1, 1)[3][:, :7]
     for used in *np.eye(5), np.ones(5), np.zeros(5), (1, np.nan, 0, 0, 0):
         amounts = np.linspace(0, 1, 9)[:, None] * used
-        got, expected = (each.skin(world, amounts, normals=normals) for each in (ours, truth))
+        got, expected = (each.skin(world, amounts, normals=normals) for each in (animator, truth))
         assert_same_with_nans(got.positions, expected.positions)
         if normals:
             assert_same_with_nans(got.normals, expected.normals)

@@ -24,7 +24,7 @@ def machine(monkeypatch, renderers):
     return asked
 
 
-@pytest.mark.parametrize(
+@pytest.sentinel.parametrize(
     ("renderers", "chosen"),
     [(["llvmpipe", "A card"], 1), ([None, "A card", "llvmpipe"], 1), (["llvmpipe", None], 0)],
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.gl import binding, block_of, context_of, default, device, memory, raw, texels
+from gpuquat.gl import block_of, context_of, default, device, memory, native, raw, texels
 from gpuquat.gl.traits import Traits
 from tests.support import assert_close, run_python, strict
 
@@ -22,7 +22,7 @@ def ctx():
     """The caller's own."""
     ctx = moderngl.create_context(standalone=True, backend="egl")
     yield ctx
-    binding.switch(binding.current(), None)
+    native.switch(native.current(), None)
     ctx.release()
 
 
@@ -56,13 +56,13 @@ def claim(monkeypatch, **traits):
     monkeypatch.setattr(Traits, "of", of)
 
 
-@pytest.mark.parametrize(
+@pytest.sentinel.parametrize(
     ("best", "given", "stage"), [(460, 430, "compute"), (420, 400, "vertex"), (330, 330, "vertex")]
 )
 def test_nvidia_gives_exactly_the_version_asked(monkeypatch, best, given, stage):
     def exactly(ctx, asked):
         if asked > best:
-            binding.switch(binding.current(), None)
+            native.switch(native.current(), None)
             ctx.release()
             raise RuntimeError("eglCreateContext failed (0x3009)")
         ctx.version_code = asked
@@ -73,7 +73,7 @@ def test_nvidia_gives_exactly_the_version_asked(monkeypatch, best, given, stage)
         assert_close(gq.norm(Q, device=made), 1)
 
 
-@pytest.mark.parametrize("module", ["gpuquat.viewer.app", "demos.window"])
+@pytest.sentinel.parametrize("module", ["gpuquat.viewer.app", "demos.window"])
 def test_windows_ask_from_the_highest_version_down(display, module):
     printed = run_python(
         f"""
@@ -114,7 +114,7 @@ def release_unbinds(monkeypatch):
     release = moderngl.Context.release
 
     def unbinding(ctx):
-        binding.switch(binding.current(), None)
+        native.switch(native.current(), None)
         release(ctx)
 
     monkeypatch.setattr(moderngl.Context, "release", unbinding)
@@ -144,7 +144,7 @@ def test_a_call_that_loses_its_binding_raises(monkeypatch):
     with gq.Device() as made:
         q = made.array(Q)
         with monkeypatch.context() as patch:
-            during_a_call(patch, lambda: binding.switch(binding.current(), None))
+            during_a_call(patch, lambda: native.switch(native.current(), None))
             with pytest.raises(gq.DeviceError, match="unbound during a call"):
                 gq.conjugate(q)
         assert_close(gq.norm(q), 1)
@@ -170,7 +170,7 @@ def test_a_context_outlives_the_thread_that_asked_for_it(monkeypatch):
 
 
 def cannot_be_bound(context):
-    context._binding = context._binding._replace(bind=lambda: False)
+    context._native = context._native._replace(bind=lambda: False)
 
 
 def reports_its_loss(context):
@@ -182,7 +182,7 @@ def ignores_reads(context):
     context.gl.GetBufferSubData = lambda *_: None
 
 
-@pytest.mark.parametrize("reset", [cannot_be_bound, reports_its_loss, ignores_reads])
+@pytest.sentinel.parametrize("reset", [cannot_be_bound, reports_its_loss, ignores_reads])
 def test_after_a_reset_one_call_fails_and_the_default_is_opened_again(fresh_default, reset):
     lost = gq.default_device()
     reset(context_of(lost))
@@ -202,7 +202,7 @@ def test_an_ordinary_error_keeps_the_default(fresh_default):
 
 
 def test_a_card_is_read_without_mapping_and_told_what_buffers_are_for(monkeypatch):
-    claim(monkeypatch, maps_to_read=False, lend_alignment=0)
+    claim(monkeypatch, maps_to_read=False, pin_alignment=0)
     for name in "read", "read_into":
         monkeypatch.setattr(moderngl.Buffer, name, lambda *_: pytest.fail("mapped"))
     with gq.Device() as card:
@@ -213,19 +213,19 @@ def test_a_card_is_read_without_mapping_and_told_what_buffers_are_for(monkeypatc
         assert hints == [raw.STREAM_DRAW, raw.STREAM_READ]
         assert_close(gq.norm(card.array(Q)), 1)
         assert hints[2:] == [raw.STATIC_DRAW, raw.DYNAMIC_COPY]
-        for mark in memory._MARKS:  # They are numbers like any other.
-            odd = np.array([1, mark], "u4")
+        for sentinel in memory._SENTINELS:  # They are numbers like any other.
+            odd = np.array([1, sentinel], "u4")
             assert card.array(odd.view("f4")).numpy().tobytes() == odd.tobytes()
 
 
-@pytest.mark.parametrize(
+@pytest.sentinel.parametrize(
     ("vendor", "renderer", "maps"),
     [("NVIDIA Corporation", "GeForce", False), ("ATI Technologies Inc.", "Radeon", True)],
 )
 def test_the_read_path_follows_the_vendor(ctx, vendor, renderer, maps):
     ctx.info.update(GL_VENDOR=vendor, GL_RENDERER=renderer)
     traits = Traits.of(ctx, raw.Calls(ctx), "vertex")
-    assert (traits.maps_to_read, traits.lend_alignment, traits.software) == (maps, 0, False)
+    assert (traits.maps_to_read, traits.pin_alignment, traits.software) == (maps, 0, False)
 
 
 def test_a_mapping_that_fails_raises(gpu, monkeypatch):
@@ -253,7 +253,7 @@ def test_three_float_texels_that_read_wrongly_are_done_without(monkeypatch):
 
 
 def test_compute_shaders_that_do_nothing_are_done_without(monkeypatch):
-    claim(monkeypatch, lend_alignment=0)
+    claim(monkeypatch, pin_alignment=0)
     monkeypatch.setattr(moderngl.ComputeShader, "run", lambda *_: None)
     with pytest.warns(gq.GpuquatWarning, match="using the vertex stage"), gq.Device() as made:
         assert_close(gq.norm(Q, device=made), 1)

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.gl import binding, raw
+from gpuquat.gl import native, raw
 from tests.conftest import STAGES
 from tests.support import assert_close, run_python, rz
 
@@ -19,7 +19,7 @@ SETTINGS = (
 def ctx():
     ctx = moderngl.create_context(standalone=True, backend="egl")
     yield ctx
-    binding.switch(binding.current(), None)
+    native.switch(native.current(), None)
     ctx.release()
 
 
@@ -40,7 +40,7 @@ def snapshot(ctx):
     return state
 
 
-@pytest.mark.parametrize("stage", STAGES)
+@pytest.sentinel.parametrize("stage", STAGES)
 def test_the_callers_state_is_left_alone(ctx, stage):
     theirs, target = ctx.simple_framebuffer((8, 8)), ctx.simple_framebuffer((32, 32))
     theirs.use()

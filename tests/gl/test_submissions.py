@@ -17,7 +17,7 @@ def card(request, monkeypatch):
     """A device with a small budget, and the invocations in each submission as GL was given them."""
     with gq.Device(stage=request.param) as device:
         context, submissions = context_of(device), [0]
-        vars(context.traits).update(max_work=BUDGET, light_turns=1, software=False)
+        vars(context.traits).update(max_work=BUDGET, light_tasks=1, software=False)
 
         def count(owner, name, invocations):
             call = getattr(owner, name)

@@ -16,7 +16,7 @@ EGL_LIBRARY = "libEGL.so.1"
 _EGL_DRAW, _EGL_READ, _EGL_OPENGL_API = 0x3059, 0x305A, 0x30A2
 
 
-class Binding(NamedTuple):
+class NativeContext(NamedTuple):
     """A native context with the surfaces it draws to. `handle_now()` tells which is current."""
 
     handle: int
@@ -25,10 +25,10 @@ class Binding(NamedTuple):
     unbind: Callable[[], object]
 
 
-_Finder = Callable[[], Binding | None]
+_Finder = Callable[[], NativeContext | None]
 
 
-def current() -> Binding | None:
+def current() -> NativeContext | None:
     """The context that is current on this thread, whoever made it."""
     for find in _finders():
         if found := find():
@@ -36,7 +36,7 @@ def current() -> Binding | None:
     return None
 
 
-def switch(old: Binding | None, new: Binding | None) -> bool:
+def switch(old: NativeContext | None, new: NativeContext | None) -> bool:
     """Replace `old` with `new`. False if `new` is current on another thread, or gone."""
     # One thread cannot hold an EGL and a GLX context at once, so the old one always goes first.
     if old:
@@ -77,11 +77,11 @@ def _egl(egl: ctypes.CDLL) -> _Finder:
         choose_api(_EGL_OPENGL_API)  # Every thread starts out on OpenGL ES.
         return bool(make_current(*where))
 
-    def find() -> Binding | None:
+    def find() -> NativeContext | None:
         if not (handle := context()):
             return None
         screen, draw, read = display(), surface(_EGL_DRAW), surface(_EGL_READ)
-        return Binding(
+        return NativeContext(
             handle,
             context,
             functools.partial(bind, screen, draw, read, handle),
@@ -98,11 +98,11 @@ def _glx(glx: ctypes.CDLL) -> _Finder:
     )
     make_current = _function(glx, "glXMakeContextCurrent", 4, c_int)
 
-    def find() -> Binding | None:
+    def find() -> NativeContext | None:
         if not (handle := context()):
             return None
         (display, draw, read), home = (part() for part in parts), get_ident()
-        return Binding(
+        return NativeContext(
             handle,
             context,
             # Xlib ends the process, rather than fail, if the context is current on another thread.
@@ -117,11 +117,11 @@ def _wgl(wgl: ctypes.CDLL) -> _Finder:
     context, current_surface = (_function(wgl, f"wglGetCurrent{p}") for p in ("Context", "DC"))
     make_current = _function(wgl, "wglMakeCurrent", 2, c_int)
 
-    def find() -> Binding | None:
+    def find() -> NativeContext | None:
         if not (handle := context()):
             return None
         surface = current_surface()
-        return Binding(
+        return NativeContext(
             handle,
             context,
             lambda: bool(make_current(surface, handle)),
@@ -135,10 +135,10 @@ def _cgl(cgl: ctypes.CDLL) -> _Finder:
     context = _function(cgl, "CGLGetCurrentContext")
     make_current = _function(cgl, "CGLSetCurrentContext", 1, c_int)
 
-    def find() -> Binding | None:
+    def find() -> NativeContext | None:
         if not (handle := context()):
             return None
-        return Binding(
+        return NativeContext(
             handle, context, lambda: make_current(handle) == 0, lambda: make_current(None)
         )
 

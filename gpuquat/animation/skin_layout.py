@@ -1,0 +1,148 @@
+"""A mesh's influences and morph targets, laid out for each of the two skinning kernels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuquat._arrays import Ints
+from gpuquat.animation.tables import Tables
+from gpuquat.rig.mesh import Singles
+from gpuquat.rig.surface import Part
+
+BUNDLE = 8
+# Fetching a joint once for a whole bundle costs about a third of fetching one for each vertex.
+_SHARED_JOINTS_PER_INFLUENCE = 3
+# Enough bundles to tell a mesh in an artist's order from one whose vertices are shuffled.
+_SAMPLED_BUNDLES = 64
+
+
+def bundle_vertices(count: int) -> Ints:
+    """Each bundle's vertices, padded with the last one. An extra bundle repeats the last eight."""
+    starts = np.append(np.arange(0, count, BUNDLE), count - BUNDLE)
+    return np.asarray(starts[:, None] + np.arange(BUNDLE)).clip(0, count - 1)
+
+
+class VertexTables(NamedTuple):
+    tables: Tables
+    max_deltas: int  # The most morph targets that change any one vertex.
+
+
+class BundleJoints(NamedTuple):
+    tables: Tables
+    edges: Ints  # Where each bundle's joints start, and where the last bundle's end.
+
+
+class BundleMorphs(NamedTuple):
+    """One row for each pair of a bundle and a morph target that changes it, sorted by bundle."""
+
+    tables: Tables
+    bundles: Ints
+    morphs: Ints
+    has_positions: NDArray[np.bool_]
+    has_normals: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class SkinLayout:
+    """Takes influences from `tidy_influences`. The shaders say what each table holds."""
+
+    influences: Ints  # (V, K)
+    weights: Singles  # (V, K)
+    parts: tuple[Part, ...] = ()
+
+    @cached_property
+    def by_vertex(self) -> VertexTables:
+        """For `kernels/deform.glsl`. A vertex lists only the morph targets that move it."""
+        counts = np.zeros(len(self.weights), np.int32)
+        positions, normals = [np.empty((0, 4), np.float32)], [np.empty((0, 3), np.float32)]
+        for start, first_morph, position_deltas, normal_deltas, touched in self._morphs():
+            counts[start : start + touched.shape[1]] = touched.sum(axis=0)
+            vertex, target = np.nonzero(touched.T)
+            morphs = (first_morph + target).astype(np.float32)
+            positions.append(np.column_stack([position_deltas[target, vertex], morphs]))
+            normals.append(normal_deltas[target, vertex])
+        ends = np.cumsum(counts, dtype=np.int32)
+        # Four influences go to a texel. The shader never reads the padding.
+        padding = (0, 0), (0, -self.weights.shape[1] % 4)
+        tables = {
+            "influences": np.pad(self.influences, padding),
+            "weights": np.pad(self.weights, padding),
+            "morph_ranges": np.stack([ends - counts, ends], axis=1),
+            "position_deltas": np.concatenate(positions),
+            "normal_deltas": np.concatenate(normals),
+        }
+        return VertexTables(tables, int(counts.max(initial=0)))
+
+    @cached_property
+    def is_coherent(self) -> bool:
+        """Whether neighbours have enough joints in common for a bundle to share its fetches."""
+        members = bundle_vertices(len(self.weights))
+        sample = self.influences[members[:: len(members) // _SAMPLED_BUNDLES + 1]]
+        counts = 1 + np.count_nonzero(np.diff(np.sort(sample.reshape(len(sample), -1))), axis=1)
+        return bool(counts.mean() <= _SHARED_JOINTS_PER_INFLUENCE * self.weights.shape[1])
+
+    @cached_property
+    def bundle_joints(self) -> BundleJoints:
+        """For `kernels/skin_bundles.glsl`: each bundle's distinct joints, and their weights."""
+        members = bundle_vertices(len(self.weights))
+        influences, weights = self.influences.take(members, 0), self.weights.take(members, 0)
+        order = np.argsort(influences.reshape(len(members), -1))
+        vertices = order // weights.shape[2]
+        order += order.shape[1] * np.arange(len(order))[:, None]
+        listed = influences.take(order)
+        is_new = np.diff(listed, prepend=-1) != 0
+        slots = BUNDLE * (is_new.cumsum() - 1) + vertices.ravel()
+        summed = np.bincount(slots, weights.take(order).ravel(), BUNDLE * is_new.sum())
+        tables = {
+            "heaviest_entries": influences[..., 0].copy(),
+            "shared_entries": listed[is_new],
+            "shared_weights": summed.astype(np.float32),
+        }
+        return BundleJoints(tables, np.append(0, is_new.sum(axis=1).cumsum()))
+
+    @cached_property
+    def bundle_morphs(self) -> BundleMorphs:
+        """For `kernels/skin_bundles.glsl`."""
+        members = bundle_vertices(len(self.weights))
+        found = [(*np.zeros((2, 0), np.int64), *np.zeros((2, 0, BUNDLE, 3), np.float32))]
+        for start, first_morph, position_deltas, normal_deltas, touched in self._morphs():
+            inside = (members >= start) & (members < start + touched.shape[1])
+            some = np.flatnonzero(inside.any(axis=1))
+            local, inside = np.where(inside, members - start, 0)[some], inside[some]
+            row, target = np.nonzero((touched[:, local] & inside).any(axis=2).T)
+            chosen, mask = (target[:, None], local[row]), inside[row, :, None]
+            found.append(
+                (
+                    some[row],
+                    first_morph + target,
+                    position_deltas[chosen] * mask,
+                    normal_deltas[chosen] * mask,
+                )
+            )
+        columns = [np.concatenate(column) for column in zip(*found, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        bundles, morphs, positions, normals = (column[order] for column in columns)
+        has_positions, has_normals = (
+            np.asarray(each.any(axis=(1, 2))) for each in (positions, normals)
+        )
+        tables = {"bundle_position_deltas": positions} | (
+            {"bundle_normal_deltas": normals} if has_normals.any() else {}
+        )
+        return BundleMorphs(tables, bundles, morphs, has_positions, has_normals)
+
+    def _morphs(self) -> Iterator[tuple[int, int, Singles, Singles, NDArray[np.bool_]]]:
+        """Each morphed part's first vertex, first morph and deltas, and which are not zero."""
+        for mesh, primitive, vertices in self.parts:
+            if (position_deltas := primitive.morph_positions) is None:
+                continue
+            changes, normal_deltas = position_deltas != 0, primitive.morph_normals
+            if normal_deltas is None:
+                normal_deltas = np.broadcast_to(np.float32(0), position_deltas.shape)
+            else:
+                changes |= normal_deltas != 0
+            touched = changes[..., 0] | changes[..., 1] | changes[..., 2]
+            yield vertices.start, mesh.morphs.start, position_deltas, normal_deltas, touched

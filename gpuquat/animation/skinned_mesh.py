@@ -1,0 +1,195 @@
+"""Skinning the caller's own arrays, with no `Model`."""
+
+import functools
+import math
+from typing import Literal, overload
+
+import numpy as np
+
+from gpuquat import gl, reference
+from gpuquat._arrays import flag
+from gpuquat.animation.deformer import Deformer, SkinningInputs
+from gpuquat.animation.palette import make_palette
+from gpuquat.animation.skin_layout import SkinLayout
+from gpuquat.animation.tables import Upload, uploaded
+from gpuquat.gl import Array, Device, GpuArray
+from gpuquat.ops.call import Call, as_array
+from gpuquat.rig import Method
+from gpuquat.signatures.operands import Operand, R
+from gpuquat.signatures.rigging import Rigging, check_rigging, joint_count
+
+_NO_MORPHS = np.zeros((1, 0), np.float32)
+
+
+@overload
+def skin(
+    positions: Operand[R],
+    joints: Operand[R],
+    weights: Operand[R],
+    transforms: Operand[R],
+    *,
+    method: Method = "lbs",
+    normals: None = None,
+    device: Device | None = None,
+    out: R | None = None,
+) -> R: ...
+@overload
+def skin(
+    positions: Operand[R],
+    joints: Operand[R],
+    weights: Operand[R],
+    transforms: Operand[R],
+    *,
+    method: Method = "lbs",
+    normals: Operand[R],
+    device: Device | None = None,
+    out: tuple[R, R] | None = None,
+) -> tuple[R, R]: ...
+def skin(
+    positions: Operand[R],
+    joints: Operand[R],
+    weights: Operand[R],
+    transforms: Operand[R],
+    *,
+    method: Method = "lbs",
+    normals: Operand[R] | None = None,
+    device: Device | None = None,
+    out: R | tuple[R, R] | None = None,
+) -> R | tuple[R, R]:
+    """Skin your own rig: (V, 3), (V, K), (V, K) and (..., J, 4, 4) give (..., V, 3).
+
+    `transforms` take bind space to the world: each is a joint's world transform times its inverse
+    bind matrix. Weights are divided by their sum. `method` is "lbs" for linear blend or "dqs" for
+    dual quaternions. Given `normals` (V, 3), the result is `(positions, normals)`. To skin one
+    mesh many times, make a `SkinnedMesh`.
+    """
+    given = {"positions": positions, "joints": joints, "weights": weights, "transforms": transforms}
+    points, indices, amounts, matrices = (as_array(value, name) for name, value in given.items())
+    rest = [points] if normals is None else [points, as_array(normals, "normals")]
+    count = joint_count(matrices.shape)
+    rigging = check_rigging(points.shape, rest[-1].shape, indices, amounts, count)
+    call = Call([*rest, indices, amounts, matrices], device, out)
+    results = _results(call, rigging, matrices, method, len(rest))
+    if call.device is None:
+        return call.filled(*_by_reference(rigging, rest, matrices, method))
+    _on_device(call.device, _deformer(call.device, rigging, dict), rest, matrices, method, results)
+    return call.done()
+
+
+class SkinnedMesh:
+    """The mesh that `skin` takes, checked and uploaded once, to be posed many times.
+
+    NumPy arrays are copied. A `GpuArray` of `positions` or `normals` is used where it is, so you
+    may rewrite it between calls.
+    """
+
+    def __init__(
+        self,
+        positions: Operand[GpuArray],
+        joints: Operand[GpuArray],
+        weights: Operand[GpuArray],
+        *,
+        normals: Operand[GpuArray] | None = None,
+        device: Device | None = None,
+    ) -> None:
+        points = as_array(positions, "positions")
+        rest = [points] if normals is None else [points, as_array(normals, "normals")]
+        self._rigging = check_rigging(points.shape, rest[-1].shape, joints, weights)
+        self._device = device = gl.choose_device(device, [*rest, joints, weights])
+        keep = device.array if device else np.array
+        self._rest = [array if isinstance(array, GpuArray) else keep(array) for array in rest]
+        if device:
+            self._deformer = _deformer(device, self._rigging, functools.partial(uploaded, device))
+
+    @property
+    def device(self) -> Device | None:
+        """None where the NumPy reference stands in for the default device."""
+        return self._device
+
+    @overload
+    def skin(
+        self,
+        transforms: Operand[R],
+        *,
+        method: Method = "lbs",
+        normals: Literal[False] = False,
+        out: R | None = None,
+    ) -> R: ...
+    @overload
+    def skin(
+        self,
+        transforms: Operand[R],
+        *,
+        method: Method = "lbs",
+        normals: Literal[True],
+        out: tuple[R, R] | None = None,
+    ) -> tuple[R, R]: ...
+    @overload
+    def skin(
+        self,
+        transforms: Operand[R],
+        *,
+        method: Method = "lbs",
+        normals: bool,
+        out: R | tuple[R, R] | None = None,
+    ) -> R | tuple[R, R]: ...
+    def skin(
+        self,
+        transforms: Operand[R],
+        *,
+        method: Method = "lbs",
+        normals: bool = False,
+        out: R | tuple[R, R] | None = None,
+    ) -> R | tuple[R, R]:
+        """As `skin`: (..., J, 4, 4) give (..., V, 3), and with `normals`, `(positions, normals)`.
+
+        The result is a `GpuArray` if `transforms` or `out` is one.
+        """
+        if flag("normals", normals) and len(self._rest) == 1:
+            raise ValueError("this SkinnedMesh was made without normals=")
+        rest, matrices = self._rest[: 1 + normals], as_array(transforms, "transforms")
+        call = Call([matrices], self._device, out)
+        results = _results(call, self._rigging, matrices, method, len(rest))
+        if self._device is None:
+            return call.filled(*_by_reference(self._rigging, rest, matrices, method))
+        _on_device(self._device, self._deformer, rest, matrices, method, results)
+        return call.done()
+
+    def __repr__(self) -> str:
+        vertices, influences = self._rigging.weights.shape
+        return f"<SkinnedMesh: {vertices} vertices, up to {influences} joints each>"
+
+
+def _results(
+    call: Call[R | tuple[R, R]], rigging: Rigging, matrices: Array, method: Method, count: int
+) -> list[Array]:
+    return call.results([(rigging.result_shape(matrices.shape, method, count), np.float32)] * count)
+
+
+def _deformer(device: Device, rigging: Rigging, upload: Upload) -> Deformer:
+    return Deformer(
+        device, SkinLayout(rigging.influences, rigging.weights.astype(np.float32)), upload
+    )
+
+
+def _on_device(
+    device: Device,
+    deformer: Deformer,
+    rest: list[Array],
+    matrices: Array,
+    method: Method,
+    results: list[Array],
+) -> None:
+    directions, normals = (rest[1], results[1]) if len(rest) > 1 else (None, None)
+    with gl.context_of(device):
+        palette = make_palette(device, math.prod(matrices.shape[:-3]), method, {"world": matrices})
+        deformer.run(SkinningInputs(palette, _NO_MORPHS, rest[0], directions), results[0], normals)
+
+
+def _by_reference(
+    rigging: Rigging, rest: list[Array], matrices: Array, method: Method
+) -> list[Array]:
+    arguments = rest[0], rigging.influences, rigging.weights, matrices
+    if len(rest) == 1:
+        return [reference.skin(*arguments, method=method)]
+    return list(reference.skin(*arguments, method=method, normals=rest[1]))
