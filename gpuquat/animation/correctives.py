@@ -27,7 +27,7 @@ class Corrector:
         self.joint_deltas = upload({"joint_deltas": deltas}) if deltas.any() else {}
 
     def rest_positions(self, world: Array) -> GpuArray:
-        """(N, V, 3) for world transforms (N, J, 4, 4), with the extra vertices of `bundle_vertices`."""
+        """(N, V, 3) for world transforms (N, J, 4, 4), padded as `bundle_vertices` pads."""
         device, tables, count = self._device, self._tables(), len(world)
         pairs, octets = len(tables["pairs"]), tables["coordinates"].size // 8
         counts = {"joint_count": world.shape[1], "pair_count": pairs, "instance_count": count}

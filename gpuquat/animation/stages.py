@@ -1,17 +1,17 @@
 """The animation stages on a device."""
 
 import functools
-from collections.abc import Mapping
 
 import numpy as np
 
 from gpuquat import gl
 from gpuquat._arrays import Floats, Ints
-from gpuquat.animation.hierarchy import Hierarchy, instance_steps
+from gpuquat.animation.hierarchy import Hierarchy
+from gpuquat.animation.ik import GpuIk
 from gpuquat.animation.sampling import ClipSampler
 from gpuquat.animation.skinning import Skinner
 from gpuquat.animation.tables import Upload, uploaded
-from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import as_array
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
@@ -32,6 +32,7 @@ class GpuStages(Stages[Array]):
         upload: Upload = functools.partial(uploaded, device) if resident else dict
         self._sampler = ClipSampler(model, device, upload)
         self._hierarchy = Hierarchy(model, device, upload)
+        self.ik = GpuIk(device)
         self.skinner = Skinner(model, device, upload)
 
     def for_model(self, model: Model) -> "GpuStages":
@@ -74,32 +75,3 @@ class GpuStages(Stages[Array]):
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         return root_motion_after(self._model, clips, loops)
-
-    def solve(
-        self,
-        count: int,
-        solver: str,
-        pose: Pose[Array],
-        world: Array,
-        chain: tuple[int, ...],
-        goals: Mapping[str, Array],
-    ) -> GpuArray:
-        joints = len(self._model.joint_names)
-        inputs = {"rotations": pose.rotations, "scales": pose.scales, "world": world, **goals}
-        uniforms = {"joint_count": joints, "chain": (*chain, -1, -1)[:3], **instance_steps(inputs)}
-        solved = gl.empty(self.device, (count, 2, 4))
-        shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
-        gl.run(self.device, shader, count, inputs, {"solved": solved}, **uniforms)
-
-        rotations = gl.empty(self.device, (count, joints, 4))
-        inputs = {"rotations": pose.rotations, "solved": solved}
-        outputs = {"merged": rotations}
-        gl.run(
-            self.device,
-            Shader("kernels/ik_merge.glsl"),
-            count * joints,
-            inputs,
-            outputs,
-            **uniforms,
-        )
-        return rotations

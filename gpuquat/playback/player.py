@@ -1,13 +1,13 @@
 """What an animator does with its stages. Both back ends share it, so they take and refuse alike."""
 
-import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Generic, cast
+from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuquat._arrays import Shape, check_result_size, flag, floats, one_of
+from gpuquat._arrays import check_result_size, flag, one_of
+from gpuquat.playback.ik import IkMethods
 from gpuquat.playback.instances import Instances
 from gpuquat.playback.schedule import Schedule, schedule, split_loops
 from gpuquat.playback.stages import A, Stages
@@ -21,7 +21,6 @@ from gpuquat.rig import (
     Pose,
     Rig,
     Skeleton,
-    rig_of,
     root_motion_of,
 )
 from gpuquat.rig.pose import METHODS
@@ -30,7 +29,7 @@ from gpuquat.rig.pose import METHODS
 _Given = Pose[object]
 
 
-class Player(Generic[A]):
+class Player(IkMethods[A]):
     """The methods of `Animator`. N is the number of frames, or of instances in a crowd."""
 
     def __init__(self, model: Model, stages: Stages[A]) -> None:
@@ -139,60 +138,6 @@ class Player(Generic[A]):
             normals=cast(A, directions),
         )
 
-    def two_bone_ik(
-        self,
-        pose: _Given,
-        joints: Sequence[str | int],
-        target: ArrayLike,
-        *,
-        pole: ArrayLike | None = None,
-        weight: ArrayLike = 1.0,
-        transforms: ArrayLike | None = None,
-    ) -> Pose[A]:
-        """Turn the first two of three `joints` so that the third reaches `target` (N, 3).
-
-        The joints are such as hip, knee and ankle. `target` and `pole` are points in the world:
-        the knee turns towards the pole, or keeps its plane if there is none. A target out of
-        reach gives the nearest pose. `weight` (N,) in [0, 1] fades the change in.
-        """
-        chain = tuple(self._model.joint_index(joint) for joint in joints)
-        ancestors = rig_of(self._model).skeleton.ancestors
-        if (
-            len(chain) != 3
-            or chain[0] not in ancestors(chain[1])
-            or chain[1] not in ancestors(chain[2])
-        ):
-            raise ValueError(f"joints must be three, each under the one before, got {joints!r}")
-        goals = {"target": (target, (3,)), "pole": (pole, (3,)), "weight": (weight, ())}
-        return self._solve("two_bone", pose, transforms, chain, goals)
-
-    def aim_ik(
-        self,
-        pose: _Given,
-        joint: str | int,
-        target: ArrayLike,
-        *,
-        forward: ArrayLike = (0, 0, 1),
-        max_angle: ArrayLike | None = None,
-        degrees: bool = False,
-        weight: ArrayLike = 1.0,
-        transforms: ArrayLike | None = None,
-    ) -> Pose[A]:
-        """Turn `joint` so that its own axis `forward` points at `target` (N, 3), in the world.
-
-        It turns from `pose` by at most `max_angle` (N,). `weight` (N,) in [0, 1] fades that in.
-        """
-        limit = np.array(2 * np.pi) if max_angle is None else floats(max_angle, "max_angle")
-        if flag("degrees", degrees) and max_angle is not None:
-            limit = np.radians(limit)
-        goals = {
-            "target": (target, (3,)),
-            "forward": (forward, (3,)),
-            "max_angle": (np.minimum(limit, 2 * np.pi), ()),
-            "weight": (weight, ()),
-        }
-        return self._solve("aim", pose, transforms, (self._model.joint_index(joint),), goals)
-
     def root_transforms(self, clip: Clips, times: ArrayLike, *, loop: bool = False) -> A:
         """The root motion that `extract_root_motion` took out, at `times`, as (N, 4, 4).
 
@@ -229,23 +174,3 @@ class Player(Generic[A]):
                 cast(ArrayLike, world), cast(ArrayLike, weights), method=method, normals=normals
             )
         return Frames(joint_transforms=world, morph_weights=weights)
-
-    def _solve(
-        self,
-        solver: str,
-        pose: _Given,
-        transforms: ArrayLike | None,
-        chain: tuple[int, ...],
-        goals: Mapping[str, tuple[object, Shape]],
-    ) -> Pose[A]:
-        world = self.joint_transforms(pose, transforms=transforms)
-        instances = self._instances()
-        instances.world(world)
-        complete = instances.pose(pose)
-        given = {
-            name: instances.take(name, values, item)
-            for name, (values, item) in goals.items()
-            if values is not None or name != "pole"
-        }
-        rotations = self._stages.solve(instances.count, solver, complete, world, chain, given)
-        return cast(Pose[A], dataclasses.replace(pose, rotations=rotations))

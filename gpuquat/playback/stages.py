@@ -1,11 +1,11 @@
 """The stages that each back end implements for a `Player`."""
 
-from collections.abc import Mapping
 from typing import Protocol, Self
 
 from typing_extensions import TypeVar
 
 from gpuquat._arrays import Floats, Ints, Shape
+from gpuquat.playback.ik_stage import IkStage
 from gpuquat.playback.schedule import Schedule
 from gpuquat.rig import Method, Model, Pose
 
@@ -23,6 +23,8 @@ A = TypeVar("A", bound=Shaped, default=Floats)
 
 class Stages(Protocol[A]):
     """Arguments come checked, with a first axis of 1 or `count`; results have one of `count`."""
+
+    ik: IkStage[A]
 
     def for_model(self, model: Model) -> "Stages[A]": ...
 
@@ -43,17 +45,6 @@ class Stages(Protocol[A]):
     def skin(
         self, count: int, world: A, morph_weights: A, method: Method, normals: bool
     ) -> tuple[A, A | None]: ...
-
-    def solve(
-        self,
-        count: int,
-        solver: str,
-        pose: Pose[A],
-        world: A,
-        chain: tuple[int, ...],
-        goals: Mapping[str, A],
-    ) -> A:
-        """All the rotations, with those of `chain` from the IK solver "two_bone" or "aim"."""
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         """Each clip's root motion after a whole number of `loops`, as (N, 4, 4)."""

@@ -1,7 +1,5 @@
 """The animation stages in NumPy."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -24,6 +22,7 @@ class NumpyStages(Stages[Floats]):
     def __init__(self, model: Model, dtype: DTypeLike = np.float64) -> None:
         self._model = model
         self._dtype = dtype
+        self.ik = _ik.NumpyIk(dtype)
 
     def _cast(self, array: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -98,25 +97,6 @@ class NumpyStages(Stages[Floats]):
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         return sampling.root_motion_after(self._model, clips, loops)
-
-    def solve(
-        self,
-        count: int,
-        solver: str,
-        pose: Pose[Floats],
-        world: Floats,
-        chain: tuple[int, ...],
-        goals: Mapping[str, Floats],
-    ) -> Floats:
-        with np.errstate(all="ignore"):
-            solved = getattr(_ik, solver)(pose, world.astype(np.float64), chain, **goals)
-        rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:])).copy()
-        joints = np.array(chain[: solved.shape[1]])
-        rotations[:, joints] = solved
-        for given in (*goals.values(), world[:, chain[-1]]):
-            good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
-            rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan
-        return self._cast(rotations)
 
 
 def rest_transforms(model: Model) -> Floats:
