@@ -185,7 +185,7 @@ def test_a_prepared_mesh_refuses_what_it_cannot_do(gpu):
         mesh.skin(twisted(0))
     with pytest.raises(ValueError, match="made without normals="):
         mesh.skin(twisted(0), normals=True)
-    with pytest.raises(ValueError, match="uses joint -1, which cannot be one"):
+    with pytest.raises(ValueError, match="uses joint -1, which is not a valid index"):
         gq.SkinnedMesh(RING, -BOTH, HALVES, device=gpu)
 
 

@@ -68,7 +68,7 @@ def test_programs_are_compiled_once(device, monkeypatch):
     assert_close(gq.multiply(Q[:7], Q[7:14], device=device), gq.reference.multiply(Q[:7], Q[7:14]))
 
 
-@pytest.sentinel.parametrize("resident", [False, True])
+@pytest.mark.parametrize("resident", [False, True])
 def test_work_past_the_limits_is_split(device, monkeypatch, resident):
     monkeypatch.setattr(device._context.traits, "max_output_bytes", 10_000)
     monkeypatch.setattr(device._context.traits, "max_texels", 100)

@@ -24,13 +24,13 @@ def machine(monkeypatch, renderers):
     return asked
 
 
-@pytest.sentinel.parametrize(
+@pytest.mark.parametrize(
     ("renderers", "chosen"),
     [(["llvmpipe", "A card"], 1), ([None, "A card", "llvmpipe"], 1), (["llvmpipe", None], 0)],
 )
 def test_a_card_is_preferred(monkeypatch, renderers, chosen):
     machine(monkeypatch, renderers)
-    assert headless.open_context(None).place == chosen
+    assert headless.open_context(None).device_index == chosen
 
 
 def test_no_working_device_says_why(monkeypatch):

@@ -30,7 +30,7 @@ def test_indexing_is_numpys(device):
         assert np.array_equal(got.numpy(), HOST[index]), index
 
 
-@pytest.sentinel.parametrize("index", [5, -6, S[0, 0, 0, 0], [0, 7], 0.5, "a", np.ones(4, bool)])
+@pytest.mark.parametrize("index", [5, -6, S[0, 0, 0, 0], [0, 7], 0.5, "a", np.ones(4, bool)])
 def test_a_bad_index_is_an_index_error(gpu, index):
     with pytest.raises(IndexError):
         gpu.array(HOST)[index]

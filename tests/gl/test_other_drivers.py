@@ -38,7 +38,7 @@ TESTS = [
 ]
 
 
-@pytest.sentinel.parametrize(
+@pytest.mark.parametrize(
     ("driver", "chosen", "left_out"),
     [
         (SOFTPIPE, "softpipe compute", "reference]"),
@@ -47,7 +47,7 @@ TESTS = [
     ],
     ids=["softpipe", "4.1", "3.3"],
 )
-@pytest.sentinel.slow
+@pytest.mark.slow
 def test_on(driver, chosen, left_out):
     code = "import gpuquat; d = gpuquat.Device(); print(d.name.split()[0], d.stage)"
     assert run_python(code, **driver).strip() == chosen

@@ -56,7 +56,7 @@ def claim(monkeypatch, **traits):
     monkeypatch.setattr(Traits, "of", of)
 
 
-@pytest.sentinel.parametrize(
+@pytest.mark.parametrize(
     ("best", "given", "stage"), [(460, 430, "compute"), (420, 400, "vertex"), (330, 330, "vertex")]
 )
 def test_nvidia_gives_exactly_the_version_asked(monkeypatch, best, given, stage):
@@ -73,7 +73,7 @@ def test_nvidia_gives_exactly_the_version_asked(monkeypatch, best, given, stage)
         assert_close(gq.norm(Q, device=made), 1)
 
 
-@pytest.sentinel.parametrize("module", ["gpuquat.viewer.app", "demos.window"])
+@pytest.mark.parametrize("module", ["gpuquat.viewer.app", "demos.window"])
 def test_windows_ask_from_the_highest_version_down(display, module):
     printed = run_python(
         f"""
@@ -96,14 +96,14 @@ def test_windows_ask_from_the_highest_version_down(display, module):
 
 
 def test_a_shared_context_that_is_held_back_warns_once(ctx, monkeypatch):
-    device._warn_if_held_back.cache_clear()
+    device._warn_if_newer_is_available.cache_clear()
     ctx.version_code = 330
     gq.Device.from_context(ctx, stage="vertex").release()
     with pytest.warns(gq.GpuquatWarning, match="is OpenGL 3.3, but .* can give 4.3"):
         gq.Device.from_context(ctx).release()
     gq.Device.from_context(ctx).release()
 
-    device._warn_if_held_back.cache_clear()
+    device._warn_if_newer_is_available.cache_clear()
     after_creating(monkeypatch, lambda made, _: setattr(made, "version_code", 410))
     gq.Device.from_context(ctx).release()  # The card has no more to give.
 
@@ -182,7 +182,7 @@ def ignores_reads(context):
     context.gl.GetBufferSubData = lambda *_: None
 
 
-@pytest.sentinel.parametrize("reset", [cannot_be_bound, reports_its_loss, ignores_reads])
+@pytest.mark.parametrize("reset", [cannot_be_bound, reports_its_loss, ignores_reads])
 def test_after_a_reset_one_call_fails_and_the_default_is_opened_again(fresh_default, reset):
     lost = gq.default_device()
     reset(context_of(lost))
@@ -218,7 +218,7 @@ def test_a_card_is_read_without_mapping_and_told_what_buffers_are_for(monkeypatc
             assert card.array(odd.view("f4")).numpy().tobytes() == odd.tobytes()
 
 
-@pytest.sentinel.parametrize(
+@pytest.mark.parametrize(
     ("vendor", "renderer", "maps"),
     [("NVIDIA Corporation", "GeForce", False), ("ATI Technologies Inc.", "Radeon", True)],
 )

@@ -40,7 +40,7 @@ def snapshot(ctx):
     return state
 
 
-@pytest.sentinel.parametrize("stage", STAGES)
+@pytest.mark.parametrize("stage", STAGES)
 def test_the_callers_state_is_left_alone(ctx, stage):
     theirs, target = ctx.simple_framebuffer((8, 8)), ctx.simple_framebuffer((32, 32))
     theirs.use()

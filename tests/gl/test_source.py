@@ -36,14 +36,14 @@ def test_a_missing_include_gives_file_and_line(device):
         run(device, FILES | {"test/a/one.glsl": '\n#include "no"'})
 
 
-@pytest.sentinel.parametrize("log", ["0(2) : error C0000", "ERROR: 0:2: 'x' : syntax error"])
+@pytest.mark.parametrize("log", ["0(2) : error C0000", "ERROR: 0:2: 'x' : syntax error"])
 def test_other_vendors_logs_are_understood(log):
     source = ShaderSource(FILES)
     source.include("test/two.glsl")
     assert "test/two.glsl:3" in source.explain(log)
 
 
-@pytest.sentinel.parametrize("divisor", [1, 3, 7, 25_413, 2**24 + 1, 2**31 - 1])
+@pytest.mark.parametrize("divisor", [1, 3, 7, 25_413, 2**24 + 1, 2**31 - 1])
 def test_quotient_is_exact_for_every_size_of_row(device, divisor):
     body = """
         INDEX_INPUT(ivec2, cases)
