@@ -13,6 +13,7 @@ from gpuquat.formats import usd
 from gpuquat.formats.bvh import writer as bvh_writer
 from gpuquat.formats.gltf import writer as gltf
 from gpuquat.formats.source import Target
+from gpuquat.rig import rig_of, root_motion_of
 from gpuquat.rig.model import Model, check_model
 
 WRITERS: dict[str, Callable[[Model, Target], None]] = {
@@ -41,7 +42,7 @@ def save(
     if isinstance(path, str | os.PathLike):
         chosen = choose_format(path, format)
         with atomic(path) as file:
-            WRITERS[chosen](model, Target(file, chosen, os.fspath(path), Path(path)))
+            _write(model, Target(file, chosen, os.fspath(path), Path(path)))
         return
     if isinstance(path, io.TextIOBase) or not hasattr(path, "write"):
         raise TypeError(
@@ -49,7 +50,20 @@ def save(
         )
     named = _suffix(str(getattr(path, "name", "")))
     chosen = choose_format("", (named if named in WRITERS else "glb") if format is None else format)
-    WRITERS[chosen](model, Target(cast(BinaryIO, path), chosen, "the output", None))
+    _write(model, Target(cast(BinaryIO, path), chosen, "the output", None))
+
+
+def _write(model: Model, target: Target) -> None:
+    """Losses that several formats share are warned of here; each writer warns of its own."""
+    write = WRITERS[target.format]
+    write(model, target)
+    if names := [repr(clip.name) for clip in model.clips if root_motion_of(clip)]:
+        more = f" and {len(names) - 1} more" if names[1:] else ""
+        target.warn(
+            f"extracted root motion is not saved, so the clip {names[0]}{more} will play in place"
+        )
+    if rig_of(model).humanoid and write in (bvh_writer.write, usd.write):
+        target.warn("the VRM data (humanoid table, expressions and springs) is left out")
 
 
 def choose_format(path: str | os.PathLike[str], format: str | None = None) -> str:

@@ -2,7 +2,7 @@
 
 import importlib
 
-from gpuquat.formats.identify import Kind, identify
+from gpuquat.formats.identify import FileKind, identify
 from gpuquat.formats.limits import Limits
 from gpuquat.formats.source import BvhPositions, File, Source, opened
 from gpuquat.rig import Model
@@ -10,7 +10,7 @@ from gpuquat.rig import Model
 __all__ = ["SUFFIXES", "Limits", "load", "read"]
 
 # The modules whose `read` takes each kind. Only the one that is needed is imported.
-_READERS: dict[Kind, str] = {
+_READERS: dict[FileKind, str] = {
     "gltf": "gltf.reader",
     "bvh": "bvh.reader",
     "fbx": "fbx",

@@ -1,4 +1,4 @@
-"""Telling what a file is by its content, whatever its name."""
+"""Recognising a file's format by its content, whatever its name."""
 
 import re
 from pathlib import Path
@@ -7,17 +7,17 @@ from typing import Literal
 from gpuquat._errors import FormatError
 from gpuquat.formats.text import encoding_of
 
-Kind = Literal["gltf", "bvh", "fbx", "usd", "body"]
+FileKind = Literal["gltf", "bvh", "fbx", "usd", "body"]
 
-# A ZIP is told by the name of its first member, which a file that is cut short still has.
-_SIGNATURES: dict[Kind, bytes] = {
+# A ZIP is recognised by the name of its first member, which survives if the file is truncated.
+_SIGNATURES: dict[FileKind, bytes] = {
     "gltf": rb"glTF",
     "fbx": rb"Kaydara FBX Binary",
     "usd": rb"PXR-USDC|PK\x03\x04.{26}[^\0]{0,255}?\.(?i:usd)",
-    # A pickle is no body that we read, but that reader knows what to say of one.
+    # Pickles are never loaded, but the body reader has the right error message for them.
     "body": rb"PK\x03\x04.{26}[^\0]{0,255}?\.npy|\x80[\x02-\x05][}\x95c]|\(dp\d+\r?\n",
 }
-_OPENINGS: dict[Kind, str] = {
+_OPENINGS: dict[FileKind, str] = {
     "gltf": r"\{",
     "fbx": r"; ?FBX|(;[^\n]*\n\s*)*FBXHeaderExtension",
     "usd": r"#usda",
@@ -37,7 +37,7 @@ _OTHERS = {
 _HEAD_BYTES = 65_536
 
 
-def identify(data: bytes) -> Kind:
+def identify(data: bytes) -> FileKind:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
             return kind
@@ -56,7 +56,7 @@ def identify(data: bytes) -> Kind:
 
 
 def is_npz(path: Path) -> bool:
-    """Whether it is for the reader of bodies. A pipe is left unread, and so is not."""
+    """Whether the body reader takes this file. A pipe cannot be peeked at, so it gives False."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

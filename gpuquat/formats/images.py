@@ -1,4 +1,4 @@
-"""Opening the images that glTF holds."""
+"""Opening and converting texture images."""
 
 import io
 
@@ -13,7 +13,7 @@ _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "BMP")
 def open_image(data: bytes) -> Image.Image:
     """Read the header alone. Raises whatever the decoder does.
 
-    This goes round `Image.open`, whose limit on size is global: `Limits` takes its place.
+    This bypasses `Image.open`, whose size limit is global, so that `Limits` applies instead.
     """
     Image.preinit()
     for name in _FORMATS:
@@ -26,7 +26,7 @@ def open_image(data: bytes) -> Image.Image:
 
 
 def checked_type(data: bytes, where: str, budget: Budget) -> str:
-    """Pay for an image, and give its media type. One that is damaged raises `FormatError`."""
+    """Charge an image to the budget, and return its media type. Damage raises `FormatError`."""
     budget.spend("memory_bytes", len(data), where)
     try:
         with open_image(data) as opened:

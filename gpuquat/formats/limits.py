@@ -1,4 +1,4 @@
-"""How much a file may ask for."""
+"""Limits on the memory and the number of objects that a file may need."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -52,5 +52,5 @@ class Budget:
 
 
 def surface_bytes(vertices: int, influences: int) -> int:
-    """What vertices take once all meshes are one surface, each with this many influences."""
+    """The memory that vertices need once all meshes are merged, with this many influences each."""
     return vertices * (80 + 16 * influences)

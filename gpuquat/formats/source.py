@@ -22,7 +22,7 @@ _PIECE_BYTES = 2**26
 
 @dataclass(frozen=True)
 class Source:
-    """A whole file in memory, with what it may reach and what it may cost."""
+    """A whole file in memory, with access to the files that it refers to, and its budget."""
 
     data: bytes
     name: str  # for messages
@@ -47,7 +47,7 @@ class Target:
     file: BinaryIO
     format: str  # the suffix, in lower case and without its dot
     name: str  # for messages
-    path: Path | None  # None for a stream, beside which nothing can be put
+    path: Path | None  # None for a stream, which cannot have files written beside it
 
     def warn(self, message: str) -> None:
         warn(f"{self.name}: {message}")
@@ -93,5 +93,7 @@ def _read(file: File, budget: Budget) -> bytes:
             pieces.append(piece.encode() if isinstance(piece, str) else piece)
             budget.spend("file_bytes", len(pieces[-1]), "its size")
     except UnicodeError:
-        raise FormatError("it was opened as text, and is not: open it with mode 'rb'") from None
+        raise FormatError(
+            "it is a binary file but was opened as text: open it with mode 'rb'"
+        ) from None
     return b"".join(pieces)

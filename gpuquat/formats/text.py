@@ -1,4 +1,4 @@
-"""Text as people save it."""
+"""Decoding text in UTF-8, UTF-16, UTF-32 or Windows-1252."""
 
 import codecs
 

@@ -1,4 +1,4 @@
-"""What a file's references may reach: embedded data, and files in its own folder."""
+"""Resolving a file's references, to embedded data and to files in its own folder."""
 
 import base64
 import os
@@ -40,7 +40,7 @@ class Files:
         return found
 
     def gather(self, uri: str, where: str) -> None:
-        """Put a file that only saving needs in `seen`. Any trouble waits until then."""
+        """Read a file that only saving needs into `seen`. An error is reported when it is used."""
         try:
             if uri[:5].lower() != "data:":
                 self.read(uri, where)

@@ -1,4 +1,4 @@
-"""The glTF file that a rig came from, kept so that saving can give back what we do not play."""
+"""The glTF file that a rig came from, held so that saving can preserve what we do not play."""
 
 import dataclasses
 import re
@@ -11,25 +11,27 @@ from gpuquat._arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """It suits any rig with the joints and meshes, in their order, that the file gave."""
+    """It is valid for any rig that still has the file's joints and meshes, in their order."""
 
     data: bytes = field(default=b"", repr=False)  # empty if the rig came from elsewhere
     # By URI, what the file refers to: its bytes, or why it could not be read.
     files: tuple[tuple[str, bytes | str], ...] = field(default=(), repr=False)
     # Saving reads parts that loading did not, under the same limits.
     limits: tuple[tuple[str, int], ...] = ()
-    # What lengths have been multiplied by since.
+    # The factor that `rescale` has applied since.
     scale: float = 1.0
-    # How the whole has been turned since, (4, 4).
-    turn: Floats = field(default_factory=lambda: np.eye(4), repr=False)
+    # The rotation that `reorient` has applied since, (4, 4).
+    rotation: Floats = field(default_factory=lambda: np.eye(4), repr=False)
 
     def scaled(self, factor: float) -> "Origin":
         """For a rig whose translations and vertices are all multiplied by `factor`."""
         return dataclasses.replace(self, scale=self.scale * factor)
 
-    def turned(self, turn: Floats) -> "Origin":
-        """For a rig whose roots are all turned about the origin by this (4, 4) rotation."""
-        return dataclasses.replace(self, turn=turn @ self.turn)
+    def rotated(self, rotation: Floats) -> "Origin":
+        """For a rig whose roots are all rotated about the origin by this (4, 4) rotation."""
+        return dataclasses.replace(self, rotation=rotation @ self.rotation)
+
+    turned = rotated
 
     @property
     def has_other_maps(self) -> bool:

@@ -11,6 +11,7 @@ from gpuquat.editing.space import rescale
 from gpuquat.rig import rig_of, with_rig
 from gpuquat.rig.origin import Origin
 from tests.support import assert_close, rigs
+from tests.support.avatars import avatar
 from tests.support.gltf import BVH, arm, everything
 from tests.support.rigs import points
 
@@ -175,3 +176,27 @@ def test_joints_that_no_vertex_uses_or_that_a_skin_repeats(tmp_path, validate):
     assert back.joint_names[:3] == model.joint_names
     assert_close(rigs.vertices(back, 0, [0.3, 1.2]), rigs.vertices(model, 0, [0.3, 1.2]), 1e-5)
     assert validate(path) == []
+
+
+@pytest.mark.parametrize("suffix", ["glb", "gltf", "bvh", "usdc", "html"])
+def test_extracted_root_motion_is_warned_of_once(suffix):
+    walker = gq.extract_root_motion(gq.load(BVH.encode()))
+    with pytest.warns(gq.GpuquatWarning, match="root motion is not saved.*'motion'") as caught:
+        gq.save(walker, io.BytesIO(), format=suffix)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("suffix", ["bvh", "usdz"])
+def test_vrm_data_is_warned_of(suffix):
+    with pytest.warns(gq.GpuquatWarning) as caught:
+        gq.save(avatar(1).load(), io.BytesIO(), format=suffix)
+    assert sum("VRM data" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.parametrize("suffix", ["glb", "usdc"])
+def test_end_sites_survive_saving_and_a_rescale(suffix):
+    model = gq.load(BVH.encode())
+    for _ in range(2):
+        gq.save(rescale(model, 3), stream := io.BytesIO(), format=suffix)
+        model = gq.load(stream.getvalue())
+    assert_close(rig_of(model).skeleton.tips, [(0, 0, 0), (0, 0, 0), (0, 4.5, 0)])

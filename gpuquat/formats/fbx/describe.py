@@ -5,10 +5,10 @@ from typing import Any
 import ufbx
 
 from gpuquat.formats.fbx import native
+from gpuquat.formats.fbx.clips import add_clips
 from gpuquat.formats.fbx.geometry import add_mesh
-from gpuquat.formats.fbx.takes import add_takes
-from gpuquat.formats.fbx_usd.reading import ALWAYS_SHOWN, NEEDS_DQS, Reading
-from gpuquat.formats.fbx_usd.scene import Node, Role
+from gpuquat.formats.fbx_usd.builder import ALWAYS_SHOWN, NEEDS_DQS, SceneBuilder
+from gpuquat.formats.fbx_usd.scene import Role, SceneNode
 
 # What ufbx repairs with no effect on a model.
 _HARMLESS = {
@@ -19,11 +19,11 @@ _HARMLESS = {
 }
 
 
-def describe(reading: Reading) -> None:
-    scene = native.load(reading.source.data)
-    reading.spend("objects", len(scene.elements), "the list of objects")
-    reading.source.budget.check("memory_bytes", scene.metadata.result_memory_used, "the scene")
-    reading.scene.metres = scene.settings.unit_meters
+def describe(builder: SceneBuilder) -> None:
+    scene = native.load(builder.source.data)
+    builder.spend("objects", len(scene.elements), "the list of objects")
+    builder.source.budget.check("memory_bytes", scene.metadata.result_memory_used, "the scene")
+    builder.scene.metres = scene.settings.unit_meters
     bones = {
         _owner(node).typed_id
         for node in (
@@ -33,7 +33,7 @@ def describe(reading: Reading) -> None:
     }
     numbers: dict[int, int] = {}
     meshes: list[tuple[Any, str]] = []
-    blinking = _blinking(scene)
+    toggled = _animated_visibility(scene)
     pending = [(scene.root_node, -1, False)]
     while pending:  # Depth first, as programs list them.
         node, parent, is_coarse = pending.pop()
@@ -43,23 +43,23 @@ def describe(reading: Reading) -> None:
         is_helper = node.is_root or owner is not node
         role: Role = "bone" if node.typed_id in bones else "helper" if is_helper else "plain"
         name = f"{owner.name} scale" if node.is_scale_helper else owner.name
-        number = reading.add_node(Node(name, parent, role, *map(tuple, node.local_transform)))
+        number = builder.add_node(SceneNode(name, parent, role, *map(tuple, node.local_transform)))
         numbers[node.typed_id] = number
         if node.mesh and not is_coarse:
-            if owner.element_id in blinking:
-                reading.note(ALWAYS_SHOWN, owner.name)
-            if owner.visible or owner.element_id in blinking:
+            if owner.element_id in toggled:
+                builder.note(ALWAYS_SHOWN, owner.name)
+            if owner.visible or owner.element_id in toggled:
                 meshes.append((node, owner.name))
             else:
-                reading.note("hidden meshes are left out", owner.name)
+                builder.note("hidden meshes are left out", owner.name)
         has_levels = node.attrib_type == ufbx.ElementType.LOD_GROUP
         levels = [(c, number, is_coarse or (has_levels and n > 0)) for n, c in enumerate(children)]
         pending += reversed(levels)
 
     for node, name in meshes:
-        add_mesh(reading, node, name, numbers)
-    add_takes(reading, scene, numbers)
-    _warn_of_the_rest(reading, scene, meshes)
+        add_mesh(builder, node, name, numbers)
+    add_clips(builder, scene, numbers)
+    _warn_of_the_rest(builder, scene, meshes)
 
 
 def _owner(node: Any) -> Any:
@@ -69,8 +69,8 @@ def _owner(node: Any) -> Any:
     return node
 
 
-def _blinking(scene: Any) -> set[int]:
-    """The elements whose visibility some stack changes."""
+def _animated_visibility(scene: Any) -> set[int]:
+    """The ids of the elements whose visibility is animated."""
     return {
         prop.element.element_id
         for layer in scene.anim_layers
@@ -81,7 +81,7 @@ def _blinking(scene: Any) -> set[int]:
     }
 
 
-def _warn_of_the_rest(reading: Reading, scene: Any, meshes: list[tuple[Any, str]]) -> None:
+def _warn_of_the_rest(builder: SceneBuilder, scene: Any, meshes: list[tuple[Any, str]]) -> None:
     linear = (ufbx.SkinningMethod.LINEAR, ufbx.SkinningMethod.RIGID)
     skins = [(skin, name) for node, name in meshes for skin in node.mesh.skin_deformers]
     shapes = (*scene.nurbs_surfaces, *scene.nurbs_trim_surfaces, *scene.procedural_geometries)
@@ -110,4 +110,4 @@ def _warn_of_the_rest(reading: Reading, scene: Any, meshes: list[tuple[Any, str]
             if warning.type not in _HARMLESS
         ),
     }.items():
-        reading.note(what, *names)
+        builder.note(what, *names)

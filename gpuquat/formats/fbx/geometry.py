@@ -6,48 +6,48 @@ from typing import Any
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.formats.fbx.materials import read_look
+from gpuquat.formats.fbx.materials import read_material
 from gpuquat.formats.fbx.native import at_corners, floats, integers, matrix
-from gpuquat.formats.fbx_usd.reading import Reading
-from gpuquat.formats.fbx_usd.scene import Binding, Geometry, Shape, Stage
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
+from gpuquat.formats.fbx_usd.scene import BlendShape, SceneMesh, SceneSkin, ShapeTarget
 
 
-def add_mesh(reading: Reading, node: Any, name: str, numbers: dict[int, int]) -> None:
-    """`numbers` says where each of ufbx's nodes is in the scene."""
+def add_mesh(builder: SceneBuilder, node: Any, name: str, numbers: dict[int, int]) -> None:
+    """`numbers` maps ufbx's node ids to indices in the scene."""
     mesh, where = node.mesh, f"the mesh {name!r}"
     if not mesh.num_vertices:
         return
-    reading.spend("primitives", 1, where)
-    reading.spend("vertices", mesh.num_vertices, where)
-    reading.spend("memory_bytes", 24 * mesh.num_vertices + 48 * mesh.num_indices, where)
+    builder.spend("primitives", 1, where)
+    builder.spend("vertices", mesh.num_vertices, where)
+    builder.spend("memory_bytes", 24 * mesh.num_vertices + 48 * mesh.num_indices, where)
     counts = floats(mesh.faces).reshape(-1, 2)[:, 1].astype(np.int64)
     materials = list(node.materials) or list(mesh.materials) or [None]
     slots = integers(mesh.face_material) if len(mesh.face_material) else 0 * counts
     slots[slots >= len(materials)] = 0
 
-    looks, texcoords = np.zeros(len(materials), np.int64), at_corners(mesh.vertex_uv)
+    indices, texcoords = np.zeros(len(materials), np.int64), at_corners(mesh.vertex_uv)
     colors = at_corners(mesh.vertex_color)
     for slot in np.unique(slots).tolist() or [0]:
-        looks[slot], texture = read_look(reading, materials[slot])
+        indices[slot], texture = read_material(builder, materials[slot])
         if texture and texcoords is not None:
             colors = None  # Beside a texture, they are nearly always a mask for some shader.
             if texture.has_uv_transform or len(mesh.uv_sets) > 1:
                 own = np.repeat(slots == slot, counts)
-                texcoords[own] = _placed(mesh, texture)[own]
-    geometry = Geometry(
+                texcoords[own] = _transformed_texcoords(mesh, texture)[own]
+    geometry = SceneMesh(
         name,
         numbers[node.typed_id],
         floats(mesh.vertices),
         counts,
         integers(mesh.vertex_indices)[: counts.sum()],
-        looks[slots] if len(slots) else looks[:1],
+        indices[slots] if len(slots) else indices[:1],
         _single(at_corners(mesh.vertex_normal)),
         _single(texcoords),
         None if colors is None else _single(_linear(colors)),
-        _binding(reading, mesh, numbers, where),
-        list(_shapes(reading, mesh, where)),
+        _binding(builder, mesh, numbers, where),
+        list(_shapes(builder, mesh, where)),
     )
-    reading.scene.meshes.append(geometry)
+    builder.scene.meshes.append(geometry)
 
 
 def _single(values: Floats | None) -> Any:
@@ -60,27 +60,29 @@ def _linear(colors: Floats) -> Floats:
     return colors
 
 
-def _placed(mesh: Any, texture: Any) -> Any:
+def _transformed_texcoords(mesh: Any, texture: Any) -> Any:
     """The set of coordinates that the texture names, moved as it says."""
     named = (at_corners(s.vertex_uv) for s in mesh.uv_sets if s.name == texture.uv_set)
     texcoords = next(uv for uv in (*named, at_corners(mesh.vertex_uv)) if uv is not None)
-    move = matrix(texture.texture_to_uv)
-    return texcoords @ move[:2, :2].T + move[:2, 3]
+    transform = matrix(texture.texture_to_uv)
+    return texcoords @ transform[:2, :2].T + transform[:2, 3]
 
 
-def _binding(reading: Reading, mesh: Any, numbers: dict[int, int], where: str) -> Binding | None:
+def _binding(
+    builder: SceneBuilder, mesh: Any, numbers: dict[int, int], where: str
+) -> SceneSkin | None:
     if not len(mesh.skin_deformers):
         return None
     clusters = [cluster for cluster in mesh.skin_deformers[0].clusters if cluster.bone_node]
     if not (sizes := [len(cluster.weights) for cluster in clusters]):
         return None
-    reading.spend("memory_bytes", 24 * sum(sizes) + 256 * len(sizes), where)
+    builder.spend("memory_bytes", 24 * sum(sizes) + 256 * len(sizes), where)
     inverse_binds = np.array([matrix(cluster.geometry_to_bone) for cluster in clusters])
     largest = int(np.argmax(sizes))
     weights = np.concatenate([floats(cluster.weights) for cluster in clusters])
     if (weights < 0).any():
-        reading.note("negative skin weights are taken as zero", mesh.name)
-    return Binding(
+        builder.note("negative skin weights are taken as zero", mesh.name)
+    return SceneSkin(
         np.array([numbers[cluster.bone_node.typed_id] for cluster in clusters]),
         inverse_binds,
         matrix(clusters[largest].bind_to_world) @ inverse_binds[largest],
@@ -90,19 +92,21 @@ def _binding(reading: Reading, mesh: Any, numbers: dict[int, int], where: str) -
     )
 
 
-def _shapes(reading: Reading, mesh: Any, where: str) -> Iterator[Shape]:
+def _shapes(builder: SceneBuilder, mesh: Any, where: str) -> Iterator[BlendShape]:
     for channel in (channel for deformer in mesh.blend_deformers for channel in deformer.channels):
-        stages = []
+        targets = []
         for keyframe in channel.keyframes:
             shape = keyframe.shape
-            reading.spend("memory_bytes", 32 * shape.num_offsets, where)
+            builder.spend("memory_bytes", 32 * shape.num_offsets, where)
             points, amounts = integers(shape.offset_vertices), floats(shape.offset_weights)
             scale = amounts[:, None] if len(amounts) == len(points) else 1
-            shifts, tilts = _single(floats(shape.position_offsets) * scale), None
+            position_deltas, normal_deltas = _single(floats(shape.position_offsets) * scale), None
             if len(shape.normal_offsets) == len(points):
-                tilts = _single(floats(shape.normal_offsets) * scale)
-            stages.append(Stage(keyframe.target_weight, points, shifts, tilts))
+                normal_deltas = _single(floats(shape.normal_offsets) * scale)
+            targets.append(
+                ShapeTarget(keyframe.target_weight, points, position_deltas, normal_deltas)
+            )
         # Maya puts the deformer's name and a dot before the shape's own.
         own = channel.target_shape.name if channel.target_shape else ""
         name = own if channel.name.endswith(f".{own}") else channel.name
-        yield Shape(name or own or "shape", channel.element_id, channel.weight, stages)
+        yield BlendShape(name or own or "shape", channel.element_id, channel.weight, targets)

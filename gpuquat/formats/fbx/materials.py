@@ -7,52 +7,52 @@ from typing import Any
 import ufbx
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.reading import OWN_OPACITY, Reading
-from gpuquat.formats.fbx_usd.scene import Look, Wrap
+from gpuquat.formats.fbx_usd.builder import OWN_OPACITY, SceneBuilder
+from gpuquat.formats.fbx_usd.scene import SceneMaterial, Wrap
 
 _WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
 
 
-def read_look(reading: Reading, material: Any) -> tuple[int, Any]:
-    """The look's place in the scene, and ufbx's texture if it has one."""
+def read_material(builder: SceneBuilder, material: Any) -> tuple[int, Any]:
+    """The material's index in the scene, and ufbx's base-colour texture if it has one."""
     if material is None:
-        return reading.add_look(Look(double_sided=True)), None
+        return builder.add_material(SceneMaterial(double_sided=True)), None
     base, factor = material.pbr.base_color, material.pbr.base_factor
-    texture = _file_texture(reading, material, base)
-    picture, wrap = None, Look().wrap
+    texture = _file_texture(builder, material, base)
+    image, wrap = None, SceneMaterial().wrap
     if texture:
         name = texture.relative_filename or texture.filename or texture.name
-        picture = reading.add_picture(
-            name, lambda: _fetch(reading, texture), texture.absolute_filename + name
+        image = builder.add_image(
+            name, lambda: _fetch(builder, texture), texture.absolute_filename + name
         )
         wrap = _WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v]
-    # A texture takes the colour's place, where glTF multiplies the two.
-    color = base.value_vec4[:3] if base.has_value and picture is None else (1.0, 1.0, 1.0)
-    brightness = factor.value_vec4.x if factor.has_value and picture is None else 1.0
+    # A texture replaces the colour, whereas glTF multiplies the two.
+    color = base.value_vec4[:3] if base.has_value and image is None else (1.0, 1.0, 1.0)
+    brightness = factor.value_vec4.x if factor.has_value and image is None else 1.0
     red, green, blue = (brightness * level for level in color)
 
     maps = material.pbr.opacity, material.fbx.transparency_color, material.fbx.transparency_factor
-    cutouts = [found for map_ in maps if (found := _file_texture(reading, material, map_))]
+    cutouts = [found for map_ in maps if (found := _file_texture(builder, material, map_))]
     if cutouts and not (texture and cutouts[0].filename == texture.filename):
-        reading.note(OWN_OPACITY, material.name)
+        builder.note(OWN_OPACITY, material.name)
     alpha = 1.0 if cutouts else _opacity(material)
-    look = Look(
+    converted = SceneMaterial(
         material.name,
         (red, green, blue, alpha),
-        picture,
+        image,
         wrap,
         "MASK" if cutouts else "BLEND" if alpha < 1 else "OPAQUE",
         double_sided=True,  # Modelling programs show both sides.
     )
-    return reading.add_look(look), texture if picture is not None else None
+    return builder.add_material(converted), texture if image is not None else None
 
 
-def _file_texture(reading: Reading, material: Any, map_: Any) -> Any:
+def _file_texture(builder: SceneBuilder, material: Any, map_: Any) -> Any:
     if not (map_.texture and map_.texture_enabled):
         return None
     files = list(map_.texture.file_textures)
     if len(files) != 1:
-        reading.note("of a layered or computed texture, only the first image shows", material.name)
+        builder.note("of a layered or computed texture, only the first image shows", material.name)
     return files[0] if files else None
 
 
@@ -66,11 +66,11 @@ def _opacity(material: Any) -> float:
     return float(opacity) if 0 < opacity < 1 else 1.0
 
 
-def _fetch(reading: Reading, texture: Any) -> bytes:
+def _fetch(builder: SceneBuilder, texture: Any) -> bytes:
     """The paths are those on the author's machine, so look where such files usually end up too."""
     if content := texture.content or (texture.video and texture.video.content):
         return bytes(content)
-    source, where = reading.source, f"the texture {texture.name!r}"
+    source, where = builder.source, f"the texture {texture.name!r}"
     given = [path for path in (texture.relative_filename, texture.absolute_filename) if path]
     if not given:
         raise FormatError(f"{where} names no file")

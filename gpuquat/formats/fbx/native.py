@@ -21,7 +21,7 @@ T = TypeVar("T")
 _SPARE_REFERENCES = 2**30
 
 
-def kept(thing: T) -> T:
+def pinned(thing: T) -> T:
     ctypes.c_ssize_t.from_address(id(thing)).value |= _SPARE_REFERENCES  # CPython's first field
     return thing
 
@@ -45,14 +45,14 @@ def load(data: bytes) -> Any:
         raise MemoryError from None
     except ufbx.UfbxError as error:
         raise FormatError(f"this FBX is damaged: ufbx says {str(error).strip()!r}") from None
-    for element in kept(scene).elements:
-        kept(element)
+    for element in pinned(scene).elements:
+        pinned(element)
     return scene
 
 
 def floats(values: Any) -> Floats:
     """From a list of reals or vectors."""
-    return np.array(memoryview(kept(values)), np.float64)
+    return np.array(memoryview(pinned(values)), np.float64)
 
 
 def integers(values: Any) -> Ints:

@@ -3,15 +3,15 @@
 import re
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.assemble import assemble
-from gpuquat.formats.fbx_usd.child import read_apart
+from gpuquat.formats.fbx_usd.assembly import assemble
+from gpuquat.formats.fbx_usd.child import read_in_child
 from gpuquat.formats.source import Source
 from gpuquat.rig import Model
 
 _HEADER_BYTES = 27
 _FIRST_64_BIT = 7500
 # A whole file has about a dozen sections.
-_MOST_SECTIONS = 1000
+_MAX_SECTIONS = 1000
 
 
 def read(source: Source) -> Model:
@@ -20,7 +20,7 @@ def read(source: Source) -> Model:
         raise FormatError(
             f"this FBX is cut off or damaged: it ends early, after {len(source.data):,} bytes"
         )
-    return assemble(read_apart(source, "fbx", "ufbx"), source)
+    return assemble(read_in_child(source, "fbx", "ufbx"), source)
 
 
 def _binary_is_whole(data: bytes) -> bool:
@@ -31,7 +31,7 @@ def _binary_is_whole(data: bytes) -> bool:
         return int.from_bytes(data[at : at + size], "big" if big_endian else "little")
 
     at, size = _HEADER_BYTES, 8 if number(23, 4) >= _FIRST_64_BIT else 4
-    for _ in range(_MOST_SECTIONS):
+    for _ in range(_MAX_SECTIONS):
         if at + size > len(data):
             return False
         if not (at := number(at, size)):

@@ -1,5 +1,5 @@
 """What the FBX and USD readers share.
 
-A native library reads the file in a child process, which describes it as a `Scene` of plain arrays.
+A native library reads the file in a child process, which returns plain arrays: an `ImportedScene`.
 The caller's process checks that, and makes the model.
 """

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from gpuquat._errors import FormatError, LimitError, needs_extra
-from gpuquat.formats.fbx_usd.reading import MARK
-from gpuquat.formats.fbx_usd.scene import Scene, decode
+from gpuquat.formats.fbx_usd.builder import MARK
+from gpuquat.formats.fbx_usd.scene import ImportedScene, decode
 from gpuquat.formats.source import Source
 
 # Each thread would take address space and time to start, for little work.
@@ -19,11 +19,11 @@ _ONE_THREAD = dict.fromkeys(
 )
 
 
-def read_apart(source: Source, extra: str, library: str, scratch: str = "") -> Scene:
+def read_in_child(source: Source, extra: str, library: str, scratch: str = "") -> ImportedScene:
     """The scene that the reader named `extra` finds with the module `library`.
 
-    This is no `multiprocessing` child, which would run an unguarded script again, and which a
-    daemonic worker may not have.
+    `multiprocessing` is not used: it would run an unguarded script again, and daemonic workers
+    may not start its children.
     """
     if not is_installed(library):
         raise FormatError(needs_extra(f"reading {extra.upper()}", extra))
@@ -37,15 +37,13 @@ def read_apart(source: Source, extra: str, library: str, scratch: str = "") -> S
     if child.returncode or (start := child.stdout.find(MARK)) < 0:
         raise FormatError(_cause(child, extra.upper()))
     try:
-        answer = decode(memoryview(child.stdout)[start + len(MARK) :])
+        reply = decode(memoryview(child.stdout)[start + len(MARK) :])
     except ValueError as error:
         raise FormatError(f"this {extra.upper()} is damaged ({error})") from None
-    if answer.refusal:
-        raise (LimitError if answer.refusal.kind == "limit" else FormatError)(
-            answer.refusal.message
-        )
-    source.files.located.update(Path(os.fsdecode(path)) for path in answer.located)
-    return answer.scene
+    if reply.error:
+        raise (LimitError if reply.error.kind == "limit" else FormatError)(reply.error.message)
+    source.files.located.update(Path(os.fsdecode(path)) for path in reply.located)
+    return reply.scene
 
 
 def is_installed(library: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError
 from gpuquat._vectors import unit
-from gpuquat.formats.fbx_usd.scene import Scene, Track
+from gpuquat.formats.fbx_usd.scene import ImportedScene, SceneTrack
 from gpuquat.reference import compose
 from gpuquat.rig import Skeleton, Skin
 from gpuquat.rig.skeleton import distinct
@@ -19,15 +19,15 @@ _UNIFORM = 1e-3
 LARGEST = float(np.finfo(np.float32).max)
 
 
-class Joints:
+class JointAssembler:
     """`index` maps the nodes that are joints to the skeleton. `world` is each node's, in metres.
 
     A change of units, whether the file's own or a node such as Blender's armature scaled by 100,
     goes into the lengths below it. Joints are thus left with translations in metres.
     """
 
-    def __init__(self, scene: Scene, carriers: Iterable[int]) -> None:
-        """`carriers` are the nodes that vertices follow."""
+    def __init__(self, scene: ImportedScene, bound_nodes: Iterable[int]) -> None:
+        """`bound_nodes` are the nodes that vertices follow."""
         self._nodes = nodes = scene.nodes
         self._rest = {
             path: np.array([getattr(node, path) for node in nodes], float).reshape(-1, width)
@@ -36,11 +36,11 @@ class Joints:
         self._rest["rotation"] = unit(self._rest["rotation"])
         moving = {
             (track.target, track.path)
-            for take in scene.takes
-            for track in take.tracks
+            for clip in scene.clips
+            for track in clip.tracks
             if track.path != "weight" and self.moves(track)
         }
-        wanted = self._choose({node for node, _ in moving}, set(carriers))
+        wanted = self._choose({node for node, _ in moving}, set(bound_nodes))
 
         translations, rotations, scales = (part.copy() for part in self._rest.values())
         self._units = np.full(len(nodes) + 1, scene.metres)  # The last is the parent of roots.
@@ -54,7 +54,7 @@ class Joints:
             scales[n] /= size
         local = compose(translations, rotations, scales)
 
-        # Each node's nearest joint, which may be itself, and its place in that joint's space.
+        # Each node's nearest joint, which may be itself, and its transform in that joint's space.
         self._anchors = np.full(len(nodes) + 1, -1)
         self._fixed, world = np.tile(np.eye(4), (2, len(nodes) + 1, 1, 1))
         self.index = {node: joint for joint, node in enumerate(sorted(wanted))}
@@ -63,13 +63,14 @@ class Joints:
             self._anchors[n] = self.index.get(n, self._anchors[node.parent])
             if n not in wanted:
                 self._fixed[n] = self._fixed[node.parent] @ local[n]
-        if not (placed := (abs(world) <= LARGEST).all(axis=(1, 2))).all():
-            raise FormatError(f"the transform of {nodes[placed.argmin()].name!r} is not finite")
+        if not (finite := (abs(world) <= LARGEST).all(axis=(1, 2))).all():
+            raise FormatError(f"the transform of {nodes[finite.argmin()].name!r} is not finite")
         self._into_units = np.eye(4) * np.where(np.arange(4) < 3, self._units[:, None, None], 1)
         self.world = world @ self._into_units
 
         chosen = list(self.index)
         parents = [nodes[node].parent for node in chosen]
+        tips = np.array([np.multiply(nodes[n].tip, self._units[n]) for n in chosen])
         self.skeleton = Skeleton(
             distinct(nodes[node].name or f"node_{node}" for node in chosen),
             self._anchors[parents],
@@ -77,9 +78,10 @@ class Joints:
             rotations[chosen],
             scales[chosen],
             self._fixed[parents],
+            tips if tips.any() and np.isfinite(tips).all() else None,
         )
 
-    def moves(self, track: Track) -> bool:
+    def moves(self, track: SceneTrack) -> bool:
         """Whether the keys ever leave the rest pose. Exporters key everything."""
         rest = self._rest[track.path][track.target]
         signs = (1, -1) if track.path == "rotation" else (1,)
@@ -87,7 +89,7 @@ class Joints:
             (abs(track.values - sign * rest) <= _ROUNDING * abs(rest).max()).all() for sign in signs
         )
 
-    def keys(self, track: Track) -> Floats:
+    def keys(self, track: SceneTrack) -> Floats:
         """The values of a track that moves, for its joint."""
         if track.path == "translation":
             return np.asarray(track.values * self._units[self._nodes[track.target].parent])
@@ -99,19 +101,19 @@ class Joints:
             self._anchors[nodes], self._fixed[nodes] @ self._into_units[nodes] @ inverse_binds
         )
 
-    def _choose(self, moving: set[int], carriers: set[int]) -> set[int]:
+    def _choose(self, moving: set[int], bound_nodes: set[int]) -> set[int]:
         nodes = self._nodes
         wanted = {n for n, node in enumerate(nodes) if node.role == "bone"}
-        if not wanted and not carriers and moving:  # Captures may have plain nodes for bones.
+        if not wanted and not bound_nodes and moving:  # Captures may have plain nodes for bones.
             wanted = {n for n, node in enumerate(nodes) if node.role == "plain"}
         wanted |= moving
         owners: list[int] = []
         for n, node in enumerate(nodes):
             owners.append(owners[node.parent] if node.role == "helper" and node.parent >= 0 else n)
-        needy = {owners[n] for n in carriers if n not in wanted}
+        rigid_parents = {owners[n] for n in bound_nodes if n not in wanted}
         covered = [False] * (len(nodes) + 1)
         for n, node in enumerate(nodes):
-            if n in needy and not covered[node.parent]:
+            if n in rigid_parents and not covered[node.parent]:
                 wanted.add(n)
             covered[n] = covered[node.parent] or n in wanted
         return wanted

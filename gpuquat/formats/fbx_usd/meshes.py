@@ -7,30 +7,30 @@ import numpy as np
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError, LimitError
 from gpuquat._vectors import cofactors, length
-from gpuquat.formats.fbx_usd.inbetweens import Ramp
-from gpuquat.formats.fbx_usd.joints import LARGEST, Joints
+from gpuquat.formats.fbx_usd.inbetweens import InbetweenShape
+from gpuquat.formats.fbx_usd.joints import LARGEST, JointAssembler
 from gpuquat.formats.fbx_usd.polygons import split, triangulate
-from gpuquat.formats.fbx_usd.scene import Array, Binding, Geometry
+from gpuquat.formats.fbx_usd.scene import Array, SceneMesh, SceneSkin
 from gpuquat.formats.limits import Budget, surface_bytes
 from gpuquat.rig import Material, Mesh, Primitive, Skin
 from gpuquat.rig.building import MAX_MORPH_TARGETS
 from gpuquat.rig.influences import tidy_influences
 
-# Undoing a placement that is flatter than this would magnify float32's rounding past 1e-4.
-_MOST_SQUASHED = 1e3
+# Inverting a matrix with a larger condition number would magnify float32's rounding past 1e-4.
+_MAX_CONDITION = 1e3
 # Inverse binds that agree to this many decimals are one skin's, reached through different meshes.
 _BIND_DECIMALS = 7
-# Joints that are turned alike to within this are in their bind pose, but for rounding.
+# If all skinning matrices agree to within this, the rig rests in its bind pose.
 _SAME_POSE = 1e-3
 _TOP, _V_DOWN = np.array([[0, 1], [1, -1]], np.float32)
 
 
-def completed(geometry: Geometry) -> Binding | None:
+def completed(geometry: SceneMesh) -> SceneSkin | None:
     """The skin with only its real weights, and with the mesh's node for points that have none."""
     if (binding := geometry.binding) is None:
         return None
     where = f"the skin of {geometry.name!r}"
-    _check_finite(where, binding.weights, binding.inverse_binds, binding.placement)
+    _check_finite(where, binding.weights, binding.inverse_binds, binding.bind_matrix)
     real = binding.weights > 0
     points, entries = binding.points[real], binding.entries[real]
     _check_indices(where, "point", points, len(geometry.points))
@@ -39,79 +39,85 @@ def completed(geometry: Geometry) -> Binding | None:
         return None
     loose = np.flatnonzero(np.bincount(points, minlength=len(geometry.points)) == 0)
     spare = min(len(loose), 1)
-    return Binding(
+    return SceneSkin(
         np.append(binding.nodes, np.full(spare, geometry.node)),
         np.vstack([binding.inverse_binds, np.eye(4)[None][:spare]]),
-        binding.placement,
+        binding.bind_matrix,
         np.append(points, loose),
         np.append(entries, np.full(len(loose), len(binding.nodes))),
         np.append(binding.weights[real], np.ones(len(loose))),
     )
 
 
-class Meshes:
-    """`ramps` has each blend shape with the index of its first morph weight."""
+class MeshAssembler:
+    """`shape_sets` has each blend shape with the index of its first morph weight."""
 
     def __init__(
-        self, metres: float, joints: Joints, materials: Sequence[Material], budget: Budget
+        self, metres: float, joints: JointAssembler, materials: Sequence[Material], budget: Budget
     ) -> None:
         self._to_metres = np.diag([metres, metres, metres, 1])
         self._joints, self._materials, self._budget = joints, materials, budget
         self._skins: dict[bytes, Skin] = {}
         self._vertex_count, self._width = 0, 1
         self.meshes: list[Mesh] = []
-        self.ramps: list[tuple[int, Ramp]] = []
+        self.shape_sets: list[tuple[int, InbetweenShape]] = []
         self.morph_names: list[str] = []
 
-    def add(self, geometry: Geometry, binding: Binding | None) -> None:
+    def add(self, geometry: SceneMesh, binding: SceneSkin | None) -> None:
         where = f"the mesh {geometry.name!r}"
         _check_finite(where, geometry.points)
         _check_indices(where, "point", geometry.corners, len(geometry.points))
-        placement, skin = self._place(geometry, binding)
+        bind_matrix, skin = self._bind(geometry, binding)
         _check_finite(where, skin.inverse_binds)
-        linear = placement[:3, :3]
+        linear = bind_matrix[:3, :3]
         mirrors = np.linalg.det(linear) < 0
-        turn = cofactors(linear).T * (-1 if mirrors else 1)
-        positions = (geometry.points @ linear.T + placement[:3, 3]).astype(np.float32)
+        normal_matrix = cofactors(linear).T * (-1 if mirrors else 1)
+        positions = (geometry.points @ linear.T + bind_matrix[:3, 3]).astype(np.float32)
         influences = binding and self._influences(binding, len(positions), where)
         first = len(self.morph_names)
-        shifts, tilts = self._morphs(geometry, where)
-        shifts = shifts @ linear.T.astype(np.float32)
-        _check_finite(where, positions, shifts)
+        position_deltas, normal_deltas = self._morphs(geometry, where)
+        position_deltas = position_deltas @ linear.T.astype(np.float32)
+        _check_finite(where, positions, position_deltas)
 
         primitives = []
-        for look, indices, points, (normals, texcoords, colors) in _pieces(geometry):
-            self._charge(len(points), indices.nbytes + 36 * len(shifts) * len(points), where)
+        for material, indices, points, (normals, texcoords, colors) in _primitives(geometry):
+            self._charge(
+                len(points), indices.nbytes + 36 * len(position_deltas) * len(points), where
+            )
             morph_normals = None
             if normals is not None:
-                sizes = length(normals := normals @ turn)
+                sizes = length(normals := normals @ normal_matrix)
                 sizes[sizes == 0] = 1
                 normals = (normals / sizes).astype(np.float32)
-                if tilts is not None:
-                    morph_normals = np.nan_to_num((tilts[:, points] @ turn / sizes).astype("f4"))
+                if normal_deltas is not None:
+                    morph_normals = np.nan_to_num(
+                        (normal_deltas[:, points] @ normal_matrix / sizes).astype("f4")
+                    )
             primitive = Primitive(
                 positions=positions[points],
                 indices=indices[:, ::-1].copy() if mirrors else indices,
-                material=self._materials[look],
+                material=self._materials[material],
                 normals=normals,
                 texcoords=None if texcoords is None else _TOP + texcoords * _V_DOWN,
                 colors=colors,
                 joints=influences[0][points] if influences else None,
                 weights=influences[1][points] if influences else None,
-                morph_positions=shifts.take(points, axis=1) if len(shifts) else None,
+                morph_positions=position_deltas.take(points, axis=1)
+                if len(position_deltas)
+                else None,
                 morph_normals=morph_normals,
             )
             primitives.append(primitive)
         morphs = range(first, len(self.morph_names))
         self.meshes.append(Mesh(geometry.name, tuple(primitives), skin, morphs))
 
-    def _place(self, geometry: Geometry, binding: Binding | None) -> tuple[Floats, Skin]:
+    def _bind(self, geometry: SceneMesh, binding: SceneSkin | None) -> tuple[Floats, Skin]:
         """The matrix that is baked into the points, and the skin that takes them from there."""
         if binding is None:
-            placement = self._joints.world[geometry.node]
+            bind_matrix = self._joints.world[geometry.node]
             nodes, inverse_binds = np.array([geometry.node]), np.eye(4)[None]
         else:
-            placement = self._to_metres @ binding.placement
+            bind_matrix = self._to_metres @ binding.bind_matrix
             nodes, inverse_binds = binding.nodes, binding.inverse_binds
             # A rig that rests as it was bound may have been moved since, as a whole.
             palette = (self._joints.world[nodes] @ inverse_binds)[np.unique(binding.entries)]
@@ -119,50 +125,54 @@ class Meshes:
                 np.ptp(palette[:, :3, :3], axis=0).max()
                 < _SAME_POSE * abs(palette[0, :3, :3]).max()
             ):
-                placement = palette[0]
-        sizes = np.linalg.svd(placement[:3, :3], compute_uv=False)
-        if not sizes[0] < _MOST_SQUASHED * sizes[2]:
-            placement = self._to_metres
-        skin = self._joints.skin(nodes, inverse_binds @ np.linalg.inv(placement))
+                bind_matrix = palette[0]
+        sizes = np.linalg.svd(bind_matrix[:3, :3], compute_uv=False)
+        if not sizes[0] < _MAX_CONDITION * sizes[2]:
+            bind_matrix = self._to_metres
+        skin = self._joints.skin(nodes, inverse_binds @ np.linalg.inv(bind_matrix))
         key = skin.joints.tobytes() + (skin.inverse_binds.round(_BIND_DECIMALS) + 0.0).tobytes()
         self._budget.spend("memory_bytes", 256 * len(nodes), f"the skin of {geometry.name!r}")
-        return placement, self._skins.setdefault(key, skin)
+        return bind_matrix, self._skins.setdefault(key, skin)
 
-    def _influences(self, binding: Binding, count: int, where: str) -> tuple[Ints, Array]:
-        shares = np.bincount(binding.points, minlength=count)
-        width = int(shares.max())
+    def _influences(self, binding: SceneSkin, count: int, where: str) -> tuple[Ints, Array]:
+        counts = np.bincount(binding.points, minlength=count)
+        width = int(counts.max())
         self._budget.check("influences", width, where)
         self._budget.spend("memory_bytes", 24 * width * count, where)
         self._width = max(self._width, width)
         order = np.argsort(binding.points, kind="stable")
-        listed = np.arange(width) < shares[:, None]
+        listed = np.arange(width) < counts[:, None]
         joints, weights = np.zeros(listed.shape, np.int32), np.zeros(listed.shape)
         joints[listed], weights[listed] = binding.entries[order], binding.weights[order]
         tidied, scaled, _ = tidy_influences(joints, weights, len(binding.nodes))
         return tidied, scaled.astype(np.float32)
 
-    def _morphs(self, geometry: Geometry, where: str) -> tuple[Array, Array | None]:
+    def _morphs(self, geometry: SceneMesh, where: str) -> tuple[Array, Array | None]:
         count, first = len(geometry.points), len(self.morph_names)
-        ramps = [ramp for ramp in map(Ramp, geometry.shapes) if ramp.names]
-        for ramp in ramps:
-            self.ramps.append((len(self.morph_names), ramp))
-            self.morph_names += ramp.names
+        shape_sets = [
+            shape_set for shape_set in map(InbetweenShape, geometry.shapes) if shape_set.names
+        ]
+        for shape_set in shape_sets:
+            self.shape_sets.append((len(self.morph_names), shape_set))
+            self.morph_names += shape_set.names
         if (total := len(self.morph_names) - first) > MAX_MORPH_TARGETS:
             raise LimitError(
                 f"{where} has {total:,} morph targets; the most is {MAX_MORPH_TARGETS:,}"
             )
         self._budget.spend("objects", total, where)
         self._budget.check("memory_bytes", 36 * total * count, where)
-        stages = [stage for ramp in ramps for stage in ramp.shape.stages]
-        for stage in stages:
-            _check_indices(f"a blend shape of {where}", "point", stage.points, count)
+        targets = [target for shape_set in shape_sets for target in shape_set.shape.targets]
+        for target in targets:
+            _check_indices(f"a blend shape of {where}", "point", target.points, count)
 
         def stacked(field: str) -> Array:
             none = np.zeros((0, count, 3), np.float32)
-            return np.vstack([none, *(ramp.targets(count, field) for ramp in ramps)])
+            return np.vstack([none, *(shape_set.targets(count, field) for shape_set in shape_sets)])
 
-        tilted = any(stage.tilts is not None and stage.tilts.any() for stage in stages)
-        return stacked("shifts"), stacked("tilts") if tilted else None
+        has_normals = any(
+            target.normal_deltas is not None and target.normal_deltas.any() for target in targets
+        )
+        return stacked("position_deltas"), stacked("normal_deltas") if has_normals else None
 
     def _charge(self, vertices: int, size: int, where: str) -> None:
         self._budget.spend("primitives", 1, where)
@@ -175,24 +185,25 @@ class Meshes:
         self._budget.spend("memory_bytes", size, "the scene")
 
 
-def _pieces(geometry: Geometry) -> Iterator[tuple[int, Ints, Ints, list[Array | None]]]:
-    """Each primitive's look and indices, and its vertices' points, normals, texcoords and colours.
+def _primitives(geometry: SceneMesh) -> Iterator[tuple[int, Ints, Ints, list[Array | None]]]:
+    """Each primitive's material and indices, and its vertices' points and attributes.
 
     Faces of two corners are lines, and of one, dots. Points on no face go with the first piece.
     """
     counts, corners = geometry.counts, geometry.corners
     triangles, faces = triangulate(geometry.points[corners], counts)
     starts = np.cumsum(counts) - counts
-    kinds = [(triangles, geometry.looks[faces])]
+    kinds = [(triangles, geometry.face_materials[faces])]
     kinds += [
-        (starts[counts == n, None] + np.arange(n), geometry.looks[counts == n]) for n in (2, 1)
+        (starts[counts == n, None] + np.arange(n), geometry.face_materials[counts == n])
+        for n in (2, 1)
     ]
     given = (geometry.normals, geometry.texcoords, geometry.colors)
     loose = np.flatnonzero(np.bincount(corners, minlength=len(geometry.points)) == 0)
-    for shapes, looks in kinds:
-        order = np.argsort(looks, kind="stable")
-        present, firsts = np.unique(looks[order], return_index=True)
-        for look, chosen in zip(present, np.split(shapes[order], firsts[1:]), strict=False):
+    for shapes, face_materials in kinds:
+        order = np.argsort(face_materials, kind="stable")
+        present, firsts = np.unique(face_materials[order], return_index=True)
+        for material, chosen in zip(present, np.split(shapes[order], firsts[1:]), strict=False):
             used, indices = np.unique(chosen, return_inverse=True)
             points, padding = np.append(corners[used], loose), ((0, len(loose)), (0, 0))
             values = [
@@ -201,12 +212,12 @@ def _pieces(geometry: Geometry) -> Iterator[tuple[int, Ints, Ints, list[Array | 
                 else np.pad(np.nan_to_num(v[used].astype("f4"), posinf=0, neginf=0), padding)
                 for v in given
             ]
-            kept, vertices = split(points, [v for v in values if v is not None])
+            unique, vertices = split(points, [v for v in values if v is not None])
             yield (
-                look,
+                material,
                 vertices[indices],
-                points[kept],
-                [v if v is None else v[kept] for v in values],
+                points[unique],
+                [v if v is None else v[unique] for v in values],
             )
             loose = loose[:0]
 

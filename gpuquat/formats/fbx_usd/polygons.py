@@ -10,30 +10,30 @@ from gpuquat.formats.fbx_usd.scene import Array
 
 # Cutting ears takes a few tries for each corner, and each try looks at all the others. A polygon
 # that is larger than this, or so tangled that it takes more tries, is finished as a fan.
-_MOST_CORNERS = 5000
+_MAX_CORNERS = 5000
 _TRIES = 20
 
 
-def triangulate(places: Floats, counts: Ints) -> tuple[Ints, Ints]:
+def triangulate(positions: Floats, counts: Ints) -> tuple[Ints, Ints]:
     """The corners (n, 3) of triangles and the face (n,) of each, given where each corner is."""
-    starts, shares = np.cumsum(counts) - counts, np.maximum(counts - 2, 0)
-    firsts = np.cumsum(shares) - shares
-    faces = np.repeat(np.arange(len(counts)), shares)
+    starts, per_face = np.cumsum(counts) - counts, np.maximum(counts - 2, 0)
+    firsts = np.cumsum(per_face) - per_face
+    faces = np.repeat(np.arange(len(counts)), per_face)
     steps = np.arange(len(faces)) - firsts[faces]
     triangles = starts[faces, None] + np.stack([0 * steps, steps + 1, steps + 2], axis=1)
     if (counts <= 3).all():
         return triangles, faces
 
     # A fan is right unless one of its triangles faces the other way from the polygon.
-    areas = _areas(places, triangles)
+    areas = _areas(positions, triangles)
     normals = _sums(faces, areas, len(counts))
     folded = np.unique(faces[(areas * normals[faces]).sum(axis=1) < 0])
     quads = folded[counts[folded] == 4]
     triangles[firsts[quads]] = starts[quads, None] + (1, 2, 3)
     triangles[firsts[quads] + 1] = starts[quads, None] + (1, 3, 0)
-    for face in folded[(counts[folded] > 4) & (counts[folded] <= _MOST_CORNERS)]:
-        outline = places[starts[face] :][: counts[face]]
-        triangles[firsts[face] :][: shares[face]] = starts[face] + _ears(outline, normals[face])
+    for face in folded[(counts[folded] > 4) & (counts[folded] <= _MAX_CORNERS)]:
+        outline = positions[starts[face] :][: counts[face]]
+        triangles[firsts[face] :][: per_face[face]] = starts[face] + _ears(outline, normals[face])
     return triangles, faces
 
 
@@ -66,8 +66,8 @@ def split(points: Ints, values: Sequence[Array]) -> tuple[Ints, Ints]:
     return order[new_vertex][ranking], vertices
 
 
-def _areas(places: Floats, triangles: Ints) -> Floats:
-    a, b, c = places[triangles.T]
+def _areas(positions: Floats, triangles: Ints) -> Floats:
+    a, b, c = positions[triangles.T]
     return np.cross(b - a, c - a)
 
 
@@ -76,7 +76,7 @@ def _sums(groups: Ints, vectors: Floats, count: int) -> Floats:
 
 
 def _ears(outline: Floats, normal: Floats) -> Ints:
-    """Cut off, one by one, corners that turn left and hold no other."""
+    """Cut off, one by one, convex corners whose triangles contain no other corner."""
     axis = int(abs(normal).argmax())
     flat = outline[:, axis - 2] + 1j * outline[:, axis - 1] * np.sign(normal[axis])
     left, triangles, at = list(range(len(flat))), [], 0

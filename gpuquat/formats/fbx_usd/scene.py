@@ -18,73 +18,74 @@ Wrap = Literal["repeat", "clamp", "mirror"]
 Path = Literal["translation", "rotation", "scale", "weight"]
 
 
-class Node(Struct):
+class SceneNode(Struct):
     name: str
     parent: int  # an earlier node, or -1
     role: Role
     translation: tuple[float, ...] = (0.0, 0.0, 0.0)
     rotation: tuple[float, ...] = IDENTITY
     scale: tuple[float, ...] = (1.0, 1.0, 1.0)
+    tip: tuple[float, float, float] = (0.0, 0.0, 0.0)  # where a last bone ends
 
 
-class Binding(Struct):
+class SceneSkin(Struct):
     """A skin. Points with no weight follow the mesh's node."""
 
     nodes: Array  # (P,)
     inverse_binds: Array  # (P, 4, 4), from the points to each node
-    placement: Array  # (4, 4), from the points to the world in which they were bound
+    bind_matrix: Array  # (4, 4), from the points to the world in which they were bound
     points: Array  # (W,): each weight's point,
-    entries: Array  # (W,) and its place in `nodes`
+    entries: Array  # (W,) and its index in `nodes`
     weights: Array  # (W,)
 
 
-class Stage(Struct):
+class ShapeTarget(Struct):
     """What a blend shape looks like at the weight `at`."""
 
     at: float
     points: Array  # (n,)
-    shifts: Array  # (n, 3)
-    tilts: Array | None = None  # (n, 3), added to normals
+    position_deltas: Array  # (n, 3)
+    normal_deltas: Array | None = None  # (n, 3), added to normals
 
 
-class Shape(Struct):
+class BlendShape(Struct):
     name: str
-    dial: int  # the target of the tracks that drive it
+    weight_id: int  # the target of the tracks that drive it
     weight: float
-    stages: list[Stage]
+    targets: list[ShapeTarget]
 
 
-class Geometry(Struct):
+class SceneMesh(Struct):
     name: str
     node: int
     points: Array  # (V, 3)
     counts: Array  # (F,): the corners of each face
     corners: Array  # (C,): the point of each corner, counter-clockwise
-    looks: Array  # (F,), into the scene's
+    face_materials: Array  # (F,), indices into the scene's materials
     normals: Array | None = None  # (C, 3)
     texcoords: Array | None = None  # (C, 2), with v up
     colors: Array | None = None  # (C, 4), linear
-    binding: Binding | None = None
-    shapes: list[Shape] = []
+    binding: SceneSkin | None = None
+    shapes: list[BlendShape] = []
 
 
-class Look(Struct, frozen=True):
+class SceneMaterial(Struct, frozen=True):
     name: str = ""
     color: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
-    picture: int | None = None  # into the scene's
+    image: int | None = None  # into the scene's
     wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
     alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
     alpha_cutoff: float = 0.5
     double_sided: bool = False
 
 
-class Picture(Struct):
+class SceneImage(Struct):
     name: str
     data: bytes
 
 
-class Track(Struct):
-    """Linear keys of a node's property, or of a dial."""
+class SceneTrack(Struct):
+    """Linear keys of a node's property, or of a blend shape's weight."""
 
     target: int
     path: Path
@@ -92,46 +93,46 @@ class Track(Struct):
     values: Array  # (K, width)
 
 
-class Take(Struct):
+class SceneClip(Struct):
     """Keys may lie before `start` and after `end`."""
 
     name: str
     start: float
     end: float
-    tracks: list[Track]
+    tracks: list[SceneTrack]
 
 
-class Scene(Struct):
-    """The roots already turn the file's axes so that y is up."""
+class ImportedScene(Struct):
+    """The roots already rotate the file's axes so that y is up."""
 
     metres: float = 1.0  # in one unit
-    nodes: list[Node] = msgspec.field(default_factory=list)
-    meshes: list[Geometry] = msgspec.field(default_factory=list)
-    looks: list[Look] = msgspec.field(default_factory=list)
-    pictures: list[Picture] = msgspec.field(default_factory=list)
-    takes: list[Take] = msgspec.field(default_factory=list)
+    nodes: list[SceneNode] = msgspec.field(default_factory=list)
+    meshes: list[SceneMesh] = msgspec.field(default_factory=list)
+    materials: list[SceneMaterial] = msgspec.field(default_factory=list)
+    images: list[SceneImage] = msgspec.field(default_factory=list)
+    clips: list[SceneClip] = msgspec.field(default_factory=list)
     warnings: list[str] = msgspec.field(default_factory=list)
 
 
-class Refusal(Struct):
+class ChildError(Struct):
     kind: Literal["format", "limit"]
     message: str
 
 
-class Answer(Struct):
-    scene: Scene
-    refusal: Refusal | None = None
+class ChildReply(Struct):
+    scene: ImportedScene
+    error: ChildError | None = None
     located: tuple[bytes, ...] = ()  # the paths of the files that it refers to
 
 
-def encode(answer: Answer) -> bytes:
-    return msgspec.msgpack.encode(answer, enc_hook=_from_numpy)
+def encode(reply: ChildReply) -> bytes:
+    return msgspec.msgpack.encode(reply, enc_hook=_from_numpy)
 
 
-def decode(data: bytes | memoryview) -> Answer:
-    """Unlike a pickle, this can give nothing but data, whatever became of its sender."""
+def decode(data: bytes | memoryview) -> ChildReply:
+    """Unlike a pickle, this gives only data, even if the child process was compromised."""
     return msgspec.msgpack.decode(
-        data, type=Answer, dec_hook=lambda _, packed: np.load(io.BytesIO(packed))
+        data, type=ChildReply, dec_hook=lambda _, packed: np.load(io.BytesIO(packed))
     )
 
 

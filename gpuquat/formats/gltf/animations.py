@@ -21,19 +21,19 @@ _JOINT_PATHS: dict[str, tuple[Path, str]] = {
     "rotation": ("rotation", "VEC4"),
     "scale": ("scale", "VEC3"),
 }
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 
 def read_clips(
     document: Document, joints: Mapping[int, int], morphs: Mapping[int, range]
 ) -> tuple[Clip, ...]:
-    """`joints` and `morphs` say what each node is in the model."""
+    """`joints` and `morphs` map node indices to the model's joints and morph weights."""
     animations = document.gltf.animations
     tracks = 3 * len(joints) + sum(map(len, morphs.values()))
     document.budget.spend("memory_bytes", 16 * tracks * len(animations), "the animations")
     names = distinct(animation.name or f"clip_{n}" for n, animation in enumerate(animations))
     clips = []
-    strange: dict[str, str] = {}
+    unsupported: dict[str, str] = {}
     for number, animation in enumerate(animations):
         channels: list[Channel] = []
         duration = 0.0
@@ -48,20 +48,20 @@ def read_clips(
             read_times = functools.partial(_times, document, sampler.input, where)
             times = document.once(("times", sampler.input), read_times)
             duration = max(duration, float(times[-1]))
-            if _is_strange(channel.target):
+            if _is_unsupported(channel.target):
                 what = channel.target.pointer or channel.target.path
-                strange.setdefault(what[:60], f"animations[{number}].channels[{n}]")
+                unsupported.setdefault(what[:60], f"animations[{number}].channels[{n}]")
             elif channel.target.node is not None:
                 channels += _channels(
                     document, channel.target, sampler, times, joints, morphs, where
                 )
         clips.append(Clip(names[number], duration, tuple(channels)))
-    for what, where in list(strange.items())[:_MOST_WARNINGS]:
+    for what, where in list(unsupported.items())[:_MAX_WARNINGS]:
         document.warn(f"{where} animates {what!r}, which gpuquat does not play")
     return tuple(clips)
 
 
-def _is_strange(target: schema.ChannelTarget) -> bool:
+def _is_unsupported(target: schema.ChannelTarget) -> bool:
     """Whether it may be meant to move something, unlike a pointer to a material or a light."""
     if target.path == "pointer":
         return target.pointer.startswith(("/nodes/", "/meshes/"))
@@ -118,7 +118,7 @@ def _values(
         raise FormatError(
             f"{where} needs {needed} values for its {keys} keys, but has {len(values)}"
         )
-    # Channels may share an accessor here, but each takes its own room on the device.
+    # Channels may share an accessor here, but each is uploaded separately.
     document.budget.spend("memory_bytes", 32 * len(values), where)
     document.budget.spend("objects", width if kind == "SCALAR" else 1, where)
     return values.reshape(shape)

@@ -72,8 +72,8 @@ def _draco_counts(data: bytes) -> Iterator[int]:
     digits = iter(data[11 + (data[8] == 1) :][:20])  # Edgebreaker has one more byte first.
     for _ in range(2):
         count = 0
-        for place, digit in enumerate(digits):
-            count |= (digit & 0x7F) << 7 * place
+        for index, digit in enumerate(digits):
+            count |= (digit & 0x7F) << 7 * index
             if digit < 0x80:
                 break
         yield count

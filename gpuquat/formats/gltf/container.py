@@ -42,7 +42,7 @@ def parse(json: str, budget: Budget) -> schema.Gltf:
     budget.check("objects", json.count("{"), "the JSON")
     # The most that one listed value costs once parsed.
     budget.spend("memory_bytes", 40 * json.count(","), "the JSON")
-    header = _parse(json, schema.Header)
+    header = _parse(json, schema.GltfHeader)
     version = str(header.asset.version) if header.asset else None
     if version is None:
         raise FormatError("this is JSON, but not glTF: it has no 'asset'")
@@ -66,8 +66,8 @@ def _parse(json: str, kind: type[T]) -> T:
             plain = msgspec.json.Decoder(float_hook=_number).decode(json)
             return msgspec.json.decode(msgspec.json.encode(plain), type=kind, strict=False)
     except msgspec.ValidationError as error:
-        problem, _, place = str(error).rpartition(" - at `$.")
-        raise FormatError(f"{place[:-1]}: {problem[:200]}" if problem else place) from None
+        problem, _, location = str(error).rpartition(" - at `$.")
+        raise FormatError(f"{location[:-1]}: {problem[:200]}" if problem else location) from None
     except msgspec.DecodeError as error:
         byte = re.search(r"\(byte (\d+)\)", str(error))
         before = json.encode()[: int(byte[1])] if byte else json.encode()

@@ -33,7 +33,7 @@ class Document:
         self._made: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Whatever many parts of the file refer to is read, and paid for, one time."""
+        """Cache by `key`, so that shared data is read and charged to the budget only once."""
         if key not in self._made:
             self._made[key] = make()
         made: T = self._made[key]

@@ -12,27 +12,32 @@ from gpuquat.formats.gltf import schema
 _OLD_THUMB = {"ThumbProximal": "ThumbMetacarpal", "ThumbIntermediate": "ThumbProximal"}
 
 
-class _Bone(schema.Record):
+class _HumanBone(schema.Record):
     node: int | None = None
     bone: str = ""
 
 
-class _Table(schema.Record):
-    human_bones: list[_Bone] | dict[str, _Bone | None] = msgspec.field(default_factory=list)
+class _HumanoidTable(schema.Record):
+    human_bones: list[_HumanBone] | dict[str, _HumanBone | None] = msgspec.field(
+        default_factory=list
+    )
 
 
-class _Avatar(schema.Record):
-    humanoid: _Table | None = None
+class _VrmExtension(schema.Record):
+    humanoid: _HumanoidTable | None = None
 
 
 def read_humanoid(gltf: schema.Gltf, warn: Callable[[str], None]) -> dict[str, int]:
-    """Nodes by the bone names of VRM 1.0. A damaged table costs the model only that table."""
+    """Node indices by the bone names of VRM 1.0. A damaged table is ignored, with a warning."""
     extensions: dict[str, Any] = gltf.extensions if isinstance(gltf.extensions, dict) else {}
     which = next((e for e in ("VRMC_vrm", "VRMC_vrm_animation", "VRM") if e in extensions), None)
     if which is None:
         return {}
     try:
-        table = msgspec.convert(extensions[which], _Avatar, strict=False).humanoid or _Table()
+        table = (
+            msgspec.convert(extensions[which], _VrmExtension, strict=False).humanoid
+            or _HumanoidTable()
+        )
     except msgspec.ValidationError as error:
         warn(f"the humanoid table of {which} is damaged, and is not used: {error}")
         return {}

@@ -15,14 +15,14 @@ from gpuquat.rig import Material, Texture
 from gpuquat.rig.mesh import Wrap
 
 
-class Look(NamedTuple):
+class MappedMaterial(NamedTuple):
     """A material, with the texture coordinates that it wants and how to move them."""
 
     material: Material
     attribute: str = "TEXCOORD_0"
     transform: schema.TextureTransform | None = None
 
-    def place(self, texcoords: NDArray[np.float32]) -> Numbers:
+    def transformed(self, texcoords: NDArray[np.float32]) -> Numbers:
         if (transform := self.transform) is None:
             return texcoords
         sin, cos = np.sin(transform.rotation), np.cos(transform.rotation)
@@ -32,16 +32,16 @@ class Look(NamedTuple):
         return np.nan_to_num(np.asarray(moved, np.float32))
 
 
-def read_look(document: Document, index: int | None, where: str) -> Look:
+def read_material(document: Document, index: int | None, where: str) -> MappedMaterial:
     if index is None:
-        return document.once("no material", lambda: Look(Material()))
+        return document.once("no material", lambda: MappedMaterial(Material()))
     source = pick(document.gltf.materials, index, "materials", where)
     return document.once(
-        ("material", index), lambda: _look(document, source, f"materials[{index}]")
+        ("material", index), lambda: _material(document, source, f"materials[{index}]")
     )
 
 
-def _look(document: Document, source: schema.Material, where: str) -> Look:
+def _material(document: Document, source: schema.GltfMaterial, where: str) -> MappedMaterial:
     extensions = source.extensions or schema.MaterialExtensions()
     base = source.pbr_metallic_roughness or schema.MetallicRoughness()
     color, info = base.base_color_factor, base.base_color_texture
@@ -57,12 +57,12 @@ def _look(document: Document, source: schema.Material, where: str) -> Look:
         unlit=extensions.unlit is not None,
     )
     if info is None:
-        return Look(material)
+        return MappedMaterial(material)
     transform = info.extensions.transform if info.extensions else None
     number = (
         transform.tex_coord if transform and transform.tex_coord is not None else info.tex_coord
     )
-    return Look(material, f"TEXCOORD_{number}", transform)
+    return MappedMaterial(material, f"TEXCOORD_{number}", transform)
 
 
 def _texture(document: Document, index: int, where: str) -> Texture | None:
@@ -77,7 +77,7 @@ def _texture(document: Document, index: int, where: str) -> Texture | None:
     image = pick(gltf.images, number, "images", where)
     encoded = document.once(("image", number), lambda: _image(document, image, f"images[{number}]"))
     sampler = (
-        schema.Sampler()
+        schema.GltfSampler()
         if texture.sampler is None
         else pick(gltf.samplers, texture.sampler, "samplers", where)
     )
@@ -87,8 +87,8 @@ def _texture(document: Document, index: int, where: str) -> Texture | None:
     return Texture(*encoded, (s, t), sampler.mag_filter != schema.NEAREST) if encoded else None
 
 
-def _image(document: Document, image: schema.Image, where: str) -> tuple[bytes, str] | None:
-    """The bytes and their media type. A bad image costs the model only its colour."""
+def _image(document: Document, image: schema.GltfImage, where: str) -> tuple[bytes, str] | None:
+    """The bytes and their media type. A bad image is left out, with a warning."""
     view = None if image.buffer_view is None else document.view(image.buffer_view, where)
     try:
         data = document.files.read(image.uri or "", where) if view is None else bytes(view)

@@ -4,7 +4,6 @@ import functools
 import itertools
 from collections.abc import Iterator
 
-import msgspec
 import numpy as np
 
 from gpuquat._arrays import Floats
@@ -19,7 +18,7 @@ from gpuquat.rig import Mesh, Primitive, Skin
 from gpuquat.rig.building import MAX_MORPH_TARGETS
 
 
-class Meshes:
+class MeshReader:
     """`morphs` maps each node to the morph weights that are its own."""
 
     def __init__(self, document: Document, nodes: Nodes) -> None:
@@ -36,7 +35,7 @@ class Meshes:
         size = surface_bytes(sum(len(p.positions) for p in primitives), width)
         document.budget.spend("memory_bytes", size, "the scene")
 
-    def _add(self, index: int, node: schema.Node, number: int) -> None:
+    def _add(self, index: int, node: schema.GltfNode, number: int) -> None:
         source = self._document.gltf.meshes[number]
         name = node.name or source.name or f"mesh_{number}"
         morphs = self.morphs[index] = self._add_morphs(node, source, name)
@@ -61,18 +60,18 @@ class Meshes:
             )
 
     def _primitive(
-        self, source: schema.Primitive, where: str, joint_count: int | None, morph_count: int
+        self, source: schema.GltfPrimitive, where: str, joint_count: int | None, morph_count: int
     ) -> Primitive:
         document = self._document
         read = functools.partial(read_primitive, document, source, where, joint_count, morph_count)
         primitive = document.once((where, joint_count), read)
-        # Each use of a mesh takes its own room in the surface.
+        # Each instance of a mesh has its own copy of the vertices.
         document.budget.spend("vertices", len(primitive.positions), where)
         morph_bytes = 0 if primitive.morph_positions is None else primitive.morph_positions.nbytes
         document.budget.spend("memory_bytes", primitive.indices.nbytes + morph_bytes, where)
         return primitive
 
-    def _add_morphs(self, node: schema.Node, source: schema.Mesh, name: str) -> range:
+    def _add_morphs(self, node: schema.GltfNode, source: schema.GltfMesh, name: str) -> range:
         count = max((len(primitive.targets) for primitive in source.primitives), default=0)
         if count > MAX_MORPH_TARGETS:
             raise LimitError(
@@ -80,7 +79,8 @@ class Meshes:
                 f"the most is {MAX_MORPH_TARGETS:,}"
             )
         self._document.budget.spend("objects", count, "the morph targets")
-        names = self._document.once(("target names", node.mesh), lambda: _target_names(source))
+        read_extras = functools.partial(schema.Extras.of, source.extras)
+        names = self._document.once(("extras", node.mesh), read_extras).target_names
         weights = node.weights or source.weights
         for n in range(count):
             self.morph_names.append(names[n] if n < len(names) and names[n] else f"{name}_{n}")
@@ -97,7 +97,7 @@ class Meshes:
         return self._document.once(("skin", number), read)
 
 
-def runs(node: schema.Node, mesh: schema.Mesh) -> Iterator[tuple[bool, list[int]]]:
+def runs(node: schema.GltfNode, mesh: schema.GltfMesh) -> Iterator[tuple[bool, list[int]]]:
     """One for each `Mesh` that a node gives: whether it is skinned, and which primitives it has."""
     drawn = [n for n, primitive in enumerate(mesh.primitives) if "POSITION" in primitive.attributes]
     for skinned, run in itertools.groupby(drawn, lambda n: is_skinned(node, mesh.primitives[n])):
@@ -119,11 +119,3 @@ def read_inverse_binds(document: Document, number: int) -> Floats:
             )
         inverse_binds[:, :3] = matrices[:count].reshape(-1, 4, 4).mT[:, :3]
     return inverse_binds
-
-
-def _target_names(mesh: schema.Mesh) -> list[str]:
-    """By a convention, not the specification: `extras` may hold anything."""
-    try:
-        return msgspec.json.decode(mesh.extras, type=schema.MeshExtras).target_names
-    except (msgspec.DecodeError, RecursionError):
-        return []

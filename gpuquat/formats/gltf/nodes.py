@@ -13,7 +13,7 @@ from gpuquat.reference import compose, decompose
 from gpuquat.rig import Skeleton, Skin
 from gpuquat.rig.skeleton import distinct
 
-# A matrix is taken apart only if that changes it by no more than its own float32 rounding could.
+# A matrix is decomposed only if the parts reproduce it to within float32 rounding.
 _ROUNDING = 1e-6
 _MOVING_PATHS = ("translation", "rotation", "scale")
 
@@ -23,7 +23,7 @@ class Nodes:
 
     `order` has all nodes, parents first.
     `local` is each node's matrix, and `fixed` that of the nodes between it and the joint above.
-    `bones` are nodes that must be joints, whether or not anything hangs on them.
+    `bones` are nodes that must be joints, even if no skin or clip uses them.
     """
 
     def __init__(self, gltf: schema.Gltf, bones: Iterable[int]) -> None:
@@ -52,14 +52,14 @@ class Nodes:
                 self.fixed[node] = self.fixed[parent] @ self.local[parent]
             if node in shown and self._above[node] < 0 and self._has_rigid_mesh(node):
                 wanted[node] = None
-        placed = (
+        finite = (
             abs(self.fixed @ self.local).max(axis=(1, 2), initial=0) <= np.finfo(np.float32).max
         )
-        if not placed.all():
-            raise FormatError(f"the transforms above nodes[{placed.argmin()}] overflow")
+        if not finite.all():
+            raise FormatError(f"the transforms above nodes[{finite.argmin()}] overflow")
 
         self.joints: dict[int, int] = {}
-        for node in wanted:  # The skins' own order, but with parents pulled before children.
+        for node in wanted:  # In the skins' order, except that parents come before children.
             line = []
             while node >= 0 and node not in self.joints:
                 line.append(node)
@@ -68,6 +68,7 @@ class Nodes:
                 self.joints[node] = len(self.joints)
         nodes = list(self.joints)
         translations, rotations, scales, residues = (part[nodes] for part in parts)
+        tips = np.array([schema.Extras.of(gltf.nodes[n].extras).gpuquat_tip for n in nodes], float)
         self.skeleton = Skeleton(
             distinct(gltf.nodes[node].name or f"node_{node}" for node in nodes),
             np.array([self.joints.get(self._above[node], -1) for node in nodes], np.int64),
@@ -75,6 +76,7 @@ class Nodes:
             rotations,
             scales,
             self.fixed[nodes] @ residues,
+            tips if tips.any() else None,
         )
 
     def under(self, node: int) -> set[int]:
@@ -139,11 +141,11 @@ class Nodes:
         return any(not is_skinned(node, primitive) for primitive in primitives)
 
 
-def is_skinned(node: schema.Node, primitive: schema.Primitive) -> bool:
+def is_skinned(node: schema.GltfNode, primitive: schema.GltfPrimitive) -> bool:
     return node.skin is not None and "JOINTS_0" in primitive.attributes
 
 
-def _parents(nodes: list[schema.Node]) -> list[int]:
+def _parents(nodes: list[schema.GltfNode]) -> list[int]:
     parents = [-1] * len(nodes)
     for index, node in enumerate(nodes):
         for child in node.children:
@@ -157,7 +159,7 @@ def _parents(nodes: list[schema.Node]) -> list[int]:
     return parents
 
 
-def _descend(nodes: list[schema.Node], roots: list[int]) -> list[int]:
+def _descend(nodes: list[schema.GltfNode], roots: list[int]) -> list[int]:
     """`roots` and all under them, each once, parents first."""
     found = list(dict.fromkeys(roots))
     seen = set(found)
@@ -177,7 +179,9 @@ def split_matrices(
     return list(parts), (error <= _ROUNDING * abs(parts[2])).all(axis=1)
 
 
-def _local_transforms(nodes: list[schema.Node], animated: set[int]) -> tuple[Floats, list[Floats]]:
+def _local_transforms(
+    nodes: list[schema.GltfNode], animated: set[int]
+) -> tuple[Floats, list[Floats]]:
     """Each node's matrix; and its translation, rotation, scale, and what those cannot express."""
     translations = np.array([node.translation for node in nodes], float).reshape(-1, 3)
     rotations = unit(np.array([node.rotation for node in nodes], float).reshape(-1, 4))

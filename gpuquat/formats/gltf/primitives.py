@@ -9,7 +9,7 @@ from gpuquat._arrays import Ints, Numbers
 from gpuquat._errors import FormatError
 from gpuquat.formats.gltf import compression, schema
 from gpuquat.formats.gltf.document import Document
-from gpuquat.formats.gltf.materials import read_look
+from gpuquat.formats.gltf.materials import read_material
 from gpuquat.rig import Primitive
 from gpuquat.rig.influences import stray_joint, tidy_influences
 from gpuquat.rig.mesh import Singles
@@ -22,7 +22,7 @@ _NEGATIVE_NOISE = -1e-3
 class Attributes:
     """A primitive's vertex data, from its accessors or from Draco."""
 
-    def __init__(self, document: Document, source: schema.Primitive, where: str) -> None:
+    def __init__(self, document: Document, source: schema.GltfPrimitive, where: str) -> None:
         self._document, self._accessors, self._where = document, source.attributes, where
         self._decoded: dict[str, Numbers] = {}
         self.faces: Numbers | None = None
@@ -60,42 +60,44 @@ class Attributes:
 
 def read_primitive(
     document: Document,
-    source: schema.Primitive,
+    source: schema.GltfPrimitive,
     where: str,
     joint_count: int | None,
     morph_count: int,
 ) -> Primitive:
     """`joint_count` is that of the skin, or None for a rigid primitive."""
     attributes = Attributes(document, source, where)
-    look = read_look(document, source.material, where)
+    mapped = read_material(document, source.material, where)
     colors = texcoords = joints = weights = None
     if "COLOR_0" in attributes:
         colors = attributes.floats("COLOR_0", ["VEC3", "VEC4"])
         colors = np.pad(colors, ((0, 0), (0, 4 - colors.shape[1])), constant_values=1)
-    if look.attribute in attributes:
-        texcoords = look.place(attributes.floats(look.attribute, ["VEC2"]))
+    if mapped.attribute in attributes:
+        texcoords = mapped.transformed(attributes.floats(mapped.attribute, ["VEC2"]))
     if joint_count is not None:
         joints, weights = _influences(document, attributes, joint_count, where)
-    shifts, tilts = (
+    position_deltas, normal_deltas = (
         _morphs(document, source, attributes, name, morph_count, where)
         for name in ("POSITION", "NORMAL")
     )
     return Primitive(
         attributes.floats("POSITION", ["VEC3"]),
         _indices(document, source, attributes, where),
-        look.material,
+        mapped.material,
         attributes.floats("NORMAL", ["VEC3"]) if "NORMAL" in attributes else None,
         texcoords,
         colors,
         joints,
         weights,
-        np.zeros_like(tilts) if shifts is None and tilts is not None else shifts,
-        tilts,
+        np.zeros_like(normal_deltas)
+        if position_deltas is None and normal_deltas is not None
+        else position_deltas,
+        normal_deltas,
     )
 
 
 def _indices(
-    document: Document, source: schema.Primitive, attributes: Attributes, where: str
+    document: Document, source: schema.GltfPrimitive, attributes: Attributes, where: str
 ) -> Ints:
     mode: int = source.mode
     if attributes.faces is not None:
@@ -135,23 +137,23 @@ def _influences(
     )
     if (weights < _NEGATIVE_NOISE).any():
         raise FormatError(f"{where} has a negative weight on vertex {weights.min(axis=1).argmin()}")
-    shares = np.maximum(weights, 0, dtype=np.float64)
-    if (listed % 1)[shares > 0].any():
+    fractions = np.maximum(weights, 0, dtype=np.float64)
+    if (listed % 1)[fractions > 0].any():
         raise FormatError(f"{where} has joint indices that are not whole numbers")
     joints = listed.clip(-(2**30), 2**30).astype(np.int32)
-    if stray := stray_joint(joints, shares, joint_count):
+    if stray := stray_joint(joints, fractions, joint_count):
         raise FormatError(f"{where} uses joint {stray[1]}, but its skin has {joint_count} joints")
-    tidied, shares, unbound = tidy_influences(joints, shares, joint_count)
+    tidied, fractions, unbound = tidy_influences(joints, fractions, joint_count)
     if unbound:
         document.warn(
             f"{where} has {unbound} vertices with no weight, now bound to their first listed joint"
         )
-    return tidied, shares.astype(np.float32)
+    return tidied, fractions.astype(np.float32)
 
 
 def _morphs(
     document: Document,
-    source: schema.Primitive,
+    source: schema.GltfPrimitive,
     attributes: Attributes,
     name: str,
     morph_count: int,
@@ -165,6 +167,6 @@ def _morphs(
     document.budget.spend("memory_bytes", 12 * morph_count * attributes.count, f"{where}.targets")
     morphs = np.zeros((morph_count, attributes.count, 3), np.float32)
     for number, accessor in present.items():
-        place = f"{where}.targets[{number}] {name}"
-        morphs[number] = attributes.counted(document.floats(accessor, ["VEC3"], place), place)
+        location = f"{where}.targets[{number}] {name}"
+        morphs[number] = attributes.counted(document.floats(accessor, ["VEC3"], location), location)
     return morphs

@@ -6,7 +6,7 @@ from gpuquat.formats.gltf.animations import read_clips
 from gpuquat.formats.gltf.container import parse, pick, split
 from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.gltf.humanoid import read_humanoid
-from gpuquat.formats.gltf.meshes import Meshes
+from gpuquat.formats.gltf.meshes import MeshReader
 from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.source import Source
 from gpuquat.rig import Model, Rig
@@ -26,7 +26,7 @@ def read(source: Source) -> Model:
     document = Document(gltf, binary, source.files, budget, source.warn)
     bones = read_humanoid(gltf, source.warn)
     nodes = Nodes(gltf, bones.values())
-    scene = Meshes(document, nodes)
+    scene = MeshReader(document, nodes)
     clips = read_clips(document, nodes.joints, scene.morphs)
     rig = Rig(
         nodes.skeleton,

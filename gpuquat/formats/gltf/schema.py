@@ -28,18 +28,18 @@ class Record(msgspec.Struct, rename="camel", omit_defaults=True, gc=False):
     pass
 
 
-class Asset(Record):
+class GltfAsset(Record):
     version: str | float = "2.0"
 
 
-class Header(Record):
-    """Read first, since glTF 1.0 has another schema altogether."""
+class GltfHeader(Record):
+    """Parsed first, since glTF 1.0 has another schema altogether."""
 
-    asset: Asset | None = None
+    asset: GltfAsset | None = None
     extensions_required: list[str] = []
 
 
-class Buffer(Record):
+class GltfBuffer(Record):
     byte_length: Index
     uri: str | None = None
 
@@ -103,7 +103,7 @@ class PrimitiveExtensions(Record):
     draco: Draco | None = field(default=None, name="KHR_draco_mesh_compression")
 
 
-class Primitive(Record):
+class GltfPrimitive(Record):
     attributes: dict[str, Index]
     indices: Index | None = None
     material: Index | None = None
@@ -113,18 +113,30 @@ class Primitive(Record):
     extensions: PrimitiveExtensions | None = None
 
 
-class MeshExtras(Record):
+class Extras(Record):
+    """What we read from the `extras` of a mesh, a node, and the whole file."""
+
     target_names: list[str] = []
+    gpuquat_tip: Vec3 = (0, 0, 0)
+    gpuquat_up: Vec3 | None = None
+
+    @classmethod
+    def of(cls, raw: msgspec.Raw) -> "Extras":
+        """`extras` has no schema, so anything unexpected counts as absent."""
+        try:
+            return msgspec.json.decode(raw or b"{}", type=cls)
+        except (msgspec.DecodeError, RecursionError):
+            return cls()
 
 
-class Mesh(Record):
-    primitives: list[Primitive] = []
+class GltfMesh(Record):
+    primitives: list[GltfPrimitive] = []
     name: str | None = None
     weights: list[Number] = []
     extras: msgspec.Raw = msgspec.Raw()
 
 
-class Node(Record):
+class GltfNode(Record):
     name: str | None = None
     children: list[Index] = []
     mesh: Index | None = None
@@ -134,13 +146,14 @@ class Node(Record):
     rotation: Vec4 = (0, 0, 0, 1)
     scale: Vec3 = (1, 1, 1)
     weights: list[Number] = []
+    extras: msgspec.Raw = msgspec.Raw()
 
 
-class Scene(Record):
+class GltfScene(Record):
     nodes: list[Index] = []
 
 
-class Skin(Record):
+class GltfSkin(Record):
     joints: list[Index]
     inverse_bind_matrices: Index | None = None
 
@@ -162,8 +175,8 @@ class ChannelTarget(Record):
         """A path in another case, or a pointer to a node's property, means the plain path."""
         if self.path.strip().lower() in (*NODE_PATHS, "pointer"):
             self.path = self.path.strip().lower()
-        if place := re.fullmatch(rf"/nodes/(\d{{1,15}})/({'|'.join(NODE_PATHS)})", self.pointer):
-            self.node, self.path = int(place[1]), place[2]
+        if match := re.fullmatch(rf"/nodes/(\d{{1,15}})/({'|'.join(NODE_PATHS)})", self.pointer):
+            self.node, self.path = int(match[1]), match[2]
 
     @property
     def pointer(self) -> str:
@@ -171,7 +184,7 @@ class ChannelTarget(Record):
         return given.pointer if given else ""
 
 
-class Channel(Record):
+class GltfChannel(Record):
     sampler: Index
     target: ChannelTarget
 
@@ -187,8 +200,8 @@ class AnimationSampler(Record):
             raise ValueError("the interpolation must be STEP, LINEAR or CUBICSPLINE")
 
 
-class Animation(Record):
-    channels: list[Channel] = []
+class GltfAnimation(Record):
+    channels: list[GltfChannel] = []
     samplers: list[AnimationSampler] = []
     name: str | None = None
 
@@ -227,7 +240,7 @@ class MaterialExtensions(Record):
     )
 
 
-class Material(Record):
+class GltfMaterial(Record):
     name: str | None = None
     pbr_metallic_roughness: MetallicRoughness | None = None
     alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
@@ -245,48 +258,41 @@ class TextureExtensions(Record):
     avif: TextureSource | None = field(default=None, name="EXT_texture_avif")
 
 
-class Texture(TextureSource):
+class GltfTexture(TextureSource):
     sampler: Index | None = None
     extensions: TextureExtensions | None = None
 
 
-class Sampler(Record):
+class GltfSampler(Record):
     mag_filter: int | None = None
     wrap_s: int = 10497
     wrap_t: int = 10497
 
 
-class Image(Record):
+class GltfImage(Record):
     uri: str | None = None
     buffer_view: Index | None = None
 
 
-class Notes(Record):
-    gpuquat_up: Vec3 | None = None
-
-
 class Gltf(Record):
     scene: Index | None = None
-    scenes: list[Scene] = []
-    nodes: list[Node] = []
-    meshes: list[Mesh] = []
-    skins: list[Skin] = []
-    animations: list[Animation] = []
+    scenes: list[GltfScene] = []
+    nodes: list[GltfNode] = []
+    meshes: list[GltfMesh] = []
+    skins: list[GltfSkin] = []
+    animations: list[GltfAnimation] = []
     accessors: list[Accessor] = []
     buffer_views: list[BufferView] = []
-    buffers: list[Buffer] = []
-    materials: list[Material] = []
-    textures: list[Texture] = []
-    samplers: list[Sampler] = []
-    images: list[Image] = []
+    buffers: list[GltfBuffer] = []
+    materials: list[GltfMaterial] = []
+    textures: list[GltfTexture] = []
+    samplers: list[GltfSampler] = []
+    images: list[GltfImage] = []
     extensions: Any = None
     extras: msgspec.Raw = msgspec.Raw()
 
     @property
     def up(self) -> Vec3 | None:
         """glTF's own up is +y. A file that we saved from other axes says so."""
-        try:
-            up = msgspec.json.decode(self.extras, type=Notes).gpuquat_up
-        except (msgspec.DecodeError, RecursionError):
-            return None
+        up = Extras.of(self.extras).gpuquat_up
         return up if up and abs(math.hypot(*up) - 1) < _ROUNDING else None

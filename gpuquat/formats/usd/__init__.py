@@ -3,15 +3,15 @@
 import tempfile
 
 from gpuquat._errors import FormatError, needs_extra
-from gpuquat.formats.fbx_usd.assemble import assemble
-from gpuquat.formats.fbx_usd.child import is_installed, read_apart
+from gpuquat.formats.fbx_usd.assembly import assemble
+from gpuquat.formats.fbx_usd.child import is_installed, read_in_child
 from gpuquat.formats.source import Source, Target
 from gpuquat.rig import Model
 
 
 def read(source: Source) -> Model:
     with tempfile.TemporaryDirectory(prefix="gpuquat-") as scratch:
-        scene = read_apart(source, "usd", "pxr", scratch)
+        scene = read_in_child(source, "usd", "pxr", scratch)
     return assemble(scene, source)
 
 

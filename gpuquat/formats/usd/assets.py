@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.reading import Reading
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
 
 # A path with a scheme, a drive or a root does not start at the layer that holds it.
 _ABSOLUTE = re.compile(r"[a-z][a-z0-9+.-]*:|/", re.IGNORECASE)
@@ -17,32 +17,32 @@ _LAYERS = (".usd", ".usda", ".usdc")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
-class Asset(NamedTuple):
+class UsdAsset(NamedTuple):
     key: str  # the same however the path was spelt
     path: str  # from the model's folder, or from the top of its package
     read: Callable[[], bytes]
-    package: "Package | None" = None
+    package: "UsdzPackage | None" = None
 
 
-class Package(NamedTuple):
-    asset: Asset
+class UsdzPackage(NamedTuple):
+    asset: UsdAsset
     archive: zipfile.ZipFile
 
 
 class Assets:
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
-        self._packages: dict[str, Package] = {}
-        source = reading.source
+    def __init__(self, builder: SceneBuilder) -> None:
+        self._builder = builder
+        self._packages: dict[str, UsdzPackage] = {}
+        source = builder.source
         key = str(source.path.resolve()) if source.path else ""
-        self.top = Asset(key, source.path.name if source.path else "", lambda: source.data)
+        self.top = UsdAsset(key, source.path.name if source.path else "", lambda: source.data)
 
-    def find(self, path: str, origin: Asset, where: str) -> Asset:
+    def find(self, path: str, origin: UsdAsset, where: str) -> UsdAsset:
         """`origin` is the layer that holds the path. A path may be "package.usdz[member]"."""
         path = path.replace("\\", "/")
         if inside := re.fullmatch(r"(.+?\.usdz)\[(.+)\]", path, re.IGNORECASE):
             package = self._package(self.find(inside[1], origin, where))
-            return self.find(inside[2], Asset("", "", bytes, package), where)
+            return self.find(inside[2], UsdAsset("", "", bytes, package), where)
         choices = [path]
         if not _ABSOLUTE.match(path):
             beside = posixpath.normpath(posixpath.join(posixpath.dirname(origin.path), path))
@@ -60,7 +60,7 @@ class Assets:
             except FormatError:
                 raise error from None
 
-    def layer_of(self, asset: Asset) -> tuple[Asset, bytes]:
+    def layer_of(self, asset: UsdAsset) -> tuple[UsdAsset, bytes]:
         """The asset itself, or if it is a package, its first member."""
         if asset.key not in self._packages and not (data := asset.read()).startswith(b"PK"):
             return asset, data
@@ -70,38 +70,38 @@ class Assets:
             raise FormatError(f"the package {asset.path!r} holds no USD layer")
         return member, member.read()
 
-    def _file(self, path: str, where: str) -> Asset:
-        files = self._reading.source.files
+    def _file(self, path: str, where: str) -> UsdAsset:
+        files = self._builder.source.files
 
         def read() -> bytes:
-            self._reading.earn("file_bytes", len(data := files.read(path, where)))
+            self._builder.allow_time("file_bytes", len(data := files.read(path, where)))
             return data
 
-        return Asset(str(files.locate(path, where)), path, read)
+        return UsdAsset(str(files.locate(path, where)), path, read)
 
-    def _package(self, asset: Asset) -> Package:
+    def _package(self, asset: UsdAsset) -> UsdzPackage:
         if asset.key not in self._packages:
             data = asset.read()
             try:
-                self._packages[asset.key] = Package(asset, zipfile.ZipFile(io.BytesIO(data)))
+                self._packages[asset.key] = UsdzPackage(asset, zipfile.ZipFile(io.BytesIO(data)))
             except _ZIP_ERRORS:
                 what = "this USDZ" if asset.key == self.top.key else f"the package {asset.path!r}"
                 raise FormatError(f"{what} is cut off or damaged: it has no ZIP index") from None
         return self._packages[asset.key]
 
-    def _member(self, package: Package, name: str) -> Asset | None:
+    def _member(self, package: UsdzPackage, name: str) -> UsdAsset | None:
         try:
             entry = package.archive.getinfo(name)
         except KeyError:
             return None
 
         def read() -> bytes:
-            self._reading.spend("memory_bytes", entry.file_size, f"the member {name!r}")
-            self._reading.earn("file_bytes", max(entry.file_size - entry.compress_size, 0))
+            self._builder.spend("memory_bytes", entry.file_size, f"the member {name!r}")
+            self._builder.allow_time("file_bytes", max(entry.file_size - entry.compress_size, 0))
             try:
                 with package.archive.open(entry) as stream:
                     return stream.read(entry.file_size + 1)
             except _ZIP_ERRORS as error:
                 raise FormatError(f"the member {name!r} is damaged ({error})") from None
 
-        return Asset(f"{package.asset.key}[{name}]", name, read, package)
+        return UsdAsset(f"{package.asset.key}[{name}]", name, read, package)

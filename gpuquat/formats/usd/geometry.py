@@ -7,17 +7,17 @@ from msgspec.structs import replace
 from pxr import UsdGeom, UsdShade
 
 from gpuquat._errors import FormatError
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
 from gpuquat.formats.fbx_usd.polygons import smooth_normals
-from gpuquat.formats.fbx_usd.reading import Reading
-from gpuquat.formats.fbx_usd.scene import Array, Geometry
-from gpuquat.formats.usd.materials import Materials, Paint
+from gpuquat.formats.fbx_usd.scene import Array, SceneMesh
+from gpuquat.formats.usd.materials import BoundMaterial, MaterialReader
 
 
-class _Faces:
+class _MeshFaces:
     """The faces that are not holes, with their corners counter-clockwise."""
 
-    def __init__(self, reading: Reading, mesh: Any, point_count: int, at: float) -> None:
-        self._reading, self._mesh, self._at = reading, mesh, at
+    def __init__(self, builder: SceneBuilder, mesh: Any, point_count: int, at: float) -> None:
+        self._builder, self._mesh, self._at = builder, mesh, at
         counts, corners, holes = (
             np.asarray(attribute.Get(at) or [], np.int64)
             for attribute in (
@@ -27,7 +27,7 @@ class _Faces:
             )
         )
         where = f"the mesh {mesh.GetPath()}"
-        reading.spend("memory_bytes", 24 * point_count + 48 * len(corners), where)
+        builder.spend("memory_bytes", 24 * point_count + 48 * len(corners), where)
         if (counts < 0).any() or counts.sum() != len(corners):
             raise FormatError(f"{where} lists {len(corners)} corners, but counts {counts.sum()}")
         if (stray := (corners < 0) | (corners >= point_count)).any():
@@ -54,7 +54,7 @@ class _Faces:
         array = array.reshape(1, -1) if array.size == width else array.reshape(len(array), -1)
         count, choice = self._spreads.get(interpolation, self._spreads["constant"])
         if array.shape[1] < width or (len(array) != count and interpolation != "constant"):
-            self._reading.note(f"{name} is left out where it does not fit", self._mesh.GetPath())
+            self._builder.note(f"{name} is left out where it does not fit", self._mesh.GetPath())
             return None
         return array[choice, :width]
 
@@ -68,58 +68,65 @@ class _Faces:
 
 
 def read_mesh(
-    reading: Reading, materials: Materials, prim: Any, name: str, node: int, at: float
-) -> Geometry | None:
+    builder: SceneBuilder, materials: MaterialReader, prim: Any, name: str, node: int, at: float
+) -> SceneMesh | None:
     mesh, where = UsdGeom.Mesh(prim), f"the mesh {prim.GetPath()}"
     points = np.asarray(mesh.GetPointsAttr().Get(at) or [], np.float64).reshape(-1, 3)
     if not len(points):
         return None
-    reading.spend("primitives", 1, where)
-    reading.spend("vertices", len(points), where)
-    faces = _Faces(reading, mesh, len(points), at)
+    builder.spend("primitives", 1, where)
+    builder.spend("vertices", len(points), where)
+    faces = _MeshFaces(builder, mesh, len(points), at)
     normals = faces.primvar("normals", 3)
     if normals is None:
         given = mesh.GetNormalsAttr().Get(at)
         normals = faces.spread("normals", given, mesh.GetNormalsInterpolation(), 3)
     if normals is None and mesh.GetSubdivisionSchemeAttr().Get() not in ("none", "bilinear"):
         normals = smooth_normals(points, faces.counts, faces.corners)[faces.corners]
-    looks = np.zeros(len(faces.counts), np.int64)
-    geometry = Geometry(name, node, points, faces.counts, faces.corners, looks, normals)
+    face_materials = np.zeros(len(faces.counts), np.int64)
+    geometry = SceneMesh(name, node, points, faces.counts, faces.corners, face_materials, normals)
 
     subsets = UsdShade.MaterialBindingAPI(prim).GetMaterialBindSubsets()
-    slots = np.full(len(looks), len(subsets))
+    slots = np.full(len(face_materials), len(subsets))
     for slot, subset in enumerate(subsets):
         slots[np.isin(faces.numbers, np.asarray(subset.GetIndicesAttr().Get(at) or []))] = slot
     # USD lets a viewer cull by default, but most do not, and many files count on that.
     sides = mesh.GetDoubleSidedAttr()
     both_sides = bool(sides.Get()) or not sides.HasAuthoredValue()
     for slot in np.unique(slots):
-        paint = materials.bound_to([*subsets, mesh][slot].GetPrim())
-        _paint(reading, geometry, faces, slots == slot, paint, both_sides)
+        bound = materials.bound_to([*subsets, mesh][slot].GetPrim())
+        _apply_material(builder, geometry, faces, slots == slot, bound, both_sides)
     return geometry
 
 
-def _paint(
-    reading: Reading, geometry: Geometry, faces: _Faces, own: Array, paint: Paint, both_sides: bool
+def _apply_material(
+    builder: SceneBuilder,
+    geometry: SceneMesh,
+    faces: _MeshFaces,
+    own: Array,
+    bound: BoundMaterial,
+    both_sides: bool,
 ) -> None:
     corners, count = np.repeat(own, faces.counts), len(faces.corners)
-    look = replace(paint.look, double_sided=both_sides)
-    found = (faces.primvar(name, 2) for name in (paint.uv_set, "st", "st0", "UVMap") if name)
+    material = replace(bound.material, double_sided=both_sides)
+    found = (faces.primvar(name, 2) for name in (bound.uv_set, "st", "st0", "UVMap") if name)
     if (texcoords := next((uv for uv in found if uv is not None), None)) is not None:
         if geometry.texcoords is None:
             geometry.texcoords = np.zeros((count, 2), np.float32)
-        geometry.texcoords[corners] = texcoords[corners] @ paint.uv_move[:2] + paint.uv_move[2]
+        geometry.texcoords[corners] = (
+            texcoords[corners] @ bound.uv_transform[:2] + bound.uv_transform[2]
+        )
 
     colors = np.ones((corners.sum(), 4), np.float32)
-    for name, part in (paint.color_set, np.s_[:3]), (paint.alpha_set, np.s_[3:]):
+    for name, part in (bound.color_set, np.s_[:3]), (bound.alpha_set, np.s_[3:]):
         if name and (values := faces.primvar(name, len(range(4)[part]))) is not None:
             colors[:, part] = values[corners]
-    if (colors[:, 3] < 1).any() and paint.look.alpha_mode == "OPAQUE":
-        look = replace(look, alpha_mode="BLEND")
+    if (colors[:, 3] < 1).any() and bound.material.alpha_mode == "OPAQUE":
+        material = replace(material, alpha_mode="BLEND")
     if len(colors) and (colors == colors[0]).all():
-        look = replace(look, color=tuple((colors[0] * look.color).tolist()))
+        material = replace(material, color=tuple((colors[0] * material.color).tolist()))
     elif len(colors):
         if geometry.colors is None:
             geometry.colors = np.ones((count, 4), np.float32)
         geometry.colors[corners] = colors
-    geometry.looks[own] = reading.add_look(look)
+    geometry.face_materials[own] = builder.add_material(material)

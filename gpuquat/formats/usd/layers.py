@@ -12,21 +12,21 @@ from typing import Any
 from pxr import Sdf, Tf, Usd
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.reading import Reading
-from gpuquat.formats.usd.assets import Asset, Assets
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
+from gpuquat.formats.usd.assets import Assets, UsdAsset
 
 _ASSET_TYPES = (Sdf.ValueTypeNames.Asset, Sdf.ValueTypeNames.AssetArray)
 
 
 class Layers:
-    def __init__(self, reading: Reading) -> None:
-        self._reading, self._assets = reading, Assets(reading)
-        self._folder = Path(reading.scratch).as_posix()
-        self._layers: list[tuple[Any, Asset]] = []
-        self._names: dict[str, str] = {}  # what each stand-in is called in the file
+    def __init__(self, builder: SceneBuilder) -> None:
+        self._builder, self._assets = builder, Assets(builder)
+        self._folder = Path(builder.scratch).as_posix()
+        self._layers: list[tuple[Any, UsdAsset]] = []
+        self._names: dict[str, str] = {}  # by scratch path, the path that the file gave
         self._opened: dict[str, str] = {}
         self._refused: dict[str, FormatError] = {}
-        self._values: dict[str, tuple[str, Asset]] = {}
+        self._values: dict[str, tuple[str, UsdAsset]] = {}
 
         top = self._open(self._assets.top, "this USD")
         for layer, asset in self._layers:  # It grows as paths are followed.
@@ -37,20 +37,20 @@ class Layers:
             raise FormatError(f"this USD is damaged: {self.explain(error)}") from None
         # A file that only an unselected variant needs may well be missing.
         problems = [str(error) for error in self.stage.GetCompositionErrors()]
-        for stand_in in re.findall(r"\d+\.refused", " ".join(problems)):
-            raise self._refused[f"{self._folder}/{stand_in}"]
-        reading.note("USD could not compose all of it", *map(self.explain, problems[:9]))
+        for scratch_path in re.findall(r"\d+\.refused", " ".join(problems)):
+            raise self._refused[f"{self._folder}/{scratch_path}"]
+        builder.note("USD could not compose all of it", *map(self.explain, problems[:9]))
 
-    def picture(self, value: Any) -> int | None:
-        """The place among the scene's pictures of the value of an asset attribute."""
+    def image(self, value: Any) -> int | None:
+        """The index in the scene's images of the value of an asset attribute."""
         if (found := self._values.get(getattr(value, "path", ""))) is None:
             return None
         try:
             asset = self._assets.find(*found, "a texture")
         except FormatError as error:
-            self._reading.warn(f"{error}. The texture is left out")
+            self._builder.warn(f"{error}. The texture is left out")
             return None
-        return self._reading.add_picture(asset.path, asset.read, asset.key)
+        return self._builder.add_image(asset.path, asset.read, asset.key)
 
     def named(self, value: Any) -> str:
         """The path that the file gave for the value of an asset attribute."""
@@ -63,15 +63,15 @@ class Layers:
         scratch = re.escape(self._folder) + r"/\d+\.\w+"
         return re.sub(scratch, lambda found: self._names.get(found[0], ""), text)[:300]
 
-    def _stand_in(self, name: str, suffix: str) -> str:
+    def _scratch_path(self, name: str, suffix: str) -> str:
         path = f"{self._folder}/{len(self._names)}.{suffix}"
         self._names[path] = name
         return path
 
-    def _open(self, asset: Asset, what: str) -> str:
+    def _open(self, asset: UsdAsset, what: str) -> str:
         if asset.key not in self._opened:
             origin, data = self._assets.layer_of(asset)
-            path = self._stand_in(origin.path, "usd")
+            path = self._scratch_path(origin.path, "usd")
             Path(path).write_bytes(data)
             try:
                 layer = Sdf.Layer.FindOrOpen(path)
@@ -83,21 +83,21 @@ class Layers:
             self._layers.append((layer, origin))
         return self._opened[asset.key]
 
-    def _follow(self, origin: Asset, where: str, path: str) -> str:
+    def _follow(self, origin: UsdAsset, where: str, path: str) -> str:
         try:
             return self._open(self._assets.find(path, origin, where), f"the layer {path!r}")
         except FormatError as error:
-            self._refused[stand_in := self._stand_in(path, "refused")] = error
-            return stand_in
+            self._refused[scratch_path := self._scratch_path(path, "refused")] = error
+            return scratch_path
 
-    def _redirect(self, layer: Any, origin: Asset) -> None:
+    def _redirect(self, layer: Any, origin: UsdAsset) -> None:
         offsets = [Sdf.LayerOffset(o.offset, o.scale) for o in layer.subLayerOffsets]
         layer.subLayerPaths = [self._follow(origin, "a sublayer", p) for p in layer.subLayerPaths]
-        for place, offset in enumerate(offsets):
-            layer.subLayerOffsets[place] = offset
+        for index, offset in enumerate(offsets):
+            layer.subLayerOffsets[index] = offset
         paths: list[Any] = []
         layer.Traverse(Sdf.Path.absoluteRootPath, paths.append)
-        self._reading.spend("objects", len(paths), "the list of prims and properties")
+        self._builder.spend("objects", len(paths), "the list of prims and properties")
         for path in paths:
             spec = layer.GetObjectAtPath(path)
             spec = spec.primSpec if isinstance(spec, Sdf.VariantSpec) else spec
@@ -112,27 +112,27 @@ class Layers:
                 if spec.HasInfo("clips"):
                     self._redirect_clips(spec, origin)
 
-    def _redirect_arc(self, origin: Asset, prim: Any, arc: Any) -> Any:
+    def _redirect_arc(self, origin: UsdAsset, prim: Any, arc: Any) -> Any:
         if not arc.assetPath:
             return arc
         if arc.assetPath.lower().endswith(".mtlx"):
-            self._reading.note("MaterialX files are not read", arc.assetPath)
+            self._builder.note("MaterialX files are not read", arc.assetPath)
             return None
         where = f"the {type(arc).__name__.lower()} of {prim}"
         return type(arc)(self._follow(origin, where, arc.assetPath), arc.primPath, arc.layerOffset)
 
-    def _redirect_value(self, spec: Any, origin: Asset) -> None:
+    def _redirect_value(self, spec: Any, origin: UsdAsset) -> None:
         """Even to get such a value, USD would look for its file."""
         times = spec.layer.ListTimeSamplesForPath(spec.path)
         value = spec.layer.QueryTimeSample(spec.path, times[0]) if times else spec.default
         spec.ClearInfo("timeSamples")
         spec.ClearDefaultValue()
         if isinstance(value, Sdf.AssetPath) and spec.typeName == Sdf.ValueTypeNames.Asset:
-            spec.default = Sdf.AssetPath(stand_in := self._stand_in(value.path, "asset"))
+            spec.default = Sdf.AssetPath(scratch_path := self._scratch_path(value.path, "asset"))
             if value.path:
-                self._values[stand_in] = value.path, origin
+                self._values[scratch_path] = value.path, origin
 
-    def _redirect_clips(self, spec: Any, origin: Asset) -> None:
+    def _redirect_clips(self, spec: Any, origin: UsdAsset) -> None:
         def follow(value: Any) -> Any:
             found = self._follow(origin, f"a value clip of {spec.path}", value.path)
             if found in self._refused:  # USD would say nothing of it.
@@ -142,7 +142,7 @@ class Layers:
         sets = spec.GetInfo("clips")
         for clips in sets.values():
             if clips.pop("templateAssetPath", None):
-                self._reading.note("value clips named by a template are left out", spec.path)
+                self._builder.note("value clips named by a template are left out", spec.path)
             if "assetPaths" in clips:
                 clips["assetPaths"] = Sdf.AssetPathArray([*map(follow, clips["assetPaths"])])
             if "manifestAssetPath" in clips and clips["manifestAssetPath"].path:

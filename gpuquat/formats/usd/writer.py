@@ -15,13 +15,14 @@ from gpuquat._files import atomic
 from gpuquat._version import __version__
 from gpuquat.formats.images import as_png_or_jpeg
 from gpuquat.formats.source import Target
-from gpuquat.formats.usd.armature import Armature
-from gpuquat.formats.usd.motions import frame_rate, time_codes, write_clip
-from gpuquat.formats.usd.prims import define, identifiers, matrix, printable_name
-from gpuquat.formats.usd.surfaces import Surfaces
+from gpuquat.formats.usd.skeletons import TIPS
+from gpuquat.formats.usd.writing.armature import Armature
+from gpuquat.formats.usd.writing.clips import frame_rate, time_codes, write_clip
+from gpuquat.formats.usd.writing.meshes import MeshWriter
+from gpuquat.formats.usd.writing.prims import array, define, identifiers, matrix, printable_name
 from gpuquat.keyframes.correctives import as_morphs
-from gpuquat.reference import from_two_vectors, to_matrix
-from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of, root_motion_of
+from gpuquat.kinematics.up_axis import up_of
+from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of
 
 _SUFFIXES = {"image/png": "png", "image/jpeg": "jpg"}
 
@@ -69,16 +70,14 @@ def _stage(model: Model, target: Target, store: Callable[[Texture], str | None])
     skeleton = define(UsdSkel.Skeleton, root, "Skeleton")
     UsdSkel.BindingAPI.Apply(root.GetPrim()).CreateSkeletonRel().SetTargets([skeleton.GetPath()])
 
-    turn = np.eye(4)
-    turn[:3, :3] = to_matrix(from_two_vectors(rig.up or (0, 1, 0), (0, 1, 0)))
-    armature, surfaces = Armature(rig, turn), Surfaces(model, root, store)
+    armature, mesh_writer = Armature(rig, up_of(model)), MeshWriter(model, root, store)
     meshes = [mesh for mesh in map(_triangles, rig.meshes) if mesh.primitives]
     # A rigid mesh suits any binding of its joint, so the skins choose first.
     skinnings = {mesh: armature.bind(mesh) for mesh in sorted(meshes, key=lambda m: m.is_rigid)}
     for mesh in meshes:
         joints = mesh.primitives[0].joints
         is_mirrored = armature.mirrors(skinnings[mesh], 0 if joints is None else joints[0, 0])
-        surfaces.add(mesh, skinnings[mesh], is_mirrored)
+        mesh_writer.add(mesh, skinnings[mesh], is_mirrored)
     paths: list[str] = []
     for name, parent in zip(identifiers(armature.names), armature.parents, strict=True):
         paths.append(f"{paths[parent]}/{name}" if parent >= 0 else name)
@@ -86,6 +85,9 @@ def _stage(model: Model, target: Target, store: Callable[[Texture], str | None])
     skeleton.CreateJointNamesAttr([*map(printable_name, armature.names)])
     skeleton.CreateRestTransformsAttr([*map(matrix, armature.rests)])
     skeleton.CreateBindTransformsAttr([*map(matrix, armature.binds)])
+    if rig.skeleton.tips is not None:
+        tips = skeleton.GetPrim().CreateAttribute(TIPS, Sdf.ValueTypeNames.Vector3fArray)
+        tips.Set(array("Vec3f", armature.tips(rig.skeleton.tips)))
     _add_clips(stage, skeleton, model, armature)
     _warn_of_losses(model, target)
     return stage
@@ -97,7 +99,7 @@ def _triangles(mesh: Mesh) -> Mesh:
 
 
 def _add_clips(stage: Any, skeleton: Any, model: Model, armature: Armature) -> None:
-    """A stage has one timeline, which plays the first clip. The others wait beside it."""
+    """A stage has one timeline, which plays the first clip. The others are left unbound."""
     clips, rate = model.clips, frame_rate(model.clips)
     if not clips and model.morph_weights.any():  # Only an animation can give a shape a weight.
         clips = (Clip("rest", 0.0, ()),)
@@ -128,7 +130,6 @@ def _warn_of_losses(model: Model, target: Target) -> None:
             rig_of(model).origin.has_other_maps,
             "only base-colour textures are kept: save a glTF for the other maps",
         ),
-        (any(map(root_motion_of, model.clips)), "clips are saved in place, without their travel"),
     ):
         if is_lost:
             target.warn(loss)

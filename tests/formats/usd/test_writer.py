@@ -185,4 +185,4 @@ def test_a_capture_with_no_mesh(shared, tmp_path):
 
 def test_maps_that_are_left_out_are_warned_of(tmp_path):
     with pytest.warns(gq.GpuquatWarning, match="only base-colour textures are kept"):
-        gq.save(avatar(1).load(), tmp_path / "avatar.usdz")
+        gq.save(avatar(None).load(), tmp_path / "avatar.usdz")

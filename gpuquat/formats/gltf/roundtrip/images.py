@@ -1,4 +1,4 @@
-"""Bringing every image of a model's file inside the new one."""
+"""Embedding every image of the original file in the output."""
 
 import io
 import re
@@ -7,7 +7,7 @@ from PIL import Image
 
 from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.gltf.roundtrip.original import Original
-from gpuquat.formats.gltf.writing.packing import Json, extensions_of, objects_in
+from gpuquat.formats.gltf.writing.output import Json, extensions_of, objects_in
 from gpuquat.formats.images import as_png_or_jpeg, checked_type
 from gpuquat.formats.limits import Budget
 
@@ -21,24 +21,24 @@ _BY_EXTENSION = {
 
 
 def embed_images(original: Original) -> None:
-    package, lost = original.package, set()
+    output, lost = original.output, set()
     plain = {texture.source for texture in original.gltf.textures}
-    for number, image in enumerate(package.lists["images"]):
+    for number, image in enumerate(output.lists["images"]):
         try:
             data, mime_type = _image(original, number, number in plain)
         except (FormatError, LimitError) as error:
             original.warn(f"{error}. The textures that use it are left out")
             lost.add(number)
-            # It holds the place, so that the images after it keep their numbers.
+            # A placeholder, so that later images keep their indices.
             Image.new("RGB", (1, 1), "white").save(blank := io.BytesIO(), "PNG")
             data, mime_type = blank.getvalue(), "image/png"
-        image |= {"uri": None, "bufferView": package.view(data), "mimeType": mime_type}
+        image |= {"uri": None, "bufferView": output.view(data), "mimeType": mime_type}
     if lost:
-        _forget(original, lost)
+        _remove_references(original, lost)
 
 
 def _image(original: Original, number: int, is_plain: bool) -> tuple[bytes, str]:
-    """Only what is an image goes in, whatever other file of its folder a model may name."""
+    """Check that the data is an image, so that a model cannot have other files embedded."""
     document, image, where = original.document, original.gltf.images[number], f"images[{number}]"
     if image.buffer_view is None:
         data = document.files.read(image.uri or "", where)
@@ -56,9 +56,9 @@ def _image(original: Original, number: int, is_plain: bool) -> tuple[bytes, str]
         raise FormatError(f"{where} cannot be decoded ({error})") from None
 
 
-def _forget(original: Original, images: set[int]) -> None:
-    """A material is better without a map than with a blank one."""
-    lists, empty = original.package.lists, []
+def _remove_references(original: Original, images: set[int]) -> None:
+    """Remove maps whose image was lost, since a blank one would change the material."""
+    lists, empty = original.output.lists, []
     for number, texture in enumerate(lists["textures"]):
         extensions = extensions_of(texture)
         for name in [
@@ -72,7 +72,7 @@ def _forget(original: Original, images: set[int]) -> None:
     for item in objects_in(lists["materials"]):
         for key in [key for key, fields in item.items() if _uses(fields, "index", set(empty))]:
             del item[key]
-    for item in objects_in(extensions_of(original.package.top).get("VRM")):
+    for item in objects_in(extensions_of(original.output.top).get("VRM")):
         if isinstance(maps := item.get("textureProperties"), dict):
             item["textureProperties"] = {k: v for k, v in maps.items() if v not in empty}
 

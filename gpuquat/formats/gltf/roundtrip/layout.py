@@ -1,8 +1,8 @@
-"""Laying out a model in the glTF file that it came from.
+"""Writing a model back into the structure of the glTF file that it came from.
 
-Nodes, meshes, materials, textures, images and the like keep their places, and the JSON that we do
-not understand stays as it is. So VRM's tables, and any other extension's, still point aright.
-Only binary data is written anew.
+Nodes, meshes, materials, textures, images and the like keep their indices, and unknown JSON is
+copied unchanged, so the references in VRM and other extensions stay valid. Only binary data is
+rewritten.
 """
 
 import functools
@@ -18,13 +18,13 @@ from gpuquat.formats.gltf.roundtrip.images import embed_images
 from gpuquat.formats.gltf.roundtrip.meshes import fill_empty_meshes, fit_meshes
 from gpuquat.formats.gltf.roundtrip.nodes import fit_nodes
 from gpuquat.formats.gltf.roundtrip.original import Original
-from gpuquat.formats.gltf.writing.clips import Layout, strictly_rising
-from gpuquat.formats.gltf.writing.packing import Json, extensions_of, objects_in
+from gpuquat.formats.gltf.writing.clips import NodeLayout, strictly_rising
+from gpuquat.formats.gltf.writing.output import Json, extensions_of, objects_in
 from gpuquat.rig import Clip, Model, channels_of, rig_of
 from gpuquat.rig.skeleton import distinct
 
-# Extensions that describe binary data in ways of their own, which writing it anew would break.
-_TIED_TO_DATA = (
+# Extensions that describe binary data in ways of their own, which rewriting it would break.
+_BUFFER_EXTENSIONS = (
     "CESIUM_primitive_outline",
     "EXT_feature_metadata",
     "EXT_mesh_manifold",
@@ -34,21 +34,21 @@ _TIED_TO_DATA = (
 )
 
 
-def lay_out(original: Original, model: Model) -> Layout:
+def fill(original: Original, model: Model) -> NodeLayout:
     """Raises `FormatError` if the model no longer fits, or the file is damaged where it matters."""
-    _carry_extensions(original)
+    _copy_extensions(original)
     embed_images(original)
     fit_nodes(original, rig_of(model).skeleton)
     morphs = fit_meshes(original, model)
     fill_empty_meshes(original)
-    return Layout(list(original.nodes.joints), morphs, _unplayed(original, model, morphs))
+    return NodeLayout(list(original.nodes.joints), morphs, _unplayed(original, model, morphs))
 
 
-def _carry_extensions(original: Original) -> None:
-    package, lost = original.package, set()
-    for item in objects_in([package.top, *package.lists.values()]):
+def _copy_extensions(original: Original) -> None:
+    output, lost = original.output, set()
+    for item in objects_in([output.top, *output.lists.values()]):
         extensions = extensions_of(item)
-        for name in [name for name in extensions if name in _TIED_TO_DATA]:
+        for name in [name for name in extensions if name in _BUFFER_EXTENSIONS]:
             lost.add(name)
             del extensions[name]
         if isinstance(copies := extensions.get("EXT_mesh_gpu_instancing"), dict):
@@ -59,15 +59,15 @@ def _carry_extensions(original: Original) -> None:
                 )
                 for name, index in accessors.items()
             }
-    for item in objects_in(extensions_of(package.top)):  # Sounds and shaders are stored so.
+    for item in objects_in(extensions_of(output.top)):  # Audio and shaders use buffer views.
         if isinstance(view := item.get("bufferView"), int):
-            item["bufferView"] = package.view(bytes(original.document.view(view, "an extension")))
+            item["bufferView"] = output.view(bytes(original.document.view(view, "an extension")))
     if lost:
         original.warn(f"{', '.join(sorted(lost))} cannot be carried over, and is left out")
 
 
 def _unplayed(original: Original, model: Model, morphs: Mapping[int, range]) -> dict[str, Json]:
-    """What else the file's animations had, for the clips that are still those animations."""
+    """The extras and unplayed channels of each animation whose clip has not been edited."""
     animations, joints = original.gltf.animations, original.nodes.joints
     names = distinct(animation.name or f"clip_{n}" for n, animation in enumerate(animations))
 
@@ -76,17 +76,17 @@ def _unplayed(original: Original, model: Model, morphs: Mapping[int, range]) -> 
             return bool(target.pointer)
         if target.path == "weights":
             mesh = original.gltf.nodes[target.node].mesh
-            is_morphed = mesh is not None and original.package.lists["meshes"][mesh].get("weights")
+            is_morphed = mesh is not None and original.output.lists["meshes"][mesh].get("weights")
             return bool(is_morphed) and target.node not in morphs
         return target.path in schema.NODE_PATHS and target.node not in joints
 
-    clips_then = functools.cache(lambda: read_clips(original.document, joints, morphs))
+    original_clips = functools.cache(lambda: read_clips(original.document, joints, morphs))
     extras: dict[str, Json] = {}
     for number, (name, animation) in enumerate(zip(names, animations, strict=True)):
         notes = {"extras": original.animations[number].get("extras")}
         extras.setdefault(name, notes)
         if unplayed := [c for c in animation.channels if is_unplayed(c.target)]:
-            was = clips_then()[number]
+            was = original_clips()[number]
             same = [clip.name for clip in model.clips if _is_same(clip, was)]
             if name in same:
                 same = [name]
@@ -111,7 +111,7 @@ def _is_same(a: Clip, b: Clip) -> bool:
 
 
 def _copy_channels(
-    original: Original, animation: schema.Animation, channels: list[schema.Channel]
+    original: Original, animation: schema.GltfAnimation, channels: list[schema.GltfChannel]
 ) -> Json:
     fields: Json = {"channels": [], "samplers": []}
     for number, channel in enumerate(channels):
@@ -125,7 +125,7 @@ def _copy_channels(
         fields["channels"].append({"sampler": number, "target": msgspec.to_builtins(plain)})
         fields["samplers"].append(
             {
-                "input": original.package.accessor(rising, bounds=True),
+                "input": original.output.accessor(rising, bounds=True),
                 "output": original.copy_accessor(sampler.output, "an animation"),
                 "interpolation": sampler.interpolation,
             }

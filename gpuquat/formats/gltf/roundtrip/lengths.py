@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpuquat.formats.gltf.writing.packing import Json
+from gpuquat.formats.gltf.writing.output import Json
 
 _VRM_0, _SPRINGS = "extensions.VRM", "extensions.VRMC_springBone"
 _EXTENDED = "extensions.VRMC_springBone_extended_collider"
-# A star is every item of a list or an object. A spring's forces are distances for each second.
+# A star is every item of a list or an object. A spring's forces are lengths per second.
 _LENGTHS = {
+    "nodes.*.extras": "gpuquatTip",
     "cameras.*.*": "znear zfar xmag ymag",
     "extensions.KHR_lights_punctual.lights.*": "range",
     "materials.*.extensions.KHR_materials_volume": "thicknessFactor attenuationDistance",
@@ -32,7 +33,7 @@ def scale_lengths(json: Json, factor: float) -> None:
     for path, names in _LENGTHS.items():
         for item in _at(json, path):
             _multiply(item, names, factor)
-    # A toon outline is a length in one mode, and a share of the screen in the other.
+    # A toon outline is a length in one mode, and a fraction of the screen in the other.
     for toon in _at(json, "materials.*.extensions.VRMC_materials_mtoon"):
         if toon.get("outlineWidthMode") == "worldCoordinates":
             _multiply(toon, "outlineWidthFactor", factor)

@@ -16,7 +16,7 @@ from gpuquat.formats.gltf.roundtrip.nodes import scaled
 from gpuquat.formats.gltf.roundtrip.original import Original
 from gpuquat.formats.gltf.writing import tree
 from gpuquat.formats.gltf.writing.geometry import geometry_fields
-from gpuquat.formats.gltf.writing.packing import VERTICES, Json, extensions_of, objects_in
+from gpuquat.formats.gltf.writing.output import VERTICES, Json, extensions_of, objects_in
 from gpuquat.rig import Model, Primitive, rig_of
 from gpuquat.rig.mesh import Singles
 
@@ -27,18 +27,18 @@ _TYPES = {
     r"COLOR_\d+": ["VEC3", "VEC4"],
     r".*": ["SCALAR", "VEC2", "VEC3", "VEC4"],
 }
-# More sets of texture coordinates than any program has: past it, a number is damage.
-_MOST_TEXCOORDS = 32
+# More sets of texture coordinates than any program has: a larger number means a damaged file.
+_MAX_TEXCOORDS = 32
 
 
 def fit_meshes(original: Original, model: Model) -> dict[int, range]:
     """Gives each node's morph weights."""
-    return _Meshes(original, model).morphs
+    return _MeshFitter(original, model).morphs
 
 
-class _Meshes:
+class _MeshFitter:
     def __init__(self, original: Original, model: Model) -> None:
-        self._original, self._gltf, self._package = original, original.gltf, original.package
+        self._original, self._gltf, self._output = original, original.gltf, original.output
         self._primitives: dict[tuple[int, int], Primitive] = {}
         self._inverse_binds: dict[int, Floats] = {}
         self.morphs: dict[int, range] = {}
@@ -53,17 +53,17 @@ class _Meshes:
                 self._tidy_node(index, node.mesh)
 
     def _match(self, model: Model) -> None:
-        """The reader's walk, which tells where each of the model's meshes was."""
+        """Repeat the reader's traversal, to find the node and primitives of each mesh."""
         gltf, meshes = self._gltf, rig_of(model).meshes
-        places = [
+        uses = [
             (index, node.mesh, node.skin or 0, *run)
             for index in self._original.nodes.shown
             if (node := gltf.nodes[index]).mesh is not None
             for run in runs(node, gltf.meshes[node.mesh])
         ]
-        if [len(run) for *_, run in places] != [len(mesh.primitives) for mesh in meshes]:
+        if [len(run) for *_, run in uses] != [len(mesh.primitives) for mesh in meshes]:
             raise FormatError("its meshes are no longer the file's")
-        for (index, number, skin, skinned, run), mesh in zip(places, meshes, strict=True):
+        for (index, number, skin, skinned, run), mesh in zip(uses, meshes, strict=True):
             if len(mesh.morphs) != _morph_count(gltf.meshes[number]):
                 raise FormatError("its morph targets are no longer the file's")
             if mesh.morphs:
@@ -75,7 +75,7 @@ class _Meshes:
                     self._primitives[number, n] = primitive
 
     def _fill_mesh(self, number: int) -> None:
-        source, written = self._gltf.meshes[number], self._package.lists["meshes"][number]
+        source, written = self._gltf.meshes[number], self._output.lists["meshes"][number]
         filled = []
         for n, fields in enumerate(written.get("primitives", [])):
             if "POSITION" in source.primitives[n].attributes:
@@ -88,25 +88,27 @@ class _Meshes:
         """A primitive of another scene, or of none, such as a lower level of detail."""
         mesh, where = self._gltf.meshes[number], f"meshes[{number}].primitives[{n}]"
         source, scale = mesh.primitives[n], np.float32(self._original.scale)
-        joint_count = tree.MOST_IN_A_SKIN if "JOINTS_0" in source.attributes else None
+        joint_count = tree.MAX_SKIN_JOINTS if "JOINTS_0" in source.attributes else None
         document = self._original.document
         read = read_primitive(document, source, where, joint_count, _morph_count(mesh))
-        shifts = None if read.morph_positions is None else read.morph_positions * scale
-        return dataclasses.replace(read, positions=read.positions * scale, morph_positions=shifts)
+        position_deltas = None if read.morph_positions is None else read.morph_positions * scale
+        return dataclasses.replace(
+            read, positions=read.positions * scale, morph_positions=position_deltas
+        )
 
     def _fill(self, old: Json, primitive: Primitive, number: int, n: int) -> Json:
         mesh, where = self._gltf.meshes[number], f"meshes[{number}].primitives[{n}]"
-        source, package = mesh.primitives[n], self._package
+        source, output = mesh.primitives[n], self._output
         stored = Attributes(self._original.document, source, where)
         if stored.count != len(primitive.positions):
             raise FormatError("its vertices are no longer the file's")
-        fields = geometry_fields(package, primitive, _morph_count(mesh))
+        fields = geometry_fields(output, primitive, _morph_count(mesh))
         attributes = fields["attributes"]
         for name in source.attributes:
             if not _PLAYED.fullmatch(name):
                 try:
                     label, values = _attribute(stored, name)
-                    attributes[label] = package.accessor(values, target=VERTICES)
+                    attributes[label] = output.accessor(values, target=VERTICES)
                 except FormatError as error:
                     self._original.warn(f"{error}. It is left out")
         for target, written in zip(source.targets, fields.get("targets", []), strict=False):
@@ -114,30 +116,30 @@ class _Meshes:
                 if name in attributes and index != -1 and not _PLAYED.fullmatch(name):
                     values = self._original.document.floats(index, _TYPES[".*"], where)
                     values = stored.counted(values, f"{where}.targets")
-                    written[name] = package.accessor(values, target=VERTICES, sparse=True)
-        for missing in range(min(self._texcoords_needed(source), _MOST_TEXCOORDS)):
+                    written[name] = output.accessor(values, target=VERTICES, sparse=True)
+        for missing in range(min(self._texcoords_needed(source), _MAX_TEXCOORDS)):
             if (name := f"TEXCOORD_{missing}") not in attributes:
-                attributes[name] = package.accessor(np.zeros((stored.count, 2)), target=VERTICES)
+                attributes[name] = output.accessor(np.zeros((stored.count, 2)), target=VERTICES)
 
         extensions_of(old).pop("KHR_draco_mesh_compression", None)
         remade = "attributes", "indices", "mode", "targets"
         return fields | {k: v for k, v in old.items() if k not in remade and v not in (None, {})}
 
-    def _texcoords_needed(self, source: schema.Primitive) -> int:
+    def _texcoords_needed(self, source: schema.GltfPrimitive) -> int:
         if source.material is None:
             return 0
-        material = pick(self._package.lists["materials"], source.material, "materials", "a mesh")
+        material = pick(self._output.lists["materials"], source.material, "materials", "a mesh")
         sets = [o.get("texCoord", 0) for o in objects_in(material) if {"index", "texCoord"} & {*o}]
         return max((number + 1 for number in sets if isinstance(number, int)), default=0)
 
     def _fill_skin(self, number: int) -> None:
-        source, written = self._gltf.skins[number], self._package.lists["skins"][number]
+        source, written = self._gltf.skins[number], self._output.lists["skins"][number]
         if (matrices := self._inverse_binds.get(number)) is None:
             stored = read_inverse_binds(self._original.document, number)
             matrices = scaled(stored, self._original.scale)
         if len(matrices) != len(source.joints):
             raise FormatError("its skins are no longer the file's")
-        written |= tree.skin_fields(self._package, source.joints, matrices)
+        written |= tree.skin_fields(self._output, source.joints, matrices)
         # Exporters often name a root that is not above all the joints, which the format forbids.
         root = written.get("skeleton")
         if not (
@@ -153,13 +155,13 @@ class _Meshes:
         for index, morphs in self.morphs.items():
             weights, number = model.morph_weights[morphs].tolist(), self._gltf.nodes[index].mesh
             shared = first.setdefault(number, weights)
-            self._package.lists["meshes"][number or 0]["weights"] = shared
-            self._package.lists["nodes"][index]["weights"] = None if weights == shared else weights
+            self._output.lists["meshes"][number or 0]["weights"] = shared
+            self._output.lists["nodes"][index]["weights"] = None if weights == shared else weights
 
     def _tidy_node(self, index: int, number: int) -> None:
         """A node with a skin must have only skinned primitives, and a mesh must have some."""
-        package = self._package
-        node, mesh = package.lists["nodes"][index], package.lists["meshes"][number]
+        output = self._output
+        node, mesh = output.lists["nodes"][index], output.lists["meshes"][number]
         rigid = [p for p in mesh["primitives"] if "JOINTS_0" not in p["attributes"]]
         if not mesh["primitives"]:
             node |= dict.fromkeys(("mesh", "skin", "weights"))
@@ -168,24 +170,24 @@ class _Meshes:
             node["skin"] = None
         elif rigid and node.get("skin") is not None:
             skinned = [p for p in mesh["primitives"] if "JOINTS_0" in p["attributes"]]
-            node["mesh"] = package.add("meshes", **mesh | {"primitives": skinned})
-            apart = package.add("meshes", **mesh | {"primitives": rigid})
-            child = package.add("nodes", mesh=apart, weights=node.get("weights"))
-            tree.adopt(package, index, child)
+            node["mesh"] = output.add("meshes", **mesh | {"primitives": skinned})
+            apart = output.add("meshes", **mesh | {"primitives": rigid})
+            child = output.add("nodes", mesh=apart, weights=node.get("weights"))
+            tree.adopt(output, index, child)
             if index in self.morphs:
                 self.morphs[child] = self.morphs[index]
 
 
 def fill_empty_meshes(original: Original) -> None:
-    """No node shows them any more, but they hold the places of the others."""
-    for mesh in original.package.lists["meshes"]:
+    """Give each empty mesh a point: it is invalid otherwise, and removing it shifts indices."""
+    for mesh in original.output.lists["meshes"]:
         if not mesh["primitives"]:
-            point = original.package.accessor(np.zeros((1, 3)), target=VERTICES, bounds=True)
+            point = original.output.accessor(np.zeros((1, 3)), target=VERTICES, bounds=True)
             mesh["primitives"] = [{"attributes": {"POSITION": point}, "mode": POINTS}]
             mesh["weights"] = None
 
 
-def _morph_count(mesh: schema.Mesh) -> int:
+def _morph_count(mesh: schema.GltfMesh) -> int:
     return max((len(primitive.targets) for primitive in mesh.primitives), default=0)
 
 

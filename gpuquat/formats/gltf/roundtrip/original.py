@@ -10,13 +10,13 @@ from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.gltf.humanoid import read_humanoid
 from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.gltf.roundtrip.lengths import scale_lengths
-from gpuquat.formats.gltf.writing.packing import Json, Package
+from gpuquat.formats.gltf.writing.output import GltfOutput, Json
 from gpuquat.formats.limits import Budget, Limits
 from gpuquat.formats.uris import Files
 from gpuquat.rig.origin import Origin
 
-# The lists whose items keep their places, so that whatever refers to one stays right.
-_KEPT = (
+# The lists whose items keep their indices, so that references to them stay valid.
+_INDEXED_LISTS = (
     "scenes",
     "nodes",
     "meshes",
@@ -27,11 +27,11 @@ _KEPT = (
     "samplers",
     "images",
 )
-_REMADE = ("accessors", "bufferViews", "buffers", "animations")
+_REWRITTEN_LISTS = ("accessors", "bufferViews", "buffers", "animations")
 
 
 class Original:
-    """`package` starts as the file's JSON, less its binary data. `warn` is for what is lost."""
+    """`output` starts as the file's JSON, less its binary data. `warn` is for what is lost."""
 
     def __init__(self, origin: Origin, warn: Callable[[str], None]) -> None:
         budget = Budget(Limits(**dict(origin.limits)))
@@ -39,29 +39,31 @@ class Original:
         files.seen.update(origin.files)
         text, binary = container.split(origin.data, "the original")
         self.gltf = container.parse(text, budget)
-        self.document = Document(self.gltf, binary, files, budget, _told_on_loading)
-        self.nodes = Nodes(self.gltf, read_humanoid(self.gltf, _told_on_loading).values())
-        self.scale, self.turn = origin.scale, origin.turn
+        self.document = Document(self.gltf, binary, files, budget, _ignore_warning)
+        self.nodes = Nodes(self.gltf, read_humanoid(self.gltf, _ignore_warning).values())
+        self.scale, self.rotation = origin.scale, origin.rotation
         self.warn = warn
 
         json: Json = msgspec.json.decode(text)
         scale_lengths(json, origin.scale)
         self.animations: list[Json] = json.get("animations", [])
-        self.package = Package()
-        for kind in _KEPT:
+        self.output = GltfOutput()
+        for kind in _INDEXED_LISTS:
             for item in msgspec.convert(json.get(kind, []), list[dict[str, Any]]):
-                self.package.add(kind, **item)
-        self.package.top = {key: json[key] for key in json if key not in _KEPT + _REMADE}
+                self.output.add(kind, **item)
+        self.output.top = {
+            key: json[key] for key in json if key not in _INDEXED_LISTS + _REWRITTEN_LISTS
+        }
 
     def copy_accessor(self, index: Any, where: str, factor: float = 1) -> int:
         """An accessor that is not of vertices, as it is stored unless `factor` multiplies it."""
         index = msgspec.convert(index, int, strict=False)
         accessor = self.document.accessor(index, schema.WIDTHS, where)
         if factor != 1:
-            return self.package.accessor(self.document.floats(index, schema.WIDTHS, where) * factor)
+            return self.output.accessor(self.document.floats(index, schema.WIDTHS, where) * factor)
         rows = self.document.stored(index)
-        return self.package.accessor(rows, rows.dtype, normalized=accessor.normalized)
+        return self.output.accessor(rows, rows.dtype, normalized=accessor.normalized)
 
 
-def _told_on_loading(message: str) -> None:
+def _ignore_warning(message: str) -> None:
     pass

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.formats.gltf.writing.packing import Json, Package
+from gpuquat.formats.gltf.writing.output import GltfOutput, Json
 from gpuquat.keyframes.key_times import just_before
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
 from gpuquat.rig.mesh import Singles
 
-# Lines that stand for a span of a spline. An ease from 0 to 1 then strays by less than 0.001.
-_LINES_IN_A_SPAN = 32
+# Linear segments per span of a spline. An ease from 0 to 1 then has an error below 0.001.
+_SEGMENTS_PER_SPAN = 32
 
 
-class Layout(NamedTuple):
+class NodeLayout(NamedTuple):
     """Where a model's parts are in the file."""
 
     joints: Sequence[int]  # each joint's node
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 
 
 def add_clip(
-    package: Package, model: Model, clip: Clip, layout: Layout, warn: Callable[[str], None]
+    output: GltfOutput, model: Model, clip: Clip, layout: NodeLayout, warn: Callable[[str], None]
 ) -> None:
     tracks = {(channel.target, channel.path): channel for channel in channels_of(clip)}
     targets: dict[tuple[int, str], Channel] = {
@@ -37,7 +37,7 @@ def add_clip(
     for node, morphs in layout.morphs.items():
         channels = [tracks.get((morph, "weight")) for morph in morphs]
         if any(channels):
-            targets[node, "weights"] = _together(channels, model.morph_weights[morphs])
+            targets[node, "weights"] = _merged_weights(channels, model.morph_weights[morphs])
 
     fields: Json = {"channels": [], "samplers": [], **layout.extras.get(clip.name, {})}
     if not fields["channels"]:
@@ -57,17 +57,17 @@ def add_clip(
         fields["channels"].append({"sampler": len(fields["samplers"]), "target": target})
         fields["samplers"].append(
             {
-                "input": package.accessor(strictly_rising(channel.times - start), bounds=True),
-                "output": package.accessor(values.reshape(-1, width)),
+                "input": output.accessor(strictly_rising(channel.times - start), bounds=True),
+                "output": output.accessor(values.reshape(-1, width)),
                 "interpolation": interpolation,
             }
         )
     if fields["channels"]:
-        package.add("animations", **fields | {"name": clip.name})
+        output.add("animations", **fields | {"name": clip.name})
 
 
 def _hold_until(
-    end: float, targets: dict[tuple[int, str], Channel], model: Model, layout: Layout
+    end: float, targets: dict[tuple[int, str], Channel], model: Model, layout: NodeLayout
 ) -> None:
     """An animation is as long as its last key, and must have one."""
     if not targets and layout.joints:
@@ -82,7 +82,7 @@ def _hold_until(
         targets[key] = Channel(last.target, last.path, times, values, last.interpolation)
 
 
-def _together(channels: list[Channel | None], rest: Floats) -> Channel:
+def _merged_weights(channels: list[Channel | None], rest: Floats) -> Channel:
     """glTF keys all of a mesh's weights at the same times, and in the same way."""
     first, *others = given = [channel for channel in channels if channel]
     if all(
@@ -93,7 +93,7 @@ def _together(channels: list[Channel | None], rest: Floats) -> Channel:
         still = np.ones(first.values.shape) * np.array([[0], [1], [0]] if is_spline else 1)
         columns = [c.values if c else still * w for c, w in zip(channels, rest, strict=True)]
         return Channel(0, "weight", first.times, np.concatenate(columns, -1), first.interpolation)
-    corners = np.concatenate([_corners(channel) for channel in given])
+    corners = np.concatenate([_breakpoints(channel) for channel in given])
     times = np.unique(corners.astype(np.float32)).astype(np.float64)
     columns = [
         sample_channel(channel, times) if channel else np.full((len(times), 1), weight)
@@ -102,20 +102,20 @@ def _together(channels: list[Channel | None], rest: Floats) -> Channel:
     return Channel(0, "weight", times, np.concatenate(columns, -1))
 
 
-def _corners(channel: Channel) -> Floats:
+def _breakpoints(channel: Channel) -> Floats:
     """Times between which straight lines follow the channel."""
     times = channel.times
     jumps = times[1:] if channel.interpolation == "STEP" else times[1:][np.diff(times) == 0]
     before = np.maximum(just_before(jumps), times[0])
     if channel.interpolation == "CUBICSPLINE":
-        spans = np.linspace(times[:-1], times[1:], _LINES_IN_A_SPAN, endpoint=False)
+        spans = np.linspace(times[:-1], times[1:], _SEGMENTS_PER_SPAN, endpoint=False)
         times = np.append(spans, times[-1])
     return np.concatenate([times, before])
 
 
 def strictly_rising(times: Floats) -> Singles:
-    """Of keys at one time the last is the one that shows, so the others go a hair before it."""
-    places = np.arange(len(times))
-    bits = abs(times).astype(np.float32).view(np.int32) - places
-    bits = np.minimum.accumulate(bits[::-1])[::-1].clip(min=0) + places
+    """glTF forbids equal key times. The last such key stays, and the others move just before it."""
+    indices = np.arange(len(times))
+    bits = abs(times).astype(np.float32).view(np.int32) - indices
+    bits = np.minimum.accumulate(bits[::-1])[::-1].clip(min=0) + indices
     return np.asarray(bits.astype(np.int32).view(np.float32))

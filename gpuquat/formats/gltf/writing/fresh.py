@@ -1,4 +1,4 @@
-"""Laying out a model that did not come from a glTF file."""
+"""Writing a model that did not come from a glTF file."""
 
 import functools
 
@@ -6,23 +6,23 @@ import numpy as np
 
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.writing import tree
-from gpuquat.formats.gltf.writing.clips import Layout
+from gpuquat.formats.gltf.writing.clips import NodeLayout
 from gpuquat.formats.gltf.writing.geometry import geometry_fields
-from gpuquat.formats.gltf.writing.packing import VERTICES, Json, Package
+from gpuquat.formats.gltf.writing.output import VERTICES, GltfOutput, Json
 from gpuquat.formats.images import as_png_or_jpeg
 from gpuquat.rig import Material, Mesh, Model, Primitive, Skin, Texture, rig_of
 
 _WRAP_CODES = {name: code for code, name in schema.WRAPS.items()}
 
 
-def lay_out(package: Package, model: Model) -> Layout:
+def fill(output: GltfOutput, model: Model) -> NodeLayout:
     """Joint n is node n. Mesh nodes follow in order, which keeps the order of vertices."""
-    return _Scene(package, model).layout
+    return _FreshScene(output, model).layout
 
 
-class _Scene:
-    def __init__(self, package: Package, model: Model) -> None:
-        self._package, self._model, self._rig = package, model, rig_of(model)
+class _FreshScene:
+    def __init__(self, output: GltfOutput, model: Model) -> None:
+        self._output, self._model, self._rig = output, model, rig_of(model)
         self._roots: list[int] = []
         self._morphs: dict[int, range] = {}
         self._skin = functools.cache(self._add_skin)
@@ -31,39 +31,42 @@ class _Scene:
         self._add_skeleton()
         for mesh in self._rig.meshes:
             self._add_mesh(mesh)
-        package.top["scene"] = package.add("scenes", nodes=self._roots)
-        self.layout = Layout(range(len(self._rig.skeleton)), self._morphs, {})
+        output.top["scene"] = output.add("scenes", nodes=self._roots)
+        self.layout = NodeLayout(range(len(self._rig.skeleton)), self._morphs, {})
 
     def _add_skeleton(self) -> None:
-        package, skeleton = self._package, self._rig.skeleton
+        output, skeleton = self._output, self._rig.skeleton
         for name, *trs in zip(
             skeleton.names, skeleton.translations, skeleton.rotations, skeleton.scales, strict=True
         ):
-            node = package.add("nodes", name=name)
-            tree.set_transform(package.lists["nodes"][node], *trs)
+            node = output.add("nodes", name=name)
+            tree.set_transform(output.lists["nodes"][node], *trs)
         for joint, parent in enumerate(skeleton.parents.tolist()):
-            self._attach(tree.wrap(package, joint, skeleton.offsets[joint]), parent)
+            self._attach(tree.wrap(output, joint, skeleton.offsets[joint]), parent)
+            if skeleton.tips is not None and skeleton.tips[joint].any():
+                tip = skeleton.tips[joint].tolist()
+                output.lists["nodes"][joint]["extras"] = {"gpuquatTip": tip}
         if len(self._roots) > 1:  # The joints of a skin must share a root.
-            self._roots = [package.add("nodes", name="Root", children=self._roots)]
+            self._roots = [output.add("nodes", name="Root", children=self._roots)]
         # Importers, ours too, make bones of a skin's joints, in the skin's order.
         joints = list(range(len(skeleton)))
         skins = [mesh.skin.joints.tolist() for mesh in self._rig.meshes if not mesh.is_rigid]
         if joints and (skins or not self._rig.meshes) and skins[:1] != [joints]:
-            package.add("skins", joints=joints)
+            output.add("skins", joints=joints)
 
     def _attach(self, node: int, parent: int) -> None:
         if parent < 0:
             self._roots.append(node)
         else:
-            tree.adopt(self._package, parent, node)
+            tree.adopt(self._output, parent, node)
 
     def _add_mesh(self, mesh: Mesh) -> None:
-        package = self._package
+        output = self._output
         primitives = [self._primitive(p, mesh) for p in mesh.primitives if len(p.positions)]
         if not primitives:
             return
         names = [self._model.morph_names[morph] for morph in mesh.morphs]
-        number = package.add(
+        number = output.add(
             "meshes",
             name=mesh.name,
             primitives=primitives,
@@ -72,9 +75,9 @@ class _Scene:
         )
         skin = None if mesh.is_rigid else self._skin(mesh.skin)
         scale = [-1, -1, -1] if mesh.node_mirrors else None
-        node = package.add("nodes", name=mesh.name, mesh=number, skin=skin, scale=scale)
+        node = output.add("nodes", name=mesh.name, mesh=number, skin=skin, scale=scale)
         if mesh.is_rigid:
-            top = tree.wrap(package, node, mesh.skin.inverse_binds[0])
+            top = tree.wrap(output, node, mesh.skin.inverse_binds[0])
             self._attach(top, int(mesh.skin.joints[0]))
         else:
             self._attach(node, -1)
@@ -82,19 +85,19 @@ class _Scene:
             self._morphs[node] = mesh.morphs
 
     def _add_skin(self, skin: Skin) -> int:
-        fields = tree.skin_fields(self._package, skin.joints.tolist(), skin.inverse_binds)
-        return self._package.add("skins", **fields)
+        fields = tree.skin_fields(self._output, skin.joints.tolist(), skin.inverse_binds)
+        return self._output.add("skins", **fields)
 
     def _primitive(self, primitive: Primitive, mesh: Mesh) -> Json:
-        fields = geometry_fields(self._package, primitive, len(mesh.morphs))
+        fields = geometry_fields(self._output, primitive, len(mesh.morphs))
         texcoords, colors = primitive.texcoords, primitive.colors
         if texcoords is None and primitive.material.texture:
             texcoords = np.zeros((len(primitive.positions), 2), np.float32)
         if texcoords is not None:
-            fields["attributes"]["TEXCOORD_0"] = self._package.accessor(texcoords, target=VERTICES)
+            fields["attributes"]["TEXCOORD_0"] = self._output.accessor(texcoords, target=VERTICES)
         if colors is not None:
             clipped = colors.clip(0, 1)
-            fields["attributes"]["COLOR_0"] = self._package.accessor(clipped, target=VERTICES)
+            fields["attributes"]["COLOR_0"] = self._output.accessor(clipped, target=VERTICES)
         return fields | {"material": self._material(primitive.material)}
 
     def _add_material(self, material: Material) -> int:
@@ -104,7 +107,7 @@ class _Scene:
         }
         if material.texture:
             base["baseColorTexture"] = {"index": self._add_texture(material.texture)}
-        return self._package.add(
+        return self._output.add(
             "materials",
             name=material.name,
             pbrMetallicRoughness=base,
@@ -116,11 +119,11 @@ class _Scene:
 
     def _add_texture(self, texture: Texture) -> int:
         s, t = (_WRAP_CODES[wrap] for wrap in texture.wrap)
-        sampler = self._package.add(
+        sampler = self._output.add(
             "samplers", wrapS=s, wrapT=t, magFilter=None if texture.smooth else schema.NEAREST
         )
-        return self._package.add("textures", source=self._image(texture.data), sampler=sampler)
+        return self._output.add("textures", source=self._image(texture.data), sampler=sampler)
 
     def _add_image(self, encoded: bytes) -> int:
         data, mime_type = as_png_or_jpeg(encoded)
-        return self._package.add("images", bufferView=self._package.view(data), mimeType=mime_type)
+        return self._output.add("images", bufferView=self._output.view(data), mimeType=mime_type)

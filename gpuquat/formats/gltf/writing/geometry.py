@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat.formats.gltf.primitives import LINES, POINTS, TRIANGLES
-from gpuquat.formats.gltf.writing.packing import INDICES, VERTICES, Json, Package
+from gpuquat.formats.gltf.writing.output import INDICES, VERTICES, GltfOutput, Json
 from gpuquat.rig import Mesh, Primitive, Skin
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.surface import Surface
@@ -15,8 +15,8 @@ from gpuquat.rig.surface import Surface
 _MODES = {1: POINTS, 2: LINES, 3: TRIANGLES}
 
 
-def geometry_fields(package: Package, primitive: Primitive, morph_count: int) -> Json:
-    vertices = functools.partial(package.accessor, target=VERTICES)
+def geometry_fields(output: GltfOutput, primitive: Primitive, morph_count: int) -> Json:
+    vertices = functools.partial(output.accessor, target=VERTICES)
     attributes = {"POSITION": vertices(primitive.positions, bounds=True)}
     if primitive.normals is not None:
         attributes["NORMAL"] = vertices(_unit_normals(primitive))
@@ -29,11 +29,13 @@ def geometry_fields(package: Package, primitive: Primitive, morph_count: int) ->
     fields: Json = {"attributes": attributes, "mode": POINTS}
     if len(primitive.indices):
         dtype = "<u2" if len(primitive.positions) < 2**16 else "<u4"
-        fields["indices"] = package.accessor(primitive.indices.ravel(), dtype, target=INDICES)
+        fields["indices"] = output.accessor(primitive.indices.ravel(), dtype, target=INDICES)
         fields["mode"] = _MODES[primitive.indices.shape[1]]
     for n in range(morph_count):
-        shifts = primitive.morph_positions
-        moved = np.zeros_like(primitive.positions) if shifts is None else shifts[n]
+        position_deltas = primitive.morph_positions
+        moved = (
+            np.zeros_like(primitive.positions) if position_deltas is None else position_deltas[n]
+        )
         target = {"POSITION": vertices(moved, bounds=True, sparse=True)}
         if primitive.morph_normals is not None and primitive.normals is not None:
             target["NORMAL"] = vertices(primitive.morph_normals[n], sparse=True)
@@ -50,14 +52,14 @@ def _unit_normals(primitive: Primitive) -> Singles:
 def _influence_sets(joints: Ints, weights: Singles) -> Iterator[tuple[Ints, Floats]]:
     """Four at a time. glTF lets a vertex list a joint only once, and wants 0 where none is."""
     padding = (0, 0), (0, -joints.shape[1] % 4)
-    joints, shares = np.pad(joints, padding), np.pad(weights.astype(np.float64), padding)
-    for place in reversed(range(1, joints.shape[1])):
-        same = joints[:, :place] == joints[:, place, None]
+    joints, fractions = np.pad(joints, padding), np.pad(weights.astype(np.float64), padding)
+    for index in reversed(range(1, joints.shape[1])):
+        same = joints[:, :index] == joints[:, index, None]
         repeated = np.flatnonzero(same.any(axis=1))
-        shares[repeated, same[repeated].argmax(axis=1)] += shares[repeated, place]
-        shares[repeated, place] = 0
-    shares /= shares.sum(axis=1, keepdims=True)
+        fractions[repeated, same[repeated].argmax(axis=1)] += fractions[repeated, index]
+        fractions[repeated, index] = 0
+    fractions /= fractions.sum(axis=1, keepdims=True)
     sets = joints.shape[1] // 4
     yield from zip(
-        np.hsplit(np.where(shares > 0, joints, 0), sets), np.hsplit(shares, sets), strict=True
+        np.hsplit(np.where(fractions > 0, joints, 0), sets), np.hsplit(fractions, sets), strict=True
     )

@@ -8,10 +8,10 @@ from gpuquat._arrays import Floats
 from gpuquat._errors import LimitError
 from gpuquat._vectors import IDENTITY
 from gpuquat.formats.gltf.nodes import split_matrices
-from gpuquat.formats.gltf.writing.packing import Json, Package
+from gpuquat.formats.gltf.writing.output import GltfOutput, Json
 from gpuquat.reference import from_matrix
 
-MOST_IN_A_SKIN = 2**16
+MAX_SKIN_JOINTS = 2**16
 
 
 def set_transform(node: Json, translation: Floats, rotation: Floats, scale: Floats) -> None:
@@ -24,9 +24,9 @@ def set_transform(node: Json, translation: Floats, rotation: Floats, scale: Floa
         node[name] = None if (value == default).all() else value.tolist()
 
 
-def place(package: Package, node: int, matrix: Floats) -> int:
+def set_matrix(output: GltfOutput, node: int, matrix: Floats) -> int:
     """Give a node this local matrix. Returns the node, or the new parent that it needed."""
-    nodes = package.lists["nodes"]
+    nodes = output.lists["nodes"]
     parts, exact = split_matrices(matrix[None])
     if exact[0]:
         set_transform(nodes[node], *(part[0] for part in parts))
@@ -35,31 +35,31 @@ def place(package: Package, node: int, matrix: Floats) -> int:
     u, scale, vt = np.linalg.svd(matrix[:3, :3])
     signs = np.sign(np.linalg.det([u, vt]))
     set_transform(nodes[node], np.zeros(3), from_matrix(vt * signs[1]), np.ones(3))
-    outer = package.add("nodes", children=[node])
+    outer = output.add("nodes", children=[node])
     set_transform(nodes[outer], matrix[:3, 3], from_matrix(u * signs[0]), scale * signs.prod())
     return outer
 
 
-def wrap(package: Package, node: int, matrix: Floats) -> int:
+def wrap(output: GltfOutput, node: int, matrix: Floats) -> int:
     """Put a node under fixed ones that apply `matrix`, and give the topmost."""
     if (matrix == np.eye(4)).all():
         return node
-    return place(package, package.add("nodes", children=[node]), matrix)
+    return set_matrix(output, output.add("nodes", children=[node]), matrix)
 
 
-def adopt(package: Package, parent: int, child: int) -> None:
-    package.lists["nodes"][parent].setdefault("children", []).append(child)
+def adopt(output: GltfOutput, parent: int, child: int) -> None:
+    output.lists["nodes"][parent].setdefault("children", []).append(child)
 
 
-def skin_fields(package: Package, nodes: Iterable[int], inverse_binds: Floats) -> Json:
-    """A skin may list a node only once, so a child that stays on it stands in for a repeat."""
+def skin_fields(output: GltfOutput, nodes: Iterable[int], inverse_binds: Floats) -> Json:
+    """A skin may list a node only once, so a repeated joint becomes a child with no transform."""
     joints: dict[int, None] = {}
     for node in nodes:
         if node in joints:
-            name = package.lists["nodes"][node].get("name")
-            adopt(package, node, stand_in := package.add("nodes", name=name))
-            node = stand_in
+            name = output.lists["nodes"][node].get("name")
+            adopt(output, node, duplicate := output.add("nodes", name=name))
+            node = duplicate
         joints[node] = None
-    if len(joints) > MOST_IN_A_SKIN:
-        raise LimitError(f"a glTF skin holds {MOST_IN_A_SKIN:,} joints, not {len(joints):,}")
-    return {"joints": list(joints), "inverseBindMatrices": package.accessor(inverse_binds.mT)}
+    if len(joints) > MAX_SKIN_JOINTS:
+        raise LimitError(f"a glTF skin holds {MAX_SKIN_JOINTS:,} joints, not {len(joints):,}")
+    return {"joints": list(joints), "inverseBindMatrices": output.accessor(inverse_binds.mT)}

@@ -8,8 +8,8 @@ import numpy as np
 from pxr import Gf, Sdf, UsdGeom, UsdShade, UsdSkel
 
 from gpuquat.formats.fbx_usd.scene import Array
-from gpuquat.formats.usd.armature import Skinning
-from gpuquat.formats.usd.prims import array, define, matrix, printable_name
+from gpuquat.formats.usd.writing.armature import MeshBinding
+from gpuquat.formats.usd.writing.prims import array, define, matrix, printable_name
 from gpuquat.rig import Material, Mesh, Model, Primitive, Texture
 from gpuquat.rig.surface import Surface
 
@@ -17,15 +17,15 @@ _TYPES = Sdf.ValueTypeNames
 _VERTEX = UsdGeom.Tokens.vertex
 
 
-class Surfaces:
+class MeshWriter:
     """`store` puts a texture's image in a file, and gives its path if it could."""
 
     def __init__(self, model: Model, root: Any, store: Callable[[Texture], str | None]) -> None:
         self._model, self._root, self._store = model, root, store
         self._material = functools.cache(self._add_material)
-        self._looks = functools.cache(lambda: define(UsdGeom.Scope, root, "Materials"))
+        self._scope = functools.cache(lambda: define(UsdGeom.Scope, root, "Materials"))
 
-    def add(self, mesh: Mesh, skinning: Skinning, is_mirrored: bool) -> None:
+    def add(self, mesh: Mesh, skinning: MeshBinding, is_mirrored: bool) -> None:
         """All the mesh's primitives are triangles."""
         primitives, surface = mesh.primitives, Surface.of([mesh])
         prim = define(UsdGeom.Mesh, self._root, mesh.name)
@@ -63,7 +63,7 @@ class Surfaces:
         joints = skinning.joints[surface.influences[own]]
         binding.CreateJointIndicesPrimvar(*layout).Set(array("Int", joints.ravel()))
         binding.CreateJointWeightsPrimvar(*layout).Set(array("Float", surface.weights[own].ravel()))
-        binding.CreateGeomBindTransformAttr(matrix(skinning.placement))
+        binding.CreateGeomBindTransformAttr(matrix(skinning.bind_matrix))
         if mesh.morphs:
             names = [printable_name(self._model.morph_names[morph]) for morph in mesh.morphs]
             shapes = [_add_shape(prim, primitives, n, name) for n, name in enumerate(names)]
@@ -83,7 +83,7 @@ class Surfaces:
             binding.Bind(material)
 
     def _add_material(self, source: Material, has_colors: bool) -> Any:
-        material = define(UsdShade.Material, self._looks(), source.name or "material")
+        material = define(UsdShade.Material, self._scope(), source.name or "material")
 
         def shader(kind: str, name: str, **inputs: tuple[Any, Any]) -> Any:
             node = define(UsdShade.Shader, material, name)
@@ -142,13 +142,13 @@ def _add_shape(prim: Any, primitives: Sequence[Primitive], number: int, name: st
     def target(targets: Array | None) -> Array | None:
         return None if targets is None else targets[number]
 
-    shifts = _joined(primitives, lambda p: target(p.morph_positions), 3)
-    tilts = _joined(primitives, lambda p: target(p.morph_normals), 3)
-    moves = abs(shifts).sum(axis=1) + abs(tilts).sum(axis=1) > 0
+    position_deltas = _joined(primitives, lambda p: target(p.morph_positions), 3)
+    normal_deltas = _joined(primitives, lambda p: target(p.morph_normals), 3)
+    moves = abs(position_deltas).sum(axis=1) + abs(normal_deltas).sum(axis=1) > 0
     moves[0] |= not moves.any()  # A list of no points would mean all of them.
     shape = define(UsdSkel.BlendShape, prim, name)
     shape.CreatePointIndicesAttr(array("Int", np.flatnonzero(moves)))
-    shape.CreateOffsetsAttr(array("Vec3f", shifts[moves]))
-    if tilts.any():
-        shape.CreateNormalOffsetsAttr(array("Vec3f", tilts[moves]))
+    shape.CreateOffsetsAttr(array("Vec3f", position_deltas[moves]))
+    if normal_deltas.any():
+        shape.CreateNormalOffsetsAttr(array("Vec3f", normal_deltas[moves]))
     return shape

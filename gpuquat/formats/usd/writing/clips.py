@@ -7,8 +7,8 @@ import numpy as np
 from pxr import UsdSkel
 
 from gpuquat._arrays import Floats
-from gpuquat.formats.usd.armature import Armature
-from gpuquat.formats.usd.prims import array, define, printable_name
+from gpuquat.formats.usd.writing.armature import Armature
+from gpuquat.formats.usd.writing.prims import array, define, printable_name
 from gpuquat.keyframes.frame_grid import is_on_a_frame
 from gpuquat.keyframes.key_times import just_before, key_times
 from gpuquat.reference import unflip
@@ -16,8 +16,7 @@ from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
 
 _RATES = (24, 25, 30, 48, 50, 60, 120)
-# In frames: how near float32 times are to the frame that they mean; and how long a jump takes.
-_ON_FRAME = 2e-4
+# In frames: how long a jump takes, since USD cannot have two samples at one time code.
 _JUMP = 1e-4
 
 
@@ -29,9 +28,10 @@ def frame_rate(clips: Sequence[Clip]) -> int:
 
 
 def time_codes(times: Floats, rate: int) -> Floats:
-    """Whole frames where they are meant, and rising even across a jump."""
+    """Strictly rising codes. One that misses a frame only by float32 rounding becomes whole."""
     codes = times * rate
-    codes = np.where(abs(codes - codes.round()) < _ON_FRAME, codes.round(), codes)
+    rounding = 2 * rate * np.spacing(times.astype(np.float32))
+    codes = np.where(abs(codes - codes.round()) <= rounding, codes.round(), codes)
     for key in np.flatnonzero(np.diff(codes) <= 0)[::-1]:
         codes[key] = np.minimum(codes[key], codes[key + 1] - _JUMP)
     return codes
@@ -40,7 +40,7 @@ def time_codes(times: Floats, rate: int) -> Floats:
 def write_clip(skeleton: Any, model: Model, clip: Clip, armature: Armature, rate: int) -> Any:
     animation, rest = define(UsdSkel.Animation, skeleton, clip.name), rig_of(model).skeleton
     paths = skeleton.GetJointsAttr().Get()
-    animation.CreateJointsAttr([paths[place] for place in armature.places])
+    animation.CreateJointsAttr([paths[usd_joint] for usd_joint in armature.usd_joints])
     attributes = [
         ("translation", rest.translations, animation.CreateTranslationsAttr(), "Vec3f"),
         ("rotation", rest.rotations, animation.CreateRotationsAttr(), "Quatf"),

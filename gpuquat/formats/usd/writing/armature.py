@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats, Ints
-from gpuquat._vectors import IDENTITY, nearest_rotation
+from gpuquat._vectors import IDENTITY, nearest_rotation, transform
+from gpuquat.kinematics.spaces import shortest_arc
+from gpuquat.kinematics.up_axis import UP
 from gpuquat.reference import compose, from_matrix, multiply
 from gpuquat.rig import Mesh, Rig
 
@@ -15,39 +17,42 @@ _ROUNDING = 3e-6
 _HALF_RANGE = 1e-2, 1e2
 # A scale this even is uniform but for noise, and its rounding is not worth an extra joint.
 _EVEN = 1e-3
-# A matrix that is flatter than this has no inverse worth having.
-_MOST_SQUASHED = 1e9
+# A matrix with a larger condition number counts as singular.
+_MAX_CONDITION = 1e9
 
 
-class Skinning(NamedTuple):
+class MeshBinding(NamedTuple):
     joints: Ints  # for each joint of the mesh's skin, one of the armature's
-    placement: Floats  # USD's geomBindTransform
+    bind_matrix: Floats  # USD's geomBindTransform
 
 
 class Armature:
-    """The lists have a place for each USD joint, and `places` finds the model's among them.
+    """The lists have an item for each USD joint; `usd_joints` maps the model's joints to them.
 
     An animation has only translations, rotations and half-float scales. So an offset goes into its
-    joint's keys, or where it would shear them, becomes a fixed joint; and what rounding takes from
-    a joint's scale is given back to its children and its skins.
+    joint's keys, or where it would shear them, becomes a fixed joint; and the residual of rounding
+    a joint's scale is applied to its children and its skins.
     """
 
-    def __init__(self, rig: Rig, turn: Floats) -> None:
+    def __init__(self, rig: Rig, up: Floats) -> None:
+        to_y_up = compose((0, 0, 0), shortest_arc(up, UP), (1, 1, 1))
         self.names: list[str] = []
         self.parents: list[int] = []
         self.rests: list[Floats] = []
-        self.places: list[int] = []
+        self.usd_joints: list[int] = []
         self._worlds: list[Floats] = []
         self._binds: dict[int, Floats] = {}
         skeleton, count = rig.skeleton, len(rig.skeleton)
-        self._offsets, self._owed = np.tile(np.eye(4), (2, count, 1, 1))
-        self._turns, self._factors = np.tile(IDENTITY, (count, 1)), np.ones((count, 3))
+        self._offsets, self._residuals = np.tile(np.eye(4), (2, count, 1, 1))
+        self._rotations, self._factors = np.tile(IDENTITY, (count, 1)), np.ones((count, 3))
         for joint, (name, above) in enumerate(zip(skeleton.names, skeleton.parents, strict=True)):
-            parent = self.places[above] if above >= 0 else -1
-            offset = (self._owed[above] if above >= 0 else turn) @ skeleton.offsets[joint]
+            parent = self.usd_joints[above] if above >= 0 else -1
+            offset = (self._residuals[above] if above >= 0 else to_y_up) @ skeleton.offsets[joint]
             linear = offset[:3, :3]
             if above >= 0 and np.ptp(sizes := abs(skeleton.scales[above])) < _EVEN * sizes.max():
-                linear = np.cbrt(np.linalg.det(self._owed[above])) * skeleton.offsets[joint, :3, :3]
+                linear = (
+                    np.cbrt(np.linalg.det(self._residuals[above])) * skeleton.offsets[joint, :3, :3]
+                )
             size = np.cbrt(np.linalg.det(linear))
             rotation = nearest_rotation(linear * np.sign(size))
             if not size or not _agree(size * rotation, linear):
@@ -55,15 +60,15 @@ class Armature:
                 offset, size, rotation = np.eye(4), 1, np.eye(3)
             scale = size * skeleton.scales[joint]
             half = (np.sign(scale) * abs(scale).clip(*_HALF_RANGE)).astype(np.float16)
-            owed = np.divide(scale, half, out=np.ones(3), where=half != 0)
-            self._offsets[joint], self._turns[joint] = offset, from_matrix(rotation)
-            self._factors[joint], self._owed[joint] = size / owed, np.diag([*owed, 1])
+            residual = np.divide(scale, half, out=np.ones(3), where=half != 0)
+            self._offsets[joint], self._rotations[joint] = offset, from_matrix(rotation)
+            self._factors[joint], self._residuals[joint] = size / residual, np.diag([*residual, 1])
             rest = compose(
                 self.convert("translation", skeleton.translations[joint], joint),
                 self.convert("rotation", skeleton.rotations[joint], joint),
                 self.convert("scale", skeleton.scales[joint], joint),
             )
-            self.places.append(self._add(name, parent, rest))
+            self.usd_joints.append(self._add(name, parent, rest))
 
     def convert(self, path: str, values: Floats, joint: int | slice = slice(None)) -> Floats:
         """From the model's values (..., J, width), or those of one joint, to USD's."""
@@ -73,42 +78,48 @@ class Armature:
                 (offsets[..., :3, :3] @ values[..., None])[..., 0] + offsets[..., :3, 3]
             )
         if path == "rotation":
-            return multiply(self._turns[joint], values)
+            return multiply(self._rotations[joint], values)
         return np.asarray(values * self._factors[joint])
 
-    def bind(self, mesh: Mesh) -> Skinning:
+    def bind(self, mesh: Mesh) -> MeshBinding:
         """USD binds each joint once, for all meshes. A skin that disagrees gets extra joints."""
         skin = mesh.skin
-        joints = np.array(self.places)[skin.joints]
-        inverse_binds = self._owed[skin.joints] @ skin.inverse_binds
+        joints = np.array(self.usd_joints)[skin.joints]
+        inverse_binds = self._residuals[skin.joints] @ skin.inverse_binds
         weighted = np.full(len(joints), mesh.is_rigid)
         for primitive in mesh.primitives:
             if primitive.joints is not None:
                 weighted[primitive.joints] = True
         entries = np.argsort(~weighted, kind="stable").tolist()
         first = next((n for n in entries if weighted[n] and joints[n] in self._binds), entries[0])
-        placement = self._bind_of(joints[first]) @ inverse_binds[first]
-        if not mesh.is_rigid and not _invertible(placement):
-            placement = np.eye(4)
+        bind_matrix = self._bind_of(joints[first]) @ inverse_binds[first]
+        if not mesh.is_rigid and not _invertible(bind_matrix):
+            bind_matrix = np.eye(4)
         for entry in entries:
             joint, inverse_bind = int(joints[entry]), inverse_binds[entry]
-            if joint not in self._binds and _invertible(inverse_bind) and _invertible(placement):
-                self._binds[joint] = placement @ np.linalg.inv(inverse_bind)
+            if joint not in self._binds and _invertible(inverse_bind) and _invertible(bind_matrix):
+                self._binds[joint] = bind_matrix @ np.linalg.inv(inverse_bind)
             bound = self._binds.setdefault(joint, self._bind_of(joint))
-            if weighted[entry] and not _agree(bound @ inverse_bind, placement):
-                rest = inverse_bind @ np.linalg.inv(placement) @ bound
+            if weighted[entry] and not _agree(bound @ inverse_bind, bind_matrix):
+                rest = inverse_bind @ np.linalg.inv(bind_matrix) @ bound
                 joints[entry] = self._add(f"{self.names[joint]} rebound", joint, rest)
                 self._binds[int(joints[entry])] = bound
-        return Skinning(joints, placement)
+        return MeshBinding(joints, bind_matrix)
+
+    def tips(self, tips: Floats) -> Floats:
+        """The model's End Sites, for each USD joint and in its space."""
+        converted = np.zeros((len(self.names), 3))
+        converted[self.usd_joints] = transform(self._residuals[:, :3, :3], tips)
+        return converted
 
     @property
     def binds(self) -> list[Floats]:
         return [self._bind_of(joint) for joint in range(len(self.names))]
 
-    def mirrors(self, skinning: Skinning, entry: int) -> bool:
+    def mirrors(self, skinning: MeshBinding, entry: int) -> bool:
         """Whether the rest pose turns inside out what follows one joint of a skin."""
         joint = int(skinning.joints[entry])
-        parts = self._worlds[joint], self._bind_of(joint), skinning.placement
+        parts = self._worlds[joint], self._bind_of(joint), skinning.bind_matrix
         return bool(np.sign(np.linalg.det(parts)).prod() < 0)
 
     def _bind_of(self, joint: int) -> Floats:
@@ -135,4 +146,4 @@ def _agree(a: Floats, b: Floats) -> bool:
 
 def _invertible(matrix: Floats) -> bool:
     sizes = np.linalg.svd(matrix[:3, :3], compute_uv=False)
-    return bool(sizes[0] < _MOST_SQUASHED * sizes[2])
+    return bool(sizes[0] < _MAX_CONDITION * sizes[2])

@@ -21,11 +21,11 @@ Json = dict[str, Any]
 VERTICES, INDICES = 34962, 34963
 _COMPONENT_TYPES = {np.dtype(dtype): code for code, dtype in schema.DTYPES.items()}
 _TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4", 9: "MAT3", 16: "MAT4"}
-# Some importers are slow on sparse accessors, so one is used only where it saves most of the room.
-_SPARSE_SHARE = 0.25
+# Some importers are slow on sparse accessors, so one is used only where it saves most of the space.
+_SPARSE_FRACTION = 0.25
 
 
-class Package:
+class GltfOutput:
     """`lists` are glTF's arrays, and `top` the rest of its JSON. Equal data is stored once."""
 
     def __init__(self) -> None:
@@ -37,7 +37,7 @@ class Package:
         self._accessors: dict[bytes, int] = {}
 
     def add(self, kind: str, /, **fields: Any) -> int:
-        self.lists[kind].append(_filled(fields))
+        self.lists[kind].append(_without_empty(fields))
         return len(self.lists[kind]) - 1
 
     def view(self, data: bytes, target: int | None = None, layout: bytes = b"") -> int:
@@ -71,7 +71,7 @@ class Package:
             "min": rows.min(axis=0).tolist() if bounds else None,
             "max": rows.max(axis=0).tolist() if bounds else None,
         }
-        if sparse and len(used := np.flatnonzero(rows.any(axis=1))) < _SPARSE_SHARE * len(rows):
+        if sparse and len(used := np.flatnonzero(rows.any(axis=1))) < _SPARSE_FRACTION * len(rows):
             used = (used if len(used) else np.zeros(1)).astype("<u4")
             fields["sparse"] = {
                 "count": len(used),
@@ -79,7 +79,7 @@ class Package:
                 "values": {"bufferView": self.view(rows[used].tobytes())},
             }
         else:
-            # Vertex accessors may share a view only if it has a stride, so unlike ones do not.
+            # Vertex accessors may share a view only if it has a stride, so only identical ones do.
             layout = msgspec.json.encode(fields) if target else b""
             fields["bufferView"] = self.view(rows.tobytes(), target, layout)
         if (key := msgspec.json.encode(fields)) not in self._accessors:
@@ -110,7 +110,7 @@ class Package:
         if self._size:
             self.add("buffers", byteLength=self._size, uri=uri)
         whole: Json = self.top | {
-            kind: list(map(_filled, items)) for kind, items in self.lists.items()
+            kind: list(map(_without_empty, items)) for kind, items in self.lists.items()
         }
         used = {name for item in objects_in(whole) for name in extensions_of(item)}
         made = {"version": "2.0", "generator": f"gpuquat {__version__}"}
@@ -118,11 +118,11 @@ class Package:
             "extensionsUsed": sorted(used),
             "extensionsRequired": sorted(used.intersection(whole.get("extensionsRequired", ()))),
         }
-        return msgspec.json.encode(_filled({"asset": whole.pop("asset", {}) | made} | whole))
+        return msgspec.json.encode(_without_empty({"asset": whole.pop("asset", {}) | made} | whole))
 
 
 def objects_in(value: Any) -> Iterator[Json]:
-    """Every object in a piece of JSON, but for those in `extras`, which are anybody's."""
+    """Every object in a piece of JSON, but for those in `extras`, which have no schema."""
     waiting = [value]
     while waiting:
         if isinstance(item := waiting.pop(), dict):
@@ -137,6 +137,6 @@ def extensions_of(item: Json) -> Json:
     return found if isinstance(found, dict) else {}
 
 
-def _filled(fields: Json) -> Json:
+def _without_empty(fields: Json) -> Json:
     """The format forbids empty values."""
     return {key: value for key, value in fields.items() if value not in (None, "", [], {})}

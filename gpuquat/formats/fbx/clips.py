@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import ufbx
 
-from gpuquat.formats.fbx.native import kept
-from gpuquat.formats.fbx_usd.reading import Reading
-from gpuquat.formats.fbx_usd.scene import Path, Take, Track
+from gpuquat.formats.fbx.native import pinned
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
+from gpuquat.formats.fbx_usd.scene import Path, SceneClip, SceneTrack
 
 # Curves that linear keys cannot follow get a key on every frame, and at least this many a second.
-_LEAST_RATE = 90
+_MIN_RATE = 90
 # Above this, a file's frame rate is only its unit of time.
-_MOST_FPS = 240
-# Of keys between two of the file's: a quarter of an hour's worth. A longer gap gets them thinner.
-_MOST_SEGMENTS = 100_000
+_MAX_FPS = 240
+# The most keys added between two of the file's. A gap of over 15 minutes is sampled more thinly.
+_MAX_SEGMENTS = 100_000
 _PATHS: tuple[Path, ...] = ("translation", "rotation", "scale")
 
 
-def add_takes(reading: Reading, scene: Any, numbers: dict[int, int]) -> None:
+def add_clips(builder: SceneBuilder, scene: Any, numbers: dict[int, int]) -> None:
     fps = scene.settings.frames_per_second
-    fps = fps if 1 <= fps <= _MOST_FPS else 120
-    rate = fps * math.ceil(_LEAST_RATE / fps)
+    fps = fps if 1 <= fps <= _MAX_FPS else 120
+    rate = fps * math.ceil(_MIN_RATE / fps)
     for stack in scene.anim_stacks:
         curves = [
             (prop.element, curve)
@@ -35,31 +35,33 @@ def add_takes(reading: Reading, scene: Any, numbers: dict[int, int]) -> None:
         if not curves:  # Such as the "Take 001" that Maya and Mixamo leave behind.
             continue
         where = f"the clip {stack.name!r}"
-        reading.earn("memory_bytes", 32 * sum(len(curve.keyframes) for _, curve in curves))
+        builder.allow_time("memory_bytes", 32 * sum(len(curve.keyframes) for _, curve in curves))
         start, end = stack.time_begin, stack.time_end
         if end <= start:
             start = min(curve.min_time for _, curve in curves)
             end = max(curve.max_time for _, curve in curves)
-        tracks = {(t.target, t.path): t for t in _baked(reading, scene, stack, fps, rate, where)}
-        for element in {e.element_id: e for e, c in curves if _goes_on(c, start, end)}.values():
+        tracks = {(t.target, t.path): t for t in _baked(builder, scene, stack, fps, rate, where)}
+        for element in {
+            e.element_id: e for e, c in curves if _extrapolates(c, start, end)
+        }.values():
             count = round((end - start) * rate) + 1
-            reading.spend("memory_bytes", 256 * count, where)
+            builder.spend("memory_bytes", 256 * count, where)
             sampled = _sampled(stack.anim, element, np.linspace(start, end, count))
             tracks |= {(track.target, track.path): track for track in sampled}
 
-        take = Take(stack.name, start, end, [])
+        clip = SceneClip(stack.name, start, end, [])
         for track in tracks.values():
             if track.path == "weight":
-                take.tracks.append(track)
+                clip.tracks.append(track)
             elif track.target in numbers:
                 track.target = numbers[track.target]
-                take.tracks.append(track)
-        reading.scene.takes.append(take)
+                clip.tracks.append(track)
+        builder.scene.clips.append(clip)
 
 
 def _baked(
-    reading: Reading, scene: Any, stack: Any, fps: float, rate: float, where: str
-) -> Iterator[Track]:
+    builder: SceneBuilder, scene: Any, stack: Any, fps: float, rate: float, where: str
+) -> Iterator[SceneTrack]:
     try:
         baked = ufbx.bake_anim(
             scene,
@@ -67,20 +69,22 @@ def _baked(
             resample_rate=float(rate),
             # Keys a frame apart are samples of a motion, and slerp joins them better than angles.
             minimum_sample_rate=0.99 * fps,
-            max_keyframe_segments=_MOST_SEGMENTS,
+            max_keyframe_segments=_MAX_SEGMENTS,
         )
     except ufbx.OutOfMemoryError:
         raise MemoryError from None
-    reading.spend("memory_bytes", 2 * kept(baked).metadata.result_memory_used, where)
+    builder.spend("memory_bytes", 2 * pinned(baked).metadata.result_memory_used, where)
     for node in baked.nodes:
         for path in _PATHS:
             is_constant = getattr(node, f"constant_{path}")
-            yield Track(node.typed_id, path, *_keys(getattr(node, f"{path}_keys"), is_constant))
+            yield SceneTrack(
+                node.typed_id, path, *_keys(getattr(node, f"{path}_keys"), is_constant)
+            )
     for element in baked.elements:
         for prop in element.props:
             if prop.name == "DeformPercent":
                 times, values = _keys(prop.keys, prop.constant_value)
-                yield Track(element.element_id, "weight", times, values[:, :1] * 0.01)
+                yield SceneTrack(element.element_id, "weight", times, values[:, :1] * 0.01)
 
 
 def _keys(keys: Any, is_constant: bool) -> tuple[Any, Any]:
@@ -88,7 +92,7 @@ def _keys(keys: Any, is_constant: bool) -> tuple[Any, Any]:
     return rows[:, 0], rows[:, 1:]
 
 
-def _goes_on(curve: Any, start: float, end: float) -> bool:
+def _extrapolates(curve: Any, start: float, end: float) -> bool:
     """Whether the curve repeats or keeps its slope outside its keys. Baking stops at the keys."""
     held = ufbx.ExtrapolationMode.CONSTANT
     return bool(
@@ -97,13 +101,13 @@ def _goes_on(curve: Any, start: float, end: float) -> bool:
     )
 
 
-def _sampled(anim: Any, element: Any, times: Any) -> Iterator[Track]:
+def _sampled(anim: Any, element: Any, times: Any) -> Iterator[SceneTrack]:
     if isinstance(element, ufbx.BlendChannel):
         weights = [[element.evaluate_blend_weight(anim, time)] for time in times.tolist()]
-        yield Track(element.element_id, "weight", times, np.array(weights))
+        yield SceneTrack(element.element_id, "weight", times, np.array(weights))
     elif isinstance(element, ufbx.Node):
         # A scale that ufbx has moved to a helper also moves the nodes beside that helper.
         for node in element.parent.children if element.is_scale_helper else [element]:
             transforms = [node.evaluate_transform(anim, time) for time in times.tolist()]
             for path, values in zip(_PATHS, zip(*transforms, strict=True), strict=True):
-                yield Track(node.typed_id, path, times, np.array(values))
+                yield SceneTrack(node.typed_id, path, times, np.array(values))
