@@ -1,4 +1,4 @@
-"""A request's way to the worker and back. It only moves bytes, so the event loop stays free."""
+"""Passing requests to the worker. This only moves bytes, so the event loop stays free."""
 
 import asyncio
 import contextlib
@@ -9,14 +9,14 @@ from fastapi.responses import StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from gpuquat.service import npz
-from gpuquat.service.gate import Metrics
-from gpuquat.service.messages import JSON, Answer, Job, Kind, NewModel
-from gpuquat.service.models import ModelCache, Stored
+from gpuquat.service.cache import CachedModel, ModelCache
+from gpuquat.service.messages import JSON, JobKind, NewModel, WorkerJob, WorkerReply
+from gpuquat.service.middleware import Metrics
 from gpuquat.service.settings import RefusalError, Settings
 from gpuquat.service.worker import Worker
 
 # A slow link still gets this long to send its body, however short the limit on work is.
-_LEAST_UPLOAD_SECONDS = 60
+_MIN_UPLOAD_SECONDS = 60
 # Handing the socket more at once makes asyncio copy what it cannot send yet.
 _SEND_BYTES = 2**20
 
@@ -33,13 +33,13 @@ class Service:
         self.metrics.model_bytes.set_function(lambda: self.models.size)
 
     async def answer(
-        self, request: Request, kind: Kind, subject: str = "", **query: str
+        self, request: Request, kind: JobKind, subject: str = "", **query: str
     ) -> Response:
         """`subject` is the name of an operation, or else the id of a model."""
-        # A model that is there when a request comes is there for it, however long its body takes.
+        # Hold on to the model now, so that it cannot be evicted while the body arrives.
         own = {subject: self.models.get(subject)} if subject and kind != "operation" else {}
         headers = request.headers
-        job = Job(
+        job = WorkerJob(
             kind,
             subject,
             query,
@@ -52,12 +52,12 @@ class Service:
             answer = await self.worker.run(job, body, models)
         if answer.source:
             self.models.touch(answer.source)
-        return self._keep(answer, models) if answer.model else _response(answer)
+        return self._cache(answer, models) if answer.model else _response(answer)
 
-    def _keep(self, answer: Answer, known: Mapping[str, Stored]) -> Response:
+    def _cache(self, answer: WorkerReply, known: Mapping[str, CachedModel]) -> Response:
         if isinstance(answer.model, NewModel):
             key, summary, size = answer.model
-            stored = Stored(answer.pieces[0], summary, size)
+            stored = CachedModel(answer.pieces[0], summary, size)
         else:
             stored = known[key := str(answer.model)]
         self.models.add(key, stored)
@@ -65,21 +65,21 @@ class Service:
 
     @contextlib.asynccontextmanager
     async def _queued_body(self, request: Request) -> AsyncIterator[memoryview]:
-        """Hold a place in the queue, and give the body. Both limits refuse before it is read."""
+        """Take a slot in the queue and receive the body. Both limits are checked first."""
         limit = self._settings.body_bytes
         too_large = RefusalError(413, f"the body is larger than the limit of {limit:,} bytes")
-        if (room := int(request.headers.get("content-length", limit))) > limit:
+        if (capacity := int(request.headers.get("content-length", limit))) > limit:
             raise too_large
         if self._queued >= self._settings.queue_length:
             raise RefusalError(429, f"{self._queued} requests are already waiting")
         self._queued += 1
         try:
-            with self.worker.room(room) as body:
-                size, seconds = 0, max(self._settings.seconds, _LEAST_UPLOAD_SECONDS)
+            with self.worker.body_buffer(capacity) as body:
+                size, seconds = 0, max(self._settings.seconds, _MIN_UPLOAD_SECONDS)
                 try:
                     async with asyncio.timeout(seconds):
                         async for piece in request.stream():
-                            if (size := size + len(piece)) > room:
+                            if (size := size + len(piece)) > capacity:
                                 raise too_large
                             body[size - len(piece) : size] = piece
                 except (TimeoutError, ClientDisconnect):
@@ -89,7 +89,7 @@ class Service:
             self._queued -= 1
 
 
-def _response(answer: Answer) -> Response:
+def _response(answer: WorkerReply) -> Response:
     (data,) = answer.pieces
     if len(data) <= _SEND_BYTES:
         return Response(data, headers=answer.headers, media_type=answer.media_type)

@@ -1,4 +1,4 @@
-"""Models coming in, and going out as files, with what the library had to say about them."""
+"""Uploading and downloading models, with the warnings that the library gives on the way."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ from gpuquat.formats.identify import identify
 from gpuquat.rig import rig_of
 from gpuquat.rig.summary import summary
 from gpuquat.saving import choose_format
-from gpuquat.service.messages import Answer, NewModel
+from gpuquat.service.messages import NewModel, WorkerReply
 from gpuquat.service.settings import WARNINGS_HEADER
 
 _MEDIA_TYPES = {
@@ -25,7 +25,7 @@ _MEDIA_TYPES = {
     "usdz": "model/vnd.usdz+zip",
     "html": "text/html",
 }
-_MOST_WARNINGS = 32
+_MAX_WARNINGS = 32
 # Proxies commonly refuse an answer whose headers pass 4 KiB.
 _HEADER_BYTES = 3000
 # A joint's entry in each clip's table of channels.
@@ -33,18 +33,18 @@ _TRACK_BYTES = 48
 
 
 @contextlib.contextmanager
-def _heard() -> Iterator[list[str]]:
+def _recorded_warnings() -> Iterator[list[str]]:
     """Gives a list that holds the block's warnings once it ends."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", gq.GpuquatWarning)
         yield messages
     distinct = dict.fromkeys(str(w.message) for w in caught if w.category is gq.GpuquatWarning)
-    messages += list(distinct)[:_MOST_WARNINGS]
+    messages += list(distinct)[:_MAX_WARNINGS]
 
 
-def new_model(key: str, make: Callable[[], gq.Model]) -> tuple[gq.Model, Answer]:
-    with _heard() as messages:
+def new_model(key: str, make: Callable[[], gq.Model]) -> tuple[gq.Model, WorkerReply]:
+    with _recorded_warnings() as messages:
         model = make()
     pickled = pickle.dumps(model, pickle.HIGHEST_PROTOCOL)
     surface = rig_of(model).surface
@@ -57,10 +57,10 @@ def new_model(key: str, make: Callable[[], gq.Model]) -> tuple[gq.Model, Answer]
     )
     derived = sum(array.nbytes for array in vertices)
     derived += _TRACK_BYTES * len(model.joint_names) * len(model.clips)
-    # It lies pickled in the server, and unpacked in the worker and on the device.
+    # It is held pickled in the server, and unpacked in the worker and on the device.
     size = 3 * len(pickled) + 2 * derived
     facts = msgspec.json.encode({"id": key, **summary(model), "warnings": messages})
-    return model, Answer(pieces=[pickled], model=NewModel(key, facts, size))
+    return model, WorkerReply(pieces=[pickled], model=NewModel(key, facts, size))
 
 
 def with_motion(file: memoryview, motion: memoryview, limits: gq.Limits) -> gq.Model:
@@ -77,22 +77,22 @@ def with_motion(file: memoryview, motion: memoryview, limits: gq.Limits) -> gq.M
 
 
 class _BoundedFile(io.BytesIO):
-    def __init__(self, most_bytes: int) -> None:
+    def __init__(self, max_bytes: int) -> None:
         super().__init__()
-        self._most_bytes = most_bytes
+        self._max_bytes = max_bytes
 
     def write(self, data: Buffer, /) -> int:
-        if self.tell() + memoryview(data).nbytes > self._most_bytes:
-            raise gq.LimitError(f"the file is larger than the limit of {self._most_bytes:,} bytes")
+        if self.tell() + memoryview(data).nbytes > self._max_bytes:
+            raise gq.LimitError(f"the file is larger than the limit of {self._max_bytes:,} bytes")
         return super().write(data)
 
 
-def download(model: gq.Model, key: str, most_bytes: int, *, format: str, clip: str) -> Answer:
+def download(model: gq.Model, key: str, max_bytes: int, *, format: str, clip: str) -> WorkerReply:
     if clip:
         is_index = clip.isdecimal() and all(other.name != clip for other in model.clips)
         model = gq.select_clips(model, int(clip) if is_index else clip)
-    suffix, file = choose_format("", format), _BoundedFile(most_bytes)
-    with _heard() as messages:
+    suffix, file = choose_format("", format), _BoundedFile(max_bytes)
+    with _recorded_warnings() as messages:
         gq.save(model, file, format=suffix)
     headers = {
         "Content-Disposition": f'attachment; filename="{key[:12]}.{suffix}"',
@@ -100,15 +100,17 @@ def download(model: gq.Model, key: str, most_bytes: int, *, format: str, clip: s
     }
     if messages:
         headers[WARNINGS_HEADER] = _header(messages)
-    return Answer(_MEDIA_TYPES.get(suffix, "application/octet-stream"), [file.getvalue()], headers)
+    return WorkerReply(
+        _MEDIA_TYPES.get(suffix, "application/octet-stream"), [file.getvalue()], headers
+    )
 
 
 def _header(messages: Sequence[str]) -> str:
     """A JSON list in ASCII, with the longest messages cut until it fits."""
-    room = _HEADER_BYTES
+    length = _HEADER_BYTES
     while (
-        len(text := json.dumps([m[:room] + "..." * (len(m) > room) for m in messages]))
+        len(text := json.dumps([m[:length] + "..." * (len(m) > length) for m in messages]))
         > _HEADER_BYTES
     ):
-        room = room * 3 // 4
+        length = length * 3 // 4
     return text

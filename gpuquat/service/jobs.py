@@ -15,11 +15,11 @@ from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
 from gpuquat.render import AXES
 from gpuquat.render.shot import clear_azimuth
-from gpuquat.service import arguments, files, npz, posing, requests
-from gpuquat.service.messages import JSON, Answer, Job, NotLoadedError
+from gpuquat.service import arguments, files, npz, posing, schemas
+from gpuquat.service.decoding import FILE, MOTION, decode_body
+from gpuquat.service.messages import JSON, NotLoadedError, WorkerJob, WorkerReply
 from gpuquat.service.operations import OPERATIONS
 from gpuquat.service.settings import JSON_RESULT_NUMBERS, RefusalError, Settings
-from gpuquat.service.wrappings import FILE, MOTION, unwrap
 
 T = TypeVar("T")
 _NO_DEVICE = {"name": "NumPy reference", "version": None, "stage": None, "is_software": True}
@@ -27,21 +27,21 @@ _AZIMUTH = 30.0
 _ENCODINGS = "", "identity", "gzip", "x-gzip"
 
 
-class Jobs:
+class JobRunner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._animators: dict[str, gq.Animator] = {}
         self._renderer: tuple[object, gq.Renderer] | None = None
         self._gl_device = gq.default_device()
 
-    def run(self, job: Job, body: memoryview) -> Answer:
-        self._animators = {key: a for key, a in self._animators.items() if key in job.kept_models}
+    def run(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        self._animators = {key: a for key, a in self._animators.items() if key in job.cached_ids}
         result_limit.set(None)  # Loading, retargeting and framing a clip have bounds of their own.
         try:
-            answer: Answer = getattr(self, f"_{job.kind}")(job, body)
+            answer: WorkerReply = getattr(self, f"_{job.kind}")(job, body)
         except (gq.LimitError, MemoryError) as error:
             as_npz = (
-                f"; more can be had as {npz.MEDIA_TYPE}"
+                f"; a larger result can be requested as {npz.MEDIA_TYPE}"
                 if f"{JSON_RESULT_NUMBERS:,}" in str(error)
                 else ""
             )
@@ -57,18 +57,18 @@ class Jobs:
             raise RefusalError(422, explain(error)) from None
         return answer
 
-    def _device(self, job: Job, body: memoryview) -> Answer:
+    def _device(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         facts = {name: getattr(self._gl_device, name, none) for name, none in _NO_DEVICE.items()}
-        return Answer(JSON, [msgspec.json.encode(facts)])
+        return WorkerReply(JSON, [msgspec.json.encode(facts)])
 
-    def _operation(self, job: Job, body: memoryview) -> Answer:
+    def _operation(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         body, as_npz = self._for_arrays(job, body)
         given = arguments.read(body, self._settings.unpacked_bytes)
         return arguments.answer({"result": OPERATIONS[job.subject](given)}, as_npz)
 
-    def _upload(self, job: Job, body: memoryview) -> Answer:
+    def _upload(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         unpacked = self._settings.unpacked_bytes
-        sent = unwrap(job, body, unpacked)
+        sent = decode_body(job, body, unpacked)
         limits = gq.Limits(memory_bytes=unpacked, pixels=unpacked // 4)
         key = _digest(sent[FILE])
         if MOTION not in sent:
@@ -78,84 +78,84 @@ class Jobs:
             job, key, lambda: files.with_motion(sent[FILE], sent[MOTION], limits)
         )
 
-    def _restore(self, job: Job, body: memoryview) -> Answer:
+    def _restore(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         """The body is what `files.new_model` pickled. No route leads here."""
         self._animators[job.subject] = gq.Animator(pickle.loads(body))
-        return Answer()
+        return WorkerReply()
 
-    def _retarget(self, job: Job, body: memoryview) -> Answer:
-        asked = self._parse(self._plain(job, body), requests.Retarget)
-        options = msgspec.structs.asdict(asked)
+    def _retarget(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        request = self._parse(self._decoded(job, body), schemas.RetargetRequest)
+        options = msgspec.structs.asdict(request)
         source, target = (self._animator(key).model for key in (options.pop("source"), job.subject))
-        key = _digest(msgspec.json.encode([job.subject, asked], order="sorted"))
+        key = _digest(msgspec.json.encode([job.subject, request], order="sorted"))
         answer = self._new_model(job, key, lambda: gq.retarget(source, target, **options))
-        return dataclasses.replace(answer, source=asked.source)
+        return dataclasses.replace(answer, source=request.source)
 
-    def _download(self, job: Job, body: memoryview) -> Answer:
+    def _download(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         return files.download(model, job.subject, self._settings.result_bytes, **job.query)
 
-    def _animate(self, job: Job, body: memoryview) -> Answer:
-        return self._posed(job, body, requests.Animate, posing.animate)
+    def _animate(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._posed(job, body, schemas.AnimateRequest, posing.animate)
 
-    def _blend(self, job: Job, body: memoryview) -> Answer:
-        return self._posed(job, body, requests.Blend, posing.blend)
+    def _blend(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._posed(job, body, schemas.BlendRequest, posing.blend)
 
-    def _pose(self, job: Job, body: memoryview) -> Answer:
-        return self._posed(job, body, requests.Pose, posing.pose)
+    def _pose(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._posed(job, body, schemas.PoseRequest, posing.pose)
 
-    def _render(self, job: Job, body: memoryview) -> Answer:
+    def _render(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
-        asked = self._parse(self._plain(job, body), requests.Render)
-        size = asked.size
+        request = self._parse(self._decoded(job, body), schemas.RenderRequest)
+        size = request.size
         if self._renderer is None or self._renderer[0] != (job.subject, size):
             self._renderer = (job.subject, size), gq.Renderer(model, size=size)
-        renderer, clip = self._renderer[1], posing.chosen_clip(model, asked.clip)
-        points, azimuth = renderer.outline(clip), asked.azimuth
-        up = AXES[asked.up] if asked.up else renderer.world_up(clip)
+        renderer, clip = self._renderer[1], posing.chosen_clip(model, request.clip)
+        points, azimuth = renderer.outline(clip), request.azimuth
+        up = AXES[request.up] if request.up else renderer.world_up(clip)
         if azimuth is None:
             azimuth = clear_azimuth(renderer.animator, clip, points, up, _AZIMUTH)
         camera = gq.Camera.framing(
             points,
             aspect=size[0] / size[1],
             azimuth=azimuth,
-            elevation=asked.elevation,
+            elevation=request.elevation,
             world_up=up,
         )
-        style = gq.Style(method=asked.method, skeleton=asked.skeleton)
-        picture = renderer.render(clip, asked.time, camera=camera, style=style)
+        style = gq.Style(method=request.method, skeleton=request.skeleton)
+        picture = renderer.render(clip, request.time, camera=camera, style=style)
         Image.fromarray(picture.color).save(png := io.BytesIO(), "PNG")
-        return Answer("image/png", [png.getvalue()])
+        return WorkerReply("image/png", [png.getvalue()])
 
     def _animator(self, key: str) -> gq.Animator:
         if key not in self._animators:
             raise NotLoadedError(key)
         return self._animators[key]
 
-    def _new_model(self, job: Job, key: str, make: Callable[[], gq.Model]) -> Answer:
-        if key in job.kept_models:
-            return Answer(model=key)
+    def _new_model(self, job: WorkerJob, key: str, make: Callable[[], gq.Model]) -> WorkerReply:
+        if key in job.cached_ids:
+            return WorkerReply(model=key)
         model, answer = files.new_model(key, make)
         self._animators[key] = gq.Animator(model)
         return answer
 
     def _posed(
         self,
-        job: Job,
+        job: WorkerJob,
         body: memoryview,
         kind: type[T],
         work: Callable[[gq.Animator, T], dict[str, arguments.Array]],
-    ) -> Answer:
+    ) -> WorkerReply:
         animator = self._animator(job.subject)
         body, as_npz = self._for_arrays(job, body)
         return arguments.answer(work(animator, self._parse(body, kind)), as_npz)
 
-    def _plain(self, job: Job, body: memoryview) -> memoryview:
-        return unwrap(job, body, self._settings.unpacked_bytes)[FILE]
+    def _decoded(self, job: WorkerJob, body: memoryview) -> memoryview:
+        return decode_body(job, body, self._settings.unpacked_bytes)[FILE]
 
-    def _for_arrays(self, job: Job, body: memoryview) -> tuple[memoryview, bool]:
+    def _for_arrays(self, job: WorkerJob, body: memoryview) -> tuple[memoryview, bool]:
         """The plain body, and whether to answer with an `.npz`. That sets the result's limit."""
-        body = self._plain(job, body)
+        body = self._decoded(job, body)
         as_npz = job.wants_npz or npz.is_npz(body)
         numbers = self._settings.result_bytes // 4
         result_limit.set(numbers if as_npz else min(numbers, JSON_RESULT_NUMBERS))

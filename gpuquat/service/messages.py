@@ -1,4 +1,4 @@
-"""What the server and its worker say to each other."""
+"""The messages between the server and its worker process."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 JSON = "application/json"
 
-Kind = Literal[
+JobKind = Literal[
     "device",
     "operation",
     "upload",
@@ -21,18 +21,18 @@ Kind = Literal[
 
 
 @dataclass(frozen=True)
-class Job:
-    kind: Kind
+class WorkerJob:
+    kind: JobKind
     subject: str = ""  # An operation's name, or a model's id.
     query: Mapping[str, str] = field(default_factory=dict)
     content_type: str = ""
     content_encoding: str = ""
     wants_npz: bool = False
-    kept_models: Sequence[str] = ()
+    cached_ids: Sequence[str] = ()
 
 
 class NewModel(NamedTuple):
-    """A model to keep. The answer's pieces are the model, pickled."""
+    """A model to cache. The reply's pieces are the pickled model."""
 
     key: str
     summary: bytes  # JSON
@@ -40,17 +40,17 @@ class NewModel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class WorkerReply:
     media_type: str = JSON
     pieces: Sequence[bytes | memoryview] = ()
     headers: Mapping[str, str] = field(default_factory=dict)
-    # The model that the job came to; only its id, if that is among those kept.
+    # The model that the job made; only its id, if it is already cached.
     model: NewModel | str | None = None
     source: str | None = None  # Another model that it used.
 
 
 class NotLoadedError(Exception):
-    """The worker lacks a model. It is given it, and then the job again."""
+    """The worker lacks a model. The server sends it, and then repeats the job."""
 
     def __init__(self, key: str) -> None:
         super().__init__(key)

@@ -16,7 +16,7 @@ from gpuquat.signatures.operands import is_operand
 
 Result = NDArray[np.generic] | tuple[NDArray[np.generic], ...]
 NESTED_NUMBERS: dict[str, object] = {"anyOf": [{"type": "number"}, {"type": "array", "items": {}}]}
-# What of these can come in JSON.
+# The subset of these parameters' types that JSON can express.
 _PLAIN: dict[str, object] = {"shape": int | list[int], "seed": int | None}
 
 
@@ -52,7 +52,7 @@ class Operation:
             raise TypeError(f"{problem}: {self.name} takes {', '.join(self.parameters)}")
         arguments = {name: self._argument(name, value) for name, value in given.items()}
         declaration = DECLARATIONS.get(operator.attrgetter(self.name)(gpuquat.reference))
-        # Where any bad input shows as NaN, the inputs are searched only when one did.
+        # Bad input usually gives NaN, so inputs are checked up front only where it does not.
         if declaration is None or declaration.results[0].boolean:
             _check_inputs(arguments, declaration)
         result = self.function(**arguments)
@@ -92,12 +92,12 @@ def _check_inputs(arguments: Mapping[str, object], declaration: Declaration | No
 
 def check_finite(array: NDArray[np.generic], name: str, complaint: str) -> None:
     if not (finite := np.isfinite(array)).all():
-        place = np.unravel_index(finite.argmin(), array.shape)
-        raise ValueError(f"{name}{''.join(f'[{index}]' for index in place)} {complaint}")
+        indices = np.unravel_index(finite.argmin(), array.shape)
+        raise ValueError(f"{name}{''.join(f'[{index}]' for index in indices)} {complaint}")
 
 
 def _find() -> dict[str, Operation]:
-    """Every public function that has a twin, and takes no model."""
+    """Every public function that is also in the reference, and takes no model."""
     names = [*gpuquat.reference.__all__, *(f"dual.{name}" for name in gpuquat.dual.__all__)]
     found = {}
     for name in names:

@@ -12,10 +12,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from gpuquat._version import __version__
 from gpuquat.saving import WRITERS
-from gpuquat.service import npz, requests
+from gpuquat.service import npz, schemas
 from gpuquat.service.dispatch import Service
-from gpuquat.service.gate import DOCS_FILES, Gate, refusal
-from gpuquat.service.messages import JSON, Kind
+from gpuquat.service.messages import JSON, JobKind
+from gpuquat.service.middleware import DOCS_FILES, AccessMiddleware, refusal
 from gpuquat.service.operations import OPERATIONS
 from gpuquat.service.settings import WARNINGS_HEADER, RefusalError
 from gpuquat.web.document import front_page
@@ -43,7 +43,7 @@ def make_app(service: Service, token: str, origins: Sequence[str]) -> FastAPI:
         redoc_url=None,
         static_url=DOCS_FILES,
     )
-    app.add_middleware(Gate, token=token, origins=origins, metrics=service.metrics)
+    app.add_middleware(AccessMiddleware, token=token, origins=origins, metrics=service.metrics)
 
     @app.exception_handler(RefusalError)
     async def refuse(request: Request, error: RefusalError) -> Response:
@@ -52,7 +52,7 @@ def make_app(service: Service, token: str, origins: Sequence[str]) -> FastAPI:
     for add in _add_server_routes, _add_model_routes, _add_operations:
         add(app.router, service)
     components = app.openapi().setdefault("components", {})
-    components.setdefault("schemas", {}).update(requests.schemas())
+    components.setdefault("schemas", {}).update(schemas.components())
     if token:
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         app.openapi()["security"] = [{"token": []}]
@@ -113,7 +113,7 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
     @route(
         "/v1/models/{id}/download",
         methods=["GET"],
-        description=f"Give a file. What its format cannot hold is told in `{WARNINGS_HEADER}`.",
+        description=f"Return a file. What its format cannot hold is listed in `{WARNINGS_HEADER}`.",
         response_class=Response,
     )
     async def download(
@@ -124,19 +124,19 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
     ) -> Response:
         return await service.answer(request, "download", key, format=format, clip=clip)
 
-    def work(kind: Kind) -> Callable[[str, Request], Awaitable[Response]]:
+    def work(kind: JobKind) -> Callable[[str, Request], Awaitable[Response]]:
         async def answer(key: Id, request: Request) -> Response:
             return await service.answer(request, kind, key)
 
         return answer
 
-    for kind, body in requests.BODIES.items():
+    for kind, body in schemas.BODIES.items():
         route(
             f"/v1/models/{{id}}/{kind}",
             methods=["POST"],
             name=kind,
             description=inspect.getdoc(body),
-            openapi_extra=_takes_arguments({"$ref": f"#/components/schemas/{body.__name__}"}),
+            openapi_extra=_takes_arguments({"$ref": f"#/components/schemas/{kind.title()}"}),
             response_class=Response,
         )(work(kind))
 
@@ -167,6 +167,6 @@ def _takes_arguments(schema: object) -> dict[str, object]:
     return _takes({JSON: schema, npz.MEDIA_TYPE: _BINARY}, required=False)
 
 
-def _takes(schemas: Mapping[str, object], *, required: bool = True) -> dict[str, object]:
-    content = {media_type: {"schema": schema} for media_type, schema in schemas.items()}
+def _takes(by_media_type: Mapping[str, object], *, required: bool = True) -> dict[str, object]:
+    content = {media_type: {"schema": schema} for media_type, schema in by_media_type.items()}
     return {"requestBody": {"required": required, "content": content}}

@@ -9,13 +9,13 @@ from collections.abc import Iterable
 import uvicorn
 
 from gpuquat.service.dispatch import Service
-from gpuquat.service.origins import as_browsers_write, is_loopback
+from gpuquat.service.origins import is_loopback, normalize_origins
 from gpuquat.service.routes import make_app
 from gpuquat.service.settings import Settings
 
 
 def run(host: str, port: int, settings: Settings, origins: Iterable[str] = ()) -> None:
-    allowed = as_browsers_write(origins)
+    allowed = normalize_origins(origins)
     token = os.environ.get("GPUQUAT_TOKEN", "").strip()
     if not token and not is_loopback(host):
         raise ValueError(

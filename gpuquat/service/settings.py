@@ -1,14 +1,14 @@
-"""The service's limits, and how it says no."""
+"""The service's limits, and the error that becomes an HTTP refusal."""
 
 from dataclasses import dataclass
 
 MIB = 2**20
-# Parsed or being written, a number in JSON takes many times the room of one in an array.
+# While it is parsed or written, a JSON number takes many times the memory of one in an array.
 JSON_BODY_BYTES = 16 * MIB
 JSON_RESULT_NUMBERS = 2**21
-LARGEST_PICTURE = 2048
+MAX_PICTURE_SIDE = 2048
 # Each solve poses the whole skeleton anew.
-MOST_IK_STEPS = 64
+MAX_IK_STEPS = 64
 WARNINGS_HEADER = "Gpuquat-Warnings"
 
 

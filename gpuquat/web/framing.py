@@ -15,23 +15,23 @@ from gpuquat.render.scenery import TO_SUN
 from gpuquat.render.shot import Shot
 from gpuquat.rig import Clip, Frames, Layer, Model, Primitive, rig_of, with_rig
 from gpuquat.web.packing import Packer
-from gpuquat.web.takes import Take
+from gpuquat.web.sampling import SampledClip
 
 # Width over height, from a phone held upright to a notebook's cell.
 _ASPECTS = 0.4, 0.55, 0.75, 1.0, 1.3, 1.7, 2.2, 3.0
 _DIRECTIONS = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if any(d)])
 # Vertices skinned to frame all of a page's clips: about half a second of NumPy.
-_MOST_POINTS = 500_000
-_LEAST_SAMPLES = 8
+_MAX_POINTS = 500_000
+_MIN_SAMPLES = 8
 
 
 class Framer:
-    def __init__(self, model: Model, takes: int, up: str | None) -> None:
+    def __init__(self, model: Model, clip_count: int, up: str | None) -> None:
         self._up = up
         self._model = _outermost(model)
         self._animator = reference.Animator(self._model)
         points = max(len(self._model.positions), len(model.joint_names), 1)
-        self._samples = max(_MOST_POINTS // (takes * points), _LEAST_SAMPLES)
+        self._samples = max(_MAX_POINTS // (clip_count * points), _MIN_SAMPLES)
         self._extent = np.ptp(outline(self._animator, None), axis=(0, 1))
 
     @property
@@ -39,19 +39,21 @@ class Framer:
         size = math.hypot(*self._extent)
         return size if 0 < size < math.inf else 1.0
 
-    def shot(self, take: Take, packer: Packer) -> dict[str, object]:
+    def shot(self, sampled: SampledClip, packer: Packer) -> dict[str, object]:
         """A `Shot` of `static/scene.js`."""
-        frames, instances = take.world.shape[:2]
+        frames, instances = sampled.world.shape[:2]
         # A rest pose may stand another way than the clips, which only the model itself can tell.
         animator, clip = (
-            (self._animator, None) if take.kind == "rest" else (_Recording(self._model, take), 0)
+            (self._animator, None)
+            if sampled.kind == "rest"
+            else (_ReplayAnimator(self._model, sampled), 0)
         )
         shot = Shot(animator, clip, up=self._up, samples=self._samples)
         if instances == 1:
             cameras = [shot.fitted(aspect) for aspect in _ASPECTS]
-            travel = shot.travel(np.arange(frames, dtype=np.float64) * take.step)
+            travel = shot.travel(np.arange(frames, dtype=np.float64) * sampled.step)
         else:
-            points, up = self._crowd_outline(take), shot.fitted(1).world_up
+            points, up = self._crowd_outline(sampled), shot.fitted(1).world_up
             cameras = [Camera.framing(points, aspect=aspect, world_up=up) for aspect in _ASPECTS]
             travel = np.zeros((frames, 3))
         level = upright(cameras[0].world_up).to_matrix()
@@ -70,30 +72,30 @@ class Framer:
             "travel": packer.add(travel @ level),
         }
 
-    def _crowd_outline(self, take: Take) -> Floats:
-        """The box of each instance's joints, with room around it for the flesh."""
-        joints = take.world[:: len(take.world) // _LEAST_SAMPLES + 1, ..., :3, 3]
-        flesh = self._extent.max() / 12
+    def _crowd_outline(self, sampled: SampledClip) -> Floats:
+        """The box of each instance's joints, with room around it for the margin."""
+        joints = sampled.world[:: len(sampled.world) // _MIN_SAMPLES + 1, ..., :3, 3]
+        margin = self._extent.max() / 12
         low, high = joints.min(axis=2, initial=np.inf), joints.max(axis=2, initial=-np.inf)
         corners = [*itertools.product((False, True), repeat=3)]
-        return np.asarray(np.where(corners, high[:, :, None] + flesh, low[:, :, None] - flesh))
+        return np.asarray(np.where(corners, high[:, :, None] + margin, low[:, :, None] - margin))
 
 
-class _Recording(reference.Animator):
-    """Plays a take's first instance as its one clip. Frames with no answer are passed over."""
+class _ReplayAnimator(reference.Animator):
+    """Plays a sampled's first instance as its one clip. Frames with no answer are passed over."""
 
-    def __init__(self, model: Model, take: Take) -> None:
-        clip = Clip(take.name, (len(take.world) - 1) * take.step, ())
+    def __init__(self, model: Model, sampled: SampledClip) -> None:
+        clip = Clip(sampled.name, (len(sampled.world) - 1) * sampled.step, ())
         super().__init__(dataclasses.replace(model, clips=(clip,)))
-        self._take = take
-        good = np.isfinite(take.world[:, 0]).all(axis=(1, 2, 3))
+        self._sampled = sampled
+        good = np.isfinite(sampled.world[:, 0]).all(axis=(1, 2, 3))
         self._good = np.flatnonzero(good) if good.any() else np.zeros(1, int)
 
     def blend(self, layers: Iterable[Layer], *, vertices: bool = True, **_: object) -> Frames:
         (layer,) = layers
-        wanted = np.round(np.atleast_1d(layer.time) / (self._take.step or 1))
-        rows = self._good.take(np.searchsorted(self._good, wanted), mode="clip")
-        world, weights = self._take.world[rows, 0], self._take.morph_weights[rows, 0]
+        wanted = np.round(np.atleast_1d(layer.time) / (self._sampled.step or 1))
+        rows = self._good.sampled(np.searchsorted(self._good, wanted), mode="clip")
+        world, weights = self._sampled.world[rows, 0], self._sampled.morph_weights[rows, 0]
         return self.skin(world, weights) if vertices else Frames(joint_transforms=world)
 
 
@@ -109,15 +111,15 @@ def _outermost(model: Model) -> Model:
 
 def _thinned(primitive: Primitive) -> Primitive:
     positions, joints, weights = primitive.positions, primitive.joints, primitive.weights
-    carriers = np.zeros(len(positions), int) if joints is None else joints[:, 0]
-    kept: list[Ints] = [np.zeros(0, int)]
-    for carrier in np.unique(carriers):
-        own = np.flatnonzero(carriers == carrier)
-        kept.append(own[(positions[own] @ _DIRECTIONS.T).argmax(axis=0)])
+    main_joints = np.zeros(len(positions), int) if joints is None else joints[:, 0]
+    chosen: list[Ints] = [np.zeros(0, int)]
+    for joint in np.unique(main_joints):
+        own = np.flatnonzero(main_joints == joint)
+        chosen.append(own[(positions[own] @ _DIRECTIONS.T).argmax(axis=0)])
     morphs = primitive.morph_positions
     if morphs is not None and len(positions):
-        kept.append(abs(morphs).sum(axis=2).argmax(axis=1))
-    keep = np.unique(np.concatenate(kept))
+        chosen.append(abs(morphs).sum(axis=2).argmax(axis=1))
+    keep = np.unique(np.concatenate(chosen))
     return Primitive(
         positions[keep],
         np.arange(len(keep))[:, None],

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from gpuquat._errors import LimitError
 
 # It holds an SMPL-X body, or ten minutes of capture, and a browser still opens it in seconds.
-MOST_BYTES = 100 * 2**20
+MAX_BYTES = 100 * 2**20
 # Higher levels take several times as long over floats, to save a hundredth.
 _GZIP_LEVEL = 4
 
@@ -40,7 +40,7 @@ class Packer:
 
 def check_size(**sizes: float) -> None:
     """Takes the bytes of "motion", "meshes", "morphs" and "textures", before they are made."""
-    if (total := sum(sizes.values())) <= MOST_BYTES:
+    if (total := sum(sizes.values())) <= MAX_BYTES:
         return
     parts = ", ".join(
         f"{name} {size / 2**20:,.1f}" for name, size in sizes.items() if size >= 2**17
@@ -48,10 +48,10 @@ def check_size(**sizes: float) -> None:
     remedy = (
         "keep fewer clips (select_clips, --clip) or a part of one (trim, --start and --end), "
         "or give show() a lower fps"
-        if total - sizes.get("motion", 0) < MOST_BYTES
+        if total - sizes.get("motion", 0) < MAX_BYTES
         else "save it as .glb, or render a video"
     )
     raise LimitError(
-        f"a page holds {MOST_BYTES // 2**20} MiB before compression, and this one needs "
+        f"a page holds {MAX_BYTES // 2**20} MiB before compression, and this one needs "
         f"{total / 2**20:,.1f} ({parts}): {remedy}"
     )

@@ -7,7 +7,8 @@ import operator
 import os
 import sys
 from collections.abc import Sequence
-from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from gpuquat._arrays import flag, one_of
 from gpuquat._files import atomic
@@ -15,7 +16,7 @@ from gpuquat.formats.source import Target
 from gpuquat.rig import Frames, Method, Model
 from gpuquat.rig.model import check_model
 from gpuquat.rig.pose import METHODS
-from gpuquat.web import scene, takes
+from gpuquat.web import sampling, scene
 from gpuquat.web.document import player_page
 
 _TITLE = "gpuquat"
@@ -51,7 +52,7 @@ class Page:
         return "<Page: it plays in a notebook; elsewhere, save(path) and open that in a browser>"
 
 
-class _Cell:
+class _NotebookCell:
     """The pages of a notebook's running cell. Those that nothing displays are shown as it ends."""
 
     def __init__(self) -> None:
@@ -82,7 +83,7 @@ class _Cell:
             sys.modules["IPython.display"].display(page)
 
 
-_cell = _Cell()
+_cell = _NotebookCell()
 
 
 def show(
@@ -92,7 +93,7 @@ def show(
     method: Method | None = None,
     skeleton: bool = False,
     fps: float | None = None,
-    up: Literal["x", "y", "z", "-x", "-y", "-z"] | None = None,
+    up: str | ArrayLike | None = None,
     height: int = 480,
 ) -> Page:
     """Play a model in a notebook, skinned by the browser's own card. It needs no GL here.
@@ -129,7 +130,7 @@ def _pack(
     method: Method | None = None,
     skeleton: bool = False,
     fps: float | None = None,
-    up: str | None = None,
+    up: str | ArrayLike | None = None,
 ) -> bytes:
     moments = [clip] if isinstance(clip, Frames) else clip
     if moments is None or isinstance(moments, str | int | numbers.Integral):
@@ -137,17 +138,20 @@ def _pack(
             start = len(model.clips)
         else:
             start = model.clip_index(moments)
-        counts = takes.frame_counts(model, fps)
-        scene.check_room(model, sum(counts) + 1)
-        played = takes.sampled(model, counts)
+        counts = sampling.frame_counts(model, fps)
+        scene.check_fits(model, sum(counts) + 1)
+        played = sampling.sampled(model, counts)
     elif isinstance(moments, list | tuple) and {type(m) for m in moments} == {Frames}:
-        start, played = 0, [takes.given(model, clip if isinstance(clip, Frames) else moments, fps)]
-        scene.check_room(model, math.prod(played[0].world.shape[:2]))
-        method = method or takes.method_of(model, moments[len(moments) // 2])
+        start, played = (
+            0,
+            [sampling.from_frames(model, clip if isinstance(clip, Frames) else moments, fps)],
+        )
+        scene.check_fits(model, math.prod(played[0].world.shape[:2]))
+        method = method or sampling.method_of(model, moments[len(moments) // 2])
     else:
         raise TypeError(
             "clip must be a name, an index, None, or Frames (as Animator.pose makes of a Pose), "
             f"or a list of Frames; got {type(clip).__name__}"
         )
-    settings = {"take": start, "method": method or "lbs", "skeleton": skeleton}
+    settings = {"clip": start, "method": method or "lbs", "skeleton": skeleton}
     return scene.pack(model, played, settings, up)

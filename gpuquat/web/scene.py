@@ -1,4 +1,4 @@
-"""A model and its takes, as the `Header` of `static/scene.js` describes them."""
+"""A model and its clips, as the `Header` of `static/scene.js` describes them."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -13,15 +13,15 @@ from gpuquat.render.scenery import SHADOW_MAP_SIZE
 from gpuquat.rig import Model, Texture, rig_of
 from gpuquat.rig.surface import Part
 from gpuquat.web.framing import Framer
-from gpuquat.web.morphs import Morphs, all_weights
+from gpuquat.web.morphs import PackedMorphs, all_weights
 from gpuquat.web.packing import Packer, Span, check_size
-from gpuquat.web.takes import Take, pose_bytes
+from gpuquat.web.sampling import SampledClip, pose_bytes
 
 # A position, a normal, texture coordinates, a colour and a span of morphs.
 _VERTEX_BYTES = 4 * (3 + 3 + 2 + 4 + 3)
 
 
-def check_room(model: Model, poses: int, morph_bytes: int = 0) -> None:
+def check_fits(model: Model, poses: int, morph_bytes: int = 0) -> None:
     surface = rig_of(model).surface
     vertices = _VERTEX_BYTES * len(surface.positions) + 8 * surface.weights.size
     check_size(
@@ -32,11 +32,13 @@ def check_room(model: Model, poses: int, morph_bytes: int = 0) -> None:
     )
 
 
-def pack(model: Model, takes: Sequence[Take], start: Mapping[str, object], up: str | None) -> bytes:
+def pack(
+    model: Model, clips: Sequence[SampledClip], start: Mapping[str, object], up: str | None
+) -> bytes:
     rig, packer = rig_of(model), Packer()
-    surface, weights = rig.surface, [all_weights(rig, take) for take in takes]
-    morphs = Morphs(rig, weights)
-    check_room(model, sum(map(len, weights)), morphs.nbytes)
+    surface, weights = rig.surface, [all_weights(rig, clip) for clip in clips]
+    morphs = PackedMorphs(rig, weights)
+    check_fits(model, sum(map(len, weights)), morphs.nbytes)
 
     # What lets light through is drawn last.
     parts = sorted(surface.parts, key=_blends)
@@ -44,7 +46,7 @@ def pack(model: Model, takes: Sequence[Take], start: Mapping[str, object], up: s
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
     images, image_of = _pack_images(_textures(parts), packer)
     bones = looks.bone_tables(model)
-    spans, moves, turns = morphs.tables()
+    spans, position_deltas, normal_deltas = morphs.tables()
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
     arrays = {
@@ -59,10 +61,10 @@ def pack(model: Model, takes: Sequence[Take], start: Mapping[str, object], up: s
         "bones": packer.add(
             np.insert(np.hstack([bones["bone_ends"], bones["bone_tips"]]), [2, 2, 5], 0, axis=1)
         ),
-        "morphMoves": packer.add(moves),
-        "morphTurns": packer.add(turns),
+        "positionDeltas": packer.add(position_deltas),
+        "normalDeltas": packer.add(normal_deltas),
     }
-    framer = Framer(model, len(takes), up)
+    framer = Framer(model, len(clips), up)
     header = {
         "counts": {
             "joint": len(model.joint_names),
@@ -83,13 +85,13 @@ def pack(model: Model, takes: Sequence[Take], start: Mapping[str, object], up: s
             for part, first in zip(parts, firsts, strict=False)
         ],
         "images": images,
-        "takes": [
-            _pack_take(model, take, packer)
+        "clips": [
+            _pack_clip(model, clip, packer)
             | {
                 "morphWeights": packer.add(own[:, morphs.columns]),
-                "shot": framer.shot(take, packer),
+                "shot": framer.shot(clip, packer),
             }
-            for take, own in zip(takes, weights, strict=True)
+            for clip, own in zip(clips, weights, strict=True)
         ],
         "size": framer.size,
         "shadowMapSize": SHADOW_MAP_SIZE,
@@ -99,18 +101,18 @@ def pack(model: Model, takes: Sequence[Take], start: Mapping[str, object], up: s
     return packer.finish(header)
 
 
-def _pack_take(model: Model, take: Take, packer: Packer) -> dict[str, object]:
-    frames, instances = take.world.shape[:2]
+def _pack_clip(model: Model, clip: SampledClip, packer: Packer) -> dict[str, object]:
+    frames, instances = clip.world.shape[:2]
     correctives = rig_of(model).correctives
-    shifts = np.tensordot(take.morph_weights, correctives.joint_shifts, 1) if correctives else 0
+    shifts = np.tensordot(clip.morph_weights, correctives.joint_shifts, 1) if correctives else 0
     return {
-        "name": take.name,
+        "name": clip.name,
         "frames": frames,
         # A clip that loops ends where it begins.
-        "period": frames - 1 if take.kind == "clip" and frames > 2 else frames,
-        "step": take.step,
+        "period": frames - 1 if clip.kind == "clip" and frames > 2 else frames,
+        "step": clip.step,
         "instances": instances,
-        "world": packer.add(take.world[..., :3, :]),
+        "world": packer.add(clip.world[..., :3, :]),
         "jointShifts": packer.add(shifts if np.any(shifts) else []),
     }
 
@@ -127,7 +129,7 @@ def _textures(parts: Sequence[Part]) -> list[Texture]:
 def _pack_images(
     textures: Sequence[Texture], packer: Packer
 ) -> tuple[list[object], dict[Texture | None, int]]:
-    """The header's images, and the place of each texture among them."""
+    """The header's images, and the index of each texture among them."""
     spans: dict[bytes, Span] = {}
     for data in dict.fromkeys(texture.data for texture in textures):
         try:
@@ -135,13 +137,13 @@ def _pack_images(
         except Exception as error:  # Pillow's decoders raise many kinds.
             warn(f"a texture cannot be decoded ({error}), and is left out")
     keys = {t: (spans[t.data], t.wrap, t.smooth) for t in textures if t.data in spans}
-    places = {key: n for n, key in enumerate(dict.fromkeys(keys.values()))}
-    images: list[object] = [{"data": d, "wrap": wrap, "smooth": s} for d, wrap, s in places]
-    return images, {texture: places[key] for texture, key in keys.items()}
+    indices = {key: n for n, key in enumerate(dict.fromkeys(keys.values()))}
+    images: list[object] = [{"data": d, "wrap": wrap, "smooth": s} for d, wrap, s in indices]
+    return images, {texture: indices[key] for texture, key in keys.items()}
 
 
 def _as_stored(data: bytes) -> bytes:
-    """A browser turns a photograph as its camera was held, which a texture must not be."""
+    """A browser normal_deltas a photograph as its camera was held, which a texture must not be."""
     image = open_image(data)
     if "exif" not in image.info or image.getexif().get(ExifTags.Base.Orientation, 1) == 1:
         return data

@@ -6,16 +6,16 @@ layout(location = 0) in vec3 rest_position;
 layout(location = 1) in vec3 rest_normal;
 layout(location = 2) in vec2 rest_texcoord;
 layout(location = 3) in vec4 rest_color;
-// Its first move, the first of the weights that scale its moves, and how many there are.
+// The index of its first morph delta, the index of that delta's weight, and the number of deltas.
 layout(location = 4) in ivec3 morph_span;
 
 // An entry of the palette and its weight, the heaviest first.
 uniform sampler2D influences;
 uniform usampler2D palette;
-uniform sampler2D morph_moves;
-uniform sampler2D morph_turns;
+uniform sampler2D position_deltas;
+uniform sampler2D normal_deltas;
 uniform sampler2D morph_weights;
-uniform bool morphs_turn;
+uniform bool has_normal_deltas;
 uniform int influence_count;
 uniform int entry_count;
 uniform int morph_count;
@@ -31,19 +31,19 @@ flat out float mirrored;
 
 vec4 column(int entry, int n) {
     int texel = 4 * (gl_InstanceID * entry_count + entry) + n;
-    return uintBitsToFloat(texelFetch(palette, place_in(textureSize(palette, 0), texel), 0));
+    return uintBitsToFloat(texelFetch(palette, texel_of(textureSize(palette, 0), texel), 0));
 }
 
 void main() {
-    // Summed apart from the position, hundreds of small moves are not each rounded to its size.
-    vec3 move = vec3(0.0);
+    // Summed apart from the position, hundreds of small deltas are not each rounded to its size.
+    vec3 delta = vec3(0.0);
     normal = rest_normal;
     for (int n = 0; n < morph_span.z; n++) {
         float weight = item(morph_weights, gl_InstanceID * morph_count + morph_span.y + n).x;
-        move += weight * item(morph_moves, morph_span.x + n).xyz;
-        if (morphs_turn) normal += weight * item(morph_turns, morph_span.x + n).xyz;
+        delta += weight * item(position_deltas, morph_span.x + n).xyz;
+        if (has_normal_deltas) normal += weight * item(normal_deltas, morph_span.x + n).xyz;
     }
-    position = rest_position + move;
+    position = rest_position + delta;
 
     mat4 sum = mat4(0.0), heaviest = mat4(0.0);
     for (int n = 0; n < influence_count; n++) {

@@ -5,7 +5,7 @@
 uniform sampler2D world;
 // For each entry, an inverse bind matrix and then its joint.
 uniform sampler2D binds;
-// How far a body's morphs have moved the place where each joint is bound.
+// How far a body's morphs have moved each joint's bind position.
 uniform sampler2D joint_shifts;
 uniform bool joints_shift;
 uniform int joint_count;

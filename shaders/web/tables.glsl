@@ -6,10 +6,10 @@ precision highp sampler2D;
 precision highp usampler2D;
 precision highp sampler2DShadow;
 
-ivec2 place_in(ivec2 size, int index) { return ivec2(index % size.x, index / size.x); }
+ivec2 texel_of(ivec2 size, int index) { return ivec2(index % size.x, index / size.x); }
 
 vec4 item(sampler2D table, int index) {
-    return texelFetch(table, place_in(textureSize(table, 0), index), 0);
+    return texelFetch(table, texel_of(textureSize(table, 0), index), 0);
 }
 
 // A transform is stored as its top three rows.

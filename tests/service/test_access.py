@@ -1,4 +1,4 @@
-"""Who may call, and how a body may be wrapped."""
+"""Who may call, and how a body may be encoded."""
 
 import gzip
 import hashlib
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.server import packed, serving, unpacked
-from gpuquat.service.origins import as_browsers_write
+from gpuquat.service.origins import normalize_origins
 from tests.support.gltf import BVH, arm, png
 
 NORM = "/v1/ops/norm"
@@ -85,10 +85,10 @@ def test_a_named_site_gets_leave_and_still_needs_the_token(guarded):
 
 def test_sites_are_named_as_browsers_name_them():
     named = ["HTTPS://Example.org:443/", "http://[::1]:80", "null", "*"]
-    assert as_browsers_write(named) == ("https://example.org", "http://[::1]", "null", "*")
+    assert normalize_origins(named) == ("https://example.org", "http://[::1]", "null", "*")
     for wrong in "example.org", "localhost:3000", "https://a.org/page", "https://*.a.org":
         with pytest.raises(ValueError, match="such as https://"):
-            as_browsers_write([wrong])
+            normalize_origins([wrong])
 
 
 def test_the_two_pages_need_no_token_and_no_network(guarded):

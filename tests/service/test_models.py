@@ -11,7 +11,7 @@ import pytest
 import gpuquat as gq
 from benchmarks.server import packed, unpacked
 from gpuquat.saving import WRITERS
-from gpuquat.service import requests
+from gpuquat.service import schemas
 from tests.support import assert_close, bodies, rz
 from tests.support.gltf import BENT_ARM, BVH, arm, one_each, translation
 
@@ -163,7 +163,7 @@ def test_bad_input_gets_a_reason(client, robot, route, body, status, words):
 
 
 def test_an_unknown_model_is_404_everywhere(client):
-    for route in requests.BODIES:
+    for route in schemas.BODIES:
         assert client.post(f"/v1/models/beef/{route}", json={}).status_code == 404
     assert client.get("/v1/models/beef/download").status_code == 404
 
@@ -186,11 +186,11 @@ def test_the_schemas_describe_what_is_taken(client):
 @pytest.mark.parametrize(
     ("body", "function", "others"),
     [
-        (requests.Layer, gq.Layer, ()),
-        (requests.Blend, gq.Animator.blend, ("self",)),
-        (requests.TwoBone, gq.Animator.two_bone_ik, ("self", "pose", "transforms")),
-        (requests.Aim, gq.Animator.aim_ik, ("self", "pose", "transforms")),
-        (requests.Retarget, gq.retarget, ("target", "progress", "device")),
+        (schemas.LayerRequest, gq.Layer, ()),
+        (schemas.BlendRequest, gq.Animator.blend, ("self",)),
+        (schemas.TwoBoneRequest, gq.Animator.two_bone_ik, ("self", "pose", "transforms")),
+        (schemas.AimRequest, gq.Animator.aim_ik, ("self", "pose", "transforms")),
+        (schemas.RetargetRequest, gq.retarget, ("target", "progress", "device")),
     ],
 )
 def test_every_option_of_the_library_is_offered(body, function, others):

@@ -26,10 +26,10 @@ def header(document):
     return unpacked(document)[1]
 
 
-def camera_of(document, take, frame, aspect):
+def camera_of(document, clip, frame, aspect):
     """Where the player's camera is, until the user moves it."""
     arrays, described = unpacked(document)
-    shot = described["takes"][take]["shot"]
+    shot = described["clips"][clip]["shot"]
     fit = [fit for fit in shot["fits"] if fit["aspect"] <= aspect][-1]
     level = np.transpose(shot["level"])
     travel = np.frombuffer(arrays, "<f4", 3, shot["travel"][0] + 12 * frame)

@@ -74,6 +74,9 @@ def test_drop_a_character_and_a_capture_watch_and_download(server, tab, shared, 
     page.set_input_files("#character", tmp_path / "arm.glb")
     playing(page, "Bend")
     assert page.text_content(".error").startswith("walk.bvh is not played")
+    player, messages = (page.locator(name).bounding_box() for name in ("iframe", "#messages"))
+    assert player["y"] + player["height"] <= messages["y"]
+    assert player["height"] > 2 * messages["height"]
     page.click("#remove")
     page.wait_for_selector(".error", state="detached")
     assert all(url.startswith(server.url) for url in tab.requests)

@@ -33,7 +33,7 @@ def test_a_file_is_whole_in_itself_and_the_same_each_time(tmp_path):
     assert stream.getvalue().decode() == gq.show(ROBOT).html
     assert document == gq.show(ROBOT).html.replace("<title>gpuquat", "<title>a&lt;b&gt;")
     assert re.findall(r'(?:src|href)="([^"]*)"|\w+://|^import ', document, re.M) == ["data:,"]
-    assert [take["name"] for take in header(document)["takes"]] == [
+    assert [clip["name"] for clip in header(document)["clips"]] == [
         *(clip.name for clip in ROBOT.clips),
         "(rest pose)",
     ]
@@ -79,21 +79,21 @@ def test_where_it_starts():
         return header(gq.show(*arguments, **options).html)["start"]
 
     model = lasting(2)
-    assert start(model) == {"take": 0, "method": "lbs", "skeleton": False}
+    assert start(model) == {"clip": 0, "method": "lbs", "skeleton": False}
     assert start(model, "Long", method="dqs", skeleton=True) == {
-        "take": 1,
+        "clip": 1,
         "method": "dqs",
         "skeleton": True,
     }
-    assert start(model, np.int64(1))["take"] == 1
-    assert start(model, None)["take"] == 2
-    assert start(dataclasses.replace(model, clips=()))["take"] == 0
+    assert start(model, np.int64(1))["clip"] == 1
+    assert start(model, None)["clip"] == 2
+    assert start(dataclasses.replace(model, clips=()))["clip"] == 0
 
 
 def test_frames_start_and_end_with_the_clip():
     def sampling(model, **options):
-        take = header(gq.show(model, **options).html)["takes"][1]
-        return take["frames"], pytest.approx(take["step"])
+        clip = header(gq.show(model, **options).html)["clips"][1]
+        return clip["frames"], pytest.approx(clip["step"])
 
     assert sampling(lasting(0.1)) == (7, 1 / 60)
     assert sampling(lasting(0.25), fps=10) == (4, 0.25 / 3)
@@ -112,7 +112,7 @@ def test_frames_keep_the_method_that_made_them(gpu):
 def test_frames_with_no_answer_do_not_move_the_camera():
     def fits(times):
         frames = gq.reference.animate(ROBOT, 0, times)
-        return header(gq.show(ROBOT, frames).html)["takes"][0]["shot"]["fits"]
+        return header(gq.show(ROBOT, frames).html)["clips"][0]["shot"]["fits"]
 
     assert fits([0.2, np.nan, 0.2]) == fits([0.2] * 3)
     assert all(fit["distance"] > 0 for fit in fits([np.nan]))
@@ -133,12 +133,12 @@ def test_the_camera_is_the_renderers(travels):
             [*ours.eye, *ours.target], [*theirs.eye, *theirs.target], 0.01 * theirs.distance
         )
     assert (ours.target[2] > 1.5) == travels
-    assert_close(header(document)["takes"][0]["shot"]["floor"], shot.floor, 0.005)
+    assert_close(header(document)["clips"][0]["shot"]["floor"], shot.floor, 0.005)
 
 
 def test_it_stands_up_as_the_model_says():
     def up(model, **options):
-        return header(gq.show(model, **options).html)["takes"][0]["shot"]["level"][1]
+        return header(gq.show(model, **options).html)["clips"][0]["shot"]["level"][1]
 
     model = arm().load()
     assert_close(up(model), (0, 1, 0))
@@ -152,7 +152,7 @@ def test_morphs_that_no_frame_uses_take_no_room():
     gltf.node(mesh=gltf.mesh(targets=targets), weights=[0, 0.5, 0])
     packed = header(gq.show(gltf.load()).html)
     # One target, which leaves the corner at the origin where it is.
-    assert (packed["counts"]["morph"], packed["arrays"]["morphMoves"][1]) == (1, 2 * 12)
+    assert (packed["counts"]["morph"], packed["arrays"]["positionDeltas"][1]) == (1, 2 * 12)
 
 
 def test_too_much_is_refused_before_it_is_sampled(tmp_path):
@@ -169,10 +169,10 @@ def test_too_much_is_refused_before_it_is_sampled(tmp_path):
 def test_the_limit_covers_all_that_a_page_holds(monkeypatch):
     model = everything().load()
     arrays = len(unpacked(gq.show(model).html)[0])
-    monkeypatch.setattr(packing, "MOST_BYTES", int(0.98 * arrays))
+    monkeypatch.setattr(packing, "MAX_BYTES", int(0.98 * arrays))
     with pytest.raises(gq.LimitError):
         gq.show(model)
-    monkeypatch.setattr(packing, "MOST_BYTES", int(1.02 * arrays))
+    monkeypatch.setattr(packing, "MAX_BYTES", int(1.02 * arrays))
     gq.show(model)
 
 

@@ -54,14 +54,14 @@ def differing(a, b):
     return (abs(a.astype(int) - b).max(axis=-1) > 24).mean()
 
 
-def assert_looks_as_rendered(player, model, gpu, take, **style):
+def assert_looks_as_rendered(player, model, gpu, clip, **style):
     picture, document = player.picture(), player.frame.content()
     height, width = picture.shape[:2]
-    frame, described = int(player.frame.input_value("#scrub")), header(document)["takes"][take]
+    frame, described = int(player.frame.input_value("#scrub")), header(document)["clips"][clip]
     rendered = gq.Renderer(model, size=(width, height), device=gpu).render(
-        take if take < len(model.clips) else None,
+        clip if clip < len(model.clips) else None,
         frame * described["step"],
-        camera=camera_of(document, take, frame, width / height),
+        camera=camera_of(document, clip, frame, width / height),
         style=gq.Style(ground_height=described["shot"]["floor"], **style),
     )
     # The last row lies under the edge of the bar of controls.

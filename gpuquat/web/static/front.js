@@ -9,7 +9,7 @@ import { call, retarget, upload, warningsOf } from "./service.js";
 
 const ROLES = /** @type {const} */ (["character", "capture"]);
 
-const floor = element("floor", HTMLElement);
+const stage = element("stage", HTMLElement);
 const messages = element("messages", HTMLElement);
 const format = element("format", HTMLSelectElement);
 const download = element("download", HTMLButtonElement);
@@ -25,7 +25,7 @@ let work = Promise.resolve();
  * @param {string} text
  * @param {"" | "warning" | "error"} kind
  */
-function tell(text, kind = "") {
+function report(text, kind = "") {
   const line = document.createElement("li");
   Object.assign(line, { textContent: text, className: kind, title: "Click to dismiss" });
   line.addEventListener("click", () => line.remove());
@@ -39,7 +39,7 @@ function tell(text, kind = "") {
  * @param {Promise<T>} promise
  */
 async function during(doing, promise) {
-  const line = tell(`${doing}…`);
+  const line = report(`${doing}…`);
   try {
     return await promise;
   } finally {
@@ -47,11 +47,11 @@ async function during(doing, promise) {
   }
 }
 
-/** @param {() => Promise<void>} task Tasks take turns, however fast files are dropped. */
+/** @param {() => Promise<void>} task Tasks load turns, however fast files are dropped. */
 function begin(task) {
   work = work.then(async () => {
     messages.replaceChildren();
-    await task().catch((error) => tell(reasonOf(error), "error"));
+    await task().catch((error) => report(reasonOf(error), "error"));
   });
 }
 
@@ -59,17 +59,17 @@ function begin(task) {
  * @param {File} file
  * @param {Role} [role] If not given, a file with clips and no mesh is the capture.
  */
-async function take(file, role) {
+async function load(file, role) {
   try {
     const model = await during(`Reading ${file.name}`, upload(file));
-    for (const warning of model.warnings) tell(`${file.name}: ${warning}`, "warning");
+    for (const warning of model.warnings) report(`${file.name}: ${warning}`, "warning");
     const isMotion = !model.vertices && model.clips.length > 0;
     dropped[role ?? (isMotion ? "capture" : "character")] = { file, model };
   } catch (error) {
     const reason = reasonOf(error).replace(/^the model: /, "");
     const isAmass = reason.includes("needs a body");
     if (isAmass && role !== "character") dropped.capture = { file, model: null };
-    else tell(`${file.name}: ${reason}`, "error");
+    else report(`${file.name}: ${reason}`, "error");
   }
 }
 
@@ -83,12 +83,12 @@ async function combine() {
         ? retarget(capture.model, character.model)
         : upload(character.file, capture.file);
       const model = await during("Putting the capture on the character", making);
-      for (const warning of model.warnings) tell(warning, "warning");
+      for (const warning of model.warnings) report(warning, "warning");
       return { model, name: `${stem(character)}_${stem(capture)}` };
     } catch (error) {
-      tell(`${capture.file.name} is not played: ${reasonOf(error)}`, "error");
+      report(`${capture.file.name} is not played: ${reasonOf(error)}`, "error");
     }
-  } else if (capture && !capture.model) tell("This is AMASS motion: now drop a body file.");
+  } else if (capture && !capture.model) report("This is AMASS motion: now drop a body file.");
   const alone = character ?? capture;
   return alone?.model ? { model: alone.model, name: stem(alone) } : null;
 }
@@ -102,29 +102,29 @@ async function refresh() {
   result = await combine();
   download.disabled = !result;
   if (result?.model.id === before) return;
-  floor.querySelector("iframe")?.remove();
+  stage.querySelector("iframe")?.remove();
   if (!result) return;
   const page = await during("Sampling", call(`/${result.model.id}/download?format=html`));
-  for (const warning of warningsOf(page)) tell(warning, "warning");
+  for (const warning of warningsOf(page)) report(warning, "warning");
   const frame = document.createElement("iframe");
   Object.assign(frame, { title: "Player", srcdoc: await page.text() });
   frame.addEventListener("load", () => {
     if (frame.contentDocument) acceptDrops(frame.contentDocument.documentElement);
     frame.focus();
   });
-  floor.append(frame);
+  stage.append(frame);
 }
 
 async function save() {
   if (!result) return;
   const [{ model, name }, suffix] = [result, format.value];
   // A BVH holds one clip: the one that is playing.
-  const clip = floor
+  const clip = stage
     .querySelector("iframe")
     ?.contentDocument?.querySelector("select")?.selectedIndex;
   const only = suffix === "bvh" && clip && clip < model.clips.length ? `&clip=${clip}` : "";
   const answer = await during("Writing", call(`/${model.id}/download?format=${suffix}${only}`));
-  for (const warning of warningsOf(answer)) tell(warning, "warning");
+  for (const warning of warningsOf(answer)) report(warning, "warning");
   const href = URL.createObjectURL(await answer.blob());
   Object.assign(document.createElement("a"), { href, download: `${name}.${suffix}` }).click();
   URL.revokeObjectURL(href);
@@ -137,7 +137,7 @@ async function save() {
 function receive(files, role) {
   if (!files.length) return;
   begin(async () => {
-    for (const file of files) await take(file, role);
+    for (const file of files) await load(file, role);
     await refresh();
   });
 }

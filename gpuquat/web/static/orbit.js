@@ -2,10 +2,10 @@
 
 /** @import { Header, Shot } from "./scene.js" */
 
-const TURN_PER_HEIGHT = Math.PI;
+const RADIANS_PER_HEIGHT = Math.PI;
 const ZOOM_PER_WHEEL_PIXEL = 0.0015;
 const PIXELS_PER_WHEEL_LINE = 32;
-const MOST_ZOOM = 100;
+const MAX_ZOOM = 100;
 
 /** @type {(a: number[], b: number[]) => number} */
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -32,11 +32,11 @@ function axesFrom(azimuth, elevation) {
 }
 
 export class Orbit {
-  #turn = 0;
-  #tilt = 0;
+  #yaw = 0;
+  #pitch = 0;
   #zoom = 1;
   /** In heights of the picture at a zoom of 1. */
-  #slide = [0, 0, 0];
+  #pan = [0, 0, 0];
   /** @type {Map<number, {x: number, y: number}>} */
   #pointers = new Map();
 
@@ -61,7 +61,7 @@ export class Orbit {
     }
     surface.addEventListener("contextmenu", (event) => event.preventDefault());
     surface.addEventListener("dblclick", () => {
-      [this.#turn, this.#tilt, this.#zoom, this.#slide] = [0, 0, 1, [0, 0, 0]];
+      [this.#yaw, this.#pitch, this.#zoom, this.#pan] = [0, 0, 1, [0, 0, 0]];
       changed();
     });
     const wheel = (/** @type {WheelEvent} */ event) => {
@@ -76,12 +76,12 @@ export class Orbit {
   }
 
   get #axes() {
-    return axesFrom(this.shot.azimuth + this.#turn, this.shot.elevation + this.#tilt);
+    return axesFrom(this.shot.azimuth + this.#yaw, this.shot.elevation + this.#pitch);
   }
 
   /** @param {number} factor */
   #magnify(factor) {
-    this.#zoom = clamp(this.#zoom * factor, 1 / MOST_ZOOM, MOST_ZOOM);
+    this.#zoom = clamp(this.#zoom * factor, 1 / MAX_ZOOM, MAX_ZOOM);
   }
 
   /**
@@ -96,14 +96,14 @@ export class Orbit {
     const [across, down] = [(now.x - before.x) / height, (now.y - before.y) / height];
     if (!other && !event.shiftKey && event.buttons <= 1) {
       const { elevation } = this.shot;
-      const raised = elevation + this.#tilt + down * TURN_PER_HEIGHT;
-      this.#turn -= across * TURN_PER_HEIGHT;
-      this.#tilt = clamp(raised, -Math.PI / 2, Math.PI / 2) - elevation;
+      const raised = elevation + this.#pitch + down * RADIANS_PER_HEIGHT;
+      this.#yaw -= across * RADIANS_PER_HEIGHT;
+      this.#pitch = clamp(raised, -Math.PI / 2, Math.PI / 2) - elevation;
       return;
     }
     const [right, up] = this.#axes;
-    const share = 1 / this.#pointers.size / this.#zoom;
-    this.#slide = sum(this.#slide, scaled(right, -across * share), scaled(up, down * share));
+    const fraction = 1 / this.#pointers.size / this.#zoom;
+    this.#pan = sum(this.#pan, scaled(right, -across * fraction), scaled(up, down * fraction));
     if (other) {
       const [from, to] = [before, now].map(({ x, y }) => Math.hypot(x - other.x, y - other.y));
       if (from && to) this.#magnify(to / from);
@@ -126,7 +126,7 @@ export class Orbit {
     const fit = fits.findLast((other) => other.aspect <= aspect) ?? fits[0];
     const whole = fit.distance * Math.max(fit.aspect / aspect, 1);
     const [distance, slope] = [whole / this.#zoom, Math.tan(fov / 2)];
-    const target = sum(fit.target, travel, scaled(this.#slide, 2 * whole * slope));
+    const target = sum(fit.target, travel, scaled(this.#pan, 2 * whole * slope));
     const [right, up, back] = this.#axes;
     const eye = sum(target, scaled(back, distance));
     const [near, far] = [distance / 50, Math.max(100 * distance, 2 * whole)];

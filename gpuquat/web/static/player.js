@@ -2,26 +2,26 @@
 
 import { element, reasonOf } from "./dom.js";
 import { Orbit } from "./orbit.js";
+import { Renderer } from "./renderer.js";
 import { Scene } from "./scene.js";
-import { Stage } from "./stage.js";
 
-/** @import { Shaders } from "./stage.js" */
+/** @import { Shaders } from "./renderer.js" */
 
 // More pixels than this to a point are not seen, and cost a phone its frame rate.
-const MOST_PIXEL_RATIO = 2;
+const MAX_PIXEL_RATIO = 2;
 
 const view = element("view", HTMLElement);
 const notice = element("notice", HTMLElement);
 const play = element("play", HTMLButtonElement);
 const scrub = element("scrub", HTMLInputElement);
 const clock = element("time", HTMLElement);
-const clips = element("clip", HTMLSelectElement);
+const clipMenu = element("clip", HTMLSelectElement);
 const method = element("method", HTMLSelectElement);
 const skeleton = element("skeleton", HTMLInputElement);
 
 class Player {
-  /** @type {Stage | null} */
-  #stage = null;
+  /** @type {Renderer | null} */
+  #renderer = null;
   #isReady = false;
   #isStale = true;
   #isWaiting = false;
@@ -35,19 +35,19 @@ class Player {
   constructor(scene, shaders) {
     this.scene = scene;
     this.shaders = shaders;
-    const { takes, start, arrays, counts } = scene.header;
-    clips.append(...takes.map((take) => new Option(take.name)));
-    clips.selectedIndex = start.take;
+    const { clips, start, arrays, counts } = scene.header;
+    clipMenu.append(...clips.map((clip) => new Option(clip.name)));
+    clipMenu.selectedIndex = start.clip;
     method.value = start.method;
     method.disabled = !arrays.positions[1];
     skeleton.checked = start.skeleton || method.disabled;
     skeleton.disabled = method.disabled || !counts.bone;
-    this.orbit = new Orbit(view, this.#take.shot, () => this.#redraw());
+    this.orbit = new Orbit(view, this.#clip.shot, () => this.#redraw());
     this.#rewind(!matchMedia("(prefers-reduced-motion)").matches);
 
     play.addEventListener("click", () => this.#run(this.#since === null));
     scrub.addEventListener("input", () => this.#run(false));
-    clips.addEventListener("change", () => this.#rewind(this.#since !== null));
+    clipMenu.addEventListener("change", () => this.#rewind(this.#since !== null));
     for (const control of [method, skeleton]) {
       control.addEventListener("change", () => this.#redraw());
     }
@@ -58,20 +58,20 @@ class Player {
     });
     new ResizeObserver(() => this.#redraw()).observe(view);
     // A browser gives a page some 16 contexts, and a notebook may have more players than that.
-    view.addEventListener("pointerdown", () => this.#appear());
+    view.addEventListener("pointerdown", () => this.#acquireContext());
     new IntersectionObserver((entries) => {
-      if (entries.at(-1)?.isIntersecting) this.#appear();
-      else this.#vanish();
+      if (entries.at(-1)?.isIntersecting) this.#acquireContext();
+      else this.#releaseContext();
     }).observe(view);
   }
 
-  get #take() {
-    return this.scene.header.takes[clips.selectedIndex];
+  get #clip() {
+    return this.scene.header.clips[clipMenu.selectedIndex];
   }
 
   /** @param {boolean} playing */
   #rewind(playing) {
-    const { frames, shot } = this.#take;
+    const { frames, shot } = this.#clip;
     this.orbit.shot = shot;
     scrub.max = String(frames - 1);
     scrub.value = "0";
@@ -81,34 +81,35 @@ class Player {
 
   /** @param {boolean} playing */
   #run(playing) {
-    const elapsed = 1000 * scrub.valueAsNumber * this.#take.step;
+    const elapsed = 1000 * scrub.valueAsNumber * this.#clip.step;
     this.#since = playing ? performance.now() - elapsed : null;
     play.textContent = playing && !play.disabled ? "Pause" : "Play";
     this.#redraw();
   }
 
-  async #appear() {
-    if (this.#stage) return;
+  async #acquireContext() {
+    if (this.#renderer) return;
     try {
-      const stage = new Stage(this.scene, this.shaders);
-      this.#stage = stage;
-      stage.canvas.addEventListener("webglcontextlost", () => {
-        if (this.#stage === stage) this.#vanish("The browser stopped this player. Click to go on.");
+      const renderer = new Renderer(this.scene, this.shaders);
+      this.#renderer = renderer;
+      renderer.canvas.addEventListener("webglcontextlost", () => {
+        if (this.#renderer === renderer)
+          this.#releaseContext("The browser stopped this player. Click to go on.");
       });
-      const missing = await stage.loadImages();
-      if (this.#stage !== stage) return;
+      const missing = await renderer.loadImages();
+      if (this.#renderer !== renderer) return;
       notice.textContent = missing ? `This browser cannot decode ${missing} of the textures.` : "";
-      view.prepend(stage.canvas);
+      view.prepend(renderer.canvas);
       this.#isReady = true;
       this.#redraw();
     } catch (error) {
-      this.#vanish(`Nothing can be shown: ${reasonOf(error)}.`);
+      this.#releaseContext(`Nothing can be shown: ${reasonOf(error)}.`);
     }
   }
 
-  #vanish(why = "") {
-    this.#stage?.release();
-    this.#stage = null;
+  #releaseContext(why = "") {
+    this.#renderer?.release();
+    this.#renderer = null;
     this.#isReady = false;
     notice.textContent = why;
   }
@@ -123,20 +124,21 @@ class Player {
     this.#isWaiting = true;
     requestAnimationFrame(() => {
       this.#isWaiting = false;
-      if (!this.#stage || !this.#isReady) return;
+      if (!this.#renderer || !this.#isReady) return;
       try {
-        this.#tick(this.#stage);
+        this.#tick(this.#renderer);
       } catch (error) {
-        if (!this.#stage.gl.isContextLost()) this.#vanish(`Drawing failed: ${reasonOf(error)}.`);
+        if (!this.#renderer.gl.isContextLost())
+          this.#releaseContext(`Drawing failed: ${reasonOf(error)}.`);
       }
     });
   }
 
-  /** @param {Stage} stage */
-  #tick(stage) {
-    const take = this.#take;
-    if (this.#since !== null && take.frames > 1) {
-      const due = Math.floor((performance.now() - this.#since) / 1000 / take.step) % take.period;
+  /** @param {Renderer} renderer */
+  #tick(renderer) {
+    const clip = this.#clip;
+    if (this.#since !== null && clip.frames > 1) {
+      const due = Math.floor((performance.now() - this.#since) / 1000 / clip.step) % clip.period;
       this.#isStale ||= due !== scrub.valueAsNumber;
       scrub.valueAsNumber = due;
       this.#schedule();
@@ -144,20 +146,20 @@ class Player {
     if (!this.#isStale) return;
     this.#isStale = false;
 
-    const { canvas } = stage;
-    const ratio = Math.min(devicePixelRatio, MOST_PIXEL_RATIO);
+    const { canvas } = renderer;
+    const ratio = Math.min(devicePixelRatio, MAX_PIXEL_RATIO);
     const [width, height] = [view.clientWidth, view.clientHeight].map((side) =>
       Math.max(Math.round(side * ratio), 1),
     );
     if (canvas.width !== width || canvas.height !== height)
       Object.assign(canvas, { width, height });
     const frame = scrub.valueAsNumber;
-    const travel = this.scene.floats(take.shot.travel, frame, take.frames);
-    stage.draw(
-      { take, frame, dqs: method.value === "dqs", skeleton: skeleton.checked },
+    const travel = this.scene.floats(clip.shot.travel, frame, clip.frames);
+    renderer.draw(
+      { clip, frame, dqs: method.value === "dqs", skeleton: skeleton.checked },
       this.orbit.scenery(this.scene.header, width / height, travel),
     );
-    const [now, end] = [frame, take.frames - 1].map((n) => (n * take.step).toFixed(2));
+    const [now, end] = [frame, clip.frames - 1].map((n) => (n * clip.step).toFixed(2));
     // Figure spaces keep its width, and so that of the scrub bar.
     clock.textContent = `${now.padStart(end.length, "\u2007")} / ${end} s`;
   }

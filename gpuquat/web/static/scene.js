@@ -16,7 +16,7 @@
  */
 
 /**
- * @typedef {object} Take A clip, sampled.
+ * @typedef {object} Clip A clip, sampled.
  * @property {string} name
  * @property {number} frames
  * @property {number} period The frames in one pass, when it loops.
@@ -44,14 +44,14 @@
  * @typedef {object} Header
  * @property {Record<"joint" | "entry" | "influence" | "morph" | "bone", number>} counts
  * @property {Record<"positions" | "normals" | "texcoords" | "colors" | "morphSpans" | "indices"
- *   | "influences" | "binds" | "bones" | "morphMoves" | "morphTurns", Span>} arrays
+ *   | "influences" | "binds" | "bones" | "positionDeltas" | "normalDeltas", Span>} arrays
  * @property {Part[]} parts
  * @property {Image[]} images
- * @property {Take[]} takes
+ * @property {Clip[]} clips
  * @property {number} size
  * @property {number} shadowMapSize
  * @property {number[]} background
- * @property {{take: number, method: string, skeleton: boolean}} start
+ * @property {{clip: number, method: string, skeleton: boolean}} start
  */
 
 export class Scene {

@@ -1,4 +1,4 @@
-"""What the routes of a model take. The docstrings are shown at `/docs`."""
+"""The request bodies of a model's routes. The docstrings are shown at `/docs`."""
 
 import typing
 from typing import Annotated, Literal
@@ -9,16 +9,18 @@ from msgspec import UNSET, Meta, UnsetType
 
 from gpuquat._arrays import contiguous, real_array
 from gpuquat.rig import Method
-from gpuquat.service.messages import Kind
+from gpuquat.service.messages import JobKind
 from gpuquat.service.operations import NESTED_NUMBERS, check_finite
-from gpuquat.service.settings import LARGEST_PICTURE, MOST_IK_STEPS
+from gpuquat.service.settings import MAX_IK_STEPS, MAX_PICTURE_SIDE
 
-Side = Annotated[int, Meta(ge=1, le=LARGEST_PICTURE)]
+Side = Annotated[int, Meta(ge=1, le=MAX_PICTURE_SIDE)]
 Name = str | int
+Vector = tuple[float, float, float]
+Direction = Annotated[str | Vector, Meta(description='An axis such as "z" or "-Y", or a vector.')]
 
 
 class Numbers:
-    """An array of any shape. One from an `.npz` stays where it lies."""
+    """An array of any shape. One from an `.npz` is not copied."""
 
     def __init__(self, values: object) -> None:
         self.array = real_array(values, "it")
@@ -29,7 +31,7 @@ class _Request(msgspec.Struct, forbid_unknown_fields=True):
     pass
 
 
-class Animate(_Request):
+class AnimateRequest(_Request):
     """Give `positions`, `joint_transforms`, `morph_weights`, `faces`, and perhaps `normals`.
 
     `clip` is by default the first, and null is the rest pose.
@@ -42,8 +44,11 @@ class Animate(_Request):
     loop: bool = False
 
 
-class Layer(_Request):
-    """A clip's part in a blend. `clip`, `time` and `weight` are one value, or one an instance."""
+class LayerRequest(_Request):
+    """One clip in a blend.
+
+    Each of `clip`, `time` and `weight` is a scalar, or an array with one value per instance.
+    """
 
     clip: Name | list[Name | None] | None
     time: Numbers | None = None
@@ -60,17 +65,17 @@ class _Posing(_Request, kw_only=True):
     vertices: bool = True
 
 
-class Blend(_Posing):
+class BlendRequest(_Posing):
     """Blend `layers` for a crowd, each placed by its `transforms`. It answers as `animate` does.
 
     In an `.npz`, the fields of a layer are named `layers.0.clip`, `layers.0.time` and so on.
     """
 
-    layers: list[Layer]
+    layers: list[LayerRequest]
 
 
-class TwoBone(_Request, tag_field="solver", tag="two_bone"):
-    """Turn the first two `joints` so that the third reaches `target`, a point in the world."""
+class TwoBoneRequest(_Request, tag_field="solver", tag="two_bone"):
+    """Rotate the first two `joints` so that the third reaches `target`, a point in the world."""
 
     joints: tuple[Name, Name, Name]
     target: Numbers
@@ -78,8 +83,8 @@ class TwoBone(_Request, tag_field="solver", tag="two_bone"):
     weight: Numbers | None = None
 
 
-class Aim(_Request, tag_field="solver", tag="aim"):
-    """Turn `joint` so that its own axis `forward` points at `target`, a point in the world."""
+class AimRequest(_Request, tag_field="solver", tag="aim"):
+    """Rotate `joint` so that its own axis `forward` points at `target`, a point in the world."""
 
     joint: Name
     target: Numbers
@@ -89,7 +94,7 @@ class Aim(_Request, tag_field="solver", tag="aim"):
     weight: Numbers | None = None
 
 
-class Pose(_Posing):
+class PoseRequest(_Posing):
     """Pose from local `rotations` (N, J, 4) and the like, then solve each of `ik` in turn.
 
     What is left out comes from `layers`, or else from the rest pose. It answers as `animate` does,
@@ -100,11 +105,11 @@ class Pose(_Posing):
     translations: Numbers | None = None
     scales: Numbers | None = None
     morph_weights: Numbers | None = None
-    layers: list[Layer] = []
-    ik: Annotated[list[TwoBone | Aim], Meta(max_length=MOST_IK_STEPS)] = []
+    layers: list[LayerRequest] = []
+    ik: Annotated[list[TwoBoneRequest | AimRequest], Meta(max_length=MAX_IK_STEPS)] = []
 
 
-class Render(_Request):
+class RenderRequest(_Request):
     """Give a PNG. `clip` is by default the first, and null is the rest pose.
 
     Angles are in degrees. By default `azimuth` is 30, unless that would show the subject end on,
@@ -117,11 +122,11 @@ class Render(_Request):
     size: tuple[Side, Side] = (512, 512)
     azimuth: float | None = None
     elevation: float = 12.0
-    up: Literal["x", "y", "z", "-x", "-y", "-z"] | None = None
+    up: Direction | None = None
     skeleton: bool = False
 
 
-class Retarget(_Request):
+class RetargetRequest(_Request):
     """Make a new model: this one, with the clips of the upload whose id is `source`.
 
     `mapping` takes the source's joint names to this model's. It answers as an upload does.
@@ -132,16 +137,16 @@ class Retarget(_Request):
     pin_feet: bool = True
 
 
-BODIES: dict[Kind, type[_Request]] = {
-    "animate": Animate,
-    "blend": Blend,
-    "pose": Pose,
-    "render": Render,
-    "retarget": Retarget,
+BODIES: dict[JobKind, type[_Request]] = {
+    "animate": AnimateRequest,
+    "blend": BlendRequest,
+    "pose": PoseRequest,
+    "render": RenderRequest,
+    "retarget": RetargetRequest,
 }
 ARRAY_FIELDS = {
     field.name
-    for struct in (Layer, Pose, TwoBone, Aim)
+    for struct in (LayerRequest, PoseRequest, TwoBoneRequest, AimRequest)
     for field in msgspec.structs.fields(struct)
     if Numbers in (field.type, *typing.get_args(field.type))
 }
@@ -151,11 +156,12 @@ def to_numbers(kind: type, value: object) -> Numbers:
     return Numbers(value)
 
 
-def schemas() -> dict[str, object]:
-    return dict(
-        msgspec.json.schema_components(
-            BODIES.values(),
-            schema_hook=lambda kind: NESTED_NUMBERS,
-            ref_template="#/components/schemas/{name}",
-        )[1]
+def components() -> dict[str, object]:
+    """The OpenAPI schemas, whose names are those of the classes less "Request"."""
+    _, found = msgspec.json.schema_components(
+        BODIES.values(),
+        schema_hook=lambda kind: NESTED_NUMBERS,
+        ref_template="#/components/schemas/{name}",
     )
+    text = msgspec.json.encode(found).replace(b'Request"', b'"')
+    return msgspec.json.decode(text, type=dict[str, object])

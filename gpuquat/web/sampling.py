@@ -23,7 +23,7 @@ _SAME_VERTICES = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class SampledClip:
     """F frames of N instances."""
 
     kind: Literal["clip", "rest", "frames"]
@@ -34,7 +34,7 @@ class Take:
 
 
 def pose_bytes(model: Model) -> int:
-    """The most that one instance takes in one frame, with the camera's place."""
+    """The most that one instance takes in one frame, with the camera's position."""
     joints, correctives = len(model.joint_names), rig_of(model).correctives
     numbers = 12 * joints + len(model.morph_names) + 3
     return 4 * (numbers + (9 * len(correctives.joints) + 3 * joints if correctives else 0))
@@ -49,9 +49,9 @@ def frame_counts(model: Model, fps: float | None) -> list[int]:
     return [covering_frame_count(clip.duration, fps) for clip in model.clips]
 
 
-def sampled(model: Model, counts: Sequence[int]) -> list[Take]:
+def sampled(model: Model, counts: Sequence[int]) -> list[SampledClip]:
     """Each clip, and then the rest pose."""
-    animator, takes = reference.Animator(model), []
+    animator, clips = reference.Animator(model), []
     joints, morphs = len(model.joint_names), len(model.morph_names)
     for clip, count in (*enumerate(counts), (None, 1)):
         duration = 0 if clip is None else model.clips[clip].duration
@@ -64,10 +64,10 @@ def sampled(model: Model, counts: Sequence[int]) -> list[Take]:
                 world[some, 0], weights[some, 0] = frames.joint_transforms, frames.morph_weights
         step = duration / max(count - 1, 1)
         if clip is None:
-            takes.append(Take("rest", "(rest pose)", step, world, weights))
+            clips.append(SampledClip("rest", "(rest pose)", step, world, weights))
         else:
-            takes.append(Take("clip", model.clips[clip].name, step, world, weights))
-    return takes
+            clips.append(SampledClip("clip", model.clips[clip].name, step, world, weights))
+    return clips
 
 
 def chunks(poses: int, joints: int) -> list[slice]:
@@ -75,7 +75,7 @@ def chunks(poses: int, joints: int) -> list[slice]:
     return [slice(first, first + step) for first in range(0, poses, step)]
 
 
-def given(model: Model, frames: Frames | Sequence[Frames], fps: float | None) -> Take:
+def from_frames(model: Model, frames: Frames | Sequence[Frames], fps: float | None) -> SampledClip:
     """The rows of one `Frames` are moments; those of each in a list are a crowd."""
     if isinstance(frames, Frames):
         world, weights = (array[:, None] for array in _arrays(model, frames))
@@ -86,7 +86,7 @@ def given(model: Model, frames: Frames | Sequence[Frames], fps: float | None) ->
                 f"each Frames must hold as many instances, got {sizes[0]} and {sizes[1]}"
             )
         world, weights = (np.stack(arrays) for arrays in zip(*moments, strict=True))
-    return Take("frames", "(frames)", 1 / (fps or _FPS), world, weights)
+    return SampledClip("frames", "(frames)", 1 / (fps or _FPS), world, weights)
 
 
 def _arrays(model: Model, frames: Frames) -> tuple[Singles, Singles]:
@@ -121,16 +121,16 @@ def method_of(model: Model, frames: Frames) -> Method:
     positions = _rows("positions", frames.positions, model.positions.shape)
     if len(positions) == len(world):
         some = np.unique(np.linspace(0, len(world) - 1, 4).astype(int))
-        animator, theirs = reference.Animator(model), np.nan_to_num(positions[some])
+        animator, expected = reference.Animator(model), np.nan_to_num(positions[some])
 
-        def stray(method: Method) -> float:
-            ours: Floats = animator.skin(world[some], weights[some], method=method).positions
-            return float(abs(np.nan_to_num(ours) - theirs).max())
+        def error(method: Method) -> float:
+            skinned: Floats = animator.skin(world[some], weights[some], method=method).positions
+            return float(abs(np.nan_to_num(skinned) - expected).max())
 
         for method in get_args(Method):
-            if stray(method) <= _SAME_VERTICES * abs(theirs).max():
+            if error(method) <= _SAME_VERTICES * abs(expected).max():
                 return cast(Method, method)
     warn(
-        "the frames' positions do not follow from their joints and morphs, which are what is shown"
+        "the frames' positions do not follow from their joints and morphs; the page shows the latter"
     )
     return "lbs"

@@ -1,4 +1,4 @@
-"""What every request passes before its route: its origin, the token, and the count kept of it."""
+"""Middleware for every request: the origin check, the bearer token, and metrics."""
 
 import secrets
 import time
@@ -10,7 +10,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from gpuquat.service.origins import ANY, is_own
+from gpuquat.service.origins import ANY, is_same_origin
 from gpuquat.service.settings import WARNINGS_HEADER
 
 DOCS_FILES = "/docs/static"
@@ -47,12 +47,12 @@ def refusal(status: int, reason: str) -> JSONResponse:
     return JSONResponse({"detail": reason}, status, headers.get(status))
 
 
-class Gate:
+class AccessMiddleware:
     def __init__(self, app: ASGIApp, token: str, origins: Sequence[str], metrics: Metrics) -> None:
         self._app, self._token, self._metrics = app, token.encode(), metrics
         self._origins = origins
-        # Before the token's check, as a browser first asks leave without it.
-        self._for_other_sites = CORSMiddleware(
+        # CORS comes before the token check, because a preflight request carries no token.
+        self._cross_origin = CORSMiddleware(
             self._with_token,
             allow_origins=origins,
             allow_methods=_METHODS,
@@ -79,10 +79,12 @@ class Gate:
     def _by_origin(self, scope: Scope) -> ASGIApp:
         headers = Headers(scope=scope)
         origin, (_, port) = headers.get("origin"), scope["server"]
-        if origin is None or is_own(origin, headers.get("host", ""), port, bool(self._token)):
+        if origin is None or is_same_origin(
+            origin, headers.get("host", ""), port, bool(self._token)
+        ):
             return self._with_token
         if origin in self._origins or ANY in self._origins:
-            return self._for_other_sites
+            return self._cross_origin
         return refusal(
             403,
             f"pages from {origin[:200]!r} may not use this server, unless --allow-origin names it",
@@ -91,12 +93,12 @@ class Gate:
     async def _with_token(self, scope: Scope, receive: Receive, send: Send) -> None:
         app = (
             self._app
-            if self._admits(scope)
+            if self._is_authorized(scope)
             else refusal(401, "send 'Authorization: Bearer' and the server's token")
         )
         return await app(scope, receive, send)
 
-    def _admits(self, scope: Scope) -> bool:
+    def _is_authorized(self, scope: Scope) -> bool:
         if (
             not self._token
             or scope["path"] in _OPEN_PATHS

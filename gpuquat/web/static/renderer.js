@@ -3,14 +3,14 @@
 import { framebufferOf, imageTexture, Program, plainTexture, Table } from "./gl.js";
 
 /** @import { Uniform } from "./gl.js" */
-/** @import { Scene, Span, Take } from "./scene.js" */
+/** @import { Scene, Span, Clip } from "./scene.js" */
 /** @typedef {{library: string, programs: Record<string, [string, string]>}} Shaders */
-/** @typedef {{take: Take, frame: number, dqs: boolean, skeleton: boolean}} Moment */
+/** @typedef {{clip: Clip, frame: number, dqs: boolean, skeleton: boolean}} Moment */
 /** @typedef {Record<string, Uniform>} Uniforms */
 
 const BONE_VERTICES = 24;
 
-export class Stage {
+export class Renderer {
   /** @type {Map<string, Program>} */
   #programs = new Map();
   /** @type {(WebGLTexture | null)[]} */
@@ -28,8 +28,8 @@ export class Stage {
     if (!gl) throw new Error("this browser has no WebGL 2, or has it turned off");
     this.gl = gl;
 
-    const { arrays, counts, takes, shadowMapSize: side } = scene.header;
-    const instances = Math.max(...takes.map((take) => take.instances));
+    const { arrays, counts, clips, shadowMapSize: side } = scene.header;
+    const instances = Math.max(...clips.map((clip) => clip.instances));
     /** @type {(span: Span, components: number) => Table} */
     const table = (span, components) =>
       new Table(gl, span[1] / 4 / components, components).fill(scene.floats(span));
@@ -41,9 +41,9 @@ export class Stage {
       binds: table(arrays.binds, 4),
       bones: table(arrays.bones, 4),
       influences: table(arrays.influences, 2),
-      morph_moves: table(arrays.morphMoves, 3),
-      morph_turns: table(arrays.morphTurns, 3),
-      morphs_turn: arrays.morphTurns[1] > 0,
+      position_deltas: table(arrays.positionDeltas, 3),
+      normal_deltas: table(arrays.normalDeltas, 3),
+      has_normal_deltas: arrays.normalDeltas[1] > 0,
       joint_count: counts.joint,
       entry_count: counts.entry,
       influence_count: counts.influence,
@@ -82,27 +82,27 @@ export class Stage {
    */
   draw(moment, scenery) {
     const { gl, canvas, scene, inputs } = this;
-    const { take, frame } = moment;
+    const { clip, frame } = moment;
     const { background, shadowMapSize } = scene.header;
-    inputs.world.fill(scene.floats(take.world, frame, take.frames));
-    inputs.morph_weights.fill(scene.floats(take.morphWeights, frame, take.frames));
-    inputs.joint_shifts.fill(scene.floats(take.jointShifts, frame, take.frames));
+    inputs.world.fill(scene.floats(clip.world, frame, clip.frames));
+    inputs.morph_weights.fill(scene.floats(clip.morphWeights, frame, clip.frames));
+    inputs.joint_shifts.fill(scene.floats(clip.jointShifts, frame, clip.frames));
     const hasMesh = inputs.on_top;
     if (hasMesh) {
-      this.#aim(this.paletteTarget, inputs.palette.width, inputs.palette.height);
-      const own = { width: inputs.palette.width, joints_shift: take.jointShifts[1] > 0 };
+      this.#bindTarget(this.paletteTarget, inputs.palette.width, inputs.palette.height);
+      const own = { width: inputs.palette.width, joints_shift: clip.jointShifts[1] > 0 };
       this.#program("palette", "COLOR", moment.dqs).use({ ...inputs, ...own });
       gl.drawArrays(gl.TRIANGLES, 0, 3);
     }
 
     const lit = { ...inputs, ...scenery, shadow_map: this.shadowMap };
     const fromSun = { ...lit, view_projection: scenery.sun_projection, shadow_map: null };
-    this.#aim(this.shadowTarget, shadowMapSize, shadowMapSize);
+    this.#bindTarget(this.shadowTarget, shadowMapSize, shadowMapSize);
     gl.clear(gl.DEPTH_BUFFER_BIT);
     if (hasMesh) this.#drawMeshes(moment, "SHADOW", fromSun);
-    else this.#drawBones(take, "SHADOW", fromSun);
+    else this.#drawBones(clip, "SHADOW", fromSun);
 
-    this.#aim(null, canvas.width, canvas.height);
+    this.#bindTarget(null, canvas.width, canvas.height);
     gl.clearColor(background[0], background[1], background[2], 1);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     this.#program("ground", "COLOR").use(lit);
@@ -112,7 +112,7 @@ export class Stage {
     gl.depthMask(true);
     gl.disable(gl.BLEND);
     if (hasMesh) this.#drawMeshes(moment, "COLOR", lit);
-    if (moment.skeleton || !hasMesh) this.#drawBones(take, "COLOR", lit);
+    if (moment.skeleton || !hasMesh) this.#drawBones(clip, "COLOR", lit);
   }
 
   /**
@@ -120,7 +120,7 @@ export class Stage {
    * @param {string} pass
    * @param {Uniforms} uniforms
    */
-  #drawMeshes({ take, dqs }, pass, uniforms) {
+  #drawMeshes({ clip, dqs }, pass, uniforms) {
     const { gl } = this;
     const program = this.#program("mesh", pass, dqs);
     gl.bindVertexArray(this.vertices);
@@ -129,22 +129,22 @@ export class Stage {
       program.use({ ...uniforms, ...own, color_map: texture, textured: texture !== null });
       if (blends && pass === "COLOR") gl.enable(gl.BLEND);
       const mode = [gl.POINTS, gl.LINES, gl.TRIANGLES][corners - 1];
-      gl.drawElementsInstanced(mode, indices[1] / 4, gl.UNSIGNED_INT, indices[0], take.instances);
+      gl.drawElementsInstanced(mode, indices[1] / 4, gl.UNSIGNED_INT, indices[0], clip.instances);
       gl.disable(gl.BLEND);
     }
     gl.bindVertexArray(null);
   }
 
   /**
-   * @param {Take} take
+   * @param {Clip} clip
    * @param {string} pass
    * @param {Uniforms} uniforms
    */
-  #drawBones(take, pass, uniforms) {
+  #drawBones(clip, pass, uniforms) {
     const vertices = BONE_VERTICES * this.scene.header.counts.bone;
     if (!vertices) return;
     this.#program("bones", pass).use(uniforms);
-    this.gl.drawArraysInstanced(this.gl.TRIANGLES, 0, vertices, take.instances);
+    this.gl.drawArraysInstanced(this.gl.TRIANGLES, 0, vertices, clip.instances);
   }
 
   /**
@@ -152,7 +152,7 @@ export class Stage {
    * @param {number} width
    * @param {number} height
    */
-  #aim(framebuffer, width, height) {
+  #bindTarget(framebuffer, width, height) {
     this.gl.bindFramebuffer(this.gl.FRAMEBUFFER, framebuffer);
     this.gl.viewport(0, 0, width, height);
   }

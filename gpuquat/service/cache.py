@@ -1,4 +1,4 @@
-"""The models that the server keeps, so that a new worker can be given them again."""
+"""The server's cache of models, from which a restarted worker gets them again."""
 
 from collections import OrderedDict
 from collections.abc import Mapping
@@ -7,14 +7,14 @@ from typing import NamedTuple
 from gpuquat.service.settings import RefusalError, Settings
 
 
-class Stored(NamedTuple):
-    # By our own worker, never by a client. No file format holds all of a retargeted model.
+class CachedModel(NamedTuple):
+    # Pickled by the worker, never by a client. No file format holds all of a retargeted model.
     pickled: bytes | memoryview
     summary: bytes  # JSON
     size: int
 
 
-def find(models: Mapping[str, Stored], key: str) -> Stored:
+def find(models: Mapping[str, CachedModel], key: str) -> CachedModel:
     if key not in models:
         raise RefusalError(
             404, f"no model has the id {key[:64]!r}: it may have been evicted, so upload it again"
@@ -23,13 +23,13 @@ def find(models: Mapping[str, Stored], key: str) -> Stored:
 
 
 class ModelCache:
-    """Past its bounds, the least recently used go."""
+    """A least-recently-used cache, bounded in count and in bytes."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._models: OrderedDict[str, Stored] = OrderedDict()
+        self._models: OrderedDict[str, CachedModel] = OrderedDict()
 
-    def snapshot(self) -> dict[str, Stored]:
+    def snapshot(self) -> dict[str, CachedModel]:
         """The models there are now, the least recently used first."""
         return dict(self._models)
 
@@ -37,7 +37,7 @@ class ModelCache:
     def size(self) -> int:
         return sum(stored.size for stored in self._models.values())
 
-    def get(self, key: str) -> Stored:
+    def get(self, key: str) -> CachedModel:
         self.touch(key)
         return find(self._models, key)
 
@@ -45,14 +45,14 @@ class ModelCache:
         if key in self._models:
             self._models.move_to_end(key)
 
-    def add(self, key: str, stored: Stored) -> None:
-        if stored.size > (room := self._settings.cache_bytes):
+    def add(self, key: str, stored: CachedModel) -> None:
+        if stored.size > (capacity := self._settings.cache_bytes):
             raise RefusalError(
-                413, f"the model takes {stored.size:,} bytes; the cache holds {room:,}"
+                413, f"the model takes {stored.size:,} bytes; the cache holds {capacity:,}"
             )
         self._models[key] = stored
         self.touch(key)
-        while len(self._models) > self._settings.cached_models or self.size > room:
+        while len(self._models) > self._settings.cached_models or self.size > capacity:
             self._models.popitem(last=False)
 
     def remove(self, key: str) -> None:
