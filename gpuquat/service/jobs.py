@@ -13,8 +13,7 @@ from PIL import Image
 import gpuquat as gq
 from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
-from gpuquat.render import AXES
-from gpuquat.render.shot import clear_azimuth
+from gpuquat.render import Shot
 from gpuquat.service import arguments, files, npz, posing, schemas
 from gpuquat.service.decoding import FILE, MOTION, decode_body
 from gpuquat.service.messages import JSON, NotLoadedError, WorkerJob, WorkerReply
@@ -23,7 +22,6 @@ from gpuquat.service.settings import JSON_RESULT_NUMBERS, RefusalError, Settings
 
 T = TypeVar("T")
 _NO_DEVICE = {"name": "NumPy reference", "version": None, "stage": None, "is_software": True}
-_AZIMUTH = 30.0
 _ENCODINGS = "", "identity", "gzip", "x-gzip"
 
 
@@ -111,17 +109,15 @@ class JobRunner:
         if self._renderer is None or self._renderer[0] != (job.subject, size):
             self._renderer = (job.subject, size), gq.Renderer(model, size=size)
         renderer, clip = self._renderer[1], posing.chosen_clip(model, request.clip)
-        points, azimuth = renderer.outline(clip), request.azimuth
-        up = AXES[request.up] if request.up else renderer.world_up(clip)
-        if azimuth is None:
-            azimuth = clear_azimuth(renderer.animator, clip, points, up, _AZIMUTH)
-        camera = gq.Camera.framing(
-            points,
-            aspect=size[0] / size[1],
-            azimuth=azimuth,
+        shot = Shot(
+            renderer.animator,
+            clip,
+            up=request.up,
+            follow=False,
+            azimuth=request.azimuth,
             elevation=request.elevation,
-            world_up=up,
         )
+        camera = shot.fitted(size[0] / size[1])
         style = gq.Style(method=request.method, skeleton=request.skeleton)
         picture = renderer.render(clip, request.time, camera=camera, style=style)
         Image.fromarray(picture.color).save(png := io.BytesIO(), "PNG")

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import UNSET, Meta, UnsetType
 
 from gpuquat._arrays import contiguous, real_array
+from gpuquat.render.camera import ELEVATION
 from gpuquat.rig import Method
 from gpuquat.service.messages import JobKind
 from gpuquat.service.operations import NESTED_NUMBERS, check_finite
@@ -112,7 +113,7 @@ class PoseRequest(_Posing):
 class RenderRequest(_Request):
     """Give a PNG. `clip` is by default the first, and null is the rest pose.
 
-    Angles are in degrees. By default `azimuth` is 30, unless that would show the subject end on,
+    Angles are in degrees. By default `azimuth` gives a three-quarter view of the character's front,
     and `up` is the file's.
     """
 
@@ -121,7 +122,7 @@ class RenderRequest(_Request):
     method: Method = "lbs"
     size: tuple[Side, Side] = (512, 512)
     azimuth: float | None = None
-    elevation: float = 12.0
+    elevation: float = ELEVATION
     up: Direction | None = None
     skeleton: bool = False
 

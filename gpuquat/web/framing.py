@@ -6,13 +6,14 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, Ints
-from gpuquat.render.camera import Camera, upright
-from gpuquat.render.outline import outline
-from gpuquat.render.scenery import TO_SUN
-from gpuquat.render.shot import Shot
+from gpuquat._arrays import Ints
+from gpuquat.render.bounds import outline
+from gpuquat.render.camera import ground_rotation
+from gpuquat.render.default_camera import Shot, crowd_camera
+from gpuquat.render.studio import TO_SUN
 from gpuquat.rig import Clip, Frames, Layer, Model, Primitive, rig_of, with_rig
 from gpuquat.web.packing import Packer
 from gpuquat.web.sampling import SampledClip
@@ -26,7 +27,7 @@ _MIN_SAMPLES = 8
 
 
 class Framer:
-    def __init__(self, model: Model, clip_count: int, up: str | None) -> None:
+    def __init__(self, model: Model, clip_count: int, up: str | ArrayLike | None) -> None:
         self._up = up
         self._model = _outermost(model)
         self._animator = reference.Animator(self._model)
@@ -42,7 +43,7 @@ class Framer:
     def shot(self, sampled: SampledClip, packer: Packer) -> dict[str, object]:
         """A `Shot` of `static/scene.js`."""
         frames, instances = sampled.world.shape[:2]
-        # A rest pose may stand another way than the clips, which only the model itself can tell.
+        # The rest pose may have another up axis than the clips, so it needs the real model.
         animator, clip = (
             (self._animator, None)
             if sampled.kind == "rest"
@@ -53,10 +54,11 @@ class Framer:
             cameras = [shot.fitted(aspect) for aspect in _ASPECTS]
             travel = shot.travel(np.arange(frames, dtype=np.float64) * sampled.step)
         else:
-            points, up = self._crowd_outline(sampled), shot.fitted(1).world_up
-            cameras = [Camera.framing(points, aspect=aspect, world_up=up) for aspect in _ASPECTS]
+            joints = sampled.world[:: frames // _MIN_SAMPLES + 1, ..., :3, 3].astype(np.float64)
+            up = shot.fitted(1).world_up
+            cameras = [crowd_camera(self._model, joints, self._extent, up, a) for a in _ASPECTS]
             travel = np.zeros((frames, 3))
-        level = upright(cameras[0].world_up).to_matrix()
+        level = ground_rotation(cameras[0].world_up).to_matrix()
         x, y, z = cameras[0].orientation.rotate((0, 0, 1)) @ level
         return {
             "level": level.T.tolist(),
@@ -72,17 +74,9 @@ class Framer:
             "travel": packer.add(travel @ level),
         }
 
-    def _crowd_outline(self, sampled: SampledClip) -> Floats:
-        """The box of each instance's joints, with room around it for the margin."""
-        joints = sampled.world[:: len(sampled.world) // _MIN_SAMPLES + 1, ..., :3, 3]
-        margin = self._extent.max() / 12
-        low, high = joints.min(axis=2, initial=np.inf), joints.max(axis=2, initial=-np.inf)
-        corners = [*itertools.product((False, True), repeat=3)]
-        return np.asarray(np.where(corners, high[:, :, None] + margin, low[:, :, None] - margin))
-
 
 class _ReplayAnimator(reference.Animator):
-    """Plays a sampled's first instance as its one clip. Frames with no answer are passed over."""
+    """Plays the first instance of sampled frames as its one clip, skipping frames with NaN."""
 
     def __init__(self, model: Model, sampled: SampledClip) -> None:
         clip = Clip(sampled.name, (len(sampled.world) - 1) * sampled.step, ())
@@ -94,7 +88,7 @@ class _ReplayAnimator(reference.Animator):
     def blend(self, layers: Iterable[Layer], *, vertices: bool = True, **_: object) -> Frames:
         (layer,) = layers
         wanted = np.round(np.atleast_1d(layer.time) / (self._sampled.step or 1))
-        rows = self._good.sampled(np.searchsorted(self._good, wanted), mode="clip")
+        rows = self._good.take(np.searchsorted(self._good, wanted), mode="clip")
         world, weights = self._sampled.world[rows, 0], self._sampled.morph_weights[rows, 0]
         return self.skin(world, weights) if vertices else Frames(joint_transforms=world)
 

@@ -101,8 +101,5 @@ def _targets(rig: Rig, part: Part, columns: int) -> list[_MorphTarget]:
     if rig.correctives:
         displacements = rig.correctives.displacements[:, part.vertices]
         first = columns - len(displacements)
-        targets += [
-            _MorphTarget(first + n, position_deltas, None)
-            for n, position_deltas in enumerate(displacements)
-        ]
+        targets += [_MorphTarget(first + n, d, None) for n, d in enumerate(displacements)]
     return targets

@@ -130,7 +130,5 @@ def method_of(model: Model, frames: Frames) -> Method:
         for method in get_args(Method):
             if error(method) <= _SAME_VERTICES * abs(expected).max():
                 return cast(Method, method)
-    warn(
-        "the frames' positions do not follow from their joints and morphs; the page shows the latter"
-    )
+    warn("the frames' positions do not follow from their joints, and the page skins from those")
     return "lbs"

@@ -4,12 +4,13 @@ import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import ExifTags
 
 from gpuquat._errors import warn
 from gpuquat.formats.images import open_image, to_rgba
-from gpuquat.render import Style, looks
-from gpuquat.render.scenery import SHADOW_MAP_SIZE
+from gpuquat.render import Style, materials
+from gpuquat.render.studio import SHADOW_MAP_SIZE
 from gpuquat.rig import Model, Texture, rig_of
 from gpuquat.rig.surface import Part
 from gpuquat.web.framing import Framer
@@ -33,7 +34,10 @@ def check_fits(model: Model, poses: int, morph_bytes: int = 0) -> None:
 
 
 def pack(
-    model: Model, clips: Sequence[SampledClip], start: Mapping[str, object], up: str | None
+    model: Model,
+    clips: Sequence[SampledClip],
+    start: Mapping[str, object],
+    up: str | ArrayLike | None,
 ) -> bytes:
     rig, packer = rig_of(model), Packer()
     surface, weights = rig.surface, [all_weights(rig, clip) for clip in clips]
@@ -45,15 +49,15 @@ def pack(
     indices = [part.primitive.indices.ravel() + part.vertices.start for part in parts]
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
     images, image_of = _pack_images(_textures(parts), packer)
-    bones = looks.bone_tables(model)
+    bones = materials.bone_tables(model)
     spans, position_deltas, normal_deltas = morphs.tables()
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
     arrays = {
         "positions": packer.add(surface.positions),
         "normals": packer.add(surface.normals),
-        "texcoords": packer.add(looks.texcoords(surface)),
-        "colors": packer.add(looks.vertex_colors(surface)),
+        "texcoords": packer.add(materials.texcoords(surface)),
+        "colors": packer.add(materials.vertex_colors(surface)),
         "morphSpans": packer.add(spans, "<i4"),
         "indices": packer.add(np.concatenate([np.zeros(0, int), *indices]), "<u4"),
         "influences": packer.add(np.stack([surface.influences, surface.weights], axis=-1)),
@@ -80,7 +84,9 @@ def pack(
                 "indices": (4 * first, 4 * part.primitive.indices.size),
                 "image": image_of.get(part.primitive.material.texture),
                 "blends": _blends(part),
-                "uniforms": {name: float(v) for name, v in looks.material_uniforms(part).items()},
+                "uniforms": {
+                    name: float(v) for name, v in materials.material_uniforms(part).items()
+                },
             }
             for part, first in zip(parts, firsts, strict=False)
         ],
@@ -143,7 +149,7 @@ def _pack_images(
 
 
 def _as_stored(data: bytes) -> bytes:
-    """A browser normal_deltas a photograph as its camera was held, which a texture must not be."""
+    """A browser rotates a photograph by its EXIF orientation, which a texture must ignore."""
     image = open_image(data)
     if "exif" not in image.info or image.getexif().get(ExifTags.Base.Orientation, 1) == 1:
         return data

@@ -157,7 +157,12 @@ def test_a_models_life(client, gpu):
         picture, gq.Renderer(model, size=(64, 48), device=gpu).render(0, 0.5).color
     )
 
+    ups = ["z", "+Z", [0, 0, 3], "y"]
+    pngs = [client.post(f"{url}/render", json={"size": [64, 48], "up": up}).content for up in ups]
+    assert pngs[0] == pngs[1] == pngs[2] != pngs[3]
+
     for route, wrong, status in (
+        ("render", {"up": "w"}, 422),
         ("animate", {"clip": "Run"}, 422),
         ("animate", {"time": 1}, 422),
         ("animate", {"times": [0] * 10**5}, 413),

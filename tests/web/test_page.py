@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.render.shot import Shot
+from gpuquat.render import Shot
 from gpuquat.web import packing
 from tests.support import NO_GL, ROOT, assert_close, needs, run, run_python, rz
 from tests.support.gltf import TRIANGLE, arm, everything
@@ -128,11 +128,11 @@ def test_the_camera_is_the_renderers(travels):
         model = gq.select_clips(model.with_clip("Far", times, pose), "Far")
     document, shot = gq.show(model).html, Shot(gq.reference.Animator(model), 0)
     for frame in 0, 60:
-        ours, theirs = camera_of(document, 0, frame, 1.3), shot.camera(frame / 60, 1.3)
+        shown, expected = camera_of(document, 0, frame, 1.3), shot.camera(frame / 60, 1.3)
         assert_close(
-            [*ours.eye, *ours.target], [*theirs.eye, *theirs.target], 0.01 * theirs.distance
+            [*shown.eye, *shown.target], [*expected.eye, *expected.target], 0.01 * expected.distance
         )
-    assert (ours.target[2] > 1.5) == travels
+    assert (shown.target[2] > 1.5) == travels
     assert_close(header(document)["clips"][0]["shot"]["floor"], shot.floor, 0.005)
 
 
@@ -144,6 +144,7 @@ def test_it_stands_up_as_the_model_says():
     assert_close(up(model), (0, 1, 0))
     assert_close(up(gq.reorient(model, "z")), (0, 0, 1))
     assert_close(up(model, up="-x"), (-1, 0, 0))
+    assert_close(up(model, up="+Z"), up(model, up=[0, 0, 2]))
 
 
 def test_morphs_that_no_frame_uses_take_no_room():

@@ -47,7 +47,7 @@ async function during(doing, promise) {
   }
 }
 
-/** @param {() => Promise<void>} task Tasks load turns, however fast files are dropped. */
+/** @param {() => Promise<void>} task Tasks run one at a time, however fast files are dropped. */
 function begin(task) {
   work = work.then(async () => {
     messages.replaceChildren();

@@ -111,12 +111,12 @@ export class Orbit {
   }
 
   /**
-   * The twin of `scenery` in `gpuquat/render/scenery.py`. Matrices are by rows.
+   * The twin of `scene_uniforms` in `gpuquat/render/studio.py`. Matrices are by rows.
    * @param {Header} header
    * @param {number} aspect
    * @param {Float32Array} travel
    */
-  scenery({ size, shadowMapSize }, aspect, travel) {
+  sceneUniforms({ size, shadowMapSize }, aspect, travel) {
     const { fits, floor, fov, level, toSun } = this.shot;
     /** @type {(v: number[]) => number[]} */
     const inWorld = (v) => sum(...level.map((axis, n) => scaled(axis, v[n])));

@@ -157,7 +157,7 @@ class Player {
     const travel = this.scene.floats(clip.shot.travel, frame, clip.frames);
     renderer.draw(
       { clip, frame, dqs: method.value === "dqs", skeleton: skeleton.checked },
-      this.orbit.scenery(this.scene.header, width / height, travel),
+      this.orbit.sceneUniforms(this.scene.header, width / height, travel),
     );
     const [now, end] = [frame, clip.frames - 1].map((n) => (n * clip.step).toFixed(2));
     // Figure spaces keep its width, and so that of the scrub bar.

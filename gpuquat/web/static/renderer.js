@@ -78,9 +78,9 @@ export class Renderer {
 
   /**
    * @param {Moment} moment
-   * @param {Uniforms} scenery
+   * @param {Uniforms} studio
    */
-  draw(moment, scenery) {
+  draw(moment, studio) {
     const { gl, canvas, scene, inputs } = this;
     const { clip, frame } = moment;
     const { background, shadowMapSize } = scene.header;
@@ -95,8 +95,8 @@ export class Renderer {
       gl.drawArrays(gl.TRIANGLES, 0, 3);
     }
 
-    const lit = { ...inputs, ...scenery, shadow_map: this.shadowMap };
-    const fromSun = { ...lit, view_projection: scenery.sun_projection, shadow_map: null };
+    const lit = { ...inputs, ...studio, shadow_map: this.shadowMap };
+    const fromSun = { ...lit, view_projection: studio.sun_projection, shadow_map: null };
     this.#bindTarget(this.shadowTarget, shadowMapSize, shadowMapSize);
     gl.clear(gl.DEPTH_BUFFER_BIT);
     if (hasMesh) this.#drawMeshes(moment, "SHADOW", fromSun);
