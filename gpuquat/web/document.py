@@ -10,7 +10,7 @@ import string
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpuquat.gl.source import Source
+from gpuquat.gl.source import ShaderSource
 
 _STATIC = Path(__file__).parent / "static"
 _IMPORT = re.compile(r'^import [^;]* from "\./([\w.]+)";\n', re.MULTILINE)
@@ -75,7 +75,7 @@ def _shaders() -> str:
     """Every stage starts with the library, which is sent once."""
 
     def after_library(*names: str) -> str:
-        source = Source()
+        source = ShaderSource()
         for name in "web/tables.glsl", *names:
             source.include(name)
         return source.text
