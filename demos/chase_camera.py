@@ -17,19 +17,19 @@ STEERING = {
     glfw.KEY_LEFT: (-1, 0, 0),
     glfw.KEY_RIGHT: (1, 0, 0),
 }
-WALK_SPEED, TURRET_DEGREES_A_SECOND, CAMERA_HALF_LIFE = 1.1, 25, 0.35
+WALK_SPEED, TURRET_DEGREES_PER_SECOND, CAMERA_HALF_LIFE = 1.1, 25, 0.35
 BEHIND = Quaternion.from_euler("YXZ", (180, -16, 0), degrees=True)
 TURRET = np.array([1.2, 1.0, 5.5])
 
 # The fly-through: unevenly spaced keys of orientation and distance.
 KEY_TIMES, KEY_DISTANCES = [0, 1.5, 3.5, 4.5, 7], [8, 5, 13, 6, 8]
-KEY_TURNS = gq.from_euler(
+KEY_ROTATIONS = gq.from_euler(
     "YXZ", [(180, -16, 0), (95, -3, 8), (10, -55, 0), (-70, -20, -8), (-180, -16, 0)], degrees=True
 )
 
 
 def follow(camera: Quaternion, goal: Quaternion, dt: float) -> Quaternion:
-    """Half of what is left goes in every half-life, however that is cut into frames."""
+    """Exponential damping: the angle left halves in each half-life, at any frame rate."""
     return camera.slerp(goal, 1 - 0.5 ** (dt / CAMERA_HALF_LIFE))
 
 
@@ -41,9 +41,9 @@ class Chase:
         self.camera, self.turret = BEHIND, Quaternion.IDENTITY
         self.steered_from: Quaternion | None = None
         self.flight_time = math.inf
-        places = np.random.default_rng(4).uniform(-22, 22, (70, 3)) * (1, 0, 1)
+        positions = np.random.default_rng(4).uniform(-22, 22, (70, 3)) * (1, 0, 1)
         self.crates = gq.compose(
-            places + np.array([0, 0.25, 0]), gq.look_at(places[::-1]), (0.5,) * 3
+            positions + np.array([0, 0.25, 0]), gq.look_at(positions[::-1]), (0.5,) * 3
         )
 
     def steering(self) -> NDArray[np.float64]:
@@ -63,23 +63,23 @@ class Chase:
         self.walking = float(np.clip(self.walking + (5 if moving else -5) * dt, 0, 1))
         self.camera = follow(self.camera, self.heading * BEHIND, dt)
         aim = Quaternion.look_at(self.position + UP - TURRET + 1e-9)
-        self.turret = self.turret.rotate_towards(aim, TURRET_DEGREES_A_SECOND * dt, degrees=True)
+        self.turret = self.turret.rotate_towards(aim, TURRET_DEGREES_PER_SECOND * dt, degrees=True)
         self.flight_time = 0 if glfw.KEY_C in self.window.pressed else self.flight_time + dt
 
     def draw(self) -> None:
         orientation, distance = self.camera, 8.0
         if self.flight_time < KEY_TIMES[-1]:
-            turn = gq.resample(KEY_TIMES, KEY_TURNS, self.flight_time, smooth=True)
-            orientation = self.heading * Quaternion.from_xyzw(turn)
+            rotation = gq.resample(KEY_TIMES, KEY_ROTATIONS, self.flight_time, smooth=True)
+            orientation = self.heading * Quaternion.from_xyzw(rotation)
             distance = float(np.interp(self.flight_time, KEY_TIMES, KEY_DISTANCES))
         camera = gq.Camera(tuple(self.position + UP), orientation, distance, fov=40)
 
-        shares = {"Walk": self.walking, "Idle": 1 - self.walking}
+        weights = {"Walk": self.walking, "Idle": 1 - self.walking}
         layers = [
-            gq.Layer(clip, self.window.time, weight=w, loop=True) for clip, w in shares.items()
+            gq.Layer(clip, self.window.time, weight=w, loop=True) for clip, w in weights.items()
         ]
-        place = gq.reference.compose(self.position, self.heading)
-        frames = self.renderer.animator.blend(layers, transforms=place, vertices=False)
+        transform = gq.reference.compose(self.position, self.heading)
+        frames = self.renderer.animator.blend(layers, transforms=transform, vertices=False)
         self.renderer.draw(self.window.screen, frames, camera=camera, style=gq.Style(method="dqs"))
 
         gun = gq.compose(

@@ -34,7 +34,7 @@ def matrix(q: Floats) -> Floats:
     return gq.to_matrix(q, size=4)
 
 
-WAYS: dict[str, Callable[[Floats | float], Floats]] = {
+METHODS: dict[str, Callable[[Floats | float], Floats]] = {
     "Euler angles: a detour": lambda t: matrix(
         gq.from_euler("YXZ", between(START_ANGLES, END_ANGLES, t), degrees=True)
     ),
@@ -54,7 +54,7 @@ class Playground:
         self.t = 1 - abs(self.window.time / 3 % 2 - 1)
 
     def draw(self) -> None:
-        for cell, (title, way) in enumerate(WAYS.items()):
+        for cell, (title, way) in enumerate(METHODS.items()):
             self.enter(cell, title)
             self.plane(way(self.t))
             noses = way(np.linspace(0, 1, 33))[:, :3, 2] * 1.15
@@ -84,8 +84,8 @@ class Playground:
             (SLATE, TEAL, GOLD),
             strict=True,
         ):
-            turns = gq.from_axis_angle(normal, np.linspace(0, 2 * np.pi, 48))
-            ring = matrix(turns) @ gq.compose(
+            rotations = gq.from_axis_angle(normal, np.linspace(0, 2 * np.pi, 48))
+            ring = matrix(rotations) @ gq.compose(
                 radius * axis, gq.look_at(axis, normal), (0.17, 0.05, 0.05)
             )
             pins = gq.compose(
