@@ -8,10 +8,11 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import flag
 from gpuquat._vectors import inverse
-from gpuquat.keyframes.curves import as_linear, cut, key_values
+from gpuquat.keyframes.curves import as_linear, cut, key_values, resampled
 from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.keyframes.tracks import (
+    RIGID,
     ClipSelection,
     Tracks,
     by_track,
@@ -21,11 +22,20 @@ from gpuquat.keyframes.tracks import (
     root_motion_at,
     tracks_of,
     transformed_root_motion,
+    transforms_at,
     with_tracks,
 )
-from gpuquat.kinematics.root_joint import Travel
+from gpuquat.kinematics.root_joint import (
+    baking_times,
+    companions,
+    local_channels,
+    moved_rigidly,
+    root_joint,
+)
+from gpuquat.kinematics.spaces import ground_motion, parent_spaces
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.reference.sampling import sample_channel
-from gpuquat.rig import Channel, Model
+from gpuquat.rig import Channel, Model, rig_of
 from gpuquat.rig.checks import number, one_name
 from gpuquat.rig.model import including
 
@@ -44,13 +54,13 @@ def join_clips(
     turned on the ground to go on from where the last one ends. The default name joins theirs
     with "+".
     """
-    parts = [model.clips[place] for place in clip_indices(model, clips)]
+    parts = [model.clips[index] for index in clip_indices(model, clips)]
     if not parts:
         raise ValueError("there are no clips to join")
     title = "+".join(part.name for part in parts) if name is None else one_name("name", name)
     overlap, align = number("blend", blend, least=0), flag("align", align)
-    for place, part in enumerate(parts):
-        if (needed := overlap * ((place > 0) + (place < len(parts) - 1))) > part.duration:
+    for index, part in enumerate(parts):
+        if (needed := overlap * ((index > 0) + (index < len(parts) - 1))) > part.duration:
             raise ValueError(
                 f"the clip {part.name!r} lasts {part.duration:g} s, "
                 f"but blend={overlap:g} takes {needed:g} s of it"
@@ -70,22 +80,60 @@ def _lay_end_to_end(
     model: Model, pieces: list[Tracks], durations: list[float], overlap: float, align: bool
 ) -> None:
     """Make each piece meet the one before it in the middle of their overlap."""
-    travel, routed = Travel(model, pieces), any(map(has_root_motion, pieces))
+    up, extracted = up_of(model), any(map(has_root_motion, pieces))
+    # Parents come before children, so this is the hips if any of the clips travels by them.
+    roots = [root_joint(model, piece, up) for piece in pieces if align]
+    root = max((joint for joint in roots if joint is not None), default=None)
+    if root is not None:
+        joints = companions(model, pieces, root)
+        pieces[:] = _with_still_ancestors(model, pieces, durations, joints)
     for n in range(1, len(pieces)):
         earlier, later = pieces[n - 1 : n + 1]
-        leaving, entering = durations[n - 1] - overlap / 2, overlap / 2
+        leaving, entering = np.array([durations[n - 1] - overlap / 2]), np.array([overlap / 2])
         motion = np.eye(4)
-        if align and travel.lead is not None:
-            ends = travel.lead_at(later, entering), travel.lead_at(earlier, leaving)
-            motion = travel.between(*ends, turn=True)
-            later = travel.moved(later, motion)
-        if routed:
-            reached = root_motion_at(model, earlier, np.array([leaving]))[0]
-            back = inverse(root_motion_at(model, later, np.array([entering]))[0])
+        if root is not None:
+            start = transforms_at(model, later, entering)[0, root]
+            end = transforms_at(model, earlier, leaving)[0, root]
+            motion = ground_motion(start, end, up, turn=True)
+            later = moved_rigidly(model, later, joints, motion)
+        if extracted:
+            reached = root_motion_at(model, earlier, leaving)[0]
+            back = inverse(root_motion_at(model, later, entering)[0])
             later |= by_track(
                 transformed_root_motion(model, later, reached @ motion @ back, inverse(motion))
             )
         pieces[n] = later
+
+
+def _with_still_ancestors(
+    model: Model, pieces: list[Tracks], durations: list[float], joints: list[int]
+) -> list[Tracks]:
+    """The same motion of `joints` in the world, under ancestors that keep their first pose.
+
+    A fade between a clip that travels by its root and one that travels by its hips would
+    otherwise swing the hips around the root.
+    """
+    skeleton, start = rig_of(model).skeleton, np.zeros(1)
+    above = {ancestor for joint in joints for ancestor in skeleton.ancestors(joint)}
+    still = by_track(
+        resampled(channel_or_rest(model, pieces[0], track), start)
+        for track in itertools.product(sorted(above), RIGID)
+        if any(track in piece for piece in pieces)
+    )
+    result = []
+    for piece, duration in zip(pieces, durations, strict=True):
+        tracks = piece | still
+        if not all(
+            np.allclose(key_values(channel_or_rest(model, piece, track)), channel.values)
+            for track, channel in still.items()
+        ):
+            times = baking_times(model, piece, joints, duration)
+            old, new = (transforms_at(model, each, times) for each in (piece, tracks))
+            for joint in joints:
+                local = np.linalg.pinv(parent_spaces(skeleton, new, joint)) @ old[:, joint]
+                tracks |= by_track(local_channels(model, piece, joint, times, local))
+        result.append(tracks)
+    return result
 
 
 def _joined(channels: list[Channel], durations: list[float], overlap: float) -> Channel:
@@ -111,18 +159,18 @@ def _joined(channels: list[Channel], durations: list[float], overlap: float) -> 
     # Two keys at one time are a cut. Where they agree, one is enough.
     keys = key_values(joined).astype("f4")
     repeats = (np.diff(times.astype("f4")) == 0) & (keys[1:] == keys[:-1]).all(axis=1)
-    kept = np.append(True, ~repeats)
-    return dataclasses.replace(joined, times=times[kept], values=values[kept])
+    distinct = np.append(True, ~repeats)
+    return dataclasses.replace(joined, times=times[distinct], values=values[distinct])
 
 
 def _faded(leaving: Channel, entering: Channel, duration: float) -> Channel:
     times = key_times([leaving, entering], duration, dense=True)
     a, b = sample_channel(leaving, times), sample_channel(entering, times)
-    share = smoothstep(times / duration)
+    weight = smoothstep(times / duration)
     if leaving.path == "rotation":
         # The way round is chosen once, so that it cannot change in the middle of the fade.
         a, b = reference.unflip(a), reference.unflip(b)
-        values = reference.slerp(a, b if (a * b).sum() >= 0 else -b, share, shortest=False)
+        values = reference.slerp(a, b if (a * b).sum() >= 0 else -b, weight, shortest=False)
     else:
-        values = a + share[:, None] * (b - a)
+        values = a + weight[:, None] * (b - a)
     return dataclasses.replace(leaving, times=times, values=values)

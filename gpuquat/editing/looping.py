@@ -14,21 +14,24 @@ from gpuquat.keyframes.tracks import (
     Tracks,
     edit_clips,
     tracks_of,
+    transforms_at,
     with_tracks,
 )
-from gpuquat.kinematics.root_joint import Travel
+from gpuquat.kinematics.root_joint import companions, moved_rigidly, root_joint
+from gpuquat.kinematics.spaces import ground_motion
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Channel, Clip, Model, rig_of
 from gpuquat.rig.checks import number
 from gpuquat.rig.clip import Path
 
-# By default the change takes this share of the clip, and no more seconds than a stride does.
-_SHARE, _LONGEST = 0.25, 0.5
+# By default the change takes this fraction of the clip, and no more seconds than a stride does.
+_FRACTION, _LONGEST = 0.25, 0.5
 # Speed is matched within this many seconds. A longer reach would swing wide on a capture's jitter.
 _SPEED_REACH = 0.1
 # Keys are added where there are fewer than this a second, so that the change can curve.
 _RATE = 60
-# A figure that ends this share of its size from where it began has gone somewhere, not drifted.
-_GONE = 0.2
+# An idle capture drifts by up to this fraction of the figure's size. A stride goes further.
+_DRIFT = 0.2
 # Keys this near, relative to their size, are the same but for float32.
 _CLOSED = 1e-6
 
@@ -56,8 +59,8 @@ def close_loop(
             raise ValueError(
                 f"the clip {old.name!r} lasts {old.duration:g} s, less than blend={span:g}"
             )
-        tracks, window = tracks_of(old), span or min(_SHARE * old.duration, _LONGEST)
-        following = _next_lap(model, tracks, old.duration, travels)
+        tracks, window = tracks_of(old), span or min(_FRACTION * old.duration, _LONGEST)
+        following = _next_cycle(model, tracks, old.duration, travels)
         channels = (
             c if c.target == ROOT_MOTION else _closed(c, following[track], old.duration, window)
             for track, c in tracks.items()
@@ -67,21 +70,22 @@ def close_loop(
     return edit_clips(model, clip, closed)
 
 
-def _next_lap(model: Model, tracks: Tracks, duration: float, travels: bool | None) -> Tracks:
-    travel = Travel(model, [tracks])
-    if travel.lead is None:
+def _next_cycle(model: Model, tracks: Tracks, duration: float, travels: bool | None) -> Tracks:
+    """The tracks as they would play a second time, going on from where the first ended."""
+    if (root := root_joint(model, tracks, up := up_of(model))) is None:
         return tracks
-    ends = travel.lead_at(tracks, 0), travel.lead_at(tracks, duration)
-    slide = travel.between(*ends, turn=False)
+    start, end = transforms_at(model, tracks, np.array([0, duration]))
+    slide = ground_motion(start[root], end[root], up, turn=False)
     if travels is None:
-        size = np.ptp(rig_of(model).skeleton.rest_transforms[travel.lead :, :3, 3], axis=0).max()
-        travels = bool(np.linalg.norm(slide[:3, 3]) > _GONE * size)
-    return travel.moved(tracks, slide) if travels else tracks
+        size = np.ptp(start[rig_of(model).skeleton.subtrees([root]), :3, 3], axis=0).max()
+        travels = bool(np.linalg.norm(slide[:3, 3]) > _DRIFT * size)
+    joints = companions(model, [tracks], root)
+    return moved_rigidly(model, tracks, joints, slide) if travels else tracks
 
 
 def _closed(channel: Channel, following: Channel, duration: float, window: float) -> Channel:
     path, goal, last = channel.path, value_at(following, 0), value_at(channel, duration)
-    if np.linalg.norm(_gap(path, last, goal)) <= _CLOSED * np.linalg.norm(goal):
+    if np.linalg.norm(_delta(path, last, goal)) <= _CLOSED * np.linalg.norm(goal):
         return channel
     channel = cut(channel, 0, duration)
     if channel.interpolation == "STEP":
@@ -93,30 +97,30 @@ def _closed(channel: Channel, following: Channel, duration: float, window: float
     # The change starts on a key, so that the curve before it stays as it is.
     times = channel.times
     start = times[times >= start - _CLOSED * duration][0]
-    share = smoothstep((times - start) / (duration - start))
-    values = _nudged(path, channel.values, share[:, None] * _gap(path, last, goal))
+    weights = smoothstep((times - start) / (duration - start))
+    values = _plus(path, channel.values, weights[:, None] * _delta(path, last, goal))
 
-    # The last step between keys is made to be the one that the next lap would have come by.
+    # The last step between keys is made to be the one that the next cycle would have come by.
     before = np.flatnonzero(times < duration - _CLOSED * duration)[-1]
     step = duration - times[before]
-    wanted = _nudged(path, goal, -_gap(path, goal, value_at(following, step)))
+    wanted = _plus(path, goal, -_delta(path, goal, value_at(following, step)))
     reach = min(max(_SPEED_REACH, 3 * step), duration - start)
     t = (1 - (duration - times) / reach).clip(0, 1)
     if (bump := t * t * (1 - t))[before] > 0:
-        values = _nudged(
-            path, values, (bump / bump[before])[:, None] * _gap(path, values[before], wanted)
+        values = _plus(
+            path, values, (bump / bump[before])[:, None] * _delta(path, values[before], wanted)
         )
     return dataclasses.replace(channel, values=values)
 
 
-def _gap(path: Path, a: Floats, b: Floats) -> Floats:
-    """What `_nudged` adds to `a` to give `b`."""
+def _delta(path: Path, a: Floats, b: Floats) -> Floats:
+    """What `_plus` adds to `a` to give `b`."""
     return (
         np.asarray(reference.to_rotvec(reference.difference(a, b))) if path == "rotation" else b - a
     )
 
 
-def _nudged(path: Path, values: Floats, by: Floats) -> Floats:
+def _plus(path: Path, values: Floats, by: Floats) -> Floats:
     if path == "rotation":
         return np.asarray(reference.multiply(values, reference.from_rotvec(by)))
     return values + by

@@ -1,80 +1,140 @@
-"""Taking the travel out of clips, so that a game can steer it."""
-
-import dataclasses
+"""Extracting root motion from clips, so that a game can steer it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, flag, floats
-from gpuquat._vectors import unit
-from gpuquat.keyframes.curves import rotation_keys
-from gpuquat.keyframes.key_times import key_times
-from gpuquat.kinematics.spaces import parent_spaces
-from gpuquat.rig import Channel, Clip, Layer, Model, channels_of, rig_of, root_motion_of
+from gpuquat._arrays import Floats, flag
+from gpuquat.keyframes.filters import blur
+from gpuquat.keyframes.tracks import (
+    ROOT_MOTION,
+    Tracks,
+    edit_clips,
+    has_root_motion,
+    tracks_of,
+    transforms_at,
+    with_tracks,
+)
+from gpuquat.kinematics.root_joint import (
+    baking_times,
+    body_joints,
+    companions,
+    local_channels,
+    moving_joints,
+    root_joint,
+)
+from gpuquat.kinematics.spaces import heading_between, on_ground, parent_spaces
+from gpuquat.kinematics.up_axis import up_of
+from gpuquat.rig import Channel, Clip, Model, rig_of
 from gpuquat.rig.model import check_model
+
+# Lengths here are fractions of the figure's size.
+# A walk's hips stay this near to a steady course (17 cm for a person). More is a change of course.
+_SWAY = 0.1
+# Sitting down or lunging takes the hips this far (60 cm) from feet that stay where they are.
+_LEAN = 0.35
+# A joint is planted if it moves less than this fraction as far as the hips, as a pivoting toe does.
+_PLANTED = 0.25
+# A heading counts as the arc at this radius, so that a walk's 20 degrees of hip yaw are sway.
+_HEADING_RADIUS = 0.25
+# In seconds, about a step. A change of course is spread over it, or the hips would jerk.
+_CORNER = 0.4
 
 
 def extract_root_motion(
-    model: Model, *, joint: str | int | None = None, turn: bool = False, up: ArrayLike = (0, 1, 0)
+    model: Model,
+    *,
+    joint: str | int | None = None,
+    turn: bool = False,
+    up: str | ArrayLike | None = None,
+    keep_sway: bool = False,
 ) -> Model:
     """The model with its clips playing in place; `Animator.root_transforms` gives their travel.
 
     What is taken out is how `joint` moves across the ground, whose normal is `up`, and with
     `turn` also how it turns about `up`. By default the joint is, in each clip, the topmost that
-    travels.
+    travels. With `keep_sway`, only the steady travel is taken out, so planted feet stay planted.
     """
     check_model(model)
-    axis = floats(up, "up")
-    if axis.shape != (3,) or not np.isfinite(axis := unit(axis)).all():
-        raise ValueError(f"up must be one direction, of shape (3,), got {up!r}")
-    chosen = None if joint is None else model.joint_index(joint)
-    flag("turn", turn)
-    clips = []
-    for index, clip in enumerate(model.clips):
-        mover = _topmost_mover(model, clip, turn) if chosen is None else chosen
-        clips.append(
-            clip
-            if mover is None or root_motion_of(clip)
-            else _in_place(model, index, mover, turn, axis)
-        )
-    return dataclasses.replace(model, clips=tuple(clips))
+    axis, chosen = up_of(model, up), None if joint is None else model.joint_index(joint)
+    turn, keep_sway = flag("turn", turn), flag("keep_sway", keep_sway)
+
+    def in_place(clip: Clip) -> Clip:
+        tracks = tracks_of(clip)
+        root = root_joint(model, tracks, axis, turn=turn) if chosen is None else chosen
+        if root is None or has_root_motion(tracks):
+            return clip
+        joints = companions(model, [tracks], root)
+        times = baking_times(model, tracks, joints, clip.duration, dense=turn)
+        world = transforms_at(model, tracks, times)
+
+        positions, angles = on_ground(world[:, root, :3, 3], axis), np.zeros(len(times))
+        if turn:
+            angles = np.unwrap(heading_between(world[0, root], world[:, root], axis))
+        if keep_sway and not _is_motion_bone(model, tracks, root, world[0, :, :3, 3] @ axis):
+            figure = world[..., :3, 3][:, rig_of(model).skeleton.subtrees(joints)]
+            positions, angles = _without_sway(times, positions, angles, figure)
+        headings = reference.from_rotvec(np.outer(angles, axis))
+        shifts = positions - reference.rotate(headings, positions[0])
+        motion = reference.compose(shifts, headings)
+
+        channels = [
+            Channel(ROOT_MOTION, "translation", times, shifts),
+            Channel(ROOT_MOTION, "rotation", times, headings),
+        ]
+        for each in joints:
+            spaces = motion @ parent_spaces(rig_of(model).skeleton, world, each)
+            local = np.linalg.pinv(spaces) @ world[:, each]
+            channels += local_channels(model, tracks, each, times, local)[: 2 if turn else 1]
+        return with_tracks(clip, [*tracks.values(), *channels])
+
+    return edit_clips(model, None, in_place)
 
 
-def _topmost_mover(model: Model, clip: Clip, turn: bool) -> int | None:
-    skeleton = rig_of(model).skeleton
-    for path in ("translation", "rotation") if turn else ("translation",):
-        if movers := {c.target for c in channels_of(clip) if c.path == path and not c.is_constant}:
-            # The one that carries the most: a rig's IK targets also move, and are as high up.
-            return max(sorted(movers), key=lambda joint: skeleton.subtrees([joint]).sum())
-    return None
+def _is_motion_bone(model: Model, tracks: Tracks, root: int, heights: Floats) -> bool:
+    """Whether `root` is a game rig's bone on the ground, which leaves the sway to the hips."""
+    under = rig_of(model).skeleton.subtrees([root])
+    hips = [j for j in body_joints(model, tracks) if under[j] and j != root]
+    is_lowest = heights[root] <= heights[under].min() + _SWAY * np.ptp(heights[under])
+    return bool(is_lowest and moving_joints(model, tracks, "translation")[hips].any())
 
 
-def _in_place(model: Model, index: int, joint: int, turn: bool, up: Floats) -> Clip:
-    clip, above = model.clips[index], rig_of(model).skeleton.ancestors(joint)
-    moving = [c for c in channels_of(clip) if c.path != "weight" and c.target in (joint, *above)]
-    curved = turn or any(c.target != joint and not c.is_constant for c in moving)
-    times = key_times(moving, clip.duration, dense=curved)
-    animator = reference.Animator(model)
-    pose = animator.sample([Layer(index, times)])
-    world = animator.joint_transforms(pose)
+def _without_sway(
+    times: Floats, positions: Floats, angles: Floats, figure: Floats
+) -> tuple[Floats, Floats]:
+    """A steady course near the root's, which rests while the `figure` (F, J, 3) only leans."""
+    size = np.ptp(figure[0], axis=0).max() or np.ptp(positions, axis=0).max() or 1.0
+    course = np.column_stack([positions / size, angles * _HEADING_RADIUS])
+    corners = _corners(times, course)
+    stops = [[0]]
+    for end in corners[1:]:
+        span = slice(stops[-1][0], end + 1)
+        reach = np.linalg.norm(np.ptp(course[span], axis=0))
+        stillest = np.linalg.norm(np.ptp(figure[span], axis=0), axis=1).min() / size
+        if reach < _LEAN and stillest <= _PLANTED * reach:
+            stops[-1].append(end)
+        else:
+            stops.append([end])
+    # The course keeps both of its ends where it can, so that a loop stays a loop.
+    held = [0, *(stop[-1] for stop in stops[1:])]
+    knots = course[np.repeat(held, [len(stop) for stop in stops])]
+    steady = np.column_stack([np.interp(times, times[corners], column) for column in knots.T])
+    if len(corners) > 2:
+        edge = np.minimum(times - times[0], times[-1] - times)[:, None] / _CORNER
+        steady += np.minimum(edge, 1) ** 2 * (blur(times, steady, _CORNER) - steady)
+    return steady[:, :3] * size, steady[:, 3] / _HEADING_RADIUS
 
-    own = world[:, joint]
-    ground = own[:, :3, 3] - np.outer(own[:, :3, 3] @ up, up)
-    heading = reference.identity(len(times))
-    if turn:
-        turned = rotation_keys(own @ np.linalg.pinv(own[0]), np.ones(3))
-        heading = reference.unflip(reference.swing_twist(turned, up)[1])
-    shift = ground - reference.rotate(heading, ground[0])
-    path = reference.compose(shift, heading)
-    local = np.linalg.pinv(path @ parent_spaces(rig_of(model).skeleton, world, joint)) @ own
 
-    replaced = [Channel(joint, "translation", times, local[:, :3, 3])]
-    if turn:
-        replaced.append(
-            Channel(joint, "rotation", times, rotation_keys(local, pose.scales[:, joint]))
-        )
-    gone = {(channel.target, channel.path) for channel in replaced}
-    kept = [channel for channel in channels_of(clip) if (channel.target, channel.path) not in gone]
-    travel = Channel(0, "translation", times, shift), Channel(0, "rotation", times, heading)
-    return Clip(clip.name, clip.duration, (*kept, *replaced), travel)
+def _corners(times: Floats, course: Floats) -> list[int]:
+    """The keys between which `course` is within `_SWAY` of a constant speed (Douglas-Peucker)."""
+    corners, pending = [0], [len(times) - 1] if len(times) > 1 else []
+    while pending:
+        start, end = corners[-1], pending[-1]
+        fractions = (times[start:end] - times[start]) / (times[end] - times[start])
+        line = course[start] + np.outer(fractions, course[end] - course[start])
+        errors = np.linalg.norm(course[start:end] - line, axis=1)
+        if errors.max() > _SWAY:
+            pending.append(start + int(errors.argmax()))
+        else:
+            corners.append(pending.pop())
+    return corners

@@ -4,7 +4,9 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat._vectors import IDENTITY, nearest_rotation
+from gpuquat._vectors import nearest_rotation
+from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.reference.arcs import shortest_arc as shortest_arc
 from gpuquat.rig import Skeleton
 
 
@@ -21,7 +23,19 @@ def rotations_of(transforms: Floats) -> Floats:
     return nearest_rotation(linear * np.where(np.linalg.det(linear) < 0, -1, 1)[..., None, None])
 
 
-def shortest_arc(a: Floats, b: Floats) -> Floats:
-    """The least rotation that points `a` along `b`; the identity where either is zero."""
-    rotation = reference.from_two_vectors(a, b)
-    return np.where(np.isnan(rotation), IDENTITY, rotation)
+def on_ground(points: Floats, up: Floats) -> Floats:
+    """`points` (..., 3) with their height taken away."""
+    return np.asarray(points - (points @ up)[..., None] * up)
+
+
+def heading_between(start: Floats, ends: Floats, up: Floats) -> Floats:
+    """The angles (F,) about `up` from the transform `start` (4, 4) to each of `ends` (F, 4, 4)."""
+    deltas = rotation_keys(ends @ np.linalg.pinv(start), np.ones(3))
+    return np.asarray(reference.to_rotvec(reference.swing_twist(deltas, up)[1]) @ up)
+
+
+def ground_motion(start: Floats, end: Floats, up: Floats, *, turn: bool) -> Floats:
+    """The slide, and with `turn` the change of heading, that takes `start` nearest to `end`."""
+    heading = reference.from_rotvec(up * (heading_between(start, end[None], up) if turn else 0))
+    shift = end[:3, 3] - reference.rotate(heading, start[:3, 3])
+    return np.asarray(reference.compose(on_ground(shift, up), heading))
