@@ -30,12 +30,12 @@ def sample_poses(model: Model, count: int, delay: float = 0.0) -> Floats:
 
 
 def is_authored(model: Model) -> bool:
-    """Whether someone made the model's bind pose to be looked at. A capture's is only zeros."""
+    """Whether the rest or bind pose was modelled. In a capture it may be any pose at all."""
     return bool(rig_of(model).meshes or rig_of(model).humanoid or not model.clips)
 
 
 def skin_weights(model: Model) -> Floats:
-    """How many vertices' worth each joint carries, (J,)."""
+    """The sum of each joint's skin weights, (J,)."""
     surface = rig_of(model).surface
     joints = surface.palette_joints[surface.influences]
     return np.bincount(joints.ravel(), surface.weights.ravel(), len(model.joint_names)).astype(
