@@ -3,7 +3,7 @@ from ._errors import DeviceError, Error, FormatError, GpuquatWarning, LimitError
 from ._quaternion import Quaternion
 from ._version import __version__
 from .animation.animator import Animator, animate
-from .animation.own_rig import SkinnedMesh, skin
+from .animation.skinned_mesh import SkinnedMesh, skin
 from .demo.character import demo_character
 from .editing.clips import gather_clips, rename_clips, select_clips
 from .editing.joining import join_clips

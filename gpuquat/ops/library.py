@@ -3,7 +3,7 @@
 from typing import Literal
 
 from gpuquat._arrays import one_of
-from gpuquat.gl.source import Source
+from gpuquat.gl.source import ShaderSource
 
 
 def glsl(name: Literal["quat", "dual_quat", "skinning"]) -> str:
@@ -13,6 +13,6 @@ def glsl(name: Literal["quat", "dual_quat", "skinning"]) -> str:
     library holds those before it in the list; including several is harmless.
     """
     one_of("name", name, ("quat", "dual_quat", "skinning"))
-    source = Source()
+    source = ShaderSource()
     source.include(f"lib/{name}.glsl")
     return source.text

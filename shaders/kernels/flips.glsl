@@ -8,7 +8,7 @@ INPUT(vec4, latest)
 OUTPUT(vec4, flips)
 
 void kernel(int row) {
-    vec4 before = finite(latest(place_of(row) > 0 ? row - stride : row));
+    vec4 before = finite(latest(axis_index(row) > 0 ? row - stride : row));
     bool flipped = dot(finite(rotations(row)), before) < 0.0;
     store_flips(row, flipped && answerable ? -GQ_IDENTITY : GQ_IDENTITY);
 }

@@ -19,7 +19,7 @@ STATE merge(STATE earlier, STATE later);
 
 float weight_of(int item) {
 #if WEIGHTED
-    float weight = weights(spread(weights_run, item));
+    float weight = weights(broadcast_item(weights_run, item));
     // Whether infinity will do is up to `term`.
     bool is_number = (floatBitsToUint(weight) & 0x7FFFFFFFu) <= 0x7F800000u;
     answerable = answerable && is_number && weight >= 0.0;
@@ -30,7 +30,7 @@ float weight_of(int item) {
 }
 
 void kernel(int row) {
-    int first = place_of(row) * FAN, item = row_at(row, first, item_count);
+    int first = axis_index(row) * FAN, item = row_at(row, first, item_count);
     STATE total = STATE(0.0);
 #if FIRST
     begin(row_at(row, 0, 1));

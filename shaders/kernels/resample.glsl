@@ -22,7 +22,7 @@ vec4 key(int row, int index) {
 }
 
 void kernel(int row) {
-    int index = place_of(row), start = starts(index);
+    int index = axis_index(row), start = starts(index);
     float t = finite(fractions(index));
     vec4 a = key(row, start), b = key(row, start + 1);
     vec3 across = gq_turn(a, b), rate = across;

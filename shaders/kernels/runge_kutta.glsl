@@ -19,7 +19,7 @@ vec4 slope(vec4 q, vec3 rotvec) {
 }
 
 void kernel(int row) {
-    int interval = place_of(row) - 1;
+    int interval = axis_index(row) - 1;
     vec4 q = GQ_IDENTITY;
     if (interval >= 0) {
         float dt = spans(interval);

@@ -26,7 +26,7 @@ vec4 tidy(vec4 q) { return answer(normalize(q)); }
 #endif
 
 void kernel(int row) {
-    int index = place_of(row);
+    int index = axis_index(row);
     int block = TOTALS != 0 ? index : index / FAN;
     int end = TOTALS != 0 ? min((block + 1) * FAN, item_count) : index + 1;
     vec4 q = NOTHING_YET;

@@ -67,9 +67,9 @@ def test_a_wrong_result_fails(gpuquat, monkeypatch):
     ids=["merged constants", "regrouped times", "no NaN", "misplaced picture"],
 )
 def test_a_compiler_that_changes_a_shader_fails(monkeypatch, name, pattern, replacement):
-    text = source.Source.text.fget
+    text = source.ShaderSource.text.fget
     monkeypatch.setattr(
-        source.Source, "text", property(lambda s: re.sub(pattern, replacement, text(s)))
+        source.ShaderSource, "text", property(lambda s: re.sub(pattern, replacement, text(s)))
     )
     with gq.Device() as device:
         outcome = doctor._try(next(check for check in CHECKS if check.name == name), device)

@@ -32,8 +32,8 @@ void kernel(int row) {
     Centroids s = centroids_in(set_centroids(row));
     float unit_a = gq_rescaler(s.largest_a), unit_b = gq_rescaler(s.largest_b);
     float scale = scaled && l.variance > 0.0 ? (l.agreement + twist_size) / l.variance * (unit_b / unit_a) : 1.0;
-    vec3 centre_a = pivots_a(spread(pivots_a_run, row)) + (s.centre_a + l.mean_a / unit_a);
-    vec3 centre_b = pivots_b(spread(pivots_b_run, row)) + (s.centre_b + l.mean_b / unit_b);
+    vec3 centre_a = pivots_a(broadcast_item(pivots_a_run, row)) + (s.centre_a + l.mean_a / unit_a);
+    vec3 centre_b = pivots_b(broadcast_item(pivots_b_run, row)) + (s.centre_b + l.mean_b / unit_b);
     vec3 translation = finite(centre_a - finite(scale) * gq_rotate(rotation, finite(centre_b)));
     store_translations(row, answer(translation));
     store_scales(row, answer(vec3(scale)));

@@ -40,7 +40,7 @@ Lines lines_in(mat4 m) { return Lines(m[0].xyz, m[1].xyz, m[0].w, m[1].w, m[2].x
 bool is_infinite(float weight) { return !gq_is_finite(vec4(weight)); }
 
 mat2x3 pair(int item) {
-    return mat2x3(points_a(spread(points_a_run, item)), points_b(spread(points_b_run, item)));
+    return mat2x3(points_a(broadcast_item(points_a_run, item)), points_b(broadcast_item(points_b_run, item)));
 }
 
 // A pair about the first pass's centres, scaled so that products neither overflow nor vanish.
