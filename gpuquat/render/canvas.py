@@ -44,7 +44,7 @@ class Canvas:
         self._releases: list[Callable[[], object]] = [
             functools.partial(gl.delete, gl.DeleteVertexArrays, self._vertex_array)
         ]
-        self.release = weakref.finalize(self, context.chores.extend, self._releases)
+        self.release = weakref.finalize(self, context.deferred_deletes.extend, self._releases)
         context.dependents.add(self)
         # For samplers with nothing to show. Apple's driver complains of one that has no texture.
         self.no_color = self._own(self._prepare().texture((1, 1), 4, bytes(4)))
