@@ -158,7 +158,7 @@ class Window:
         return self.ctx.vertex_array(self.program("label"), []), functools.cache(lettering)
 
     def label(self, text: str, up: float = 0.04, pixels: int = 16) -> None:
-        """Write across the middle of the viewport, a share `up` from its bottom."""
+        """Write across the middle of the viewport, a fraction `up` from its bottom."""
         quad, lettering = self._label_parts
         texture = lettering(text, max(pixels * self.size[1] // 640, 8))
         x, y, width, height = viewport = self.screen.viewport
