@@ -1,8 +1,8 @@
 """Internal: drawing models. The viewer, the command line and the service all use it."""
 
-from gpuquat.render.camera import AXES, Camera
+from gpuquat.render.camera import Camera
 from gpuquat.render.default_camera import Shot
 from gpuquat.render.renderer import Picture, Renderer
 from gpuquat.render.style import Style
 
-__all__ = ["AXES", "Camera", "Picture", "Renderer", "Shot", "Style"]
+__all__ = ["Camera", "Picture", "Renderer", "Shot", "Style"]

@@ -12,14 +12,6 @@ from gpuquat.rig.checks import direction
 
 Point = tuple[float, float, float]
 
-AXES: dict[str, Point] = {
-    "x": (1, 0, 0),
-    "y": (0, 1, 0),
-    "z": (0, 0, 1),
-    "-x": (-1, 0, 0),
-    "-y": (0, -1, 0),
-    "-z": (0, 0, -1),
-}
 _UP, _RIGHT = (0, 1, 0), (1, 0, 0)
 # The default view, in degrees: three-quarter, from a little above, through a portrait lens.
 AZIMUTH, ELEVATION, FOV = 30.0, 12.0, 30.0
@@ -152,9 +144,6 @@ def ground_rotation(up: Point) -> Quaternion:
     """The shortest arc from +y to the unit vector `up`. Upside down, it keeps +z in front."""
     x, y, z = up
     return Quaternion.from_xyzw((z, 0, -x, 1 + y) if x or z or y > 0 else (0, 0, 1, 0)).normalize()
-
-
-upright = ground_rotation
 
 
 def _direction(value: str | ArrayLike, name: str) -> Point:

@@ -59,7 +59,7 @@ class DrawCalls:
         ]
 
         tables: Tables = {
-            "texcoords": materials.texcoords(surface),
+            "texcoords": surface.texcoords,
             "colors": materials.vertex_colors(surface),
             "palette_joints": surface.palette_joints,
         }
