@@ -13,14 +13,19 @@ FINGERS = ("thumb", "index", "middle", "ring", "pinky")
 ARM, LEG = ("upper_arm", "forearm", "hand"), ("thigh", "shin", "foot", "toes")
 
 
-def both(found: BoneMap, part: str) -> list[int]:
+def both(bone_map: BoneMap, part: str) -> list[int]:
     """The left and the right joint of a part, or none."""
-    joints = [found[role][0] for side in SIDES if (role := f"{side} {part}") in found]
+    joints = [bone_map[role][0] for side in SIDES if (role := f"{side} {part}") in bone_map]
     return joints if len(joints) == 2 else []
 
 
+def humanoid_joints(bone_map: BoneMap) -> list[int]:
+    """Every joint in the map, with the hips first."""
+    return list(humanoid_parents(bone_map))
+
+
 def humanoid_parents(bone_map: BoneMap) -> dict[int, int | None]:
-    """The joint that each part hangs on in a person, whatever the tree says. Parents are first."""
+    """Each joint's parent in a person, whatever the rig's own hierarchy says. Parents are first."""
     above: dict[int, int | None] = {}
 
     def hang(top: int | None, *parts: str) -> int | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.humanoid.bone_map import BoneMap, leg_length
+from gpuquat.humanoid.bone_map import BoneMap, humanoid_joints, leg_length
 
 # In leg lengths. The lowest joint of a rig with no toes is an ankle, up to 0.15 above the floor,
 # and so is the spine of someone lying down. A captured floor may be 0.05 off.
@@ -17,5 +17,5 @@ def is_on_the_floor(height: float, leg: float = 1.0) -> bool:
 
 def lowest_joint_height(bone_map: BoneMap, points: Floats, up: Floats) -> float:
     """The median height of the body's lowest joint in poses (S, J, 3), in leg lengths."""
-    body = [joint for joints in bone_map.values() for joint in joints]
-    return float(np.median((points[:, body] @ up).min(axis=1))) / leg_length(bone_map, points)
+    heights = points[:, humanoid_joints(bone_map)] @ up
+    return float(np.median(heights.min(axis=1))) / leg_length(bone_map, points)

@@ -1,4 +1,4 @@
-"""Telling a humanoid's limbs from its file's table, or from the names of its joints."""
+"""Making a bone map from a file's humanoid table, or from the names of its joints."""
 
 import itertools
 import re
@@ -15,7 +15,7 @@ _SIDE_WORDS = dict.fromkeys(("l", "lf", "left"), "left")
 _SIDE_WORDS |= dict.fromkeys(("r", "rt", "right"), "right")
 # Words that tools put on joints of any part.
 _NOISE = re.compile(
-    "def|deform|mixamorig|bip|valve|biped|j|c|b|m|x|cc|bn|bone|joint|jnt|jt|bind|skeleton|character"
+    "def|deform|bip|valve|biped|j|c|b|m|x|cc|bn|bone|joint|jnt|jt|bind|skeleton|character"
     "|bend|stretch"
 )
 # The spellings of each part, best first. Earlier parts pick first, so "shoulder" is the upper arm
@@ -37,10 +37,12 @@ _FINGER = re.compile(
 )
 _FINGER_SPELLINGS = {"mid": "middle", "pinkie": "pinky", "little": "pinky"}
 _ANATOMY = {*itertools.chain(*_PARTS.values()), *_HIPS, *FINGERS, "head", "neck", "finger"}
-# A prefix is the file's, not the part's, when this share of the joints have it.
-_SHARED = 0.6
-# In forearms. A "hand" this near its "wrist" is the same joint again; further on, it is the palm.
-_SAME_PLACE = 0.1
+# A start of a name such as "Actor_" is a prefix if this fraction of the joints have it. "Left"
+# is on up to half of them.
+_PREFIXED = 0.6
+# In forearm lengths. Some rigs have a "wrist" and a "hand": one joint twice if they are this near,
+# and otherwise the "hand" is in the palm.
+_COINCIDENT = 0.1
 
 _TABLE = {
     "clavicle": "Shoulder",
@@ -62,19 +64,19 @@ def from_table(table: Iterable[tuple[str, int]]) -> BoneMap:
         bones |= {f"{side} {part}": [side + bone] for part, bone in _TABLE.items()}
         bones[f"{side} eye"] = [f"{side}Eye"]
         for finger in FINGERS:
-            humanoid_parents = (
+            links = (
                 ("Metacarpal", "Proximal") if finger == "thumb" else ("Proximal", "Intermediate")
             )
             stem = side + finger.replace("pinky", "little").title()
-            bones[f"{side} {finger}"] = [stem + link for link in (*humanoid_parents, "Distal")]
+            bones[f"{side} {finger}"] = [stem + link for link in (*links, "Distal")]
     joints = dict(table)
     found = {role: [joints[b] for b in names if b in joints] for role, names in bones.items()}
     return {role: chain for role, chain in found.items() if chain}
 
 
 def bare(name: str) -> str:
-    """Without a namespace or a path."""
-    return re.split(r"[:|/]", name)[-1]
+    """Without a path or a namespace. Some exporters drop the colon from Mixamo's."""
+    return re.sub(r"^.*[:|/]|^mixamorig\d*_?", "", name)
 
 
 def without_prefix(names: Sequence[str]) -> list[str]:
@@ -86,7 +88,7 @@ def without_prefix(names: Sequence[str]) -> list[str]:
             n[: len(prefix) + 1] for n in names if n.startswith(prefix) and n != prefix
         )
         start, count = longer.most_common(1)[0] if longer else ("", 0)
-        if count < max(_SHARED * len(names), 2):
+        if count < max(_PREFIXED * len(names), 2):
             return [name.removeprefix(prefix) for name in names]
         prefix = start
 
@@ -144,7 +146,7 @@ def _read(skeleton: Skeleton, names: Sequence[str], deforms: Floats, points: Flo
     if heads:
         found["head"] = heads
     for side in SIDES:
-        words = {word: joints for (its, word), joints in named.items() if its == side}
+        words = {word: joints for (own_side, word), joints in named.items() if own_side == side}
         limbs = _limbs(words, points) | _fingers(words, names)
         found |= {f"{side} {part}": joints for part, joints in limbs.items()}
     return found
@@ -160,7 +162,7 @@ def _limbs(words: dict[str, list[int]], points: Floats) -> BoneMap:
     elbows = [words[word][0] for word in _PARTS["forearm"] if word in words]
     if elbows and "wrist" in words and "hand" in words:
         elbow, wrist, hand = points[0, [elbows[0], words["wrist"][0], words["hand"][0]]]
-        is_near = np.linalg.norm(hand - wrist) < _SAME_PLACE * np.linalg.norm(wrist - elbow)
+        is_near = np.linalg.norm(hand - wrist) < _COINCIDENT * np.linalg.norm(wrist - elbow)
         if is_near or "radius" in words:  # Acclaim's "wrist" is the forearm's far half.
             del words["wrist"]
     for part, spellings in _PARTS.items():

@@ -9,7 +9,7 @@ from gpuquat._vectors import dot, unit
 from gpuquat.humanoid import names, topology
 from gpuquat.humanoid.bone_map import SIDES, BoneMap, both
 from gpuquat.humanoid.names import parse
-from gpuquat.humanoid.topology import Tree
+from gpuquat.humanoid.topology import JointTree
 from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.kinematics.sample_poses import is_authored, sample_poses, skin_weights
 from gpuquat.rig import Model, rig_of
@@ -18,7 +18,7 @@ from gpuquat.rig import Model, rig_of
 MOST_JOINTS = 1000
 _POSES = 24
 _LIMBS = ("thigh", "shin", "upper_arm", "forearm")
-# Of `topology.facing`, which is 0.4 to 1.2 in people. Below this, the sides are named in a mirror.
+# `forward_evidence` is 0.4 to 1.2 in people. Below this, a mirrored export has swapped the sides.
 _BACKWARDS = -0.3
 
 
@@ -49,21 +49,21 @@ def recognise(model: Model) -> Humanoid:
         poses = rig_of(in_bind_pose(model)).skeleton.rest_transforms[None]
     else:
         poses = sample_poses(model, _POSES)
-    tree = Tree(skeleton, poses[..., :3, 3], deforms)
+    tree = JointTree(skeleton, poses[..., :3, 3], deforms)
     found = names.from_names(skeleton, deforms, tree.points)
     # A person may crawl through a whole capture, but is not built that way.
-    at_rest = Tree(skeleton, skeleton.rest_transforms[None, :, :3, 3], deforms)
+    at_rest = JointTree(skeleton, skeleton.rest_transforms[None, :, :3, 3], deforms)
     if topology.on_all_fours(tree, found) and (
         is_authored(model) or topology.on_all_fours(at_rest, found)
     ):
         return Humanoid({}, on_all_fours=True)
     if not _has_limbs(found):
         # Hands and feet often carry no skin of their own, so look at all joints next.
-        everything = Tree(skeleton, tree.points, np.zeros(len(skeleton)))
+        everything = JointTree(skeleton, tree.points, np.zeros(len(skeleton)))
         if limbs := topology.from_topology(tree) or topology.from_topology(everything):
-            placed = {joint for joints in limbs.values() for joint in joints}
-            found = {r: js for r, js in found.items() if placed.isdisjoint(js)} | limbs
-    is_mirrored = topology.facing(tree, found) < _BACKWARDS and bool(both(found, "toes"))
+            mapped = {joint for joints in limbs.values() for joint in joints}
+            found = {r: js for r, js in found.items() if mapped.isdisjoint(js)} | limbs
+    is_mirrored = topology.forward_evidence(tree, found) < _BACKWARDS and bool(both(found, "toes"))
     found = _with_trunk(tree, topology.swapped(found) if is_mirrored else found, skin)
     return Humanoid(found, is_mirrored=is_mirrored)
 
@@ -72,8 +72,8 @@ def _has_limbs(found: BoneMap) -> bool:
     return all(both(found, part) for part in _LIMBS)
 
 
-def _with_trunk(tree: Tree, limbs: BoneMap, skin: Floats) -> BoneMap:
-    """Spines are named in too many ways, but all run from the legs' fork to the arms'."""
+def _with_trunk(tree: JointTree, limbs: BoneMap, skin: Floats) -> BoneMap:
+    """Adds hips, spine and neck by topology, since rigs name them in too many ways."""
     skeleton, found = tree.skeleton, dict(limbs)
     thighs, arms = both(found, "thigh"), both(found, "upper_arm")
 
@@ -117,8 +117,8 @@ def _with_trunk(tree: Tree, limbs: BoneMap, skin: Floats) -> BoneMap:
 
 
 def mirror_pairs(model: Model) -> Ints:
-    """Each joint's twin on the other side, (J,); itself if it has none."""
-    twins = np.arange(len(model.joint_names))
+    """Each joint's counterpart on the other side, (J,); itself if it has none."""
+    pairs = np.arange(len(model.joint_names))
     found = recognise(model).bone_map
     sided: dict[tuple[str, str, str], list[int]] = {}
     for joint, name in enumerate(model.joint_names):
@@ -134,6 +134,6 @@ def mirror_pairs(model: Model) -> Ints:
         if role.startswith(SIDES[0]):
             chains.append((joints, found.get(role.replace(*SIDES), [])))
     for left, right in chains:
-        if len(left) == len(right) and (twins[left + right] == left + right).all():
-            twins[left], twins[right] = right, left
-    return twins
+        if len(left) == len(right) and (pairs[left + right] == left + right).all():
+            pairs[left], pairs[right] = right, left
+    return pairs

@@ -1,4 +1,4 @@
-"""Finding a humanoid's limbs from its shape alone: two like legs, and further up two like arms."""
+"""Making a bone map from topology alone: a pair of like legs, and further up a pair of arms."""
 
 import itertools
 from typing import NamedTuple
@@ -11,32 +11,33 @@ from gpuquat.humanoid.bone_map import SIDES, BoneMap, both
 from gpuquat.humanoid.names import parse
 from gpuquat.rig import Skeleton
 
-# The two limbs of a pair differ in length by less than this share.
+# A performer's left and right limbs differ in length by less than this fraction.
 _ALIKE = 0.15
-# A joint is part of a bone, as twist joints are, if going by it is never this much longer.
+# A twist joint lies on its bone: the way through it is never this many times the straight line.
 _DETOUR = 1.015
-# As shares of the legs' length, from a cartoon's to a gibbon's.
+# Arm and trunk lengths as fractions of the leg's, from a cartoon's to a gibbon's.
 _ARM_RANGE, _TRUNK_RANGE = (0.35, 2.2), (0.25, 2.5)
-# In a person: the arm over the leg, and the distance between the shoulders over the arm.
-_ARM_SHARE, _SHOULDER_SHARE = 0.65, 0.6
-# Cosines. Legs lead away from the trunk; an animal's are across it, and along its forelegs.
+# A person's arm length over leg length, and shoulder width over arm length. They tell an arm's
+# joints from a clavicle's or a finger's.
+_ARM_RATIO, _SHOULDER_RATIO = 0.65, 0.6
+# Cosines. A person's legs lead away from the trunk. A fox's are across it, and along its forelegs.
 _OPPOSED, _ALONG = 0.65, 0.8
-# Only this many of the longest pairs are tried, and so many joints down each limb.
+# Hair and skirts make hundreds of like chains, so only the longest pairs are tried, to this depth.
 _MOST_PAIRS, _MOST_LINKS = 10, 9
-# A last joint this much further on than the one before is the top of the head, not the head.
+# A last bone this many times as long as the one before ends at the top of the head.
 _CROWN = 1.3
-# The head carries at least this share of the skin that the heaviest joint above the chest does.
-_HEAD_SHARE = 0.2
+# A head has at least this fraction of the skin weight of the heaviest joint above the chest.
+_HEAD_WEIGHT = 0.2
 
 
-class _Pair(NamedTuple):
+class _LimbPair(NamedTuple):
     fork: int
     chains: tuple[list[int], list[int]]
     reach: float
 
 
-class Tree:
-    """The joints that matter, with their distances. `points` are (S, J, 3), in S poses."""
+class JointTree:
+    """The joints that deform the skin, with their distances. `points` are (S, J, 3), in S poses."""
 
     def __init__(self, skeleton: Skeleton, points: Floats, deforms: Floats) -> None:
         self.skeleton, self.points = skeleton, points
@@ -64,7 +65,7 @@ class Tree:
         return np.asarray(self.points[:, list(joints)].mean(axis=1))
 
 
-def from_topology(tree: Tree) -> BoneMap:
+def from_topology(tree: JointTree) -> BoneMap:
     """Both arms and both legs, or nothing."""
     pairs = sorted(_pairs(tree), key=lambda pair: -pair.reach)[:_MOST_PAIRS]
     depths, best, found = tree.skeleton.depths, 0.0, {}
@@ -89,7 +90,7 @@ def from_topology(tree: Tree) -> BoneMap:
     return _sided(tree, found) if found else {}
 
 
-def _pairs(tree: Tree) -> list[_Pair]:
+def _pairs(tree: JointTree) -> list[_LimbPair]:
     pairs = []
     for fork, children in enumerate(tree.children):
         limbs = sorted((j for j in children if tree.reach[j]), key=lambda j: -tree.reach[j])
@@ -97,17 +98,19 @@ def _pairs(tree: Tree) -> list[_Pair]:
             if tree.reach[b] > (1 - _ALIKE) * tree.reach[a]:
                 chains = tree.chain(a)[:_MOST_LINKS], tree.chain(b)[:_MOST_LINKS]
                 count = min(map(len, chains))
-                ours, theirs = (tree.bones[chain[1:count]] for chain in chains)
-                if count >= 3 and abs(ours - theirs).sum() < 2 * _ALIKE * ours.sum():
-                    pairs.append(_Pair(fork, (chains[0][:count], chains[1][:count]), tree.reach[a]))
+                first, second = (tree.bones[chain[1:count]] for chain in chains)
+                if count >= 3 and abs(first - second).sum() < 2 * _ALIKE * first.sum():
+                    pairs.append(
+                        _LimbPair(fork, (chains[0][:count], chains[1][:count]), tree.reach[a])
+                    )
     return pairs
 
 
-def _span(tree: Tree, chain: list[int], places: tuple[int, ...]) -> float:
-    return sum(tree.distance(chain[a], chain[b]) for a, b in itertools.pairwise(places))
+def _span(tree: JointTree, chain: list[int], links: tuple[int, ...]) -> float:
+    return sum(tree.distance(chain[a], chain[b]) for a, b in itertools.pairwise(links))
 
 
-def _split(tree: Tree, pair: _Pair, leg_length: float | None) -> tuple[int, ...] | None:
+def _split(tree: JointTree, pair: _LimbPair, leg_length: float | None) -> tuple[int, ...] | None:
     """Where along a pair of legs, or of arms, the three main joints are."""
     chain, other = pair.chains
     steps = np.cumsum(tree.bones[chain])
@@ -127,20 +130,20 @@ def _split(tree: Tree, pair: _Pair, leg_length: float | None) -> tuple[int, ...]
             cost += 2 * (1 - (upper + lower) / pair.reach)
             cost += 15 * (1 - apart[:, a, c].max() / (upper + lower))  # An ankle never straightens.
         else:
-            cost += 0.3 * np.log((upper + lower) / leg_length / _ARM_SHARE) ** 2
-            cost += 0.5 * np.log(width / (upper + lower) / _SHOULDER_SHARE) ** 2
+            cost += 0.3 * np.log((upper + lower) / leg_length / _ARM_RATIO) ** 2
+            cost += 0.5 * np.log(width / (upper + lower) / _SHOULDER_RATIO) ** 2
             cost += 1 - (upper + lower) / pair.reach
             cost += sum(_has_fingers(tree, joint) for joint in chain[a:c])
         costs[a, b, c] = cost
     return min(costs, key=costs.__getitem__, default=None)
 
 
-def _has_fingers(tree: Tree, joint: int) -> bool:
+def _has_fingers(tree: JointTree, joint: int) -> bool:
     return sum(bool(tree.children[child]) for child in tree.children[joint]) >= 4
 
 
 def _name(
-    tree: Tree,
+    tree: JointTree,
     side: str,
     leg: list[int],
     in_leg: tuple[int, ...],
@@ -156,7 +159,7 @@ def _name(
     return {f"{side} {part}": [joint] for part, joint in parts.items()}
 
 
-def _is_person(tree: Tree, limbs: BoneMap, size: float) -> bool:
+def _is_person(tree: JointTree, limbs: BoneMap, size: float) -> bool:
     thighs, arms = both(limbs, "thigh"), both(limbs, "upper_arm")
     trunk = tree.middle(*arms) - tree.middle(*thighs)
     legs = tree.middle(*thighs) - tree.middle(*both(limbs, "foot"))
@@ -170,7 +173,7 @@ def _is_person(tree: Tree, limbs: BoneMap, size: float) -> bool:
     )
 
 
-def on_all_fours(tree: Tree, limbs: BoneMap) -> bool:
+def on_all_fours(tree: JointTree, limbs: BoneMap) -> bool:
     """Whether, in every pose, the arms reach down beside the legs from a level trunk."""
     tops = both(limbs, "thigh") or limbs.get("hips", [])[:1]
     feet, shoulders, hands = (both(limbs, part) for part in ("foot", "upper_arm", "hand"))
@@ -182,7 +185,7 @@ def on_all_fours(tree: Tree, limbs: BoneMap) -> bool:
     return bool(level.all() and np.median(dot(legs, arms)) > _ALONG)
 
 
-def facing(tree: Tree, limbs: BoneMap) -> float:
+def forward_evidence(tree: JointTree, limbs: BoneMap) -> float:
     """Positive if toes and knees point to the front that the sides imply, negative if behind."""
     thighs, shins, feet = (both(limbs, part) for part in ("thigh", "shin", "foot"))
     if not (thighs and shins and feet):
@@ -197,7 +200,7 @@ def facing(tree: Tree, limbs: BoneMap) -> float:
 
 
 def swapped(found: BoneMap, parts: tuple[str, ...] | None = None) -> BoneMap:
-    """With left for right: everywhere, or in `parts`."""
+    """The bone map with left and right swapped: everywhere, or in `parts`."""
     other = dict(zip(SIDES, SIDES[::-1], strict=True))
     result = {}
     for role, joints in found.items():
@@ -206,7 +209,7 @@ def swapped(found: BoneMap, parts: tuple[str, ...] | None = None) -> BoneMap:
     return result
 
 
-def _sided(tree: Tree, limbs: BoneMap) -> BoneMap:
+def _sided(tree: JointTree, limbs: BoneMap) -> BoneMap:
     """Which limb of each pair is the left one."""
 
     def across(part: str) -> Floats:
@@ -216,13 +219,13 @@ def _sided(tree: Tree, limbs: BoneMap) -> BoneMap:
     if dot(across("thigh"), across("upper_arm")).mean() < 0:
         limbs = swapped(limbs, ("clavicle", "upper_arm", "forearm", "hand"))
     sides = [(role.split()[0], parse(tree.skeleton.names[j])[0]) for role, (j,) in limbs.items()]
-    named = sum(1 if ours == theirs else -1 for ours, theirs in sides if theirs)
+    named = sum(1 if side == in_name else -1 for side, in_name in sides if in_name)
     # With no names, toes or bent knees to go by, it faces +z as glTF asks, and its left is +x.
-    evidence = named or round(facing(tree, limbs), 2) or across("thigh")[:, 0].mean()
+    evidence = named or round(forward_evidence(tree, limbs), 2) or across("thigh")[:, 0].mean()
     return swapped(limbs) if evidence < 0 else limbs
 
 
-def head_above(tree: Tree, chest: int, arms: list[int], skin: Floats) -> int | None:
+def head_above(tree: JointTree, chest: int, arms: list[int], skin: Floats) -> int | None:
     """The head, on the branch that leaves the chest between the arms."""
     taken = {j for arm in arms for j in (arm, *tree.skeleton.ancestors(arm))}
     up = unit(tree.middle(*arms) - tree.points[:, tree.skeleton.parents[chest]], 0.0)
@@ -235,7 +238,7 @@ def head_above(tree: Tree, chest: int, arms: list[int], skin: Floats) -> int | N
         return None
     chain = tree.chain(neck)[:4]
     if skin[chain].any():
-        heavy = [joint for joint in chain if skin[joint] > _HEAD_SHARE * skin[chain].max()]
+        heavy = [joint for joint in chain if skin[joint] > _HEAD_WEIGHT * skin[chain].max()]
         return next((joint for joint in heavy if joint != neck), neck)
     if forks := [joint for joint in chain if len(tree.children[joint]) > 1]:
         return forks[0]  # Eyes and a jaw.

@@ -1,19 +1,22 @@
-"""A model's neutral pose. Many files' rest pose is only the frame that was showing at export."""
+"""A model's bind pose. Many files' rest pose is only the frame that was showing at export."""
 
 import dataclasses
 
 import numpy as np
 
-from gpuquat._vectors import nearest_rotation
+from gpuquat._vectors import align, length, nearest_rotation
 from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.keyframes.tracks import rest_channel
 from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.rig import Channel, Model, rig_of, with_rig
 
 # Poses that differ by less are the same, but for an exporter's rounding.
 _SAME = 1e-3
-# Bones that differ in length by more than this share cannot be one skeleton in two poses.
+# Some skins are bound in other units than their joints. Bones that differ in length by more than
+# this fraction show that, and the bind pose is then not used.
 _STRETCH = 0.2
-# The cosine of 35 degrees. A top joint further from every quarter turn tells nothing of bind space.
+# The cosine of 35 degrees. A top joint that rests further than this from every quarter turn, as in
+# a frame of a fall, tells nothing of how bind space lies in the world.
 _NEARLY_SQUARE = 0.82
 
 
@@ -26,7 +29,7 @@ def in_bind_pose(model: Model) -> Model:
     carried = np.isin(np.arange(len(skeleton)), skin.joints).astype(np.int64)
     for joint, parent in reversed(list(enumerate(skeleton.parents.tolist()))):
         carried[parent] += carried[joint] * (parent >= 0)
-    # The joint with the most of the skin's under it: controls are as high up, and posed anyhow.
+    # The top joint has the most skin joints under it. Controls may be as high, but rest anywhere.
     rest, top = skeleton.rest_transforms, carried[skin.joints].argmax()
     to_world = rest[skin.joints[top]] @ skin.inverse_binds[top]
     size = np.cbrt(np.linalg.det(to_world))
@@ -60,27 +63,16 @@ def in_bind_pose(model: Model) -> Model:
     if not inner.any() or np.median(abs(lengths - rest_lengths) - _STRETCH * rest_lengths) > 0:
         return model
     rotations = rotation_keys(local, skeleton.scales)
-    neutral = dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations)
-    return with_rig(model, dataclasses.replace(rig_of(model), skeleton=neutral))
+    posed = dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations)
+    return with_rig(model, dataclasses.replace(rig_of(model), skeleton=posed))
 
 
-def channels_to_rest_pose(model: Model, neutral: Model) -> list[Channel]:
-    """Channels of one key, which take `model` from its own rest pose to that of `neutral`."""
-    ours, theirs, now = rig_of(model).skeleton, rig_of(neutral).skeleton, np.zeros(1)
-    turned = (
-        np.minimum(*(abs(ours.rotations + sign * theirs.rotations).max(axis=1) for sign in (1, -1)))
-        > _SAME
-    )
-    moved = abs(ours.translations - theirs.translations).max(axis=1) > _SAME * abs(
-        ours.translations
-    ).max(axis=1)
+def channels_to_rest_pose(model: Model, posed: Model) -> list[Channel]:
+    """Channels of one key, which take `model` from its own rest pose to that of `posed`."""
+    old, new = rig_of(model).skeleton, rig_of(posed).skeleton
+    rotated = abs(align(old.rotations, new.rotations) - new.rotations).max(axis=1) > _SAME
+    moved = length(old.translations - new.translations) > _SAME * length(old.translations)
     return [
-        *(
-            Channel(j, "rotation", now, theirs.rotations[[j]])
-            for j in np.flatnonzero(turned).tolist()
-        ),
-        *(
-            Channel(j, "translation", now, theirs.translations[[j]])
-            for j in np.flatnonzero(moved).tolist()
-        ),
+        *(rest_channel(posed, (j, "rotation")) for j in np.flatnonzero(rotated).tolist()),
+        *(rest_channel(posed, (j, "translation")) for j in np.flatnonzero(moved).tolist()),
     ]

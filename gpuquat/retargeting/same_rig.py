@@ -1,125 +1,218 @@
-"""Copying keys between two files of one rig, such as a character and an animation made for it.
+"""Whether two models are one rig: the same names, hierarchy and bone axes, in any proportions.
 
-Such an animation often has no skin, lacks the last joints, and rests in its own first frame. It
-gives retargeting no neutral pose to go by, and needs none: its keys already fit.
+A pack's animation files often have no skin, lack the last joints, and rest in one of their own
+frames. That gives retargeting no reference pose, but they need none: their keys already fit.
 """
 
 import dataclasses
-import re
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gpuquat._arrays import Floats
-from gpuquat._errors import warn
-from gpuquat._vectors import length
-from gpuquat.keyframes.tracks import (
-    ROOT_MOTION,
-    Tracks,
-    by_track,
-    rest_channel,
-    tracks_of,
-    transformed_joint,
-    with_tracks,
-)
-from gpuquat.kinematics.bind_pose import in_bind_pose
-from gpuquat.kinematics.spaces import parent_spaces
-from gpuquat.reference import angle_between
-from gpuquat.rig import Channel, Clip, Model, Skeleton, rig_of
+from gpuquat import reference
+from gpuquat._arrays import Bools, Floats
+from gpuquat._vectors import IDENTITY, dot, length, transform, unit
+from gpuquat.humanoid.bone_map import ARM, LEG, both, humanoid_joints
+from gpuquat.humanoid.recognition import Humanoid, recognise
+from gpuquat.humanoid.reference_pose import ReferencePose, find_reference_pose
+from gpuquat.keyframes.curves import key_values
+from gpuquat.kinematics.spaces import rotations_of
+from gpuquat.retargeting.matching import matched, pairs_by_name
+from gpuquat.rig import Model, Skeleton, channels_of, rig_of, with_rig
 
-# Exporters round bones and angles by far less than this; two builds differ by far more.
-_SAME = 2e-3
+# The parts at which the trunk's bones end, and the feet's.
+_TRUNK = ("spine", "neck", "head", "clavicle", "upper_arm", "thigh", "toes")
+# Exporters round a bone's length, as a fraction, and its angle, in radians, by less than this.
+ROUNDING = 2e-3
 # Fewer bones than this could match by chance.
 _FEWEST_BONES = 3
+# In degrees. A limb's bone or a rest rotation that differs by more was built along other axes.
+_SAME_AXES = 5
+# Wider hips, or a cartoon's sliding shoulders, turn a bone by up to this. Other axes turn it by 90.
+_BY_BUILD = 50
+# A bone that is rolled about its length, by 90 or 180 degrees, is further than this from the
+# other's. A reference pose that is estimated from motion errs by less.
+_ROLLED = 60
+# The fraction of bones that must agree. A jaw, a prop or a control may rest anywhere.
+_MOST = 0.8
+# As a fraction of the longest bone. A shorter one, such as CMU's hip stubs, has no direction.
+_STUB = 0.05
+# Bones are equal within this fraction, since a frame of a clip may stretch them a little.
+_EQUAL = 0.02
+# A clip may squash or stretch a joint's scale by this fraction. More is a change of units.
+_SQUASH = 0.5
+# Copied keys keep feet planted only if the thigh is to the shin as the source's, within this.
+_SAME_KNEE = 0.05
+# A cartoon's arms or trunk may be this many times too long for its legs. Copied keys would then put
+# its hands or its body through the floor.
+_OUT_OF_PROPORTION = 2
 
 
-def copied_clips(source: Model, target: Model) -> tuple[Clip, ...] | None:
-    """The source's clips for the target, or None if the two are not one rig."""
-    theirs, ours = rig_of(source).skeleton, rig_of(target).skeleton
-    places = {_bare(name): joint for joint, name in enumerate(ours.names)}
-    pairs = {j: places[_bare(name)] for j, name in enumerate(theirs.names) if _bare(name) in places}
-    if len(places) < len(ours) or len(set(pairs.values())) < len(pairs):
+class SameRig(NamedTuple):
+    source: ReferencePose
+    target: ReferencePose
+    pairs: dict[int, int]  # from the source's joints to the target's
+    scale: float  # the target's size over the source's: by the legs, if there are any
+    has_equal_bones: bool  # apart from `scale`
+    needs_ik: bool  # whether scaling alone would leave the feet sliding, or the floor unheeded
+
+
+def has_same_skeleton(source: Model, target: Model) -> bool:
+    """Whether nothing at all differs, as between a model and an edited copy of it."""
+    a, b = rig_of(source).skeleton, rig_of(target).skeleton
+    parts = ("names", "parents", "translations", "rotations", "scales", "offsets")
+    same_up = source.up == target.up or None in (source.up, target.up)
+    return same_up and all(np.array_equal(getattr(a, p), getattr(b, p)) for p in parts)
+
+
+def has_skin(model: Model) -> bool:
+    return any(not mesh.is_rigid for mesh in rig_of(model).meshes)
+
+
+def find_same_rig(source: Model, target: Model) -> SameRig | None:
+    """How the two correspond, or None if they are different rigs."""
+    names = pairs_by_name(source.joint_names, target.joint_names)
+    if 2 * len(names) <= min(len(source.joint_names), len(target.joint_names)):
         return None
-    clips = [tracks_of(clip) for clip in source.clips]
-    keyed = {j for tracks in clips for j, path in tracks if path != "weight" and j != ROOT_MOTION}
-    above = {ancestor for joint in pairs for ancestor in theirs.ancestors(joint)}
-    inner = [j for j in pairs if theirs.parents[j] in pairs]
-    tops = {j: _respacing(theirs, ours, j, pairs[j]) for j in pairs if j not in inner}
+    humanoids = recognise(source), recognise(target)
+    pairs = _with_same_parents(source, target, names, humanoids[1])
+    by_part = matched(source, target, *humanoids).items()
+    if any(a not in pairs and b not in pairs.values() for a, b in by_part):
+        return None
+
+    inverse = {b: a for a, b in pairs.items()}
+    parts = humanoids[1].bone_map
+    shared = {r: js for r, chain in parts.items() if (js := [j for j in chain if j in inverse])}
+    source_parts = {role: [inverse[joint] for joint in joints] for role, joints in shared.items()}
+    played = find_reference_pose(_unsquashed(source, target, pairs), source_parts)
+    posed = find_reference_pose(target, shared)
+    # The hips, and whatever is above or beside them, move freely and so have no bone to compare.
+    body = rig_of(target).skeleton.subtrees(shared.get("hips", inverse))
+    inner = [b for b in inverse if (p := target.joint_parents[b]) in inverse and body[p]]
+    if not inner:
+        return None
+    outer = [inverse[b] for b in inner]
+    (old, old_lengths), (new, new_lengths) = _bones(played, outer), _bones(posed, inner)
+    is_long = (old_lengths > _STUB * old_lengths.max()) & (new_lengths > _STUB * new_lengths.max())
+    thighs, shins, arms, trunk = (
+        is_long
+        & np.isin(inner, [j for r, js in shared.items() if r.split()[-1] in ends for j in js])
+        for ends in (["shin"], ["foot"], ARM[1:], _TRUNK)
+    )
+    limbs, angles = thighs | shins | arms, np.degrees(np.arccos(dot(old, new)[:, 0].clip(-1, 1)))
     if (
-        (keyed & above) - pairs.keys()
-        or any(top is None or pairs.keys() & theirs.ancestors(j) for j, top in tops.items())
-        or not _same_bones(source, target, {j: pairs[j] for j in inner}, pairs, clips)
+        is_long.sum() < _FEWEST_BONES
+        or (angles[limbs] > _SAME_AXES).any()
+        or (angles[trunk] > _BY_BUILD).any()
+        or np.mean(angles[is_long] < (_BY_BUILD if limbs.any() else _SAME_AXES)) < _MOST
     ):
         return None
 
-    moving = {t for tracks in clips for t, channel in tracks.items() if not channel.is_constant}
-    lost = {theirs.names[j] for j, path in moving if path != "weight" and j in keyed - pairs.keys()}
-    morphs = {name: morph for morph, name in enumerate(target.morph_names)}
-    lost |= {source.morph_names[m] for m, path in moving if path == "weight"} - morphs.keys()
-    if lost:
-        warn(f"the character lacks {', '.join(sorted(lost))}, whose motion is left out")
+    def ratio(bones: Bools, otherwise: float) -> float:
+        return new_lengths[bones].sum() / old_lengths[bones].sum() if bones.any() else otherwise
 
-    def channels(tracks: Tracks) -> Iterator[Channel]:
-        for joint in pairs:  # What a clip leaves out shows as the source rests.
-            for path in "translation", "rotation", "scale":
-                tracks.setdefault((joint, path), rest_channel(source, (joint, path)))
-        for joint, respacing in tops.items():
-            if respacing is not None and (respacing != np.eye(4)).any():
-                tracks |= by_track(transformed_joint(source, tracks, joint, respacing))
-        for (old, path), channel in tracks.items():
-            new = morphs.get(source.morph_names[old]) if path == "weight" else pairs.get(old)
-            if old == ROOT_MOTION:
-                yield channel
-            elif new is not None and not np.array_equal(
-                channel.values, rest_channel(target, (new, path)).values
-            ):
-                yield dataclasses.replace(channel, target=new)
-
-    return tuple(with_tracks(c, channels(t)) for c, t in zip(source.clips, clips, strict=True))
-
-
-def _bare(name: str) -> str:
-    """Without the namespace, which differs from one download to the next."""
-    return re.sub(r"^.*[:|]|^mixamorig\d*_?", "", name)
-
-
-def _respacing(theirs: Skeleton, ours: Skeleton, source: int, target: int) -> Floats | None:
-    """From what one top joint is relative to, to what the other is; None if that is not rigid."""
-    spaces = (
-        parent_spaces(ours, ours.rest_transforms, target),
-        parent_spaces(theirs, theirs.rest_transforms, source),
+    scale = ratio(thighs | shins, float(np.median(new_lengths[is_long] / old_lengths[is_long])))
+    scale = 1.0 if abs(scale - 1) < ROUNDING else float(scale)
+    equal = abs(new_lengths - scale * old_lengths) < _EQUAL * new_lengths
+    needs_ik = abs(ratio(thighs, scale) / ratio(shins, scale) - 1) > _SAME_KNEE or any(
+        not 1 / _OUT_OF_PROPORTION < ratio(part, scale) / scale < _OUT_OF_PROPORTION
+        for part in (arms, trunk)
     )
-    if np.array_equal(*spaces):
-        return np.eye(4)
-    change = np.linalg.pinv(spaces[0]) @ spaces[1]
-    turn = change[:3, :3]
-    rigid = abs(turn.T @ turn - np.eye(3)).max() < _SAME and np.linalg.det(turn) > 0
-    return change if rigid else None
+    is_equal = bool(equal[limbs].all() and equal[is_long].mean() >= _MOST)
+    rig = SameRig(played, posed, pairs, scale, is_equal, bool(needs_ik))
+    mapped = set(humanoid_joints(shared) or inner)
+    compared = {a: b for a, b in zip(outer, inner, strict=True) if b in mapped}
+    return rig if _has_same_roll(source, target, rig, compared) else None
 
 
-def _same_bones(
-    source: Model, target: Model, bones: dict[int, int], pairs: dict[int, int], clips: list[Tracks]
-) -> bool:
-    theirs, ours = rig_of(source).skeleton, rig_of(target).skeleton
-    # A bone that slides, as hips do under a root, rests wherever its first frame has it.
-    size = length(ours.translations[list(bones.values())]).max(initial=0)
-    sliding = {
-        joint
-        for tracks in clips
-        for (joint, path), channel in tracks.items()
-        if path == "translation" and np.ptp(channel.values, axis=0).max() > _SAME * size
-    }
-    a, b = list(bones), list(bones.values())
-    fixed = ~np.isin(a, list(sliding))
-    same = (
-        fixed.sum() >= _FEWEST_BONES
-        and 2 * len(pairs) > len(theirs)
-        and [pairs[parent] for parent in theirs.parents[a].tolist()] == ours.parents[b].tolist()
-        and np.allclose(theirs.offsets[a], ours.offsets[b], 0, _SAME * min(size, 1))
-        and (length(theirs.translations[a] - ours.translations[b])[fixed] <= _SAME * size).all()
+def paired_ancestor(skeleton: Skeleton, joint: int, paired: dict[int, int]) -> int:
+    """The nearest ancestor that is a key of `paired`, or -1."""
+    return next((above for above in skeleton.ancestors(joint) if above in paired), -1)
+
+
+def _with_same_parents(
+    source: Model, target: Model, names: dict[int, int], humanoid: Humanoid
+) -> dict[int, int]:
+    """The pairs that hang on one another alike. Either rig may have more roots above the hips."""
+    a, b = rig_of(source).skeleton, rig_of(target).skeleton
+    roots = [j for hips in humanoid.bone_map.get("hips", []) for j in (hips, *b.ancestors(hips))]
+    pairs: dict[int, int] = {}
+    inverse: dict[int, int] = {}
+    for joint, other in names.items():
+        above = paired_ancestor(a, joint, pairs), paired_ancestor(b, other, inverse)
+        is_direct = above == (a.parents[joint], b.parents[other])
+        if pairs.get(above[0], -1) == above[1] and (is_direct or above[0] < 0 or other in roots):
+            pairs[joint], inverse[other] = other, joint
+    return pairs
+
+
+def _unsquashed(source: Model, target: Model, pairs: dict[int, int]) -> Model:
+    """The source with the target's rest scales, where its own are just those of one frame."""
+    if not rests_in_a_frame(source):
+        return source
+    rig, joints = rig_of(source), [*pairs]
+    scales, new = rig.skeleton.scales.copy(), target.rest_pose.scales[[*pairs.values()]]
+    is_squash = (abs(scales[joints] - new) < _SQUASH * abs(new)).all(axis=1, keepdims=True)
+    scales[joints] = np.where(is_squash, new, scales[joints])
+    skeleton = dataclasses.replace(rig.skeleton, scales=scales)
+    return with_rig(source, dataclasses.replace(rig, skeleton=skeleton))
+
+
+def _bones(pose: ReferencePose, joints: list[int]) -> tuple[Floats, Floats]:
+    """The bones that end at `joints`: directions in their parents' axes, and world lengths."""
+    skeleton = rig_of(pose.model).skeleton
+    own, parents = (skeleton.rest_transforms[js] for js in (joints, skeleton.parents[joints]))
+    bones = own[:, :3, 3] - parents[:, :3, 3]
+    return unit(transform(rotations_of(parents).mT, bones), 0.0), length(bones)[:, 0]
+
+
+def _has_same_roll(source: Model, target: Model, rig: SameRig, joints: dict[int, int]) -> bool:
+    """A bone's direction does not show how it is rolled about its length, but a rest pose does."""
+    rests_agree = any(
+        (reference.angle_between(old, new, degrees=True) < _SAME_AXES).all()
+        for old in (_local_rotations(m, [*joints]) for m in (source, rig.source.model))
+        for new in (_local_rotations(m, [*joints.values()]) for m in (target, rig.target.model))
     )
-    if same and all(any(not m.is_rigid for m in rig_of(one).meshes) for one in (source, target)):
-        # Bones may be rolled about their length, which only two bind poses can show.
-        theirs, ours = (rig_of(in_bind_pose(model)).skeleton for model in (source, target))
-        return bool((angle_between(theirs.rotations[a], ours.rotations[b]) < _SAME).all())
-    return bool(same)
+    if has_skin(source) and has_skin(target):
+        return rests_agree
+    is_a_frame = rests_in_a_frame(source)
+    if rig.has_equal_bones and (rests_agree or is_a_frame):
+        return True
+    if not (rig.has_equal_bones or rests_agree or is_a_frame):
+        return False
+    # The hinges of elbows and knees, as the source's motion shows them, must be the target's.
+    # Estimates that start from one frame can be wrong for one limb, but seldom for both.
+    parts, decides = rig.source.bone_map, all if is_a_frame else any
+    for top, middle in (ARM[:2], LEG[:2]):
+        bones = [*zip(both(parts, top), both(parts, middle), strict=False)]
+        if bones and decides(_roll(rig, *bone) > _ROLLED for bone in bones):
+            return False
+    return True
+
+
+def _roll(rig: SameRig, joint: int, end: int) -> float:
+    """The degrees by which the target's axes are rolled about the source's bone."""
+    change = rig.target.frame(rig.pairs[joint]).T @ rig.source.frame(joint)
+    bone = rig.source.points[end] - rig.source.points[joint]
+    roll = reference.swing_twist(reference.from_matrix(change), bone)[1]
+    return float(reference.angle_between(roll, IDENTITY, degrees=True))
+
+
+def _local_rotations(model: Model, joints: list[int]) -> Floats:
+    skeleton = rig_of(model).skeleton
+    fixed = reference.from_matrix(rotations_of(skeleton.offsets[joints]))
+    return np.asarray(reference.multiply(fixed, skeleton.rotations[joints]))
+
+
+def rests_in_a_frame(model: Model) -> bool:
+    """Whether every joint's rest rotation is one of its keys, and so tells nothing of the rig."""
+    rest = model.rest_pose.rotations
+    return any(
+        all(
+            reference.angle_between(key_values(channel), rest[channel.target]).min() < ROUNDING
+            for channel in channels_of(clip)
+            if channel.path == "rotation"
+        )
+        for clip in model.clips
+        if channels_of(clip)
+    )

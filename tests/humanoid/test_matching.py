@@ -85,7 +85,7 @@ def test_a_hand_is_only_a_hand(shared):
     assert set(gq.match_joints(demo(), hand)) <= {"RightHand"}
     with pytest.warns(gq.GpuquatWarning) as caught:
         gq.retarget(demo(), hand)
-    assert "no arms or legs were found in the target" in str(caught[-1].message)
+    assert "no arms or legs were found in the target" in str(caught[0].message)
 
 
 def test_fingers_that_are_numbered(shared):

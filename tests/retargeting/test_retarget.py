@@ -117,9 +117,7 @@ def test_a_given_mapping_and_what_it_leaves():
     target, names = humanoid("nameless")
     with pytest.raises(ValueError, match="no joint 'tail'"):
         gq.retarget(ROBOT, target, {"Hips": "tail"})
-    with pytest.warns(
-        gq.GpuquatWarning, match="3 source joints with no match: Spine, Neck, Antenna"
-    ):
+    with pytest.warns(gq.GpuquatWarning, match="left out the motion of Antenna, Blink$"):
         moved = gq.retarget(ROBOT, target, dict(zip(ROBOT_NAMES, names, strict=True)))
     assert_close(bones(moved, names), bones(ROBOT, ROBOT_NAMES), 1e-3)
 

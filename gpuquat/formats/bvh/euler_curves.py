@@ -1,12 +1,12 @@
-"""Euler angles that run on from frame to frame, as an animator's curves do."""
+"""Euler angles that are continuous from frame to frame, as an animator's curves are."""
 
 import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat.reference import conjugate, from_euler, multiply, to_euler
 
-# Within this many radians of gimbal lock, the rounding of float32 keys (1e-7) decides how a turn
-# is split between the outer angles. Splitting it as we like moves the rotation by no more.
+# Within this many radians of gimbal lock, the rounding of float32 keys (1e-7) decides how a
+# rotation is split between the outer angles. Any other split is as accurate.
 _LOCKED = 1e-5
 
 
@@ -23,10 +23,10 @@ def euler_curves(rotations: Floats, order: str, *, least: int = 0) -> Floats:
     if not free.any():
         return np.degrees(np.unwrap(angles, axis=0))
     own = angles[free]
-    twin = own * (1, -1, 1) + (np.pi, 0 if is_proper else np.pi, np.pi)
-    crosses = _size(twin[1:] - own[:-1]) < _size(own[1:] - own[:-1])
+    alternative = own * (1, -1, 1) + (np.pi, 0 if is_proper else np.pi, np.pi)
+    crosses = _size(alternative[1:] - own[:-1]) < _size(own[1:] - own[:-1])
     crossed = (np.r_[0, np.cumsum(crosses)] % 2 == 1)[:, None]
-    both = np.where(crossed, twin, own), np.where(crossed, own, twin)
+    both = np.where(crossed, alternative, own), np.where(crossed, own, alternative)
     chosen = np.unwrap(_wrapped(min(both, key=lambda c: _size(c[:, least:]).sum())), axis=0)
 
     frames, locked = np.arange(len(angles)), ~free

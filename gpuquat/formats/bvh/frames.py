@@ -85,14 +85,14 @@ def _rebased(skeleton: Skeleton, world: Floats) -> tuple[Floats, Floats, Floats]
     """
     change = world[..., :3, :3] @ np.linalg.pinv(skeleton.rest_transforms[:, :3, :3])
     strains = abs(change.mT @ change - np.eye(3)).max(axis=(-2, -1))
-    turns = np.asarray(reference.from_matrix(change))
-    flat = np.isnan(turns).any(axis=-1)  # Squashed to nothing, or turned inside out.
-    turns[flat], strains[flat] = IDENTITY, np.inf
+    rotations = np.asarray(reference.from_matrix(change))
+    flat = np.isnan(rotations).any(axis=-1)  # Squashed to nothing, or turned inside out.
+    rotations[flat], strains[flat] = IDENTITY, np.inf
     is_child = (skeleton.parents >= 0)[:, None]
-    undo = reference.conjugate(np.where(is_child, turns[:, skeleton.parents], IDENTITY))
-    places = world[..., :3, 3]
-    bones = places - np.where(is_child, places[:, skeleton.parents], 0)
-    return reference.rotate(undo, bones), reference.multiply(undo, turns), strains
+    to_parent = reference.conjugate(np.where(is_child, rotations[:, skeleton.parents], IDENTITY))
+    positions = world[..., :3, 3]
+    bones = positions - np.where(is_child, positions[:, skeleton.parents], 0)
+    return reference.rotate(to_parent, bones), reference.multiply(to_parent, rotations), strains
 
 
 def _grid(clip: Clip, from_bvh: bool, warn: Callable[[str], None]) -> tuple[float, float, int]:
@@ -125,7 +125,7 @@ def _grid(clip: Clip, from_bvh: bool, warn: Callable[[str], None]) -> tuple[floa
 
 
 def _refined(keys: Floats, gap: float, span: float) -> float:
-    """One gap is mostly rounding late in a long clip, so the step is taken from all of them."""
+    """The frame time, from all keys: late in a long clip, float32 rounding spoils a single gap."""
     step = keys[-1] / np.round(np.diff(keys) / gap).sum() if len(keys) > 1 else span
     return float(span / round(span / step) if span >= step and _fits(span, step) else step)
 

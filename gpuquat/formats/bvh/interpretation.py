@@ -6,44 +6,48 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import length
-from gpuquat.formats.source import BvhPositions
+from gpuquat.formats.source import Source
 from gpuquat.humanoid.bone_map import BoneMap, leg_length
-from gpuquat.humanoid.recognition import recognise
-from gpuquat.humanoid.upright import up_of_motion
+from gpuquat.humanoid.floor import is_on_the_floor, lowest_joint_height
+from gpuquat.humanoid.recognition import MOST_JOINTS, recognise
+from gpuquat.humanoid.upright import axis_name, up_of_motion
 from gpuquat.kinematics.sample_poses import sample_poses
+from gpuquat.kinematics.up_axis import UP
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of, with_rig
 
 _POSES = 48
-# No capture of a person has more joints, and looking for one in any file must stay cheap.
-_MOST_JOINTS = 1000
-# Positions that never make up this share of their offset do not stand for it.
+# Positions that never reach this fraction of their joint's offset are displacements from it.
 _SLIGHT = 0.25
-# In legs: feet this far under the floor are buried, and this near to it stand on it.
-_BURIED, _ON_THE_FLOOR = 0.5, 0.25
-# A position that varies by less than this share of its length is a bone.
+# In leg lengths. A body this far under the floor has lost the offset of its hips.
+_BURIED = 0.5
+# Some files keep their bones in the position channels, which then vary by less than this fraction.
 _RIGID = 0.1
 
 
-def settled(model: Model, positions: BvhPositions) -> Model:
+def interpreted(model: Model, source: Source) -> Model:
     """`model` has been read with its positions in place of its offsets."""
-    moves = {c.target: c for c in channels_of(model.clips[0]) if c.path == "translation"}
-    adding = set(moves) if positions == "add" else set()
-    if positions == "auto":
-        adding = _displaced(model, moves)
-    tried = _added(model, adding)
-
-    up = None
-    if len(model.joint_names) <= _MOST_JOINTS and (found := recognise(tried)).is_whole:
-        points = sample_poses(tried, _POSES)[..., :3, 3]
-        up = up_of_motion(found.bone_map, points)
-        if positions == "auto" and up is not None and "hips" in found.bone_map:
-            adding = _on_the_floor(model, moves, adding, found.bone_map, points, up)
+    translations = {c.target: c for c in channels_of(model.clips[0]) if c.path == "translation"}
+    is_auto, up = source.bvh_positions == "auto", None
+    adding = set(translations) if source.bvh_positions == "add" else set()
+    if is_auto:
+        adding = _displaced(model, translations)
+    is_small = len(model.joint_names) <= MOST_JOINTS
+    if is_small and (humanoid := recognise(_added(model, adding))).is_whole:
+        hips = humanoid.bone_map.get("hips", [])[:1] if is_auto else []
+        above = [joint for hip in hips for joint in rig_of(model).skeleton.ancestors(hip)]
+        roots = {j for j in {*hips, *above} & translations.keys() if _replaced(model, j).any()}
+        adding, up = _on_the_floor(model, humanoid.bone_map, adding, roots)
+    if up is not None and up @ UP < 1:
+        source.warn(
+            f"{axis_name(up)} was taken to be up, since the figure stands along it. If it is lying "
+            'down, say so with reorient(model, current="y") or --motion-up y'
+        )
 
     rig = rig_of(model)
     bones = rig.skeleton.translations.copy()
-    for joint in moves.keys() - adding:
-        bone = np.median(moves[joint].values, axis=0)
-        is_rigid = length(np.ptp(moves[joint].values, axis=0)) < _RIGID * length(bone)
+    for joint in translations.keys() - adding:
+        bone = np.median(translations[joint].values, axis=0)
+        is_rigid = length(np.ptp(translations[joint].values, axis=0)) < _RIGID * length(bone)
         if rig.skeleton.parents[joint] >= 0 and not bones[joint].any() and is_rigid:
             bones[joint] = bone
     skeleton = dataclasses.replace(rig.skeleton, translations=bones)
@@ -73,47 +77,44 @@ def _added(model: Model, joints: set[int]) -> Model:
     return dataclasses.replace(model, clips=(Clip(clip.name, clip.duration, channels),))
 
 
-def _displaced(model: Model, moves: dict[int, Channel]) -> set[int]:
+def _displaced(model: Model, translations: dict[int, Channel]) -> set[int]:
     """The joints whose positions would leave out their offsets, and so must add to them."""
-    telling, slight = set(), set()
-    for joint, channel in moves.items():
+    with_offsets, slight = set(), set()
+    for joint, channel in translations.items():
         if (offset := _replaced(model, joint)).any():
-            telling.add(joint)
+            with_offsets.add(joint)
             if abs(channel.values @ offset).max() < _SLIGHT * (offset @ offset):
                 slight.add(joint)
-    # One tool wrote all the bones, and a short one may move by more than its length.
-    bones = {joint for joint in telling if model.joint_parents[joint] >= 0}
+    # One tool wrote all the bones, so the majority decides: a short bone may slide by its length.
+    bones = {joint for joint in with_offsets if model.joint_parents[joint] >= 0}
     if 2 * len(slight & bones) > len(bones):
-        return telling
+        return with_offsets
     still = {
-        joint for joint in slight if not (moves[joint].values * _has_channel(model, joint)).any()
+        joint
+        for joint in slight
+        if not (translations[joint].values * _has_channel(model, joint)).any()
     }
     return slight - bones | still
 
 
 def _on_the_floor(
-    model: Model,
-    moves: dict[int, Channel],
-    adding: set[int],
-    bone_map: BoneMap,
-    points: Floats,
-    up: Floats,
-) -> set[int]:
-    """`adding`, with what carries a person read in whichever way stands it on the floor."""
-    hips, size = bone_map["hips"][0], leg_length(bone_map, points)
-    carriers = {hips, *rig_of(model).skeleton.ancestors(hips)} & moves.keys()
-    body = [joint for joints in bone_map.values() for joint in joints]
+    model: Model, bone_map: BoneMap, adding: set[int], roots: set[int]
+) -> tuple[set[int], Floats]:
+    """`adding`, with `roots` read in whichever way rests a person on the floor; and the up axis."""
+    rest = rig_of(model).skeleton.rest_transforms[:, :3, 3]
 
-    def lowest(joints: set[int]) -> float:
-        poses = sample_poses(_added(model, joints), _POSES) if joints != adding else None
-        places = points if poses is None else poses[..., :3, 3]
-        return float(np.median((places[:, body] @ up).min(axis=1)))
+    def reading(joints: set[int]) -> tuple[Floats, float]:
+        points = sample_poses(_added(model, joints), _POSES)[..., :3, 3]
+        up, has_legs = up_of_motion(bone_map, points, rest), leg_length(bone_map, points)
+        return up, lowest_joint_height(bone_map, points, up) if has_legs else np.nan
 
-    if not size or not any(_replaced(model, joint).any() for joint in carriers):
-        return adding
-    replacing = lowest(adding - carriers)
-    if abs(replacing) < _ON_THE_FLOOR * size:
-        return adding - carriers
-    if replacing < -_BURIED * size and abs(lowest(adding | carriers)) < _ON_THE_FLOOR * size:
-        return adding | carriers
-    return adding
+    up, height = reading(adding - roots)
+    if not roots or (is_on_the_floor(height) and up @ UP == 1):
+        return adding - roots, up
+    added_up, added_height = reading(adding | roots)
+    # Read the wrong way, someone lying down is buried, or seems to stand along another axis.
+    if is_on_the_floor(added_height) and (height < -_BURIED or (added_up - up) @ UP > 0):
+        return adding | roots, added_up
+    if is_on_the_floor(height):
+        return adding - roots, up
+    return adding, added_up if roots <= adding else up

@@ -12,7 +12,7 @@ from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, warn
 from gpuquat._vectors import IDENTITY
 from gpuquat.formats import text
-from gpuquat.formats.bvh.interpretation import settled
+from gpuquat.formats.bvh.interpretation import interpreted
 from gpuquat.formats.limits import Budget
 from gpuquat.formats.source import Source
 from gpuquat.reference import from_axis_angle, multiply
@@ -27,7 +27,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass
-class _Joint:
+class _BvhJoint:
     name: str
     parent: int
     offset: list[float] = field(default_factory=lambda: [0.0] * 3)
@@ -35,7 +35,7 @@ class _Joint:
     channels: list[tuple[int, str]] = field(default_factory=list)
 
 
-class _Scanner:
+class _BvhScanner:
     def __init__(self, text: str) -> None:
         self.text = text
         self.position = 0
@@ -84,7 +84,7 @@ class _Scanner:
 
 def read(source: Source) -> Model:
     name, budget = source.name, source.budget
-    scanner = _Scanner(text.decode(source.data, name).replace("\r\n", "\n").replace("\r", "\n"))
+    scanner = _BvhScanner(text.decode(source.data, name).replace("\r\n", "\n").replace("\r", "\n"))
     header = re.search(r"^[ \t]*HIERARCHY\b", scanner.text, re.IGNORECASE | re.MULTILINE)
     scanner.position = header.end() if header else 0
     joints = _hierarchy(scanner, budget)
@@ -110,18 +110,18 @@ def read(source: Source) -> Model:
     listed = tuple(tuple("XYZ"[axis] + kind for axis, kind in joint.channels) for joint in joints)
     channels = _channels(joints, times, rows) if len(rows) else []
     clip = Clip(source.stem, float(times.max(initial=0)), tuple(channels))
-    return settled(Model(Rig(skeleton, bvh_channels=listed), (clip,)), source.bvh_positions)
+    return interpreted(Model(Rig(skeleton, bvh_channels=listed), (clip,)), source)
 
 
-def _hierarchy(scanner: _Scanner, budget: Budget) -> list[_Joint]:
-    joints: list[_Joint] = []
+def _hierarchy(scanner: _BvhScanner, budget: Budget) -> list[_BvhJoint]:
+    joints: list[_BvhJoint] = []
     inside: list[int] = []
     while (word := scanner.word()) != "motion" or inside or not joints:
         if word in ("root", "joint"):
             budget.spend("joints", 1, "the hierarchy")
             name = scanner.take(_NAME) or f"joint_{len(joints)}"
             scanner.expect("{")
-            joints.append(_Joint(name, inside[-1] if inside else -1))
+            joints.append(_BvhJoint(name, inside[-1] if inside else -1))
             inside.append(len(joints) - 1)
         elif not inside:
             scanner.fail("'ROOT' or 'MOTION'" if joints else "'ROOT'", word)
@@ -145,7 +145,7 @@ def _hierarchy(scanner: _Scanner, budget: Budget) -> list[_Joint]:
     return joints
 
 
-def _rows(scanner: _Scanner, width: int, budget: Budget) -> Floats:
+def _rows(scanner: _BvhScanner, width: int, budget: Budget) -> Floats:
     # Numbers are parted by spaces, so a comma can only be a decimal one.
     body = scanner.text[scanner.position :].rstrip().replace(",", ".")
     # Each number takes two characters or more here, and some 16 bytes as a key.
@@ -173,7 +173,7 @@ def _rows(scanner: _Scanner, width: int, budget: Budget) -> Floats:
     return rows[:count]
 
 
-def _channels(joints: list[_Joint], times: Floats, rows: Floats) -> list[Channel]:
+def _channels(joints: list[_BvhJoint], times: Floats, rows: Floats) -> list[Channel]:
     """Positions take the place of offsets here."""
     channels = []
     columns = iter(rows.T)
@@ -181,8 +181,8 @@ def _channels(joints: list[_Joint], times: Floats, rows: Floats) -> list[Channel
         tracks: dict[Path, Floats] = {}
         for (axis, kind), column in zip(joint.channels, columns, strict=False):
             if kind == "rotation":
-                turn = from_axis_angle(np.eye(3)[axis], column, degrees=True)
-                tracks["rotation"] = multiply(tracks.get("rotation", IDENTITY), turn)
+                rotation = from_axis_angle(np.eye(3)[axis], column, degrees=True)
+                tracks["rotation"] = multiply(tracks.get("rotation", IDENTITY), rotation)
             elif kind == "scale":
                 tracks.setdefault("scale", np.ones((len(rows), 3)))[:, axis] = column
             else:

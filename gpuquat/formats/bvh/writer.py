@@ -10,17 +10,19 @@ from gpuquat._arrays import Floats
 from gpuquat.formats.bvh.euler_curves import euler_curves
 from gpuquat.formats.bvh.frames import SampledClip, sample
 from gpuquat.formats.source import Target
+from gpuquat.kinematics.up_axis import UP, up_of
 from gpuquat.rig import Model, Rig, channels_of, rig_of
 from gpuquat.rig.skeleton import distinct
 
 _Columns = list[tuple[str, Floats]]
 
 _ORDERS = ("ZXY", "ZYX", "YXZ", "XYZ", "YZX", "XZY")
-# A step of more degrees than this between two frames is worth trying another order for.
-_LURCH = 45
-# Rounding, as a share of the skeleton's size, and in degrees: no reason for a channel of its own.
-_STILL, _UNTURNED = 1e-6, 1e-5
-_NEAR = 0.5  # of an OFFSET's length
+# Near gimbal lock, angles jump by more degrees than this in a frame, and another order is tried.
+_JUMP = 45
+# Motion under this fraction of the skeleton's size, or this many degrees, is only rounding.
+_STILL, _UNROTATED = 1e-6, 1e-5
+# Positions that never reach this fraction of their OFFSET would be read as displacements.
+_NEAR = 0.5
 _MOST_INDENTS = 64
 _ROWS_AT_ONCE = 1024
 
@@ -133,6 +135,8 @@ def _warn_of_losses(model: Model, motion: SampledClip, target: Target) -> None:
     if motion.resized:
         first, others = model.joint_names[motion.resized[0]], len(motion.resized) - 1
         lost.append(f"the scaling of {first!r}" + (f" and {others} more" if others else ""))
+    if up_of(model) @ UP < 1 and not rig_of(model).bvh_channels:
+        lost.append("that its up axis is not +y")
     if len(model.clips) > 1:
         lost.append(f"the clips after {model.clips[0].name!r} ({len(model.clips) - 1})")
     if lost:
@@ -153,34 +157,36 @@ def _channels(rig: Rig, motion: SampledClip, size: float) -> list[_Columns]:
 
 
 def _smoothest_order(rotations: Floats) -> str:
-    """One for all joints, as many readers assume. Near gimbal lock an order's angles lurch."""
-    lurches = {}
+    """One for all joints, as many readers assume. Near gimbal lock an order's angles jump."""
+    jumps = {}
     for order in _ORDERS:
         curves = (euler_curves(joint, order) for joint in rotations.swapaxes(0, 1))
-        lurches[order] = max(abs(np.diff(curve, axis=0)).max(initial=0) for curve in curves)
-        if lurches[order] < _LURCH:
+        jumps[order] = max(abs(np.diff(curve, axis=0)).max(initial=0) for curve in curves)
+        if jumps[order] < _JUMP:
             return order
-    best = min(lurches, key=lurches.__getitem__)
-    return best if lurches[best] < lurches[_ORDERS[0]] - _LURCH / 2 else _ORDERS[0]
+    best = min(jumps, key=jumps.__getitem__)
+    return best if jumps[best] < jumps[_ORDERS[0]] - _JUMP / 2 else _ORDERS[0]
 
 
 def _joint_channels(names: list[str], motion: SampledClip, joint: int, size: float) -> _Columns:
     """Those of `names`, in their order, and any more that the motion needs."""
     axes = "".join(name[0] for name in names if name.endswith("rotation"))
-    if not re.fullmatch(r"(.)(?!\1)(.)(?!\2).", axes):  # Not three angles that can give any turn.
+    if not re.fullmatch(
+        r"(.)(?!\1)(.)(?!\2).", axes
+    ):  # Not three angles that can give any rotation.
         names = list(dict.fromkeys(names))
         axes = "".join(dict.fromkeys(axes))
     order = (axes + "".join(axis for axis in _ORDERS[0] if axis not in axes))[:3]
     curves = euler_curves(motion.rotations[:, joint], order, least=len(axes) % 3)
-    if abs(curves[:, len(axes) :]).max(initial=0) > _UNTURNED:
+    if abs(curves[:, len(axes) :]).max(initial=0) > _UNROTATED:
         names += [f"{axis}rotation" for axis in order[len(axes) :]]
 
     tracks = {"position": motion.translations[:, joint]}
     tracks["scale"] = np.ones_like(curves) if motion.scales is None else motion.scales[:, joint]
     for kind, values in tracks.items():
         missing = [n for n, axis in enumerate("XYZ") if axis + kind not in names]
-        strays = (values - motion.offsets[joint]) / size if kind == "position" else values - 1
-        if abs(strays[:, missing]).max(initial=0) > _STILL:
+        changes = (values - motion.offsets[joint]) / size if kind == "position" else values - 1
+        if abs(changes[:, missing]).max(initial=0) > _STILL:
             added = ["XYZ"[n] + kind for n in missing]
             names = added + names if kind == "position" else names + added
 
