@@ -162,7 +162,7 @@ def _allowed_asymmetry(skeleton: Skeleton, bone_map: BoneMap) -> float:
     is_calibration = False
     if all(arms) and along is not None:
         upper, lower = unit(np.diff(points[arms], axis=0), 0.0)
-        is_calibration = (dot(upper, lower) > _STRAIGHT).all() and (upper @ along > -_SPREAD).all()
+        is_calibration = bool(dot(upper, lower).min() > _STRAIGHT and min(upper @ along) > -_SPREAD)
     is_zero = np.allclose(skeleton.rotations[humanoid_joints(bone_map)[1:]], IDENTITY)
     return ASYMMETRY_OF_A_PERFORMER if is_zero or is_calibration else ASYMMETRY_OF_A_RIG
 

@@ -118,7 +118,7 @@ class ClipCopier:
         return bone - old if differs and self._has_bone[joint] else np.zeros(3)
 
     def _lift(self, bone_changes: dict[int, Floats]) -> Floats:
-        """What to add to the hips' translations, so that the changed bones still reach the floor."""
+        """What to add to the hips' translations, so that the changed legs reach the floor."""
         pose, hips = self._rig.target, self._hips[0]
         posed = rig_of(pose.model).skeleton
         rises = pose.body[:, 1] @ parent_spaces(posed, posed.rest_transforms)[:, :3, :3]

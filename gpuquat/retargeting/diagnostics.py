@@ -29,7 +29,7 @@ def warn_of_lost_motion(source: Model, joints: Collection[int], morphs: Collecti
     # The motion of a joint above a matched one reaches the target through that one.
     carried = {*joints, *(above for joint in joints for above in skeleton.ancestors(joint))}
     bone = length(skeleton.translations).max(initial=0)
-    lost_joints, lost_morphs = set(), set()
+    lost_joints, lost_morphs = set[int](), set[int]()
     for channel in (channel for clip in source.clips for channel in channels_of(clip)):
         is_morph = channel.path == "weight"
         if channel.target not in (morphs if is_morph else carried) and _moves(channel, bone):

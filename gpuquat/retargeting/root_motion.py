@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
+from gpuquat._vectors import inverse
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.keyframes.tracks import (
     RIGID,
@@ -37,7 +38,7 @@ def with_travel(model: Model) -> Model:
         if not has_root_motion(tracks := tracks_of(clip)):
             return clip
         roots = np.flatnonzero(model.joint_parents < 0).tolist()
-        moved = _moved(model, tracks, roots, clip.duration, inverse=False)
+        moved = _moved(model, tracks, roots, clip.duration, undo=False)
         return with_tracks(clip, (c for c in moved.values() if c.target != ROOT_MOTION))
 
     return dataclasses.replace(model, clips=tuple(map(travelling, model.clips)))
@@ -49,7 +50,7 @@ def scaled_root_motion(source: Model, tracks: Tracks, to_world: Floats) -> list[
         return []
     change = np.eye(4)
     change[:3, :3] = to_world
-    return transformed_root_motion(source, tracks, change, np.linalg.inv(change))
+    return transformed_root_motion(source, tracks, change, inverse(change))
 
 
 def in_place(model: Model, tracks: Tracks, duration: float) -> Tracks:
@@ -60,17 +61,17 @@ def in_place(model: Model, tracks: Tracks, duration: float) -> Tracks:
         ROOT_MOTION
     }
     tops = [joint for joint in keyed if keyed.isdisjoint(rig_of(model).skeleton.ancestors(joint))]
-    return _moved(model, tracks, tops, duration, inverse=True)
+    return _moved(model, tracks, tops, duration, undo=True)
 
 
 def _moved(
-    model: Model, tracks: Tracks, joints: list[int], duration: float, *, inverse: bool
+    model: Model, tracks: Tracks, joints: list[int], duration: float, *, undo: bool
 ) -> Tracks:
     """`tracks` with `joints`, whose parents are still, moved by the root motion or its inverse."""
     moving = [c for c in tracks.values() if c.target in (*joints, ROOT_MOTION) and c.path in RIGID]
     times, first = key_times(moving, duration), transforms_at(model, tracks, np.zeros(1))[0]
     motion, result = root_motion_at(model, tracks, times), dict(tracks)
-    motion = np.linalg.inv(motion) if inverse else motion
+    motion = inverse(motion) if undo else motion
     for joint in joints:
         space = parent_spaces(rig_of(model).skeleton, first, joint)
         own = (channel_or_rest(model, tracks, (joint, path)) for path in (*RIGID, "scale"))

@@ -53,7 +53,7 @@ class SameRig(NamedTuple):
     target: ReferencePose
     pairs: dict[int, int]  # from the source's joints to the target's
     scale: float  # the target's size over the source's: by the legs, if there are any
-    has_equal_bones: bool  # apart from `scale`
+    has_equal_bones: bool  # apart from `scale`; in a humanoid, those of the limbs
     needs_ik: bool  # whether scaling alone would leave the feet sliding, or the floor unheeded
 
 
@@ -118,7 +118,7 @@ def find_same_rig(source: Model, target: Model) -> SameRig | None:
         not 1 / _OUT_OF_PROPORTION < ratio(part, scale) / scale < _OUT_OF_PROPORTION
         for part in (arms, trunk)
     )
-    is_equal = bool(equal[limbs].all() and equal[is_long].mean() >= _MOST)
+    is_equal = bool(equal[limbs].all() if limbs.any() else equal[is_long].mean() >= _MOST)
     rig = SameRig(played, posed, pairs, scale, is_equal, bool(needs_ik))
     mapped = set(humanoid_joints(shared) or inner)
     compared = {a: b for a, b in zip(outer, inner, strict=True) if b in mapped}
@@ -216,3 +216,7 @@ def rests_in_a_frame(model: Model) -> bool:
         for clip in model.clips
         if channels_of(clip)
     )
+
+
+def copied_clips(source: Model, target: Model) -> None:
+    """`retarget` now copies them itself."""
