@@ -16,6 +16,7 @@ HARMLESS = {
     ("Quaternion.__truediv__", "*"): "an operator's parameter has no name in use",
     ("Camera.look_at", "up"): "None is the camera's world_up, which is the old default",
     **{("Picture.__init__", name): "_ABSENT is None" for name in ("depth", "normals", "mask")},
+    ("root_motion.extract_root_motion", "up"): "None is the model's up, which corrects a result",
     ("formats.load", "bvh_positions"): "'auto' corrects a wrong result",
 }
 # A base class that no program can name is no part of the interface; its methods are compared.

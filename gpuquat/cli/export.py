@@ -21,7 +21,7 @@ from gpuquat.editing.root_motion import extract_root_motion
 from gpuquat.editing.space import reorient, rescale
 from gpuquat.editing.timing import retime, trim
 from gpuquat.formats.identify import is_npz
-from gpuquat.rig import Model, channels_of, rig_of
+from gpuquat.rig import Clip, Model, channels_of, rig_of
 from gpuquat.saving import WRITERS, choose_format, save
 
 _Y = 0.0, 1.0, 0.0
@@ -115,7 +115,7 @@ def export(
             model = model if start is None and end is None else trim(model, start, end)
             model = mirrored(model) if mirror else model
             model = close_loop(model) if loop else model
-            model = extract_root_motion(model, up=rig_of(model).up or _Y) if in_place else model
+            model = _in_place(model) if in_place else model
             model = model if fps is None else retime(model, fps=fps)
             keys = _keys(model)
             if tolerance is not None:
@@ -155,6 +155,14 @@ def _stood_up(model: Model, up: options.Axes | None, *, keeps_axes: bool) -> Mod
     if up is not None:
         return reorient(model, current=up.value)
     return model if keeps_axes or rig_of(model).up in (None, _Y) else reorient(model)
+
+
+def _in_place(model: Model) -> Model:
+    """The root motion is dropped, and not just extracted, so that saving has none to warn of."""
+    clips = extract_root_motion(model, keep_sway=True).clips
+    return dataclasses.replace(
+        model, clips=tuple(Clip(c.name, c.duration, channels_of(c)) for c in clips)
+    )
 
 
 def _keys(model: Model) -> int:
