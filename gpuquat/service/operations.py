@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
+from gpuquat._docs import typed_signature
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 from gpuquat.signatures.operands import is_operand
 
@@ -103,7 +104,7 @@ def _find() -> dict[str, Operation]:
     for name in names:
         function = operator.attrgetter(name)(gpuquat)
         if inspect.isfunction(function):
-            parameters = inspect.signature(function).parameters
+            parameters = typed_signature(function).parameters
             if "model" not in parameters:
                 found[name] = Operation(
                     name,
