@@ -3,7 +3,8 @@
 from gpuquat.rig.clip import Channel, Clip, channels_of, root_motion_of
 from gpuquat.rig.correctives import Correctives
 from gpuquat.rig.keys import Keys
-from gpuquat.rig.mesh import Material, Mesh, Primitive, Skin, Texture
+from gpuquat.rig.material import Material, Texture
+from gpuquat.rig.mesh import Mesh, Primitive, Skin
 from gpuquat.rig.model import Model, rig_of, with_rig
 from gpuquat.rig.pose import Clips, Frames, Layer, Method, Pose
 from gpuquat.rig.rig import Rig

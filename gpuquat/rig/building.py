@@ -10,7 +10,9 @@ from gpuquat._errors import LimitError, warn
 from gpuquat._vectors import IDENTITY, handedness, inverse
 from gpuquat.rig import checks
 from gpuquat.rig.influences import tidy_influences
-from gpuquat.rig.mesh import Material, Mesh, Primitive, Singles, Skin, Texture
+from gpuquat.rig.material import Material, Texture
+from gpuquat.rig.material_runs import split_by_material
+from gpuquat.rig.mesh import Mesh, Primitive, Singles, Skin
 from gpuquat.rig.pose import Pose
 from gpuquat.rig.rest_pose import RestPose
 from gpuquat.rig.skeleton import Skeleton
@@ -74,6 +76,8 @@ def build_mesh(
     inverse_binds: ArrayLike | None,
     palette_joints: ArrayLike | None,
     texture: bytes | None,
+    materials: Sequence[Material] | None,
+    material_indices: ArrayLike | None,
     **attributes: ArrayLike | None,
 ) -> Mesh | None:
     vertices = _singles("positions", positions, ("V", 3))
@@ -85,7 +89,10 @@ def build_mesh(
     skin = _skin(skeleton, palette_joints, inverse_binds)
     primitive = _primitive(vertices, len(skin.joints), texture=texture, **attributes)
     morph_count = 0 if primitive.morph_positions is None else len(primitive.morph_positions)
-    return Mesh("mesh", (primitive,), skin, range(morph_count))
+    if texture is not None and materials is not None:
+        raise ValueError("give texture or materials, not both: a Material holds its own textures")
+    primitives = split_by_material(primitive, materials, material_indices)
+    return Mesh("mesh", primitives, skin, range(morph_count))
 
 
 def _skin(
@@ -128,6 +135,9 @@ def _primitive(
     texture: bytes | None,
     morph_targets: ArrayLike | None,
     morph_normals: ArrayLike | None,
+    tangents: ArrayLike | None,
+    morph_tangents: ArrayLike | None,
+    dqs_weights: ArrayLike | None,
 ) -> Primitive:
     count = len(positions)
     corners: Ints = np.arange(count)[:, None]
@@ -137,6 +147,7 @@ def _primitive(
     for name, value, needed, other in (
         ("texture", texture, "texcoords", texcoords),
         ("morph_normals", morph_normals, "morph_targets", morph_targets),
+        ("morph_tangents", morph_tangents, "morph_targets", morph_targets),
     ):
         if value is not None and other is None:
             raise ValueError(f"{name} needs {needed}")
@@ -157,6 +168,9 @@ def _primitive(
         weights=values.astype(np.float32),
         morph_positions=position_deltas if morph_count else None,
         morph_normals=normal_deltas if normal_deltas is not None and normal_deltas.any() else None,
+        tangents=_singles("tangents", tangents, (count, 4)),
+        morph_tangents=_singles("morph_tangents", morph_tangents, (morph_count, count, 3)),
+        dqs_weights=_dqs_weights(dqs_weights, count),
     )
 
 
@@ -184,6 +198,14 @@ def leaves_out_morphs(pose_name: str, weights: ArrayLike, count: int) -> bool:
 
 def _singles(name: str, value: ArrayLike | None, pattern: checks.Pattern) -> Singles | None:
     return None if value is None else checks.shaped(name, value, pattern).astype(np.float32)
+
+
+def _dqs_weights(weights: ArrayLike | None, count: int) -> Singles | None:
+    if weights is None:
+        return None
+    given = np.broadcast_to(checks.shaped("dqs_weights", weights, (count,), ()), count)
+    checks.refuse((given < 0) | (given > 1), "dqs_weights", given, "but must be from 0 to 1")
+    return given.astype(np.float32) if given.any() else None
 
 
 def _colors(colors: ArrayLike | None, count: int) -> Singles | None:

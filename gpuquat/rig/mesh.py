@@ -2,41 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat.rig.frozen import Frozen
+from gpuquat.rig.material import Material
 
 Singles = NDArray[np.float32]
-Wrap = Literal["repeat", "clamp", "mirror"]
-
-
-@dataclass(frozen=True, eq=False)
-class Texture:
-    """An sRGB image, still encoded: only drawing needs its pixels."""
-
-    data: bytes
-    mime_type: str
-    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
-    smooth: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Material:
-    name: str = ""
-    color: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)  # linear
-    texture: Texture | None = None
-    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
-    alpha_cutoff: float = 0.5
-    double_sided: bool = False
-    unlit: bool = False
-
-    @property
-    def is_blank(self) -> bool:
-        return not (self.name or self.texture or self.unlit) and self.color == (1, 1, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +28,11 @@ class Primitive(Frozen):
     weights: Singles | None = None  # (V, K)
     morph_positions: Singles | None = None  # (T, V, 3), displacements
     morph_normals: Singles | None = None  # (T, V, 3)
+    tangents: Singles | None = None  # (V, 4), the file's own, as in glTF
+    morph_tangents: Singles | None = None  # (T, V, 3)
+    # (V,): 0 for linear blend, 1 for dual quaternions, or a mix. None is linear blend.
+    dqs_weights: Singles | None = None
+    second_texcoords: Singles | None = None  # (V, 2), for textures whose `texcoord` is 1
 
     @property
     def triangles(self) -> Ints:

@@ -15,6 +15,7 @@ from gpuquat.rig import building, checks
 from gpuquat.rig.clip import POSE_FIELDS, Clip, Path, channels_of
 from gpuquat.rig.frozen import Frozen, read_only
 from gpuquat.rig.keys import Keys, channel_from_keys, clip_from_pose, keys_of
+from gpuquat.rig.material import Material
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.pose import Pose
 from gpuquat.rig.rest_pose import RestPose
@@ -61,6 +62,11 @@ class Model(Frozen):
         joint_offsets: ArrayLike | None = None,
         joint_tips: ArrayLike | None = None,
         up: str | ArrayLike | None = None,
+        tangents: ArrayLike | None = None,
+        morph_tangents: ArrayLike | None = None,
+        dqs_weights: ArrayLike | None = None,
+        materials: Sequence[Material] | None = None,
+        material_indices: ArrayLike | None = None,
     ) -> "Model":
         """A model with no clips, from copies of arrays shaped as the properties of those names.
 
@@ -85,6 +91,11 @@ class Model(Frozen):
             texture=texture,
             morph_targets=morph_targets,
             morph_normals=morph_normals,
+            tangents=tangents,
+            morph_tangents=morph_tangents,
+            dqs_weights=dqs_weights,
+            materials=materials,
+            material_indices=material_indices,
         )
         axis = None if up is None else tuple(checks.direction("up", up).tolist())
         morphs = building.build_morphs(len(mesh.morphs) if mesh else 0, morph_names, rest_pose)
@@ -144,6 +155,29 @@ class Model(Frozen):
         return self._rig.surface.normals
 
     @property
+    def tangents(self) -> Singles:
+        """(V, 4) as in glTF: a unit direction, and the sign of the bitangent.
+
+        They are the file's. Where it has none, they are made as MikkTSpace makes them.
+        """
+        return self._rig.surface.tangents
+
+    @property
+    def dqs_weights(self) -> Singles:
+        """(V,): how the file wants each vertex skinned, from 0 for "lbs" to 1 for "dqs"."""
+        return self._rig.surface.dqs_weights
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        """The materials that the meshes use, each once."""
+        return self._rig.surface.materials
+
+    @property
+    def material_indices(self) -> Ints:
+        """(V,): the index in `materials` of each vertex's material."""
+        return self._rig.surface.material_indices
+
+    @property
     def colors(self) -> Singles:
         """(V, 4) linear RGBA: the material's base colour times the vertex colour."""
         return self._rig.surface.colors
@@ -162,6 +196,11 @@ class Model(Frozen):
     def morph_normals(self) -> Singles:
         """(M, V, 3): what each of `morph_names` adds to the normals. Made anew at each use."""
         return self._rig.surface.morphs("normals", len(self.morph_names))
+
+    @property
+    def morph_tangents(self) -> Singles:
+        """(M, V, 3): what each of `morph_names` adds to the tangents. Made anew at each use."""
+        return self._rig.surface.morphs("tangents", len(self.morph_names))
 
     @property
     def influences(self) -> Ints:

@@ -25,6 +25,9 @@ class Rig:
     up: tuple[float, float, float] | None = None
     # Each joint's channels as its BVH file listed them, such as ("Xposition", "Zrotation").
     bvh_channels: tuple[tuple[str, ...], ...] = ()
+    # A VRM animation's nodes that are no part of the body: an expression's name or "lookAt", and
+    # the joint whose keys drive it.
+    controls: tuple[tuple[str, int], ...] = ()
     correctives: Correctives | None = None
     origin: Origin = field(default_factory=Origin)
 

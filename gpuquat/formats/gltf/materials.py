@@ -12,7 +12,7 @@ from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.images import checked_type
 from gpuquat.rig import Material, Texture
-from gpuquat.rig.mesh import Wrap
+from gpuquat.rig.material import Wrap
 
 
 class MappedMaterial(NamedTuple):
