@@ -170,6 +170,12 @@ def cases(count: int, seed: int = 0) -> dict[str, list[Case]]:
             Case((q, v), {}, ref.multiply),
         ],
         "mean": [Case((track,)), Case((track, [1, 2, 0, 0.5])), Case((a,))],
+        "smooth": [
+            Case(
+                (log_times, single(ref.integrate_samples(a[: count // 64], log, log_times)), hertz)
+            )
+            for hertz in (3.0, 20.0)
+        ],
         "from_axis_angle": [
             Case((v, angle)),
             Case((v, single(np.degrees(angle))), {"degrees": True}),

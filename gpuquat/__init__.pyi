@@ -65,11 +65,12 @@ from .ops.rotations import (
     swing_twist,
 )
 from .ops.sequences import integrate_samples, mean, resample, unflip
+from .ops.smoothing import smooth
 from .render import Camera, Picture, Renderer, Style
 from .retargeting.feet.contacts import foot_contacts
 from .retargeting.matching import match_joints
 from .retargeting.retarget import retarget
-from .rig import Clip, Frames, Keys, Layer, Model, Pose
+from .rig import Clip, Frames, Keys, Layer, Material, Model, Pose, Texture
 from .saving import save
 from .web import Page, show
 
@@ -88,6 +89,7 @@ __all__ = [
     "Layer",
     "LimitError",
     "Limits",
+    "Material",
     "Model",
     "Page",
     "Picture",
@@ -96,6 +98,7 @@ __all__ = [
     "Renderer",
     "SkinnedMesh",
     "Style",
+    "Texture",
     "__version__",
     "align_vectors",
     "angle_between",
@@ -161,6 +164,7 @@ __all__ = [
     "show",
     "skin",
     "slerp",
+    "smooth",
     "squad",
     "swing_twist",
     "to_6d",

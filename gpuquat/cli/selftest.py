@@ -102,6 +102,7 @@ def _sequences(device: gq.Device) -> Pairs:
     yield from _both(device, "integrate_samples", gq.identity(), spins, times)
     yield from _both(device, "unflip", track * np.where(spins[:, :1] < 0, -1, 1))
     yield from _both(device, "mean", track)
+    yield from _both(device, "smooth", times, track)
     yield from _both(device, "resample", times, track, times[:-1] + 0.003, smooth=True)
 
 

@@ -80,3 +80,8 @@ def _checked(out: object, shape: Shape, dtype: DTypeLike) -> Array:
     elif not out.flags.writeable:
         raise ValueError("out is read-only")
     return out
+
+
+def resident_times(*times: object) -> list[GpuArray]:
+    """Times are read on the host, but one that was on a device still keeps the result there."""
+    return [array for array in times if isinstance(array, GpuArray)]

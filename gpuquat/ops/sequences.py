@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 
 from gpuquat import gl, reference
 from gpuquat._arrays import flag, floats
-from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.gl import Array, Device, Shader
 from gpuquat.ops.algebra import multiply, normalize
-from gpuquat.ops.call import Call, as_array
-from gpuquat.ops.reduction import FAN, reduce_sets, weighed
+from gpuquat.ops.call import Call, as_array, resident_times
+from gpuquat.ops.reduction import reduce_sets, weighed
+from gpuquat.ops.scan import scan
 from gpuquat.signatures import timelines
 from gpuquat.signatures.kinds import FrameName, is_body_frame
 from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.sets import Axes, Sets
 from gpuquat.signatures.timelines import Tracks
-
-_SCAN_OPERATORS = {"body": 0, "world": 1, "latest": 2}
 
 
 def mean(
@@ -72,12 +71,12 @@ def unflip(
 
     units = normalize(rotations, out=gl.empty(device, rotations.shape))
     flips = gl.empty(device, rotations.shape)
-    inputs = {"rotations": units, "latest": _scan(device, units, tracks, tracks.count, "latest")}
+    inputs = {"rotations": units, "latest": scan(device, units, tracks, tracks.count, "latest")}
     layout = {"count": tracks.count, "stride": tracks.stride}
     gl.run(
         device, Shader("kernels/flips.glsl"), flips.size // 4, inputs, {"flips": flips}, **layout
     )
-    multiply(units, _scan(device, flips, tracks, tracks.count, "body"), out=result)
+    multiply(units, scan(device, flips, tracks, tracks.count, "body"), out=result)
     return call.done()
 
 
@@ -136,7 +135,7 @@ def resample(
     knots = timelines.rising("key_times", key_times, tracks.count)
     smooth, rates, degrees = flag("smooth", smooth), flag("rates", rates), flag("degrees", degrees)
     (body,) = is_body_frame("frame", frame)
-    call = Call([rotations, *_resident(key_times, times)], device, out)
+    call = Call([rotations, *resident_times(key_times, times)], device, out)
     items = {"rotations": (4,), "rates": (3,)} if rates else {"rotations": (4,)}
     results = call.results(
         [(tracks.shape(*wanted.shape, item=i), np.float32) for i in items.values()]
@@ -190,7 +189,7 @@ def integrate_samples(
     (body,) = is_body_frame("frame", frame)
     to_radians = math.radians(1) if flag("degrees", degrees) else 1.0
     clock = timelines.sample_times(times, tracks.count)
-    call = Call([start, rates, *_resident(times)], device, out)
+    call = Call([start, rates, *resident_times(times)], device, out)
     result = call.result(tracks.shape(tracks.count))
     if not (device := call.device):
         path = reference.integrate_samples(
@@ -209,31 +208,7 @@ def integrate_samples(
     shader = Shader("kernels/runge_kutta.glsl").where(BODY_FRAME=body)
     layout = {"count": tracks.count, "stride": tracks.stride}
     gl.run(device, shader, steps.size // 4, inputs, {"steps": steps}, **layout)
-    path = _scan(device, steps, tracks, tracks.count, frame)
+    products = scan(device, steps, tracks, tracks.count, frame)
     start = normalize(start.reshape(start_shape), device=device)
-    multiply(*((start, path) if body else (path, start)), out=result)
+    multiply(*((start, products) if body else (products, start)), out=result)
     return call.done()
-
-
-def _resident(*times: object) -> list[GpuArray]:
-    """Times are read on the host, but one that was on a device still keeps the result there."""
-    return [array for array in times if isinstance(array, GpuArray)]
-
-
-def _scan(device: Device, items: GpuArray, tracks: Tracks, count: int, operator: str) -> GpuArray:
-    """Every prefix along the axis, combined: within blocks, then over the blocks' totals."""
-    shader = Shader("kernels/scan.glsl").where(FAN=FAN, OPERATOR=_SCAN_OPERATORS[operator])
-    layout = {"item_count": count, "stride": tracks.stride}
-    inputs = {"items": items}
-    if count > FAN:
-        blocks = -(-count // FAN)
-        totals = gl.empty(device, tracks.shape(blocks))
-        totalling = shader.where(TOTALS=True, CARRY=False)
-        gl.run(
-            device, totalling, totals.size // 4, inputs, {"scanned": totals}, count=blocks, **layout
-        )
-        inputs["carried"] = _scan(device, totals, tracks, blocks, operator)
-    scanned = gl.empty(device, items.shape)
-    shader = shader.where(TOTALS=False, CARRY=count > FAN)
-    gl.run(device, shader, items.size // 4, inputs, {"scanned": scanned}, count=count, **layout)
-    return scanned

@@ -52,6 +52,7 @@ from gpuquat.reference._rotations import (
 from gpuquat.reference._sequences import integrate_samples, resample, unflip
 from gpuquat.reference._sets import mean
 from gpuquat.reference._skinning import skin
+from gpuquat.reference.smoothing import smooth
 
 __all__ = [
     "Animator",
@@ -95,6 +96,7 @@ __all__ = [
     "rotate_towards",
     "skin",
     "slerp",
+    "smooth",
     "squad",
     "swing_twist",
     "to_6d",

@@ -15,14 +15,19 @@ from gpuquat.signatures.kinds import FrameName, is_body_frame
 from gpuquat.signatures.timelines import Tracks
 
 
+def last_known(values: Floats) -> Floats:
+    """`values` (K, ...), with each NaN replaced by the last number before it, if there is one."""
+    indices = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, indices))
+    return np.take_along_axis(values, latest, axis=0)
+
+
 def unflip(q: ArrayLike, *, axis: int = 0) -> Floats:
     """The same rotations, each with the sign that is nearer to the one before it."""
     rotations = floats(q, "q")
     tracks = Tracks.of("q", rotations.shape, 4, axis)
     rotations = np.moveaxis(normalize(rotations), tracks.axis, 0)
-    indices = np.arange(tracks.count).reshape(-1, *[1] * (rotations.ndim - 1))
-    last_good = np.maximum.accumulate(np.where(np.isnan(rotations), 0, indices))
-    before = np.take_along_axis(rotations, last_good[:-1], axis=0)
+    before = last_known(rotations)[:-1]
     rotations[1:] *= np.cumprod(np.where(dot(rotations[1:], before) < 0, -1, 1), axis=0)
     return np.asarray(np.moveaxis(rotations, 0, tracks.axis))
 
