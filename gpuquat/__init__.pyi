@@ -31,19 +31,13 @@ from .ops.algebra import (
 )
 from .ops.conversions import (
     canonical,
-    compose,
-    decompose,
-    from_6d,
     from_axis_angle,
     from_euler,
-    from_matrix,
     from_mrp,
     from_rotvec,
     from_wxyz,
-    to_6d,
     to_axis_angle,
     to_euler,
-    to_matrix,
     to_mrp,
     to_rotvec,
     to_wxyz,
@@ -53,6 +47,7 @@ from .ops.fusion import fuse
 from .ops.interpolation import nlerp, slerp, squad
 from .ops.library import glsl
 from .ops.makers import identity, random
+from .ops.matrices import compose, decompose, from_6d, from_matrix, to_6d, to_matrix
 from .ops.rotations import (
     angle_between,
     angular_velocity,

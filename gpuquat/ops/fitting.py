@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuquat import gl, reference
 from gpuquat._arrays import Shape, flag
+from gpuquat._docs import documented
 from gpuquat.gl import Array, Device, Shader
 from gpuquat.ops.call import Call, as_array
 from gpuquat.ops.reduction import Spread, reduce_sets
@@ -13,6 +14,7 @@ from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.sets import Sets
 
 
+@documented
 def align_vectors(
     a: Operand[R],
     b: Operand[R],
@@ -21,13 +23,29 @@ def align_vectors(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """The rotation (..., 4), with w >= 0, that turns the vectors `b` onto `a`, as in SciPy.
+    """Find the rotation that best takes the vectors `b` onto `a`, as in SciPy.
 
-    Shapes (..., K, 3), (..., K, 3) and (..., K) broadcast. The weighted squared error is least,
-    so a long vector counts for more. If the vectors lie along one line, the least turn is given.
+    The weighted squared error is least, so a long vector counts for more. If the vectors lie along
+    one line, the least rotation is given.
 
-    A pair of weight 0 is left out. One weight in a set may be infinite: that pair is aligned
-    exactly. A negative weight, or nothing but zero vectors, gives NaN.
+    Parameters
+    ----------
+    a, b : array_like, (..., K, 3)
+        Sets of K vectors: where they should be, and where they are.
+    weights : array_like, (..., K), optional
+        A weight of 0 leaves a pair out. One weight in a set may be infinite, and that pair is then
+        aligned exactly.
+    {device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions with w >= 0. A negative weight, or nothing but zero vectors, gives NaN.
+
+    Examples
+    --------
+    >>> print(gq.align_vectors([[0, 1, 0], [0, 0, 1]], [[1, 0, 0], [0, 0, 1]]).round(3))
+    [0.    0.    0.707 0.707]
     """
     arrays, weighting, sets = _pairs({"a": a, "b": b}, weights)
     call = Call(arrays if weighting is None else [*arrays, weighting], device, out)
@@ -41,6 +59,7 @@ def align_vectors(
     return call.done()
 
 
+@documented
 def fit_transform(
     source: Operand[R],
     target: Operand[R],
@@ -50,14 +69,37 @@ def fit_transform(
     device: Device | None = None,
     out: tuple[R, R, R] | None = None,
 ) -> tuple[R, R, R]:
-    """The `(translation, rotation, scale)` that take the points `source` nearest to `target`.
+    """Find the rigid transform that takes the points `source` nearest to `target`.
 
-    Shapes (..., K, 3), (..., K, 3) and (..., K) broadcast, and give (..., 3), (..., 4) and
-    (..., 3), as `compose` takes them. The scale is 1 or, with `scale=True`, the best that is the
-    same on all axes. It is never a reflection. Where the points leave the rotation open, as one or
-    two do, the least turn is given.
+    This is the Kabsch or Umeyama fit. It is never a reflection. Where the points leave the rotation
+    open, as one or two do, the least rotation is given.
 
-    A pair of weight 0 is left out, even a missing one. A negative weight, or none, gives NaN.
+    Parameters
+    ----------
+    source, target : array_like, (..., K, 3)
+        Sets of K points that correspond.
+    weights : array_like, (..., K), optional
+        A weight of 0 leaves a pair out, even a missing one. A negative weight, or no weight at all,
+        gives NaN.
+    scale : bool, optional
+        If True, a uniform scale is fitted too.
+    {device}{out}
+
+    Returns
+    -------
+    translation : array, (..., 3)
+        With the next two, this is what `compose` takes.
+    rotation : array, (..., 4)
+        Unit quaternions, as (x, y, z, w).
+    scale : array, (..., 3)
+        The same on all axes, and 1 unless `scale=True`.
+
+    Examples
+    --------
+    >>> points = np.eye(3)
+    >>> translation, rotation, scale = gq.fit_transform(points, 2 * points + 1, scale=True)
+    >>> print(translation.round(3), scale.round(3))
+    [1. 1. 1.] [2. 2. 2.]
     """
     arrays, weighting, sets = _pairs({"source": source, "target": target}, weights)
     scaled = flag("scale", scale)

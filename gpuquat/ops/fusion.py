@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from gpuquat._docs import documented
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import as_array
 from gpuquat.ops.expression import Slot, Step, Value, step_of, values_of
@@ -18,13 +19,29 @@ recording: ContextVar["Tape | None"] = ContextVar("recording", default=None)
 _plan = functools.lru_cache(maxsize=256)(Plan)
 
 
+@documented
 def fuse(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make one kernel of a function of element-wise gpuquat calls.
+    """Compile a function of element-wise gpuquat calls into one kernel.
 
-    The kernel reads each array once and writes only the results: one, or a tuple of them. The
-    new function also takes `device=` and `out=`. Numbers, strings and flags among its arguments
-    stay plain Python values; arrays can only be passed on to element-wise calls, and anything
-    else done to them raises `TypeError`.
+    The kernel reads each array once, and writes only the results.
+
+    Parameters
+    ----------
+    function : callable
+        It returns one result of gpuquat calls, or a tuple of them. Numbers, strings and flags among
+        its arguments stay plain Python values. Arrays can only be passed on to element-wise calls,
+        and anything else that is done to them raises `TypeError`.
+
+    Returns
+    -------
+    callable
+        A function with the same arguments, which also takes `device=` and `out=`.
+
+    Examples
+    --------
+    >>> halfway = gq.fuse(lambda a, b, v: gq.rotate(gq.slerp(a, b, 0.5), v))
+    >>> print(halfway([0, 0, 0, 1], [0, 0, 1, 0], [1, 2, 3]).round(3))
+    [-2.  1.  3.]
     """
 
     @functools.wraps(function)

@@ -1,11 +1,13 @@
 """Paths between rotations. Quaternions are normalised first, and `t` is never clamped."""
 
 from gpuquat import reference
+from gpuquat._docs import documented
 from gpuquat.gl import Device
 from gpuquat.ops.elementwise import apply
 from gpuquat.signatures.operands import Operand, R
 
 
+@documented
 def slerp(
     a: Operand[R],
     b: Operand[R],
@@ -15,14 +17,31 @@ def slerp(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """The rotation a fraction `t` of the way from `a` to `b`, at a constant speed.
+    """Interpolate between two rotations at a constant angular speed.
 
-    Shapes (..., 4), (..., 4) and (...) broadcast. With `shortest=False` the signs are taken as
-    given, so the path may go the long way round.
+    Parameters
+    ----------
+    a, b : array_like, (..., 4)
+        The rotations at t = 0 and at t = 1, as (x, y, z, w).
+    t : array_like, (...)
+        The fraction of the way, which is not clamped. The leading axes of all three broadcast.
+    {shortest}{device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions.
+
+    Examples
+    --------
+    >>> a, b = gq.from_axis_angle([1, 0, 0], [90, 180], degrees=True)
+    >>> print(gq.to_rotvec(gq.slerp(a, b, 0.5), degrees=True).round(2))
+    [135.   0.   0.]
     """
     return apply(reference.slerp, device, out, a=a, b=b, t=t, shortest=shortest)
 
 
+@documented
 def nlerp(
     a: Operand[R],
     b: Operand[R],
@@ -32,13 +51,30 @@ def nlerp(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """The straight blend of `a` and `b`, normalised: the path of `slerp` at an uneven speed.
+    """Blend two rotations linearly, and normalise. The path is `slerp`'s, at an uneven speed.
 
-    Shapes (..., 4), (..., 4) and (...) broadcast.
+    Parameters
+    ----------
+    a, b : array_like, (..., 4)
+        The rotations at t = 0 and at t = 1, as (x, y, z, w).
+    t : array_like, (...)
+        The fraction of the way, which is not clamped. The leading axes of all three broadcast.
+    {shortest}{device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions.
+
+    Examples
+    --------
+    >>> print(gq.nlerp([0, 0, 0, 1], [0, 0, 0.8, 0.6], 0.5).round(3))
+    [0.    0.    0.447 0.894]
     """
     return apply(reference.nlerp, device, out, a=a, b=b, t=t, shortest=shortest)
 
 
+@documented
 def squad(
     a: Operand[R],
     b: Operand[R],
@@ -49,9 +85,28 @@ def squad(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """Shoemake's spline from `b` (t = 0) to `c` (t = 1), through four evenly spaced keys.
+    """Interpolate along Shoemake's spline through four evenly spaced keys.
 
-    The keys (..., 4) and `t` (...) broadcast. Successive intervals join with no jump in
-    velocity. For unevenly spaced keys, use `resample` with `smooth=True`.
+    Successive intervals join with no jump in velocity. For keys that are not evenly spaced, use
+    `resample` with `smooth=True`.
+
+    Parameters
+    ----------
+    a, b, c, d : array_like, (..., 4)
+        Four successive keys, as (x, y, z, w). The curve runs from `b` to `c`.
+    t : array_like, (...)
+        The fraction of the way. The leading axes of all five broadcast.
+    {device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions.
+
+    Examples
+    --------
+    >>> keys = gq.from_axis_angle([0, 0, 1], [0, 10, 40, 90], degrees=True)
+    >>> print(gq.to_rotvec(gq.squad(*keys, 0.5), degrees=True).round(2))
+    [ 0.   0.  22.5]
     """
     return apply(reference.squad, device, out, a=a, b=b, c=c, d=d, t=t)

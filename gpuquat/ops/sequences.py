@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat import gl, reference
 from gpuquat._arrays import flag, floats
+from gpuquat._docs import documented
 from gpuquat.gl import Array, Device, Shader
 from gpuquat.ops.algebra import multiply, normalize
 from gpuquat.ops.call import Call, as_array, resident_times
@@ -23,6 +24,7 @@ from gpuquat.signatures.sets import Axes, Sets
 from gpuquat.signatures.timelines import Tracks
 
 
+@documented
 def mean(
     q: Operand[R],
     weights: Operand[R] | None = None,
@@ -31,14 +33,31 @@ def mean(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """The mean of the rotations `q` (..., 4) along `axis`, whatever their signs, with w >= 0.
+    """Average rotations, whatever their signs. This is Markley's mean, as in SciPy.
 
-    This is Markley's mean, as in SciPy. `axis` may be several, or None for all. Negative ones
-    count from the end of the whole shape, so -2 is the last that holds rotations; but if -1 is
-    among them, they count those axes alone, as in SciPy.
+    Parameters
+    ----------
+    q : array_like, (..., 4)
+        Rotations, as (x, y, z, w).
+    weights : array_like, optional
+        It has the sizes of the axes that are averaged, or broadcasts with all of the leading axes.
+        A weight of 0 leaves a rotation out, and a negative one gives NaN.
+    axis : int, tuple of int or None, optional
+        The axes to average over: by default the first, and with None all. Negative ones count from
+        the end of the whole shape, so -2 is the last that holds rotations. But if -1 is among them,
+        they count the leading axes alone, as in SciPy.
+    {device}{out}
 
-    `weights` has the sizes of those axes, or broadcasts with as many axes as the rotations have.
-    A rotation of weight 0 is left out; a negative weight gives NaN.
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions with w >= 0.
+
+    Examples
+    --------
+    >>> q = gq.from_axis_angle([1, 0, 0], [10, 30], degrees=True)
+    >>> print(gq.to_rotvec(gq.mean(q), degrees=True).round(2))
+    [20.  0.  0.]
     """
     rotations = as_array(q, "q")
     sets = Sets.of("q", rotations.shape, 4, axis)
@@ -55,12 +74,28 @@ def mean(
     return call.done()
 
 
+@documented
 def unflip(
     q: Operand[R], *, axis: int = 0, device: Device | None = None, out: R | None = None
 ) -> R:
-    """The rotations `q` (..., 4), each with the sign nearer to the one before it along `axis`.
+    """Choose each quaternion's sign so that a track's components have no jumps.
 
-    That removes the jumps from curves of the components. Rows of NaN are stepped over.
+    Parameters
+    ----------
+    q : array_like, (..., 4)
+        Tracks of rotations. Rows of NaN are stepped over.
+    {axis}{device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        The same rotations, each with the sign that is nearer to the one before it.
+
+    Examples
+    --------
+    >>> print(gq.unflip([[0, 0, 0.6, 0.8], [0, 0, -0.8, -0.6]]).round(3))
+    [[ 0.   0.   0.6  0.8]
+     [ 0.   0.   0.8  0.6]]
     """
     rotations = as_array(q, "q")
     tracks = Tracks.of("q", rotations.shape, 4, axis)
@@ -108,6 +143,7 @@ def resample(
     device: Device | None = ...,
     out: tuple[R, R] | None = ...,
 ) -> tuple[R, R]: ...
+@documented
 def resample(
     key_times: ArrayLike,
     keys: Operand[R],
@@ -121,14 +157,38 @@ def resample(
     device: Device | None = None,
     out: R | tuple[R, R] | None = None,
 ) -> R | tuple[R, R]:
-    """Tracks of rotations at other times, by slerp or, with `smooth`, by a cubic through the keys.
+    """Sample tracks of rotations at other times.
 
-    `key_times` (K,) must rise, evenly or not; `keys` (..., 4) has K items along `axis`, where the
-    result has the shape of `times`. Times outside the keys are clamped. The cubic's angular
-    velocity has no jumps, and a steady spin stays steady.
+    Parameters
+    ----------
+    key_times : array_like, (K,)
+        The times of the keys. They must rise, but need not be evenly spaced.
+    keys : array_like, (..., 4)
+        Rotations, with K items along `axis`.
+    times : array_like
+        The times to sample. Those outside the keys are clamped.
+    smooth : bool, optional
+        By default keys are joined by `slerp`. If True, they are joined by a cubic whose angular
+        velocity has no jumps, and in which a steady spin stays steady.
+    {axis}
+    rates : bool, optional
+        If True, the angular velocities are returned too.
+    {frame}{degrees}{device}{out}
 
-    With `rates=True` the result is `(rotations, angular_velocities)`. The latter (..., 3) are the
-    curve's own, in the axes of `frame`: on a key, as it leaves; outside the keys, zero.
+    Returns
+    -------
+    rotations : array, (..., 4)
+        They have the shape of `times` in place of `axis`.
+    angular_velocities : array, (..., 3)
+        Only with `rates=True`. On a key it is the velocity of leaving, and outside the keys it is
+        zero.
+
+    Examples
+    --------
+    >>> keys = gq.from_axis_angle([0, 0, 1], [0, 90], degrees=True)
+    >>> print(gq.to_rotvec(gq.resample([0, 3], keys, [1, 2]), degrees=True).round(2))
+    [[ 0.  0. 30.]
+     [ 0.  0. 60.]]
     """
     rotations, wanted = as_array(keys, "keys"), floats(times, "times")
     tracks = Tracks.of("keys", rotations.shape, 4, axis, least=1)
@@ -166,6 +226,7 @@ def resample(
     return call.done()
 
 
+@documented
 def integrate_samples(
     q: Operand[R],
     angular_velocities: Operand[R],
@@ -177,11 +238,29 @@ def integrate_samples(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """Integrate a log of velocities by fourth-order Runge-Kutta, for many bodies at once.
+    """Integrate a log of angular velocities, such as a gyroscope's, by fourth-order Runge-Kutta.
 
-    `angular_velocities` (..., 3) has K samples along `axis`. `times` is their K rising times, or
-    the one step between them. The result (..., 4) has the rotation at each sample, starting from
-    `q`. A gyroscope's log is in `frame="body"`.
+    Parameters
+    ----------
+    q : array_like, (..., 4)
+        The rotation at the first sample: one, or one for each track.
+    angular_velocities : array_like, (..., 3)
+        Tracks with K samples along `axis`.
+    times : array_like, (K,), or float
+        The samples' rising times, or the one step between them.
+    {frame}{degrees}{axis}{device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        The rotation at each sample.
+
+    Examples
+    --------
+    >>> rates = np.tile([0, 0, 90], (11, 1))
+    >>> path = gq.integrate_samples(gq.identity(), rates, 0.1, degrees=True)
+    >>> print(path[-1].round(3))
+    [0.    0.    0.707 0.707]
     """
     start, rates = as_array(q, "q"), as_array(angular_velocities, "angular_velocities")
     tracks = Tracks.of("angular_velocities", rates.shape, 3, axis, least=1)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat import gl, reference
+from gpuquat._docs import documented
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.ops.algebra import normalize
 from gpuquat.ops.call import Call, as_array, resident_times
@@ -15,6 +16,7 @@ from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.timelines import Tracks
 
 
+@documented
 def smooth(
     times: ArrayLike,
     q: Operand[R],
@@ -24,7 +26,36 @@ def smooth(
     device: Device | None = None,
     out: R | None = None,
 ) -> R:
-    """Low-pass filter."""
+    """Take the jitter out of tracks of rotations, with no lag.
+
+    Each sample moves onto a parabola that is fitted to its neighbours under a Gaussian window. A
+    steady spin is unchanged, and quick movements keep their peaks. About a single axis, this is
+    that same filter on the unwrapped angle.
+
+    Parameters
+    ----------
+    times : array_like, (K,)
+        The samples' times in seconds. They must rise, but need not be evenly spaced.
+    q : array_like, (..., 4)
+        Rotations of either sign, with K items along `axis`. A row of NaN is a missing sample: it
+        stays NaN, and its neighbours do without it.
+    cutoff : float, optional
+        The frequency in hertz at which half of the power passes. At half of it, 97% of the
+        amplitude passes, and at twice it, 7%.
+    {axis}{device}{out}
+
+    Returns
+    -------
+    array, (..., 4)
+        Unit quaternions, with signs as `unflip` leaves them.
+
+    Examples
+    --------
+    >>> times = np.arange(60) / 60
+    >>> shaky = gq.from_axis_angle([0, 0, 1], 30 + (-1) ** np.arange(60), degrees=True)
+    >>> print(gq.to_rotvec(gq.smooth(times, shaky)[30], degrees=True).round(1))
+    [ 0.  0. 30.]
+    """
     rotations = as_array(q, "q")
     tracks = Tracks.of("q", rotations.shape, 4, axis)
     clock = timelines.rising("times", times, tracks.count)

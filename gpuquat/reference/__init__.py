@@ -3,6 +3,7 @@
 Names and arguments are those of `gpuquat`, less `device=` and `out=`. Nothing here uses GL.
 """
 
+from gpuquat._docs import document_twins
 from gpuquat.reference import dual
 from gpuquat.reference._algebra import (
     conjugate,
@@ -108,3 +109,10 @@ __all__ = [
     "to_wxyz",
     "unflip",
 ]
+
+document_twins(vars(dual), "dual")
+document_twins(
+    globals(),
+    *(f"ops.{name}" for name in ("algebra", "conversions", "fitting", "interpolation", "makers")),
+    *(f"ops.{name}" for name in ("matrices", "rotations", "sequences", "smoothing")),
+)

@@ -36,7 +36,20 @@ class Channel(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """One animation of a model: its `name`, and its `duration` in seconds."""
+    """One animation of a model. `Model.keys` reads its keys, and `Model.with_clip` makes one.
+
+    Attributes
+    ----------
+    name : str
+        Its name, which is distinct among the model's clips.
+    duration : float
+        Its length in seconds.
+
+    Examples
+    --------
+    >>> [clip.name for clip in gq.demo_character(low_poly=True).clips]
+    ['Walk', 'Run', 'Idle', 'Wave', 'Twist']
+    """
 
     name: str
     duration: float

@@ -22,8 +22,20 @@ _ITEMS: dict[Path, tuple[int, ...]] = {
 class Keys(NamedTuple):
     """The keys of one property of a joint, or of one morph weight.
 
-    `times` is (K,). `values` is (K, 4) for a rotation, (K, 3) for a translation or a scale, and
-    (K,) for a weight. "CUBICSPLINE" adds a second axis of 3: in-tangent, value and out-tangent.
+    Parameters
+    ----------
+    times : array_like, (K,)
+        The times in seconds, which never fall.
+    values : array_like
+        (K, 4) for a rotation, (K, 3) for a translation or a scale, and (K,) for a weight.
+        "CUBICSPLINE" adds a second axis of 3: the in-tangent, the value and the out-tangent.
+    interpolation : {"LINEAR", "STEP", "CUBICSPLINE"}, optional
+        How the keys are joined, as in glTF.
+
+    Examples
+    --------
+    >>> gq.Keys([0, 1], [0.0, 1.0]).interpolation
+    'LINEAR'
     """
 
     times: NDArray[Any]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats, Ints, one_of
+from gpuquat._docs import documented
 from gpuquat.rig import building, checks
 from gpuquat.rig.clip import POSE_FIELDS, Clip, Path, channels_of
 from gpuquat.rig.frozen import Frozen, read_only
@@ -25,13 +26,32 @@ from gpuquat.rig.rig import Rig
 _MOST_LISTED = 60
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Frozen):
-    """Joints, meshes and clips, in arrays that cannot be changed.
+    """A character or a scene: joints, meshes and clips, in arrays that cannot be changed.
 
-    `load` and `from_arrays` make one. A file's vertices are in its own order: mesh nodes by index,
-    then primitives. Its joints are the skin joints and whatever else moves or carries a mesh,
-    parents first.
+    `load` and `from_arrays` make one, and every edit gives a new one. In the shapes below, J counts
+    joints, V vertices, M morph targets and P palette entries.
+
+    A file's vertices are in its own order: mesh nodes by index, and then primitives. Its joints are
+    those of its skins, and whatever else moves or carries a mesh. Parents come before their
+    children.
+
+    Attributes
+    ----------
+    clips : tuple of Clip
+        The animations.
+    morph_names : tuple of str
+        The names of the morph targets, which are also called blend shapes.
+    morph_weights : ndarray, (M,)
+        The morph targets' weights where no clip has keys.
+
+    Examples
+    --------
+    >>> model = gq.demo_character(low_poly=True)
+    >>> model.joint_names[0], model.clips[model.clip_index("Walk")].name
+    ('Hips', 'Walk')
     """
 
     _rig: Rig
@@ -68,11 +88,59 @@ class Model(Frozen):
         materials: Sequence[Material] | None = None,
         material_indices: ArrayLike | None = None,
     ) -> "Model":
-        """A model with no clips, from copies of arrays shaped as the properties of those names.
+        """Build a model with no clips, from copies of arrays.
 
-        Parents come before their children, and a mesh is optional. The palette defaults to all
-        joints in order, and `inverse_binds` to the inverse of the rest pose. `weights` without
-        `influences` is (V, P). `texture` is the bytes of a PNG or JPEG file.
+        Each array has the shape of the property of the same name. A mesh is optional.
+
+        Parameters
+        ----------
+        joint_names : sequence of str
+            Distinct names.
+        joint_parents : array_like, (J,)
+            Each joint's parent, which must come before it, or -1 for a root.
+        rest_pose : Pose
+            The joints relative to their parents. What it leaves out is the identity.
+        positions, normals : array_like, (V, 3), optional
+            The vertices. By default the normals are made from the faces.
+        faces : array_like, (n, 3), optional
+            The triangles. Without them, the vertices are drawn as points.
+        influences, weights : array_like, (V, K), optional
+            Each vertex's palette entries and their weights. `weights` alone is (V, P).
+        inverse_binds : array_like, (P, 4, 4), optional
+            By default they are the inverse of the rest pose.
+        palette_joints : array_like, (P,), optional
+            The joint of each palette entry. By default they are all the joints, in order.
+        texcoords, colors, tangents : array_like, optional
+            (V, 2); linear RGB or RGBA; and (V, 4) as in glTF. `colors` replace the base colour of
+            `materials`.
+        texture : bytes, optional
+            A PNG or JPEG file for the base colour. For more maps, give `materials`.
+        morph_targets, morph_normals, morph_tangents : array_like, (M, V, 3), optional
+            What each morph target adds to the positions, normals and tangents.
+        morph_names : sequence of str, optional
+            The targets' names.
+        joint_offsets, joint_tips : array_like, optional
+            Fixed transforms (J, 4, 4) above the joints, and the ends (J, 3) of last bones.
+        up : str or array_like, optional
+            The direction that is up, as an axis such as "y" or "-z", or as three numbers.
+        dqs_weights : array_like, (V,), or float, optional
+            How to skin each vertex, from 0 for linear blend to 1 for dual quaternions.
+        materials : sequence of Material, optional
+            The materials.
+        material_indices : array_like, (V,), optional
+            Each vertex's material, if there are several. A face's vertices must lie in one unbroken
+            run of equal indices.
+
+        Returns
+        -------
+        Model
+            The new model. Give it clips with `with_clip` or `with_keys`.
+
+        Examples
+        --------
+        >>> bones = gq.Pose(translations=[[0, 0, 0], [0, 1, 0]])
+        >>> gq.Model.from_arrays(["shoulder", "elbow"], [-1, 0], bones)
+        <Model: 0 vertices, 2 joints, 0 clips>
         """
         skeleton = building.build_skeleton(
             joint_names, joint_parents, rest_pose, joint_offsets, joint_tips
@@ -223,9 +291,26 @@ class Model(Frozen):
         return self._rig.surface.inverse_binds
 
     def keys(self, clip: str | int, joint: str | int, path: Path = "rotation") -> Keys | None:
-        """A clip's keys for a joint's "translation", "rotation" or "scale"; None if it has none.
+        """Get the keys of one track of a clip.
 
-        For "weight", `joint` is one of `morph_names`.
+        Parameters
+        ----------
+        clip : str or int
+            The clip's name or index.
+        joint : str or int
+            The joint's name or index. For "weight", it is a morph target's.
+        path : {"rotation", "translation", "scale", "weight"}, optional
+            The property that is keyed.
+
+        Returns
+        -------
+        Keys or None
+            None if the clip has no such track.
+
+        Examples
+        --------
+        >>> gq.demo_character(low_poly=True).keys("Walk", "LeftLeg").values.shape[1]
+        4
         """
         track = self._track(joint, path)
         for channel in reversed(channels_of(self.clips[self.clip_index(clip)])):
@@ -241,9 +326,30 @@ class Model(Frozen):
         *,
         interpolation: Literal["LINEAR", "STEP"] = "LINEAR",
     ) -> "Model":
-        """A new model with a clip that is `pose` (F, J, ...) at `times` (F,), in seconds.
+        """Add a clip that has a whole pose at each time.
 
-        What the pose leaves out stays at rest. A clip that has the name already is replaced.
+        Parameters
+        ----------
+        name : str
+            The clip's name. A clip that has this name already is replaced.
+        times : array_like, (F,)
+            Rising times in seconds, from 0 or later.
+        pose : Pose
+            Its arrays are (F, J, ...). What it leaves out stays at rest.
+        interpolation : {"LINEAR", "STEP"}, optional
+            How the poses are joined.
+
+        Returns
+        -------
+        Model
+            A new model.
+
+        Examples
+        --------
+        >>> dial = gq.Model.from_arrays(["needle"], [-1], gq.Pose())
+        >>> pose = gq.Pose(rotations=gq.from_axis_angle([0, 0, 1], [[0], [1.5]]))
+        >>> dial.with_clip("sweep", [0, 2], pose).clips
+        (Clip(name='sweep', duration=2.0),)
         """
         return including(self, clip_from_pose(name, times, pose, self.rest_pose, interpolation))
 
@@ -254,9 +360,29 @@ class Model(Frozen):
         *,
         duration: float | None = None,
     ) -> "Model":
-        """As `with_clip`, from `{(joint, path): keys}`: each with its own times and interpolation.
+        """Add a clip whose tracks each have their own times and interpolation.
 
-        The clip lasts until its last key, or for `duration` seconds if that is longer.
+        Parameters
+        ----------
+        name : str
+            The clip's name. A clip that has this name already is replaced.
+        keys : dict
+            It maps `(joint, path)` to `Keys`, as `keys` gives them. What it leaves out stays at
+            rest.
+        duration : float, optional
+            The clip lasts this many seconds, or until its last key if that is later.
+
+        Returns
+        -------
+        Model
+            A new model.
+
+        Examples
+        --------
+        >>> box = gq.Model.from_arrays(["lid"], [-1], gq.Pose())
+        >>> lift = gq.Keys([0, 1], [[0, 0, 0], [0, 1, 0]])
+        >>> box.with_keys("open", {("lid", "translation"): lift}).clips
+        (Clip(name='open', duration=1.0),)
         """
         if not isinstance(keys, Mapping) or any(np.shape(track) != (2,) for track in keys):
             raise TypeError("keys must be a dict whose keys are pairs of a joint and a path")
@@ -278,15 +404,66 @@ class Model(Frozen):
         return self.joint_index(joint), path
 
     def clip_index(self, clip: str | int) -> int:
-        """The index in `clips` of a name or an index; `ValueError` lists the clips there are."""
+        """Find a clip.
+
+        Parameters
+        ----------
+        clip : str or int
+            Its name or index. If there is none, `ValueError` lists the clips.
+
+        Returns
+        -------
+        int
+            Its index in `clips`.
+
+        Examples
+        --------
+        >>> model = gq.demo_character(low_poly=True)
+        >>> model.clips[model.clip_index("Run")].name
+        'Run'
+        """
         return _find("clip", clip, [clip.name for clip in self.clips])
 
     def joint_index(self, joint: str | int) -> int:
-        """The index in `joint_names` of a name or an index."""
+        """Find a joint.
+
+        Parameters
+        ----------
+        joint : str or int
+            Its name or index. If there is none, `ValueError` lists the nearest names.
+
+        Returns
+        -------
+        int
+            Its index in `joint_names`.
+
+        Examples
+        --------
+        >>> gq.demo_character(low_poly=True).joint_index("Hips")
+        0
+        """
         return _find("joint", joint, self.joint_names)
 
     def mask(self, *joints: str | int, subtree: bool = True) -> Floats:
-        """A `Layer` mask (J,): 1 on `joints` and, with `subtree`, on all under them; else 0."""
+        """Make a mask that limits a `Layer` to some joints.
+
+        Parameters
+        ----------
+        *joints : str or int
+            The joints' names or indices.
+        subtree : bool, optional
+            By default the joints under them are included too.
+
+        Returns
+        -------
+        ndarray, (J,)
+            1 for the chosen joints, and 0 for the others.
+
+        Examples
+        --------
+        >>> print(gq.demo_character(low_poly=True).mask("LeftUpLeg").sum())
+        3.0
+        """
         indices = [self.joint_index(joint) for joint in joints]
         chosen = (
             self._rig.skeleton.subtrees(indices)
