@@ -13,6 +13,8 @@ _PARALLEL = 2e-15
 CLOSE_ANGLE = 1e-5
 # Outside these, a length may overflow, or be a subnormal number with few digits.
 _SHORTEST, _LONGEST = 1e-300, 1e300
+# The square of this, and of its reciprocal, is a normal number even in float32.
+_SAFE_TO_SQUARE = 1e15
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -21,7 +23,12 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def length(v: Floats) -> Floats:
     """Right at any magnitude: the squares neither overflow nor vanish."""
-    return np.asarray(np.hypot.reduce(v, axis=-1, keepdims=True))
+    with np.errstate(over="ignore", under="ignore"):
+        size = np.sqrt(dot(v, v))
+    # hypot is several times slower, so it is kept for the rows that need it.
+    if (extreme := ~((size > 1 / _SAFE_TO_SQUARE) & (size < _SAFE_TO_SQUARE))).any():
+        size[extreme] = np.hypot.reduce(np.asarray(v)[extreme[..., 0]], axis=-1)
+    return size
 
 
 def unit(v: Floats, otherwise: ArrayLike = np.nan) -> Floats:

@@ -70,7 +70,10 @@ def _evaluate(declaration: Declaration, arguments: Mapping[str, object]) -> tupl
 
 
 def _is_finite(array: Floats, item: Shape) -> Bools:
-    return np.asarray(np.isfinite(array).all(axis=tuple(range(-len(item), 0))))
+    finite = np.isfinite(array)
+    if finite.all():  # The usual case, and much faster than a reduction over short rows.
+        return np.ones(array.shape[: array.ndim - len(item)], bool)
+    return np.asarray(finite.all(axis=tuple(range(-len(item), 0))))
 
 
 def _admit(array: Floats, kind: ItemKind, item: Shape) -> tuple[Floats, Bools]:
