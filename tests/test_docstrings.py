@@ -30,7 +30,7 @@ def public():
             if inspect.isclass(member):
                 for part, value in inspect.getmembers(member):
                     owner = getattr(value, "fget", value)
-                    is_ours = getattr(owner, "__module__", "").startswith("gpuquat")
+                    is_ours = str(getattr(owner, "__module__", "")).startswith("gpuquat")
                     if is_ours and inspect.isroutine(owner) and not part.startswith("_"):
                         yield f"{prefix}{name}.{part}", value
 
