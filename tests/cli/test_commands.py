@@ -67,7 +67,7 @@ def test_motion_is_retargeted(gpuquat):
     Path("walk.bvh").write_text(BVH)
     Path("map.json").write_text('{"Hips": "shoulder", "Spine": "elbow"}')
     finished = gpuquat("bake model.glb --motion walk.bvh --mapping map.json -o out.npz")
-    assert "warning: retargeting left 1 source joints with no match: Head" in finished.err
+    assert "warning: retargeting left out the motion of Head" in finished.err
     assert np.ptp(np.load("out.npz")["joint_transforms"][:, 0, 2, 3]) > 1
 
 
