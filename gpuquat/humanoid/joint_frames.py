@@ -42,8 +42,9 @@ _QUARTER_TURNS = np.array(
 _POSTURE = 35
 # Necks, clavicles and pelvises are often built at a slant, so they are snapped only from nearby.
 _SLANTED = 12
-# Wrists and fingers may be held this far from straight through a whole clip, as in a fist.
-_SUPPLE = 80
+# Wrists and knuckles may be held this far from straight through a whole clip, and a finger's
+# further joints this far in a fist.
+_SUPPLE, _FIST = 80, 110
 # In a rig whose axes follow its bones, a performer's measured limbs are still this far off them.
 _ALONG_AN_AXIS = 3
 # A knee or an elbow shows its hinge once it bends this far, which is more than a capture's noise,
@@ -138,7 +139,7 @@ class JointFrames:
             )
             return self._snapped(_arc_matrix(mean @ UP, bone) @ mean, _POSTURE)
         if part in FINGERS and (part, link) != ("thumb", 0):
-            return self._from_zero_pose_if_near(joint, mean, _SUPPLE)
+            return self._from_zero_pose_if_near(joint, mean, _FIST if link else _SUPPLE)
         if part == "clavicle":
             mean = self._raised_clavicle(joint, side, mean)
         return self._snapped(mean, _POSTURE if part == "head" else _SLANTED)

@@ -100,6 +100,10 @@ def _from_motion(
         first = reference.Animator(model).blend([Layer(0, 0.0)], vertices=False).joint_transforms[0]
         if (standing := standing_axes(bone_map, first[:, :3, 3], ASYMMETRY_OF_A_RIG)) is not None:
             zero = first
+    if standing is None:
+        # The rest pose may be any frame, such as a fist. No rotation at all is nearer to neutral.
+        unrotated = np.tile(IDENTITY, (len(skeleton), 1))
+        zero = dataclasses.replace(skeleton, rotations=unrotated).rest_transforms
 
     speeds = length(after - before)[..., 0] / _SPEED_WINDOW
     frames = (

@@ -6,8 +6,9 @@ import pytest
 import gpuquat as gq
 from gpuquat import reference as ref
 from gpuquat.humanoid.facing import facing
+from gpuquat.humanoid.recognition import recognise
 from tests.support import assert_close, rx, ry, rz
-from tests.support.captures import bvh, person, walk
+from tests.support.captures import as_blender_saves, bvh, person, walk
 from tests.support.measures import degrees
 from tests.support.rigs import demo, joints, load_quietly, worlds
 
@@ -92,3 +93,18 @@ def test_the_facing_follows_the_clip():
     up = np.array([0.0, 1, 0])
     assert_close(facing(person(), joints(held(ry(90), (0, 95, 0)), 0, TIMES), up), (1, 0, 0))
     assert_close(facing(demo(), joints(demo(), "Walk", TIMES), up), (0, 0, 1), 0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clip", ["Idle_Loop", "Dance_Loop"])
+def test_an_animation_that_rests_in_a_frame_retargets_as_its_original(shared, clip):
+    original = gq.select_clips(load_quietly(shared / "more/rigs/QuaterniusMannequin.gltf"), clip)
+    target, times = load_quietly(shared / "rigs/Sintel.glb"), np.linspace(0, 1, 13)
+    parts = recognise(target).bone_map
+    arm = [j for part in ("clavicle", "forearm", "hand", "index") for j in parts[f"left {part}"]]
+    truth, found = (
+        ref.from_matrix(worlds(gq.retarget(source, target), 0, times)[:, arm, :3, :3])
+        for source in (original, as_blender_saves(original))
+    )
+    errors = np.median(ref.angle_between(truth, found, degrees=True), axis=0)
+    assert (errors < [10, 3, 3, 15, 15, 15]).all(), errors

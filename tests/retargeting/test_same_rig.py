@@ -7,7 +7,7 @@ import gpuquat as gq
 from gpuquat import reference as ref
 from gpuquat.retargeting.same_rig import find_same_rig
 from tests.support import assert_close, assert_same_rotation, rx
-from tests.support.captures import person, walk
+from tests.support.captures import as_blender_saves, person, walk
 from tests.support.rigs import demo, joints, load_quietly, worlds
 
 TIMES = np.linspace(0, 1, 13)
@@ -16,24 +16,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:retargeting left out")
 
 def local(model, clip=0, times=TIMES):
     return ref.Animator(model).sample([gq.Layer(clip, times)])
-
-
-def as_blender_saves(model, clip=0, times=TIMES):
-    """No skin, at rest in the first frame, in centimetres under a rotated and scaled Armature."""
-    pose, armature = local(model, clip, times), ref.compose((0, 0, 0), rx(90), (0.01,) * 3)
-    offsets, translations = model.joint_offsets.copy(), 100 * pose.translations
-    offsets[:, :3, 3] *= 100
-    roots = model.joint_parents < 0
-    offsets[roots] = ref.compose((0, 0, 0), rx(-90)) @ offsets[roots]
-    offsets[roots] = armature @ offsets[roots]
-    parts = {"translations": translations, "rotations": pose.rotations, "scales": pose.scales}
-    bare = gq.Model.from_arrays(
-        [f"mixamorig:{name}" for name in model.joint_names],
-        model.joint_parents,
-        gq.Pose(**{name: frames[0] for name, frames in parts.items()}),
-        joint_offsets=offsets,
-    )
-    return bare.with_clip("take", times, gq.Pose(**parts))
 
 
 def rebuilt(model, lengths=(), **more):

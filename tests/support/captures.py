@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
+from tests.support import rx
 from tests.support.rigs import worlds
 
 FPS = 60
@@ -128,3 +129,23 @@ def bvh(model, *, along=None, offsets=True, z_up=False, root=False, scale=1, nam
     rows = [" ".join(f"{number:.6f}" for number in row) for row in np.hstack(columns)]
     motion = f"MOTION\nFrames: {len(times)}\nFrame Time: {1 / FPS:.9f}"
     return "\n".join(["HIERARCHY", *lines, motion, *rows, ""]).encode()
+
+
+def as_blender_saves(model, clip=0, times=None):
+    """No skin, at rest in the first frame, in centimetres under a rotated and scaled Armature."""
+    times = np.linspace(0, 1, 13) if times is None else times
+    pose = gq.reference.Animator(model).sample([gq.Layer(clip, times)])
+    armature = gq.reference.compose((0, 0, 0), rx(90), (0.01,) * 3)
+    offsets, translations = model.joint_offsets.copy(), 100 * pose.translations
+    offsets[:, :3, 3] *= 100
+    roots = model.joint_parents < 0
+    offsets[roots] = gq.reference.compose((0, 0, 0), rx(-90)) @ offsets[roots]
+    offsets[roots] = armature @ offsets[roots]
+    parts = {"translations": translations, "rotations": pose.rotations, "scales": pose.scales}
+    bare = gq.Model.from_arrays(
+        [f"mixamorig:{name}" for name in model.joint_names],
+        model.joint_parents,
+        gq.Pose(**{name: frames[0] for name, frames in parts.items()}),
+        joint_offsets=offsets,
+    )
+    return bare.with_clip("take", times, gq.Pose(**parts))
