@@ -5,7 +5,7 @@ PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Many tests start a Python of their own, which should not compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-drivers lint bench gallery gl
+.PHONY: demo test test-slow test-drivers lint docs bench gallery gl
 
 demo: $(VENV)/.base gl
 	$(BIN)/gpuquat demo -o demo.gif
@@ -13,7 +13,7 @@ demo: $(VENV)/.base gl
 test: $(VENV)/.test gl
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/.test gl
+test-slow: $(VENV)/.slow gl
 	$(PYTEST) -m slow
 
 test-drivers: $(VENV)/.test gl
@@ -26,6 +26,10 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/python scripts/check_interface.py
 	npm install --no-package-lock --silent && npm run --silent lint
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "The manual is at build/docs/index.html"
 
 bench: $(VENV)/.bench gl
 	-cd benchmarks/node && npm install --no-package-lock --silent
@@ -47,6 +51,6 @@ $(VENV)/.test: $(VENV)/.base
 	$(BIN)/pip install -q -e ".[test]"
 	@touch $@
 
-$(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: $(VENV)/.test
+$(VENV)/.slow $(VENV)/.lint $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.test
 	$(BIN)/pip install -q --group $*
 	@touch $@
