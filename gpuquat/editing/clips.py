@@ -16,8 +16,8 @@ from gpuquat.rig.skeleton import distinct
 def select_clips(model: Model, *clips: ClipSelection) -> Model:
     """The model with only `clips`, in that order."""
     check_model(model)
-    places = dict.fromkeys(place for clip in clips for place in clip_indices(model, clip))
-    return dataclasses.replace(model, clips=tuple(model.clips[place] for place in places))
+    indices = dict.fromkeys(index for clip in clips for index in clip_indices(model, clip))
+    return dataclasses.replace(model, clips=tuple(model.clips[index] for index in indices))
 
 
 def rename_clips(model: Model, names: Mapping[str, str] | Mapping[int, str]) -> Model:
@@ -25,12 +25,12 @@ def rename_clips(model: Model, names: Mapping[str, str] | Mapping[int, str]) -> 
     check_model(model)
     if not isinstance(names, Mapping):
         raise TypeError(f"names must be a dict from old names to new, got {type(names).__name__}")
-    titles = [clip.name for clip in model.clips]
+    new_names = [clip.name for clip in model.clips]
     for old, new in names.items():
-        titles[model.clip_index(old)] = one_name(f"names[{old!r}]", new)
-    if repeated := [title for title in titles if titles.count(title) > 1]:
+        new_names[model.clip_index(old)] = one_name(f"names[{old!r}]", new)
+    if repeated := [name for name in new_names if new_names.count(name) > 1]:
         raise ValueError(f"two clips would be named {repeated[0]!r}")
-    return _with_named(model, list(model.clips), titles)
+    return _with_named(model, list(model.clips), new_names)
 
 
 def gather_clips(
@@ -49,7 +49,7 @@ def gather_clips(
     """
     check_model(character)
     named = list(_named(sources))
-    clips, titles = list(character.clips), [clip.name for clip in character.clips]
+    clips, new_names = list(character.clips), [clip.name for clip in character.clips]
     for done, (name, source) in enumerate(named):
         if progress:
             progress(done, len(named))
@@ -61,22 +61,22 @@ def gather_clips(
         source = dataclasses.replace(source, clips=keyed)
         copies = copied_clips(source, character) if mapping is None else None
         clips += copies or retarget(source, character, mapping, pin_feet=pin_feet).clips
-        titles += [name] if name is not None and len(keyed) == 1 else [c.name for c in keyed]
+        new_names += [name] if name is not None and len(keyed) == 1 else [c.name for c in keyed]
     if progress:
         progress(len(named), len(named))
-    return _with_named(character, clips, list(distinct(titles)))
+    return _with_named(character, clips, list(distinct(new_names)))
 
 
 def _named(sources: tuple[object, ...]) -> Iterator[tuple[str | None, Model]]:
-    for place, source in enumerate(sources):
+    for index, source in enumerate(sources):
         pairs = source.items() if isinstance(source, Mapping) else [(None, source)]
         for name, model in pairs:
             if not isinstance(model, Model):
                 raise TypeError(
-                    f"sources[{place}] must be a gpuquat.Model or a dict of them by name, "
+                    f"sources[{index}] must be a gpuquat.Model or a dict of them by name, "
                     f"got {type(model).__name__}"
                 )
-            yield None if name is None else one_name(f"a name in sources[{place}]", name), model
+            yield None if name is None else one_name(f"a name in sources[{index}]", name), model
 
 
 def _with_named(model: Model, clips: list[Clip], names: list[str]) -> Model:

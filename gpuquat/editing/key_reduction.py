@@ -1,8 +1,8 @@
 """Dropping the keys that a clip can do without.
 
 Each track first takes keys until it alone moves nothing too far. Errors then add up along the
-limbs, though seldom all in one direction. So the whole figure is measured, and wherever it strays
-too far, the track most to blame takes another key.
+limbs, though seldom all in one direction. So the whole figure is measured, and wherever the error
+is too large, the track most to blame takes another key.
 """
 
 import itertools
@@ -29,10 +29,10 @@ from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of
 from gpuquat.rig.checks import number
 
-# Straying is measured at instants between which no joint turns by more than this, in radians.
+# Error is measured at instants between which no joint rotates by more than this, in radians.
 # Between two, an error bulges by about an eighth of its square: 0.3% of each joint's part.
-_TURN = 0.15
-# The share of the tolerance that is used. The rest covers that bulge, and float32 in files.
+_MOST_ANGLE = 0.15
+# The fraction of the tolerance that is used. The rest covers that bulge, and float32 in files.
 _USED = 0.97
 # A spline may wander between keys that agree, so each of its spans is cut into at least this many.
 _SPLINE_PARTS, _MOST_PARTS = 8, 64
@@ -56,47 +56,49 @@ def reduce_keys(
     many steps are done, and how many there are.
     """
     chosen = [model.clips[place] for place in set(clip_indices(model, clip))]
-    limit, load = _USED * number("tolerance", tolerance, least=0), JointBounds(model)
+    limit, bounds = _USED * number("tolerance", tolerance, least=0), JointBounds(model)
     done, total = itertools.count(1), sum(len(by_track(channels_of(c))) + 1 for c in chosen)
 
     def step() -> None:
         if progress:
             progress(next(done), total)
 
-    return edit_clips(model, clip, lambda old: _reduced(model, load, old, limit, step))
+    return edit_clips(model, clip, lambda old: _reduced(model, bounds, old, limit, step))
 
 
 def _reduced(
-    model: Model, load: JointBounds, clip: Clip, limit: float, step: Callable[[], None]
+    model: Model, bounds: JointBounds, clip: Clip, limit: float, step: Callable[[], None]
 ) -> Clip:
     tracks = by_track(channels_of(clip))
     if not tracks:
         step()
         return clip
     times = _instants(model, tracks)
-    metric = ErrorMetric(model, load, tracks, times)
+    metric = ErrorMetric(model, bounds, tracks, times)
     limit = max(limit, _ROUNDING * metric.size)
-    thinned = {}
+    reduced = {}
     for track, channel in tracks.items():
-        thinned[track] = one = _Thinned(
+        reduced[track] = one = _ReducedChannel(
             channel, rest_channel(model, track), times, metric.lever(track)
         )
         while one.add_keys(np.flatnonzero(one.errors > limit)).size:
             pass
         step()
 
-    parts, moves = list(thinned.values()), np.array([metric.moves(track) for track in tracks])
-    unsure = np.arange(len(times))
-    while len(unsure):
-        distances = metric.distances({t: one.channel for t, one in thinned.items()}, unsure)
+    parts, affects = list(reduced.values()), np.array([metric.affects(track) for track in tracks])
+    unchecked = np.arange(len(times))
+    while len(unchecked):
+        distances = metric.distances({t: one.channel for t, one in reduced.items()}, unchecked)
         over = distances.max(axis=1) > limit
-        strays, joints = unsure[over], distances[over].argmax(axis=1)
-        blame = (np.array([one.errors[strays] for one in parts]) * moves[:, joints]).argmax(axis=0)
-        changed = [parts[n].add_keys(strays[blame == n]) for n in np.unique(blame)]
-        unsure = np.unique(np.concatenate([np.zeros(0, int), *changed]))
+        failing, joints = unchecked[over], distances[over].argmax(axis=1)
+        blame = (np.array([one.errors[failing] for one in parts]) * affects[:, joints]).argmax(
+            axis=0
+        )
+        changed = [parts[n].add_keys(failing[blame == n]) for n in np.unique(blame)]
+        unchecked = np.unique(np.concatenate([np.zeros(0, int), *changed]))
     step()
-    route = (channel for channel in tracks_of(clip).values() if channel.target == ROOT_MOTION)
-    return with_tracks(clip, [*(one.channel for one in parts if len(one.kept)), *route])
+    root_motion = (channel for channel in tracks_of(clip).values() if channel.target == ROOT_MOTION)
+    return with_tracks(clip, [*(one.channel for one in parts if len(one.keys_used)), *root_motion])
 
 
 def _instants(model: Model, tracks: Tracks) -> Floats:
@@ -109,42 +111,46 @@ def _instants(model: Model, tracks: Tracks) -> Floats:
         stamps += [channel.times, just_before(jumps)]
     times = np.unique(np.concatenate(stamps))
 
-    turns, fewest = np.zeros((len(model.joint_names) + 1, len(times) - 1)), np.ones(len(times) - 1)
+    angles, fewest = np.zeros((len(model.joint_names) + 1, len(times) - 1)), np.ones(len(times) - 1)
     for (target, path), channel in tracks.items():
         if channel.is_constant or channel.interpolation == "STEP":
             continue
         if channel.interpolation == "CUBICSPLINE":
             spans = np.diff(channel.times, prepend=-np.inf, append=np.inf)
-            share = np.diff(times) / np.maximum(spans[keys_until(channel, times[:-1])], 1e-30)
-            fewest = np.maximum(fewest, _SPLINE_PARTS * share)
-        if path != "weight":  # A lever that changes its length bends errors as a turn does.
+            fraction = np.diff(times) / np.maximum(spans[keys_until(channel, times[:-1])], 1e-30)
+            fewest = np.maximum(fewest, _SPLINE_PARTS * fraction)
+        if path != "weight":  # A lever that changes its length bends errors as a rotation does.
             values = sample_channel(channel, times)
             size = np.linalg.norm(values, axis=1).max() or 1.0
-            turns[target] += difference(path, values[:-1], values[1:]) / size
+            angles[target] += difference(path, values[:-1], values[1:]) / size
     for joint, parent in enumerate(model.joint_parents.tolist()):
-        turns[joint] += turns[parent]  # The last row is the parent of roots.
-    parts = np.ceil(np.maximum(turns.max(axis=0) / _TURN, fewest)).clip(1, _MOST_PARTS).astype(int)
+        angles[joint] += angles[parent]  # The last row is the parent of roots.
+    parts = (
+        np.ceil(np.maximum(angles.max(axis=0) / _MOST_ANGLE, fewest))
+        .clip(1, _MOST_PARTS)
+        .astype(int)
+    )
     ends = np.append(0, parts.cumsum())
     return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, times))
 
 
-class _Thinned:
-    """Some of a channel's keys, and about how far that moves things at each of `times`.
+class _ReducedChannel:
+    """Some of a channel's keys, and the error that leaves at each of `times`.
 
-    With no key it stands at rest. It takes the first key, then the last, then those between.
+    With no key it is at rest. It takes the first key, then the last, then those between.
     """
 
     def __init__(self, whole: Channel, rest: Channel, times: Floats, lever: float) -> None:
         self._whole, self._times, self._lever = whole, times, lever
         self._truth = sample_channel(whole, times[:1] if whole.is_constant else times)
-        self.kept: Ints = np.zeros(0, int)
+        self.keys_used: Ints = np.zeros(0, int)
         self.channel = rest
         errors = lever * difference(whole.path, self._truth, rest.values)
         self.errors = np.broadcast_to(errors, times.shape).copy()
 
     def add_keys(self, instants: Ints) -> Ints:
         """Add a key to each span that has any of `instants`; give those whose errors changed."""
-        count, before = len(self._whole.times), self.kept
+        count, before = len(self._whole.times), self.keys_used
         instants = instants[self.errors[instants] > 0]
         if len(instants) == 0 or len(before) == count:
             return instants[:0]
@@ -153,34 +159,38 @@ class _Thinned:
             changed = np.arange(len(self._times))
         else:
             self._keep(np.union1d(before, self._most_missed(instants)))
-            split = np.searchsorted(before, np.setdiff1d(self.kept, before))
+            split = np.searchsorted(before, np.setdiff1d(self.keys_used, before))
             changed = np.flatnonzero(np.isin(keys_until(self.channel, self._times), split))
-        self.channel = only(self._whole, self.kept)
+        self.channel = only(self._whole, self.keys_used)
         values = sample_channel(self.channel, self._times[changed])
         truth = self._truth if len(self._truth) == 1 else self._truth[changed]
         self.errors[changed] = self._lever * difference(self._whole.path, values, truth)
         return changed
 
     def _most_missed(self, instants: Ints) -> Ints:
-        """In each span between kept keys, the dropped key nearest to the worst instant."""
+        """In each span between the keys in use, the dropped key nearest to the worst instant."""
         times, stamps = self._times[instants], self._whole.times
-        spans = keys_until(self.channel, times).clip(1, len(self.kept) - 1)
-        first, last = self.kept[spans - 1], self.kept[spans]
+        spans = keys_until(self.channel, times).clip(1, len(self.keys_used) - 1)
+        first, last = self.keys_used[spans - 1], self.keys_used[spans]
         keys = (keys_until(self._whole, times) - 1).clip(first, last - 1)
         if self._whole.interpolation != "STEP":
             keys += stamps[keys + 1] - times < times - stamps[keys]
         keys = keys.clip(first + 1, last - 1)
-        # Of a cycle's like peaks take a middle one, or each round would split off only one cycle.
+        # A cyclic motion has equal peaks. Preferring a middle one halves the span at each round.
         along = (keys - first) / (last - first)
         order = np.lexsort((-self.errors[instants] * (1 + along * (1 - along)), spans))
         return np.asarray(keys[order[np.diff(spans[order], prepend=0) > 0]])
 
-    def _keep(self, kept: Ints) -> None:
-        """These keys, and more wherever a turn between two would be too wide."""
-        self.kept = kept
+    def _keep(self, keys_used: Ints) -> None:
+        """These keys, and more wherever the rotation between two would be too wide."""
+        self.keys_used = keys_used
         while self._whole.path == "rotation" and self._whole.interpolation != "STEP":
-            keys = key_values(self._whole)[self.kept]
-            wide = (abs((keys[1:] * keys[:-1]).sum(axis=1)) < _LEAST_DOT) & (np.diff(self.kept) > 1)
+            keys = key_values(self._whole)[self.keys_used]
+            wide = (abs((keys[1:] * keys[:-1]).sum(axis=1)) < _LEAST_DOT) & (
+                np.diff(self.keys_used) > 1
+            )
             if not wide.any():
                 return
-            self.kept = np.union1d(self.kept, (self.kept[1:] + self.kept[:-1])[wide] // 2)
+            self.keys_used = np.union1d(
+                self.keys_used, (self.keys_used[1:] + self.keys_used[:-1])[wide] // 2
+            )

@@ -33,6 +33,8 @@ from gpuquat.rig.model import check_model
 _SWAY = 0.1
 # Sitting down or lunging takes the hips this far (60 cm) from feet that stay where they are.
 _LEAN = 0.35
+# A walk covers more than this in a second (45 cm), although one foot is planted too.
+_STROLL = 0.25
 # A joint is planted if it moves less than this fraction as far as the hips, as a pivoting toe does.
 _PLANTED = 0.25
 # A heading counts as the arc at this radius, so that a walk's 20 degrees of hip yaw are sway.
@@ -106,16 +108,23 @@ def _without_sway(
     size = np.ptp(figure[0], axis=0).max() or np.ptp(positions, axis=0).max() or 1.0
     course = np.column_stack([positions / size, angles * _HEADING_RADIUS])
     corners = _corners(times, course)
-    stops = [[0]]
-    for end in corners[1:]:
-        span = slice(stops[-1][0], end + 1)
-        reach = np.linalg.norm(np.ptp(course[span], axis=0))
+
+    def only_leans(first: int, last: int) -> bool:
+        span = slice(first, last + 1)
+        speed = np.linalg.norm(course[last] - course[first]) / (times[last] - times[first])
+        if speed > _STROLL or (reach := np.linalg.norm(np.ptp(course[span], axis=0))) > _LEAN:
+            return False
         stillest = np.linalg.norm(np.ptp(figure[span], axis=0), axis=1).min() / size
-        if reach < _LEAN and stillest <= _PLANTED * reach:
-            stops[-1].append(end)
-        else:
-            stops.append([end])
-    # The course keeps both of its ends where it can, so that a loop stays a loop.
+        return bool(stillest <= _PLANTED * reach)
+
+    stops: list[list[int]] = []
+    pending = corners
+    while pending:
+        near = np.linalg.norm(course[pending] - course[pending[0]], axis=1) <= _LEAN
+        ahead = range(1, int(np.append(near, False).argmin()))
+        count = 1 + max((n for n in ahead if only_leans(pending[0], pending[n])), default=0)
+        stops, pending = [*stops, pending[:count]], pending[count:]
+    # A stop at the start or the end of the clip is held there, so that a loop stays a loop.
     held = [0, *(stop[-1] for stop in stops[1:])]
     knots = course[np.repeat(held, [len(stop) for stop in stops])]
     steady = np.column_stack([np.interp(times, times[corners], column) for column in knots.T])

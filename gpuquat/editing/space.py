@@ -91,50 +91,52 @@ def rescale(model: Model, factor: float) -> Model:
 def reorient(
     model: Model, up: str | ArrayLike = "y", *, current: str | ArrayLike | None = None
 ) -> Model:
-    """The model, turned about the origin so that what was `current` is `up`.
+    """The model, rotated about the origin so that what was `current` is `up`.
 
     Each is an axis such as "z" or "-y", or three numbers. `current` is by default `model.up`, or
     "y" if that is None. Only the root joints change.
     """
     check_model(model)
     goal = direction("up", up)
-    start = up_of(model) if current is None else direction("current", current)
-    turn = reference.to_matrix(reference.from_two_vectors(start, goal), size=4)
-    turn = np.where(abs(turn - turn.round()) < 1e-12, turn.round(), turn)  # Keep axes exact.
+    start = up_of(model, current, "current")
+    rotation = reference.to_matrix(reference.from_two_vectors(start, goal), size=4)
+    rotation = np.where(
+        abs(rotation - rotation.round()) < 1e-12, rotation.round(), rotation
+    )  # Keep axes exact.
     rig = rig_of(model)
     skeleton, roots = rig.skeleton, np.flatnonzero(rig.skeleton.parents < 0).tolist()
 
-    # A root with nothing fixed above it takes the turn in its own keys, where arrays will show it.
-    # Not so one that morphs shift, since their direction would not turn.
+    # A root with nothing fixed above it takes the rotation in its own keys.
+    # A root that morphs shift takes it in its offset, which rotates those shifts too.
     free = [
         root
         for root in roots
         if (skeleton.offsets[root] == np.eye(4)).all()
         and not (rig.correctives and rig.correctives.joint_shifts[:, root].any())
     ]
-    held = [root for root in roots if root not in free]
+    fixed = [root for root in roots if root not in free]
     offsets, translations, rotations = (
         array.copy() for array in (skeleton.offsets, skeleton.translations, skeleton.rotations)
     )
-    offsets[held] = turn @ offsets[held]
+    offsets[fixed] = rotation @ offsets[fixed]
     for root in free:
         translations[root], rotations[root] = (
-            c.values[0] for c in transformed_joint(model, {}, root, turn)
+            c.values[0] for c in transformed_joint(model, {}, root, rotation)
         )
 
     def clip(old: Clip) -> Clip:
         tracks = tracks_of(old)
-        turned: Tracks = by_track(
-            c for root in free for c in transformed_joint(model, tracks, root, turn)
+        rotated: Tracks = by_track(
+            c for root in free for c in transformed_joint(model, tracks, root, rotation)
         )
         if has_root_motion(tracks):
-            turned |= by_track(transformed_root_motion(model, tracks, turn, turn.T))
-        return with_tracks(old, (turned.get(track, channel) for track, channel in tracks.items()))
+            rotated |= by_track(transformed_root_motion(model, tracks, rotation, rotation.T))
+        return with_tracks(old, (rotated.get(track, channel) for track, channel in tracks.items()))
 
     upright = dataclasses.replace(
         skeleton, translations=translations, rotations=rotations, offsets=offsets
     )
     rig = dataclasses.replace(
-        rig, skeleton=upright, up=tuple(goal.tolist()), origin=rig.origin.turned(turn)
+        rig, skeleton=upright, up=tuple(goal.tolist()), origin=rig.origin.rotated(rotation)
     )
     return with_rig(edit_clips(model, None, clip), rig)

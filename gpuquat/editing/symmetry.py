@@ -1,101 +1,123 @@
-"""How a skeleton's left side answers to its right.
+"""How a skeleton's left side corresponds to its right.
 
-Twins need not have like axes, so nothing is assumed of them. They are compared in a neutral pose,
-where each is the other's reflection whatever its axes are.
+The joints of a mirror pair need not have like axes. They are compared in the reference pose, where
+each is the other's reflection. A capture whose zero pose is no pose of a body is judged by its
+bones and its motion instead.
 """
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Bools, Floats, Ints
 from gpuquat._vectors import nearest_rotation, unit
+from gpuquat.keyframes.curves import mirror_signs
+from gpuquat.kinematics.spaces import orthogonal
 from gpuquat.rig import Skeleton
 
-# A direction within this of an axis (5 degrees) is that axis, off by the figure's own asymmetry.
+# A performer's calibration pose is turned or lopsided by up to 5 degrees, whose cosine this is.
 _ON_AN_AXIS = 0.996
-# Joints with no side in their names are twins if their bones mirror to within this share of their
-# length.
+# Bones named "Bone.012" pair up if a modeller mirrored them to within this fraction of a length.
 _ALIKE = 0.02
-# A captured spine leans by less than this (15 degrees). What leans more branches off to one side.
+# A captured spine leans by less than 15 degrees, whose sine this is. A holster leans by more.
 _LEANING = 0.26
-# How much the neutral pose counts beside the bones. It need only settle the roll about one bone.
+# A performer's left and right bones are within 25 degrees of mirror images; this is the cosine.
+_MIRRORED = 0.9
+# A T-pose has about half of its bones' length on one axis. MotionBuilder's zero pose has this much.
+_COLLINEAR = 0.8
+# How much the reference pose counts beside the bones. It need only settle the roll about one bone.
 _POSE_WEIGHT = 1e-6
+# Beside the motion it counts this much, so that one hand may be twisted up to 120 degrees more.
+_ZERO_POSE_WEIGHT = 0.5
+
+# Where nothing shows a figure's left, it is taken to be +x, as glTF and most captures have it.
+_SIDEWAYS = np.array([1.0, 0, 0])
+_SIGNED_PERMUTATIONS = np.array(
+    [
+        np.eye(3)[list(order)] * signs
+        for order in itertools.permutations(range(3))
+        for signs in itertools.product((1, -1), repeat=3)
+    ]
+)
+# The 24 ways in which one joint's axes can be the mirror image of another's, axis for axis.
+_AXIS_FLIPS = _SIGNED_PERMUTATIONS[np.linalg.det(_SIGNED_PERMUTATIONS) < 0]
 
 
 def reflection(normal: Floats) -> Floats:
     return np.asarray(np.eye(3) - 2 * np.outer(normal, normal))
 
 
-def orthogonal(matrices: Floats) -> Floats:
-    """The nearest matrices that only turn or mirror."""
-    signs = np.where(np.linalg.det(matrices) < 0, -1.0, 1.0)[..., None, None]
-    return signs * nearest_rotation(signs * matrices)
-
-
-def with_pairs(twins: Ints, pairs: Mapping[int, int]) -> Ints:
-    twins = twins.copy()
+def with_pairs(opposites: Ints, pairs: Mapping[int, int]) -> Ints:
+    opposites = opposites.copy()
     for a, b in pairs.items():
-        twins[twins[[a, b]]] = twins[[a, b]]
-        twins[[a, b]] = b, a
-    return twins
+        opposites[opposites[[a, b]]] = opposites[[a, b]]
+        opposites[[a, b]] = b, a
+    return opposites
 
 
 class Symmetry:
-    """Of a skeleton that rests in its neutral pose, for which some `twins` (J,) are known.
+    """The mirror pairs of a skeleton in its reference pose, given some of `opposites` (J,).
 
     `normal` and `middle` give the plane between the sides. `frames` (J, 3, 3) are the joints' axes
     and `spaces` those that their keys are in. `flips` take the world around each joint to the world
-    around its twin. `mirrored` (J,) is False for what hangs on one side only, such as a sword.
+    around its opposite. `mirrored` (J,) is False for what hangs on one side only, such as a sword.
+    A capture gives sample `poses` (S, J, 4, 4). A `sliding` joint's offset is not a bone.
     """
 
-    def __init__(self, skeleton: Skeleton, twins: Ints, *, captured: bool) -> None:
+    def __init__(
+        self, skeleton: Skeleton, opposites: Ints, sliding: Bools, poses: Floats | None
+    ) -> None:
         self._parents, self._points = skeleton.parents, skeleton.rest_transforms[:, :3, 3]
-        self.twins = self._paired_upwards(twins)
+        self.opposites = self._paired_upwards(opposites)
         self.normal, self.middle = self._plane()
         self._pair_by_shape()
+        self.sliding = sliding | sliding[self.opposites]
 
         count = len(skeleton)
-        signs = np.where(skeleton.scales < 0, -1.0, 1.0)
-        own = reference.to_matrix(skeleton.rotations) * signs[:, None]
+        own = reference.to_matrix(skeleton.rotations) * mirror_signs(skeleton.scales)[:, None]
         self.spaces, self.frames = orthogonal(skeleton.offsets[:, :3, :3]), np.empty((count, 3, 3))
         self.mirrored = np.ones(count, bool)
         for joint, parent in enumerate(self._parents.tolist()):
-            above = self._parents[self.twins[joint]]
+            above = self._parents[self.opposites[joint]]
             if parent >= 0:
                 self.spaces[joint] = self.frames[parent] @ self.spaces[joint]
-                self.mirrored[joint] = self.mirrored[parent] and self.twins[parent] == above
+                self.mirrored[joint] = self.mirrored[parent] and self.opposites[parent] == above
             else:
                 self.mirrored[joint] = above < 0
             self.frames[joint] = self.spaces[joint] @ own[joint]
 
+        deltas, is_collinear = None, self._is_collinear()
+        if poses is not None and (is_collinear or not self._limbs_mirror()):
+            deltas = orthogonal(poses[..., :3, :3]) @ self.frames.mT
+            across = (self._points - self._points[self.opposites])[self._inmost()]
+            self.normal = _SIDEWAYS if is_collinear else _main_axis(across, 0)
         self.flips = np.tile(reflection(self.normal), (count, 1, 1))
-        for joint in np.flatnonzero(self.mirrored & (self.twins >= np.arange(count))).tolist():
-            if (twin := self.twins[joint]) != joint or captured:
-                self.flips[joint] = self._flip(joint)
-                self.flips[twin] = self.flips[joint].T
+        for joint in np.flatnonzero(self.mirrored & (self.opposites >= np.arange(count))).tolist():
+            if (opposite := self.opposites[joint]) != joint or poses is not None:
+                self.flips[joint] = self._flip(joint, deltas)
+                self.flips[opposite] = self.flips[joint].T
 
-    def _paired_upwards(self, twins: Ints) -> Ints:
-        """The parents of twins are twins, whatever they are called."""
-        for joint in reversed(range(len(twins))):
-            a, b = self._parents[[joint, twins[joint]]].tolist()
-            are_single = a != b and min(a, b) >= 0 and (twins[a], twins[b]) == (a, b)
+    def _paired_upwards(self, opposites: Ints) -> Ints:
+        """The parents of a pair are a pair, whatever they are called."""
+        for joint in reversed(range(len(opposites))):
+            a, b = self._parents[[joint, opposites[joint]]].tolist()
+            are_single = a != b and min(a, b) >= 0 and (opposites[a], opposites[b]) == (a, b)
             if are_single and self._parents[a] != b and self._parents[b] != a:
-                twins = with_pairs(twins, {a: b})
-        return twins
+                opposites = with_pairs(opposites, {a: b})
+        return opposites
+
+    def _inmost(self) -> Bools:
+        """Hips and shoulders show the middle better than hands do, which a pose may have moved."""
+        paired = self.opposites != np.arange(len(self.opposites))
+        return np.asarray(paired & ~np.append(paired, False)[self._parents])
 
     def _plane(self) -> tuple[Floats, Floats]:
-        paired = self.twins != np.arange(len(self.twins))
-        across = (self._points - self._points[self.twins])[paired]
+        across = self._points - self._points[self.opposites]
         if not across.any():
-            return np.array([1.0, 0, 0]), np.median(self._points, axis=0)
-        normal = np.linalg.eigh(across.T @ across).eigenvectors[:, -1]
-        if abs(normal).max() > _ON_AN_AXIS:
-            normal = np.eye(3)[abs(normal).argmax()]
-        # Hips and shoulders show the middle better than hands do, which a pose may have moved.
-        inmost = paired & ~np.append(paired, False)[self._parents]
-        return normal, self._points[inmost].mean(axis=0)
+            return _SIDEWAYS, np.median(self._points, axis=0)
+        return _main_axis(across, _ON_AN_AXIS), self._points[self._inmost()].mean(axis=0)
 
     def _bones(self, joints: Ints) -> Floats:
         starts = np.vstack([self._points, self.middle])[self._parents[joints]]
@@ -103,34 +125,82 @@ class Symmetry:
 
     def _pair_by_shape(self) -> None:
         for joint, parent in enumerate(self._parents.tolist()):
-            if self.twins[joint] != joint:
+            if self.opposites[joint] != joint:
                 continue
-            others = np.flatnonzero(self._parents == (self.twins[parent] if parent >= 0 else -1))
-            others = others[self.twins[others] == others]
-            if len(others):
-                image = reflection(self.normal) @ self._bones(np.array(joint))
-                # On the middle line, a joint is its own best match.
-                gaps = np.linalg.norm(self._bones(others) - image, axis=1) * np.where(
-                    others == joint, 0.5, 1
-                )
-                if (
-                    gaps.min() <= _ALIKE * np.linalg.norm(image)
-                    and not (gaps[others == joint] <= _ALIKE * np.linalg.norm(image)).any()
-                ):
-                    self.twins = with_pairs(self.twins, {joint: int(others[gaps.argmin()])})
+            others = np.flatnonzero(
+                self._parents == (self.opposites[parent] if parent >= 0 else -1)
+            )
+            others = others[self.opposites[others] == others]
+            image = reflection(self.normal) @ self._bones(np.array(joint))
+            gaps = np.linalg.norm(self._bones(others) - image, axis=1)
+            # On the middle line, a joint is its own best match.
+            alike = gaps <= _ALIKE * np.linalg.norm(image) * np.where(others == joint, 2, 1)
+            if alike.any() and joint not in others[alike]:
+                best = others[alike][gaps[alike].argmin()]
+                self.opposites = with_pairs(self.opposites, {joint: int(best)})
 
-    def _flip(self, joint: int) -> Floats:
-        """The parent's flip, turned as little as will lay the joint's bones along its twin's."""
-        parent, own_twin = self._parents[joint], self.twins[joint] == joint
-        guess = reflection(self.normal) if own_twin or parent < 0 else self.flips[parent]
-        children = np.flatnonzero((self._parents == joint) & self.mirrored)
-        if own_twin:
-            leaning = abs(unit(self._bones(children), 0.0) @ self.normal)
-            children = children[(self.twins[children] != children) | (leaning < _LEANING)]
-        ours, theirs = self._bones(children) @ guess.T, self._bones(self.twins[children])
-        size = np.linalg.norm(ours) * np.linalg.norm(theirs)
-        if not size:
-            return np.asarray(guess)
-        flip = nearest_rotation(theirs.T @ ours / size + _POSE_WEIGHT * np.eye(3)) @ guess
-        # A joint on the middle line is its own twin, so its flip must be its own inverse.
-        return reflection(np.linalg.eigh(flip + flip.T).eigenvectors[:, 0]) if own_twin else flip
+    def _bone_ends(self) -> Ints:
+        return np.flatnonzero(self.mirrored & ~self.sliding & (self._parents >= 0))
+
+    def _is_collinear(self) -> bool:
+        """Whether the skeleton rests with no rotations, and nearly all its bones on one axis."""
+        bones = self._bones(self._bone_ends())
+        along = abs(bones @ _main_axis(bones, 1)).sum()
+        return bool(
+            self._inmost().any()
+            and np.allclose(self.frames[self._bone_ends()], self.frames[0])
+            and along > _COLLINEAR * np.linalg.norm(bones, axis=1).sum()
+        )
+
+    def _limbs_mirror(self) -> bool:
+        limbs = self._bone_ends()[self.opposites[self._bone_ends()] != self._bone_ends()]
+        images = unit(self._bones(limbs), 0.0) @ reflection(self.normal)
+        targets = unit(self._bones(self.opposites[limbs]), 0.0)
+        return bool(np.vdot(images, targets) >= _MIRRORED * np.vdot(images, images))
+
+    def _flip(self, joint: int, deltas: Floats | None) -> Floats:
+        """The parent's flip, rotated as little as will lay the joint's bones on its opposite's."""
+        parent, is_central = self._parents[joint], self.opposites[joint] == joint
+        inherits = parent >= 0 and (deltas is not None or not is_central)
+        guess = self.flips[parent] if inherits else reflection(self.normal)
+        children = np.flatnonzero((self._parents == joint) & self.mirrored & ~self.sliding)
+        if deltas is not None:
+            guess = self._axis_flip(joint, children, guess, deltas)
+        bones = self._bones(children)
+        if is_central:  # A reflection moves a bone by twice the sine of its lean.
+            leaning = np.linalg.norm(unit(bones, 0.0) @ (guess - np.eye(3)), axis=1) / 2
+            children = children[(self.opposites[children] != children) | (leaning < _LEANING)]
+        images, targets = self._bones(children) @ guess.T, self._bones(self.opposites[children])
+        size = np.linalg.norm(images) * np.linalg.norm(targets)
+        flip = guess
+        if size:
+            flip = nearest_rotation(targets.T @ images / size + _POSE_WEIGHT * np.eye(3)) @ guess
+        # A joint on the middle line is its own opposite, so its flip must be its own inverse.
+        return reflection(np.linalg.eigh(flip + flip.T).eigenvectors[:, 0]) if is_central else flip
+
+    def _axis_flip(self, joint: int, children: Ints, outer: Floats, deltas: Floats) -> Floats:
+        """Of the flips that fit the bones, the one by which the two sides move most alike.
+
+        `deltas` (S, J, 3, 3) rotate each joint from its zero pose, and `outer` is the flip above.
+        """
+        opposite, parents = self.opposites[joint], self._parents
+        own, other = (
+            deltas[:, j] if parents[j] < 0 else deltas[:, parents[j]].mT @ deltas[:, j]
+            for j in (joint, opposite)
+        )
+        usual = nearest_rotation(other.mean(axis=0)).T @ outer @ nearest_rotation(own.mean(axis=0))
+        square = self.frames[opposite] @ _AXIS_FLIPS @ self.frames[joint].T
+        flips = np.concatenate([square, [usual]])
+        bones, targets = (unit(self._bones(c), 0.0) for c in (children, self.opposites[children]))
+        fits = np.einsum("ci,fij,cj->fc", targets, flips, bones) >= _MIRRORED * bones.any(axis=1)
+        likeness = np.einsum("fij,ij->f", flips, usual + _ZERO_POSE_WEIGHT * outer)
+        likeness[-1] = -np.inf  # Only axes that are not square to each other need the last.
+        allowed = (opposite != joint) | np.isclose(np.trace(flips, axis1=1, axis2=2), 1)
+        return np.asarray(flips[np.lexsort((likeness, fits.sum(axis=1), allowed))[-1]])
+
+
+def _main_axis(vectors: Floats, snap: float) -> Floats:
+    """The line that `vectors` (..., 3) lie nearest to; an axis if the cosine is over `snap`."""
+    vectors = vectors.reshape(-1, 3)
+    line = np.linalg.eigh(vectors.T @ vectors).eigenvectors[:, -1]
+    return np.asarray(np.eye(3)[abs(line).argmax()] if abs(line).max() > snap else line)

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import IDENTITY
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.reference import from_matrix, unflip
 from gpuquat.reference.sampling import sample_channel
@@ -100,15 +101,20 @@ def resampled(channel: Channel, times: Floats) -> Channel:
 def with_keys_at(channel: Channel, times: Floats) -> Channel:
     """A linear curve with more keys on it, at those of `times` that have none."""
     fresh = times[~np.isin(times.astype("f4"), channel.times.astype("f4"))]
-    places = np.searchsorted(channel.times, fresh)
+    indices = np.searchsorted(channel.times, fresh)
     return dataclasses.replace(
         channel,
-        times=np.insert(channel.times, places, fresh),
-        values=np.insert(key_values(channel), places, sample_channel(channel, fresh), axis=0),
+        times=np.insert(channel.times, indices, fresh),
+        values=np.insert(key_values(channel), indices, sample_channel(channel, fresh), axis=0),
     )
+
+
+def mirror_signs(scales: Floats) -> Floats:
+    """-1 where a scale or a determinant mirrors, and 1 elsewhere, even at zero."""
+    return np.where(scales < 0, -1.0, 1.0)
 
 
 def rotation_keys(local: Floats, scales: Floats) -> Floats:
     """The rotations in matrices (F, 4, 4) of known scale, which may mirror."""
-    rotations = from_matrix(local[:, :3, :3] * np.where(scales < 0, -1, 1)[..., None, :])
-    return unflip(np.where(np.isnan(rotations), (0, 0, 0, 1), rotations))
+    rotations = from_matrix(local[:, :3, :3] * mirror_signs(scales)[..., None, :])
+    return unflip(np.where(np.isnan(rotations), IDENTITY, rotations))

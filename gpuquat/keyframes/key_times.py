@@ -9,8 +9,9 @@ from gpuquat.rig import Channel, Clip, channels_of
 
 # Curves that linear keys cannot follow exactly get this many keys a second.
 _DENSE_RATE = 120
-# Under film's 24 frames a second, so that no capture is resampled.
+# Hand-keyed clips get at least this many a second. Film has 24, so no capture is resampled.
 _SPARSE_RATE = 23
+# Bounds the memory for a file whose few keys are hours apart.
 _MOST_KEYS = 100_000
 
 

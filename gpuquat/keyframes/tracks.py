@@ -20,14 +20,14 @@ Tracks: TypeAlias = dict[Track, Channel]
 # One clip by name or index, several, or None for all.
 ClipSelection: TypeAlias = str | int | Sequence[str | int] | None
 
-# The target that stands for the path that `extract_root_motion` took out.
+# The target that stands for extracted root motion.
 ROOT_MOTION = -1
 RIGID: tuple[Path, Path] = ("translation", "rotation")
 
 
 def tracks_of(clip: Clip) -> Tracks:
-    route = (dataclasses.replace(channel, target=ROOT_MOTION) for channel in root_motion_of(clip))
-    return by_track((*channels_of(clip), *route))
+    motion = (dataclasses.replace(channel, target=ROOT_MOTION) for channel in root_motion_of(clip))
+    return by_track((*channels_of(clip), *motion))
 
 
 def by_track(channels: Iterable[Channel]) -> Tracks:
@@ -37,9 +37,9 @@ def by_track(channels: Iterable[Channel]) -> Tracks:
 def with_tracks(clip: Clip, channels: Iterable[Channel], duration: float | None = None) -> Clip:
     """`clip` with other channels, of which the last for each track counts."""
     # Devices and files hold an array of times once, however many channels have it.
-    stamps: dict[bytes, Floats] = {}
+    interned: dict[bytes, Floats] = {}
     shared = [
-        dataclasses.replace(c, times=stamps.setdefault(c.times.tobytes(), c.times))
+        dataclasses.replace(c, times=interned.setdefault(c.times.tobytes(), c.times))
         for c in by_track(channels).values()
     ]
     return dataclasses.replace(
@@ -93,25 +93,27 @@ def transforms_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
 
 
 def transformed_joint(model: Model, tracks: Tracks, joint: int, before: Floats) -> list[Channel]:
-    """A joint's translation and rotation, with the rigid transform `before` (4, 4) after them."""
-    moves, turns = (channel_or_rest(model, tracks, (joint, path)) for path in RIGID)
-    turn = rotation_keys(before[None], np.ones(3))[0]
+    """A joint's translation and rotation, multiplied on the left by the rigid `before` (4, 4)."""
+    translations, rotations = (channel_or_rest(model, tracks, (joint, path)) for path in RIGID)
+    rotation = rotation_keys(before[None], np.ones(3))[0]
     return [
-        mapped(moves, before[:3, :3], before[:3, 3]),
-        mapped(turns, reference.multiply(turn, np.eye(4)).T),
+        mapped(translations, before[:3, :3], before[:3, 3]),
+        mapped(rotations, reference.multiply(rotation, np.eye(4)).T),
     ]
 
 
 def transformed_root_motion(
     model: Model, tracks: Tracks, before: Floats, after: Floats
 ) -> list[Channel]:
-    """The channels of `before @ route @ after`."""
-    moves, turns = (channel_or_rest(model, tracks, (ROOT_MOTION, path)) for path in RIGID)
-    times = np.union1d(moves.times, turns.times)
-    route = before @ root_motion_at(model, tracks, times) @ after
+    """The channels of `before @ root motion @ after`."""
+    translations, rotations = (
+        channel_or_rest(model, tracks, (ROOT_MOTION, path)) for path in RIGID
+    )
+    times = np.union1d(translations.times, rotations.times)
+    motion = before @ root_motion_at(model, tracks, times) @ after
     return [
-        Channel(ROOT_MOTION, "translation", times, route[:, :3, 3]),
-        Channel(ROOT_MOTION, "rotation", times, rotation_keys(route, np.ones(3))),
+        Channel(ROOT_MOTION, "translation", times, motion[:, :3, 3]),
+        Channel(ROOT_MOTION, "rotation", times, rotation_keys(motion, np.ones(3))),
     ]
 
 

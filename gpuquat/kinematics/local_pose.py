@@ -7,6 +7,7 @@ from gpuquat import reference
 from gpuquat._arrays import floats
 from gpuquat._errors import warn
 from gpuquat._vectors import handedness
+from gpuquat.keyframes.curves import mirror_signs
 from gpuquat.kinematics.spaces import parent_spaces
 from gpuquat.rig import Frames, Model, Pose, rig_of
 from gpuquat.rig.checks import affine
@@ -43,7 +44,7 @@ def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
     local[~flat] = np.linalg.solve(spaces[~flat], world[~flat])
     local[flat, :3] += np.linalg.pinv(spaces[flat, :3, :3]) @ (world - spaces @ local)[flat, :3]
 
-    signs = np.where(skeleton.scales < 0, -1.0, 1.0)  # Of the ways to mirror, keep the joint's own.
+    signs = mirror_signs(skeleton.scales)  # Of the ways to mirror, keep the joint's own.
     translations, rotations, scales = reference.decompose(
         local * np.pad(signs, ((0, 0), (0, 1)), constant_values=1)[:, None]
     )
@@ -51,10 +52,10 @@ def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
     known &= roots | known[..., skeleton.parents]
     error = abs(reference.compose(translations, rotations, scales) - local)[..., :3, :3]
     if (sheared := known & (error.max(axis=(-2, -1)) > _ROUNDING * abs(scales).max(-1))).any():
-        place = np.argwhere(sheared)[0].tolist()
+        index = np.argwhere(sheared)[0].tolist()
         warn(
             f"{sheared.sum()} of joint_transforms are sheared against their parents, which a pose "
-            f"cannot hold; the first is joint_transforms{place}, of {skeleton.names[place[-1]]!r}"
+            f"cannot hold; the first is joint_transforms{index}, of {skeleton.names[index[-1]]!r}"
         )
     translations, rotations, scales = (
         np.where(known[..., None], part, np.nan) for part in (translations, rotations, scales)

@@ -5,7 +5,7 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._vectors import nearest_rotation
-from gpuquat.keyframes.curves import rotation_keys
+from gpuquat.keyframes.curves import mirror_signs, rotation_keys
 from gpuquat.reference.arcs import shortest_arc as shortest_arc
 from gpuquat.rig import Skeleton
 
@@ -20,7 +20,12 @@ def parent_spaces(skeleton: Skeleton, world: Floats, joints: int | slice = slice
 def rotations_of(transforms: Floats) -> Floats:
     """The rotation matrices (..., 3, 3) of transforms (..., 4, 4), whatever their scale."""
     linear = transforms[..., :3, :3]
-    return nearest_rotation(linear * np.where(np.linalg.det(linear) < 0, -1, 1)[..., None, None])
+    return nearest_rotation(linear * mirror_signs(np.linalg.det(linear))[..., None, None])
+
+
+def orthogonal(linear: Floats) -> Floats:
+    """The nearest matrices (..., 3, 3) that only rotate or mirror."""
+    return rotations_of(linear) * mirror_signs(np.linalg.det(linear))[..., None, None]
 
 
 def on_ground(points: Floats, up: Floats) -> Floats:
