@@ -12,7 +12,7 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
-class _Origin(NamedTuple):
+class _Site(NamedTuple):
     scheme: str
     host: str
     port: int | None
@@ -23,7 +23,7 @@ class _Origin(NamedTuple):
         return f"{self.scheme}://{host}{port}"
 
 
-def _parse(origin: str) -> _Origin | None:
+def _parse(origin: str) -> _Site | None:
     try:
         parts = urlsplit(origin)
         port = _DEFAULT_PORTS.get(parts.scheme) if parts.port is None else parts.port
@@ -32,7 +32,7 @@ def _parse(origin: str) -> _Origin | None:
     rest = parts.path.strip("/"), parts.query, parts.fragment, "@" in parts.netloc
     if not parts.scheme or not parts.hostname or ANY in parts.hostname or any(rest):
         return None
-    return _Origin(parts.scheme, parts.hostname, port)
+    return _Site(parts.scheme, parts.hostname, port)
 
 
 def normalize_origins(origins: Iterable[str]) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from gpuquat.render.default_camera import Shot, crowd_camera
 from gpuquat.render.studio import TO_SUN
 from gpuquat.rig import Clip, Frames, Layer, Model, Primitive, rig_of, with_rig
 from gpuquat.web.packing import Packer
-from gpuquat.web.sampling import SampledClip
+from gpuquat.web.sampling import PlayerClip
 
 # Width over height, from a phone held upright to a notebook's cell.
 _ASPECTS = 0.4, 0.55, 0.75, 1.0, 1.3, 1.7, 2.2, 3.0
@@ -40,7 +40,7 @@ class Framer:
         size = math.hypot(*self._extent)
         return size if 0 < size < math.inf else 1.0
 
-    def shot(self, sampled: SampledClip, packer: Packer) -> dict[str, object]:
+    def shot(self, sampled: PlayerClip, packer: Packer) -> dict[str, object]:
         """A `Shot` of `static/scene.js`."""
         frames, instances = sampled.world.shape[:2]
         # The rest pose may have another up axis than the clips, so it needs the real model.
@@ -78,7 +78,7 @@ class Framer:
 class _ReplayAnimator(reference.Animator):
     """Plays the first instance of sampled frames as its one clip, skipping frames with NaN."""
 
-    def __init__(self, model: Model, sampled: SampledClip) -> None:
+    def __init__(self, model: Model, sampled: PlayerClip) -> None:
         clip = Clip(sampled.name, (len(sampled.world) - 1) * sampled.step, ())
         super().__init__(dataclasses.replace(model, clips=(clip,)))
         self._sampled = sampled

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from gpuquat._errors import LimitError
+from gpuquat.rig.mesh import Singles
 
 # It holds an SMPL-X body, or ten minutes of capture, and a browser still opens it in seconds.
 MAX_BYTES = 100 * 2**20
@@ -20,7 +21,8 @@ Span = tuple[int, int]
 class Packer:
     """One gzip stream: arrays on multiples of four bytes, a JSON header, and where that starts."""
 
-    def __init__(self) -> None:
+    def __init__(self, compact: bool) -> None:
+        self._compact = compact
         self._gzip = zlib.compressobj(_GZIP_LEVEL, wbits=16 + zlib.MAX_WBITS)
         self._pieces: list[bytes] = []
         self._size = 0
@@ -32,6 +34,14 @@ class Packer:
         self._pieces += map(self._gzip.compress, (data, bytes(-len(data) % 4)))
         self._size += len(data) + -len(data) % 4
         return span
+
+    def coarse(self, values: ArrayLike) -> Singles:
+        """For a compact page, round to a half float's precision: gzip takes out the zero bits."""
+        singles = np.asarray(values, np.float32)
+        if not self._compact:
+            return singles
+        fractions, exponents = np.frexp(singles)
+        return np.asarray(np.ldexp(fractions.astype(np.float16).astype(np.float32), exponents))
 
     def finish(self, header: object) -> bytes:
         tail = json.dumps(header, allow_nan=False).encode() + struct.pack("<I", self._size)
@@ -49,7 +59,7 @@ def check_size(**sizes: float) -> None:
         "keep fewer clips (select_clips, --clip) or a part of one (trim, --start and --end), "
         "or give show() a lower fps"
         if total - sizes.get("motion", 0) < MAX_BYTES
-        else "save it as .glb, or render a video"
+        else "give show() compact=True, save it as .glb, or render a video"
     )
     raise LimitError(
         f"a page holds {MAX_BYTES // 2**20} MiB before compression, and this one needs "

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import flag, one_of
+from gpuquat._docs import documented
+from gpuquat._errors import warn
 from gpuquat._files import atomic
 from gpuquat.formats.source import Target
 from gpuquat.rig import Frames, Method, Model
@@ -20,21 +22,40 @@ from gpuquat.web import sampling, scene
 from gpuquat.web.document import player_page
 
 _TITLE = "gpuquat"
+# A notebook stores its outputs, and grows slow to save, open and share past this size.
+_NOTEBOOK_BYTES = 10**7
+# Jupyter strips frames and styles from an untrusted notebook, which leaves this line in view.
+_UNTRUSTED = (
+    "<style>iframe ~ .gpuquat-untrusted { display: none }</style>"
+    '<p class="gpuquat-untrusted">The gpuquat player is hidden because this notebook is not '
+    "trusted, or is shown without scripts. Trust the notebook, or run this cell again.</p>"
+)
 
 
+@documented
 class Page:
-    """A player with all that it plays, as `show` makes it."""
+    """A WebGL player with all that it plays, as `show` makes it. A notebook displays it."""
 
-    def __init__(self, packed: bytes, height: int) -> None:
-        self._packed, self._height = packed, height
+    def __init__(self, packed: bytes, height: int, compact: bool) -> None:
+        self._packed, self._height, self._compact = packed, height, compact
 
     @property
     def html(self) -> str:
-        """The whole document."""
+        """The whole HTML document, as a string. It fetches nothing."""
         return player_page(_TITLE, self._packed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as one `.html` file, whole or not at all."""
+        """Write the page as one HTML file, whole or not at all. A notebook then does not show it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+
+        Examples
+        --------
+        >>> gq.show(gq.demo_character(low_poly=True), "Run").save("robot.html")
+        """
         _cell.withdraw(self)
         with atomic(path) as file:
             file.write(self.html.encode())
@@ -42,11 +63,18 @@ class Page:
     def _repr_html_(self) -> str:
         _cell.show_until(self)
         # A frame keeps several players apart, and all of them away from the notebook.
-        return (
+        framed = (
             '<iframe title="gpuquat player" sandbox="allow-scripts" style="box-sizing: border-box; '
             f'width: 100%; height: {self._height}px; border: 1px solid #c9ced8" '
-            f'srcdoc="{html.escape(self.html)}"></iframe>'
+            f'srcdoc="{html.escape(self.html)}"></iframe>{_UNTRUSTED}'
         )
+        if len(framed) > _NOTEBOOK_BYTES:
+            remedy = "show fewer or shorter clips" if self._compact else "pass compact=True"
+            warn(
+                f"this player adds {len(framed) / 1e6:.0f} MB to the notebook: {remedy} for a "
+                "smaller page, or write it to a file with show(...).save(path)"
+            )
+        return framed
 
     def __repr__(self) -> str:
         return "<Page: it plays in a notebook; elsewhere, save(path) and open that in a browser>"
@@ -86,6 +114,7 @@ class _NotebookCell:
 _cell = _NotebookCell()
 
 
+@documented
 def show(
     model: Model,
     clip: str | int | Frames | Sequence[Frames] | None = 0,
@@ -95,17 +124,49 @@ def show(
     fps: float | None = None,
     up: str | ArrayLike | None = None,
     height: int = 480,
+    compact: bool = False,
 ) -> Page:
-    """Play a model in a notebook, skinned by the browser's own card. It needs no GL here.
+    """Play a model in a notebook, or make a web page of it.
 
-    The player has every clip, and starts on `clip`: a name, an index, or None for the rest pose.
-    Clips are sampled at `fps`: by default 60, or 30 if they are long.
+    The browser skins and draws the model, so Python needs no OpenGL.
 
-    In place of a clip, give `Frames` whose rows are played in turn, at `fps` or else 30; or a list
-    of `Frames`, each a whole crowd at one moment. `method` is by default the one that gave them
-    their positions, or else "lbs". `up` overrides the model's. `height` is in pixels.
+    Parameters
+    ----------
+    {model}
+    clip : str, int, None, Frames or list of Frames, optional
+        The clip to start on, by name or index, or None for the rest pose. The player has a menu
+        of all the clips. You can instead give `Frames`, whose rows are played in turn, or a list
+        of `Frames`, each of which is a whole crowd at one moment.
+    method : {"auto", "lbs", "dqs"}, optional
+        The skinning method to start with. By default it is the one that gave `Frames` their
+        positions, or else "auto", which is what the file asks for.
+    skeleton : bool, optional
+        Whether to start with the bones drawn over the mesh.
+    fps : float, optional
+        The rate at which clips are sampled: by default 60, or 30 if they are long or the page is
+        compact. `Frames` are played at this rate, which is 30 by default.
+    {up}
+    height : int, optional
+        The player's height in a notebook, in pixels.
+    compact : bool, optional
+        If True, make a smaller page. Textures are recompressed at up to 1,024 pixels a side, and
+        vertices may be off by about a thousandth of the model's size.
 
-    A page holds 100 MiB before compression; more raises `LimitError`.
+    Returns
+    -------
+    Page
+        A notebook displays it, with a warning if it is over 10 MB. Elsewhere, use `Page.save`.
+
+    Raises
+    ------
+    LimitError
+        If the page would hold more than 100 MiB before compression.
+
+    Examples
+    --------
+    >>> page = gq.show(gq.demo_character(low_poly=True), "Wave", skeleton=True)
+    >>> page.html[:15]
+    '<!doctype html>'
     """
     check_model(model)
     if method is not None:
@@ -114,7 +175,8 @@ def show(
         raise ValueError(f"fps must be a positive number, got {fps!r}")
     if operator.index(height) <= 0:
         raise ValueError(f"height must be positive, got {height}")
-    page = Page(_pack(model, clip, method, flag("skeleton", skeleton), fps, up), int(height))
+    skeleton, compact = flag("skeleton", skeleton), flag("compact", compact)
+    page = Page(_pack(model, clip, method, skeleton, fps, up, compact), int(height), compact)
     _cell.add(page)
     return page
 
@@ -131,6 +193,7 @@ def _pack(
     skeleton: bool = False,
     fps: float | None = None,
     up: str | ArrayLike | None = None,
+    compact: bool = False,
 ) -> bytes:
     moments = [clip] if isinstance(clip, Frames) else clip
     if moments is None or isinstance(moments, str | int | numbers.Integral):
@@ -138,7 +201,7 @@ def _pack(
             start = len(model.clips)
         else:
             start = model.clip_index(moments)
-        counts = sampling.frame_counts(model, fps)
+        counts = sampling.frame_counts(model, fps, compact)
         scene.check_fits(model, sum(counts) + 1)
         played = sampling.sampled(model, counts)
     elif isinstance(moments, list | tuple) and {type(m) for m in moments} == {Frames}:
@@ -154,4 +217,4 @@ def _pack(
             f"or a list of Frames; got {type(clip).__name__}"
         )
     settings = {"clip": start, "method": method or "lbs", "skeleton": skeleton}
-    return scene.pack(model, played, settings, up)
+    return scene.pack(model, played, settings, up, compact)

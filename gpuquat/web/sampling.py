@@ -23,7 +23,7 @@ _SAME_VERTICES = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class SampledClip:
+class PlayerClip:
     """F frames of N instances."""
 
     kind: Literal["clip", "rest", "frames"]
@@ -40,16 +40,16 @@ def pose_bytes(model: Model) -> int:
     return 4 * (numbers + (9 * len(correctives.joints) + 3 * joints if correctives else 0))
 
 
-def frame_counts(model: Model, fps: float | None) -> list[int]:
+def frame_counts(model: Model, fps: float | None, compact: bool = False) -> list[int]:
     """For each clip: frames that start and end with it, at least `fps` to a second."""
     if fps is None:
         smooth = frame_counts(model, _SMOOTH_FPS)
         is_small = sum(smooth) * pose_bytes(model) <= _SMOOTH_BYTES
-        return smooth if is_small else frame_counts(model, _FPS)
+        return smooth if is_small and not compact else frame_counts(model, _FPS)
     return [covering_frame_count(clip.duration, fps) for clip in model.clips]
 
 
-def sampled(model: Model, counts: Sequence[int]) -> list[SampledClip]:
+def sampled(model: Model, counts: Sequence[int]) -> list[PlayerClip]:
     """Each clip, and then the rest pose."""
     animator, clips = reference.Animator(model), []
     joints, morphs = len(model.joint_names), len(model.morph_names)
@@ -64,9 +64,9 @@ def sampled(model: Model, counts: Sequence[int]) -> list[SampledClip]:
                 world[some, 0], weights[some, 0] = frames.joint_transforms, frames.morph_weights
         step = duration / max(count - 1, 1)
         if clip is None:
-            clips.append(SampledClip("rest", "(rest pose)", step, world, weights))
+            clips.append(PlayerClip("rest", "(rest pose)", step, world, weights))
         else:
-            clips.append(SampledClip("clip", model.clips[clip].name, step, world, weights))
+            clips.append(PlayerClip("clip", model.clips[clip].name, step, world, weights))
     return clips
 
 
@@ -75,7 +75,7 @@ def chunks(poses: int, joints: int) -> list[slice]:
     return [slice(first, first + step) for first in range(0, poses, step)]
 
 
-def from_frames(model: Model, frames: Frames | Sequence[Frames], fps: float | None) -> SampledClip:
+def from_frames(model: Model, frames: Frames | Sequence[Frames], fps: float | None) -> PlayerClip:
     """The rows of one `Frames` are moments; those of each in a list are a crowd."""
     if isinstance(frames, Frames):
         world, weights = (array[:, None] for array in _arrays(model, frames))
@@ -86,7 +86,7 @@ def from_frames(model: Model, frames: Frames | Sequence[Frames], fps: float | No
                 f"each Frames must hold as many instances, got {sizes[0]} and {sizes[1]}"
             )
         world, weights = (np.stack(arrays) for arrays in zip(*moments, strict=True))
-    return SampledClip("frames", "(frames)", 1 / (fps or _FPS), world, weights)
+    return PlayerClip("frames", "(frames)", 1 / (fps or _FPS), world, weights)
 
 
 def _arrays(model: Model, frames: Frames) -> tuple[Singles, Singles]:

@@ -1,80 +1,80 @@
 """A model and its clips, as the `Header` of `static/scene.js` describes them."""
 
-import io
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import ExifTags
 
-from gpuquat._errors import warn
-from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.render import Style, materials
 from gpuquat.render.studio import SHADOW_MAP_SIZE
 from gpuquat.rig import Model, Texture, rig_of
 from gpuquat.rig.surface import Part
 from gpuquat.web.framing import Framer
+from gpuquat.web.images import encoded_images
 from gpuquat.web.morphs import PackedMorphs, all_weights
-from gpuquat.web.packing import Packer, Span, check_size
-from gpuquat.web.sampling import SampledClip, pose_bytes
+from gpuquat.web.packing import Packer, check_size
+from gpuquat.web.sampling import PlayerClip, pose_bytes
 
 # A position, a normal, texture coordinates, a colour and a span of morphs.
 _VERTEX_BYTES = 4 * (3 + 3 + 2 + 4 + 3)
+# How far a compact page's morphs may move a vertex, as a fraction of the model's size.
+_COMPACT_TOLERANCE = 1e-3
 
 
-def check_fits(model: Model, poses: int, morph_bytes: int = 0) -> None:
+def check_fits(model: Model, poses: int, morph_bytes: int = 0, image_bytes: int = 0) -> None:
     surface = rig_of(model).surface
     vertices = _VERTEX_BYTES * len(surface.positions) + 8 * surface.weights.size
     check_size(
         motion=poses * pose_bytes(model),
         meshes=vertices + 4 * sum(part.primitive.indices.size for part in surface.parts),
         morphs=morph_bytes,
-        textures=sum(map(len, {texture.data for texture in _textures(surface.parts)})),
+        textures=image_bytes,
     )
 
 
 def pack(
     model: Model,
-    clips: Sequence[SampledClip],
+    clips: Sequence[PlayerClip],
     start: Mapping[str, object],
     up: str | ArrayLike | None,
+    compact: bool,
 ) -> bytes:
-    rig, packer = rig_of(model), Packer()
+    rig, packer = rig_of(model), Packer(compact)
     surface, weights = rig.surface, [all_weights(rig, clip) for clip in clips]
-    morphs = PackedMorphs(rig, weights)
-    check_fits(model, sum(map(len, weights)), morphs.nbytes)
+    framer = Framer(model, len(clips), up)
+    morphs = PackedMorphs(rig, weights, _COMPACT_TOLERANCE * framer.size if compact else 0)
+    files = encoded_images(_textures(surface.parts), compact)
+    check_fits(model, sum(map(len, weights)), morphs.nbytes, sum(map(len, files.values())))
 
     # What lets light through is drawn last.
     parts = sorted(surface.parts, key=_blends)
     indices = [part.primitive.indices.ravel() + part.vertices.start for part in parts]
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
-    images, image_of = _pack_images(_textures(parts), packer)
+    images, image_of = _pack_images(_textures(parts), files, packer)
     bones = materials.bone_tables(model)
-    spans, position_deltas, normal_deltas = morphs.tables()
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
     arrays = {
         "positions": packer.add(surface.positions),
-        "normals": packer.add(surface.normals),
+        "normals": packer.add(packer.coarse(surface.normals)),
         "texcoords": packer.add(materials.texcoords(surface)),
         "colors": packer.add(materials.vertex_colors(surface)),
-        "morphSpans": packer.add(spans, "<i4"),
+        "morphSpans": packer.add(morphs.spans(), "<i4"),
         "indices": packer.add(np.concatenate([np.zeros(0, int), *indices]), "<u4"),
         "influences": packer.add(np.stack([surface.influences, surface.weights], axis=-1)),
         "binds": packer.add(binds),
         "bones": packer.add(
             np.insert(np.hstack([bones["bone_ends"], bones["bone_tips"]]), [2, 2, 5], 0, axis=1)
         ),
-        "positionDeltas": packer.add(position_deltas),
-        "normalDeltas": packer.add(normal_deltas),
+        "positionDeltas": packer.add(packer.coarse(morphs.deltas("positions"))),
+        "normalDeltas": packer.add(packer.coarse(morphs.deltas("normals"))),
     }
-    framer = Framer(model, len(clips), up)
     header = {
         "counts": {
             "joint": len(model.joint_names),
             "entry": len(binds),
             "influence": surface.weights.shape[1],
-            "morph": len(morphs.columns),
+            "morph": morphs.count,
             "bone": len(bones["bone_ends"]),
         },
         "arrays": arrays,
@@ -94,10 +94,10 @@ def pack(
         "clips": [
             _pack_clip(model, clip, packer)
             | {
-                "morphWeights": packer.add(own[:, morphs.columns]),
+                "morphWeights": packer.add(packer.coarse(own)),
                 "shot": framer.shot(clip, packer),
             }
-            for clip, own in zip(clips, weights, strict=True)
+            for clip, own in zip(clips, morphs.weights, strict=True)
         ],
         "size": framer.size,
         "shadowMapSize": SHADOW_MAP_SIZE,
@@ -107,10 +107,12 @@ def pack(
     return packer.finish(header)
 
 
-def _pack_clip(model: Model, clip: SampledClip, packer: Packer) -> dict[str, object]:
+def _pack_clip(model: Model, clip: PlayerClip, packer: Packer) -> dict[str, object]:
     frames, instances = clip.world.shape[:2]
     correctives = rig_of(model).correctives
     shifts = np.tensordot(clip.morph_weights, correctives.joint_shifts, 1) if correctives else 0
+    # Translations stay exact, since their error would grow with the distance from the origin.
+    world = np.concatenate([packer.coarse(clip.world[..., :3, :3]), clip.world[..., :3, 3:]], -1)
     return {
         "name": clip.name,
         "frames": frames,
@@ -118,7 +120,7 @@ def _pack_clip(model: Model, clip: SampledClip, packer: Packer) -> dict[str, obj
         "period": frames - 1 if clip.kind == "clip" and frames > 2 else frames,
         "step": clip.step,
         "instances": instances,
-        "world": packer.add(clip.world[..., :3, :]),
+        "world": packer.add(world),
         "jointShifts": packer.add(shifts if np.any(shifts) else []),
     }
 
@@ -133,25 +135,13 @@ def _textures(parts: Sequence[Part]) -> list[Texture]:
 
 
 def _pack_images(
-    textures: Sequence[Texture], packer: Packer
+    textures: Sequence[Texture], files: Mapping[bytes, bytes], packer: Packer
 ) -> tuple[list[object], dict[Texture | None, int]]:
     """The header's images, and the index of each texture among them."""
-    spans: dict[bytes, Span] = {}
-    for data in dict.fromkeys(texture.data for texture in textures):
-        try:
-            spans[data] = packer.add(np.frombuffer(_as_stored(data), np.uint8), np.uint8)
-        except Exception as error:  # Pillow's decoders raise many kinds.
-            warn(f"a texture cannot be decoded ({error}), and is left out")
+    spans = {
+        key: packer.add(np.frombuffer(data, np.uint8), np.uint8) for key, data in files.items()
+    }
     keys = {t: (spans[t.data], t.wrap, t.smooth) for t in textures if t.data in spans}
     indices = {key: n for n, key in enumerate(dict.fromkeys(keys.values()))}
     images: list[object] = [{"data": d, "wrap": wrap, "smooth": s} for d, wrap, s in indices]
     return images, {texture: indices[key] for texture, key in keys.items()}
-
-
-def _as_stored(data: bytes) -> bytes:
-    """A browser rotates a photograph by its EXIF orientation, which a texture must ignore."""
-    image = open_image(data)
-    if "exif" not in image.info or image.getexif().get(ExifTags.Base.Orientation, 1) == 1:
-        return data
-    to_rgba(image).save(plain := io.BytesIO(), "PNG", exif=b"")
-    return plain.getvalue()

@@ -9,12 +9,13 @@ import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import gpuquat as gq
 from gpuquat.render import Shot
-from gpuquat.web import packing
-from tests.support import NO_GL, ROOT, assert_close, needs, run, run_python, rz
-from tests.support.gltf import TRIANGLE, arm, everything
+from gpuquat.web import packing, page
+from tests.support import NO_GL, ROOT, assert_close, bodies, needs, run, run_python, rz
+from tests.support.gltf import SQUARE, TRIANGLE, Gltf, arm, everything
 from tests.support.pages import camera_of, embedded, header, unpacked
 
 ROBOT = gq.demo_character(low_poly=True)
@@ -227,8 +228,34 @@ def test_a_notebook_shows_each_page_once_and_in_order(tmp_path):
 
 
 def test_in_a_notebook_it_is_the_same_page_in_a_frame():
-    page = gq.show(arm().load())
+    shown = gq.show(arm().load())
     framed = re.fullmatch(
-        r'<iframe [^>]*sandbox="allow-scripts"[^>]*srcdoc="([^"]*)"></iframe>', page._repr_html_()
+        r'<iframe [^>]*sandbox="allow-scripts"[^>]*srcdoc="([^"]*)"></iframe>.*',
+        shown._repr_html_(),
     )
-    assert html.unescape(framed[1]) == page.html
+    assert html.unescape(framed[1]) == shown.html
+
+
+def test_a_large_page_warns_only_when_a_notebook_takes_it(tmp_path, monkeypatch):
+    model = gq.load_body(bodies.npz(bodies.body()), motion=bodies.npz(bodies.motion("smpl", 60)))
+    whole, compact = gq.show(model), gq.show(model, compact=True)
+    assert len(compact.html) < len(whole.html) / 4
+    monkeypatch.setattr(page, "_NOTEBOOK_BYTES", len(whole.html) // 2)
+    whole.save(tmp_path / "a.html")
+    compact._repr_html_()
+    with pytest.warns(gq.GpuquatWarning, match=r"adds \d+ MB to the notebook: pass compact=True"):
+        whole._repr_html_()
+
+
+def test_a_compact_page_shrinks_textures_and_keeps_the_colour_of_clear_pixels():
+    pixels = np.random.default_rng(0).integers(120, 136, (64, 2048, 4), "u1")
+    pixels[:, :1024, 3] = 0
+    Image.fromarray(pixels).save(png := io.BytesIO(), "PNG")
+    gltf = Gltf()
+    material = gltf.textured(png.getvalue())
+    gltf.node(mesh=gltf.mesh(SQUARE, mode=6, material=material, TEXCOORD_0=SQUARE[:, :2]))
+    arrays, described = unpacked(gq.show(gltf.load(), compact=True).html)
+    first, length = described["images"][0]["data"]
+    small = np.asarray(Image.open(io.BytesIO(arrays[first : first + length])))
+    assert (small.shape, length < png.tell() / 4) == ((64, 1024, 4), True)
+    assert_close(small[:, :500].mean(axis=(0, 1)), (127.5, 127.5, 127.5, 0), 2)

@@ -88,6 +88,24 @@ def test_a_bodys_correctives_and_expressions(play):
     assert_vertices(play(model, [crowd]), crowd)
 
 
+def test_a_compact_page_is_within_a_thousandth_of_the_size(play):
+    body, motion = bodies.body("smplx"), bodies.motion("smplx", frames=40)
+    model = gq.load_body(bodies.npz(body), motion=bodies.npz(motion))
+    player, size = play(model, compact=True), np.linalg.norm(np.ptp(model.positions, axis=0))
+    for frame in 0, 17, 39:
+        player.go(frame=frame)
+        expected = gq.reference.animate(model, 0, frame / 30).positions
+        assert_close(player.vertices()[0], expected, 1e-3 * size)
+
+
+def test_a_notebook_that_strips_the_frame_says_why(tab):
+    tab.page.set_content(gq.show(arm().load())._repr_html_())
+    line = tab.page.get_by_text("this notebook is not trusted")
+    assert line.is_hidden()
+    tab.page.locator("iframe").evaluate("(frame) => frame.remove()")
+    assert line.is_visible()
+
+
 def test_the_callers_frames_and_crowds(play):
     animator = gq.reference.Animator(ROBOT)
     player = play(ROBOT, animator.evaluate("Twist", [0.1, np.nan, 0.9], method="dqs"), fps=2)
