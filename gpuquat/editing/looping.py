@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
-from gpuquat.keyframes.curves import as_linear, cut, value_at, with_keys_at
+from gpuquat.keyframes.curves import SAME_KEY, as_linear, cut, value_at, with_keys_at
 from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.tracks import (
     ROOT_MOTION,
@@ -32,8 +32,6 @@ _SPEED_REACH = 0.1
 _RATE = 60
 # An idle capture drifts by up to this fraction of the figure's size. A stride goes further.
 _DRIFT = 0.2
-# Keys this near, relative to their size, are the same but for float32.
-_CLOSED = 1e-6
 
 
 def close_loop(
@@ -85,7 +83,7 @@ def _next_cycle(model: Model, tracks: Tracks, duration: float, travels: bool | N
 
 def _closed(channel: Channel, following: Channel, duration: float, window: float) -> Channel:
     path, goal, last = channel.path, value_at(following, 0), value_at(channel, duration)
-    if np.linalg.norm(_delta(path, last, goal)) <= _CLOSED * np.linalg.norm(goal):
+    if np.linalg.norm(_delta(path, last, goal)) <= SAME_KEY * np.linalg.norm(goal):
         return channel
     channel = cut(channel, 0, duration)
     if channel.interpolation == "STEP":
@@ -96,12 +94,12 @@ def _closed(channel: Channel, following: Channel, duration: float, window: float
         channel = with_keys_at(channel, np.linspace(start, duration, int(_RATE * window) + 3))
     # The change starts on a key, so that the curve before it stays as it is.
     times = channel.times
-    start = times[times >= start - _CLOSED * duration][0]
+    start = times[times >= start - SAME_KEY * duration][0]
     weights = smoothstep((times - start) / (duration - start))
     values = _plus(path, channel.values, weights[:, None] * _delta(path, last, goal))
 
     # The last step between keys is made to be the one that the next cycle would have come by.
-    before = np.flatnonzero(times < duration - _CLOSED * duration)[-1]
+    before = np.flatnonzero(times < duration - SAME_KEY * duration)[-1]
     step = duration - times[before]
     wanted = _plus(path, goal, -_delta(path, goal, value_at(following, step)))
     reach = min(max(_SPEED_REACH, 3 * step), duration - start)

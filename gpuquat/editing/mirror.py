@@ -16,7 +16,7 @@ from gpuquat._vectors import unit
 from gpuquat.editing.symmetry import Symmetry, reflection, with_pairs
 from gpuquat.humanoid.names import parse
 from gpuquat.humanoid.recognition import mirror_pairs
-from gpuquat.keyframes.curves import key_values, mapped, mirror_signs
+from gpuquat.keyframes.curves import SAME_KEY, key_values, mapped, mirror_signs
 from gpuquat.keyframes.tracks import (
     ROOT_MOTION,
     ClipSelection,
@@ -46,8 +46,6 @@ _SLIDING = 0.1
 _ASYMMETRY = 0.08
 # Enough to average over a gait; and to notice a missed pair.
 _SAMPLE_POSES, _CHECKED_POSES = 32, 8
-# A constant this near to the rest pose, relative to its size, is the rest pose in float32.
-_ROUNDING = 1e-6
 
 
 def mirror(
@@ -152,7 +150,7 @@ class _Mirror:
             rest = rest_channel(self._model, (channel.target, channel.path)).values
             signs = (1, -1) if channel.path == "rotation" else (1,)
             if (opposites[channel.target], channel.path) in tracks or all(
-                abs(channel.values - sign * rest).max() > _ROUNDING * abs(rest).max()
+                abs(channel.values - sign * rest).max() > SAME_KEY * abs(rest).max()
                 for sign in signs
             ):
                 yield channel

@@ -11,10 +11,8 @@ from gpuquat.keyframes.tracks import (
     ClipSelection,
     by_track,
     edit_clips,
-    has_root_motion,
-    root_motion_at,
+    from_the_origin,
     tracks_of,
-    transformed_root_motion,
     with_tracks,
 )
 from gpuquat.rig import Clip, Model
@@ -45,10 +43,7 @@ def trim(
             )
         stop = max(first, min(last, whole.duration))
         tracks = by_track(cut(channel, first, stop) for channel in tracks_of(whole).values())
-        if has_root_motion(tracks):  # Laps are laid end to end, so each must start from the origin.
-            back = np.linalg.inv(root_motion_at(model, tracks, np.zeros(1))[0])
-            tracks |= by_track(transformed_root_motion(model, tracks, back, np.eye(4)))
-        return with_tracks(whole, tracks.values(), stop - first)
+        return with_tracks(whole, from_the_origin(model, tracks).values(), stop - first)
 
     return edit_clips(model, clip, trimmed)
 

@@ -11,6 +11,9 @@ from gpuquat.reference import from_matrix, unflip
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel
 
+# Keys this near, relative to their size, are the same but for float32.
+SAME_KEY = 1e-6
+
 
 def key_values(channel: Channel) -> Floats:
     """(K, width), without a spline's tangents."""
@@ -20,6 +23,12 @@ def key_values(channel: Channel) -> Floats:
 
 def value_at(channel: Channel, time: float) -> Floats:
     return np.asarray(sample_channel(channel, np.array([time]))[0])
+
+
+def ends_as_it_starts(channel: Channel) -> bool:
+    first, last = key_values(channel)[[0, -1]]
+    sign = -1 if channel.path == "rotation" and first @ last < 0 else 1
+    return bool(np.linalg.norm(first - sign * last) <= SAME_KEY * np.linalg.norm(first))
 
 
 def keys_until(channel: Channel, times: Floats) -> Ints:

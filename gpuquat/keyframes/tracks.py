@@ -117,6 +117,14 @@ def transformed_root_motion(
     ]
 
 
+def from_the_origin(model: Model, tracks: Tracks) -> Tracks:
+    """`tracks` with their root motion starting at the identity, as loops of it need."""
+    if not has_root_motion(tracks):
+        return tracks
+    back = np.linalg.inv(root_motion_at(model, tracks, np.zeros(1))[0])
+    return tracks | by_track(transformed_root_motion(model, tracks, back, np.eye(4)))
+
+
 def root_motion_at(model: Model, tracks: Tracks, times: Floats) -> Floats:
     parts = (
         sample_channel(channel_or_rest(model, tracks, (ROOT_MOTION, path)), times) for path in RIGID
