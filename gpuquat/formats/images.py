@@ -2,8 +2,11 @@
 
 import io
 
+import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image
 
+from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.limits import Budget
 
@@ -43,6 +46,11 @@ def to_rgba(image: Image.Image) -> Image.Image:
     if image.mode.startswith("I"):  # Converting 16-bit grey would clip it, not scale it.
         image = image.convert("I").point(lambda level: level / 257).convert("L")
     return image.convert("RGBA")
+
+
+def linear_from_srgb(levels: ArrayLike) -> Floats:
+    level = np.clip(np.asarray(levels, np.float64), 0, 1)
+    return np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
 
 
 def as_png_or_jpeg(data: bytes) -> tuple[bytes, str]:

@@ -1,10 +1,13 @@
 """Limits on the memory and the number of objects that a file may need."""
 
+import contextlib
+import functools
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from gpuquat._errors import LimitError
+from gpuquat._errors import FormatError, LimitError
 
 Resource = Literal[
     "file_bytes",
@@ -49,6 +52,18 @@ class Budget:
                 f"{where} takes {resource} to {amount:,}, past the limit of {limit:,}; if you "
                 f"trust the file, pass limits=Limits({resource}=...) or --limit {resource}=N"
             )
+
+    @contextlib.contextmanager
+    def for_texture(self, is_base_color: bool) -> Iterator["Budget"]:
+        """Other maps count apart, and too many raise only `FormatError`, which costs that map."""
+        try:
+            yield self if is_base_color else self._other_maps
+        except LimitError as error:
+            raise error if is_base_color else FormatError(str(error)) from None
+
+    @functools.cached_property
+    def _other_maps(self) -> "Budget":
+        return Budget(self.limits)
 
 
 def surface_bytes(vertices: int, influences: int) -> int:

@@ -85,6 +85,9 @@ class Material:
         That light, in sRGB.
     toon : optional
         A VRM's toon shading, if the file has it.
+    left_out : tuple of str, optional
+        A sentence for each part of a glTF file's material that this one lacks. They are given as
+        warnings when that matters, as on saving in another format.
     """
 
     name: str = ""
@@ -104,8 +107,14 @@ class Material:
     emissive: tuple[float, float, float] = (0.0, 0.0, 0.0)
     emissive_texture: Texture | None = None
     toon: Toon | None = None
+    left_out: tuple[str, ...] = ()
 
     @property
     def is_blank(self) -> bool:
         """Whether the file says nothing of how the surface looks."""
-        return not (self.name or self.texture or self.unlit) and self.color == (1, 1, 1, 1)
+        return vars(self) | {"double_sided": False} == vars(Material())
+
+
+def textures_of(material: Material) -> list[Texture]:
+    values = *vars(material).values(), material.toon and material.toon.shade_texture
+    return [value for value in values if isinstance(value, Texture)]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat.rig import checks
-from gpuquat.rig.material import Material, Texture
+from gpuquat.rig.material import Material, textures_of
 from gpuquat.rig.mesh import Primitive
 
 
@@ -23,7 +23,7 @@ def split_by_material(
     if not isinstance(materials, Sequence) or not all(isinstance(m, Material) for m in materials):
         raise TypeError("materials must be a list of gpuquat.Material")
     for number, material in enumerate(materials):
-        if whole.texcoords is None and any(isinstance(v, Texture) for v in vars(material).values()):
+        if whole.texcoords is None and textures_of(material):
             raise ValueError(f"materials[{number}] has a texture, which needs texcoords")
     count = len(whole.positions)
     if material_indices is None and len(materials) != 1:

@@ -7,7 +7,7 @@ import ufbx
 from gpuquat.formats.fbx import native
 from gpuquat.formats.fbx.clips import add_clips
 from gpuquat.formats.fbx.geometry import add_mesh
-from gpuquat.formats.fbx_usd.builder import ALWAYS_SHOWN, NEEDS_DQS, SceneBuilder
+from gpuquat.formats.fbx_usd.builder import ALWAYS_SHOWN, SceneBuilder
 from gpuquat.formats.fbx_usd.scene import Role, SceneNode
 
 # What ufbx repairs with no effect on a model.
@@ -82,18 +82,8 @@ def _animated_visibility(scene: Any) -> set[int]:
 
 
 def _warn_of_the_rest(builder: SceneBuilder, scene: Any, meshes: list[tuple[Any, str]]) -> None:
-    linear = (ufbx.SkinningMethod.LINEAR, ufbx.SkinningMethod.RIGID)
-    skins = [(skin, name) for node, name in meshes for skin in node.mesh.skin_deformers]
     shapes = (*scene.nurbs_surfaces, *scene.nurbs_trim_surfaces, *scene.procedural_geometries)
     for what, names in {
-        NEEDS_DQS: (
-            name for s, name in skins if s.skinning_method == ufbx.SkinningMethod.DUAL_QUATERNION
-        ),
-        'these mix "lbs" and "dqs" by vertex, and will be skinned with one or the other': (
-            name
-            for skin, name in skins
-            if skin.skinning_method not in (*linear, ufbx.SkinningMethod.DUAL_QUATERNION)
-        ),
         "only the first of several skins is used": (
             name for node, name in meshes if len(node.mesh.skin_deformers) > 1
         ),

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import ufbx
 
 from gpuquat._arrays import Floats
 from gpuquat.formats.fbx.materials import read_material
 from gpuquat.formats.fbx.native import at_corners, floats, integers, matrix
 from gpuquat.formats.fbx_usd.builder import SceneBuilder
 from gpuquat.formats.fbx_usd.scene import BlendShape, SceneMesh, SceneSkin, ShapeTarget
+from gpuquat.formats.images import linear_from_srgb
 
 
 def add_mesh(builder: SceneBuilder, node: Any, name: str, numbers: dict[int, int]) -> None:
@@ -55,8 +57,7 @@ def _single(values: Floats | None) -> Any:
 
 
 def _linear(colors: Floats) -> Floats:
-    rgb = colors[:, :3].clip(0, 1)
-    colors[:, :3] = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    colors[:, :3] = linear_from_srgb(colors[:, :3])
     return colors
 
 
@@ -89,7 +90,18 @@ def _binding(
         np.concatenate([integers(cluster.vertices) for cluster in clusters]),
         np.repeat(np.arange(len(clusters)), sizes),
         weights,
+        _dqs_weights(mesh.skin_deformers[0], mesh.num_vertices),
     )
+
+
+def _dqs_weights(skin: Any, count: int) -> Any:
+    if skin.skinning_method == ufbx.SkinningMethod.DUAL_QUATERNION:
+        return np.ones(count, np.float32)
+    if skin.skinning_method != ufbx.SkinningMethod.BLENDED_DQ_LINEAR:
+        return None
+    weights, points = np.zeros(count, np.float32), integers(skin.dq_vertices)
+    weights[points[points < count]] = np.nan_to_num(floats(skin.dq_weights))[points < count]
+    return weights.clip(0, 1)
 
 
 def _shapes(builder: SceneBuilder, mesh: Any, where: str) -> Iterator[BlendShape]:

@@ -44,7 +44,6 @@ _WALL_CLOCK_FACTOR = 30 if hasattr(signal, "setitimer") else 3
 _OWN_BYTES = 2**29
 _MAX_NAMES = 3
 
-NEEDS_DQS = 'these were skinned with dual quaternions, so use the method "dqs"'
 ALWAYS_SHOWN = "visibility is not animated, so these always show"
 OWN_OPACITY = "only a colour texture's alpha counts, so these materials lose their opacity map"
 

@@ -46,6 +46,7 @@ def completed(geometry: SceneMesh) -> SceneSkin | None:
         np.append(points, loose),
         np.append(entries, np.full(len(loose), len(binding.nodes))),
         np.append(binding.weights[real], np.ones(len(loose))),
+        binding.dqs_weights,
     )
 
 
@@ -74,6 +75,7 @@ class MeshAssembler:
         normal_matrix = cofactors(linear).T * (-1 if mirrors else 1)
         positions = (geometry.points @ linear.T + bind_matrix[:3, 3]).astype(np.float32)
         influences = binding and self._influences(binding, len(positions), where)
+        dqs_weights = binding.dqs_weights if binding else None
         first = len(self.morph_names)
         position_deltas, normal_deltas = self._morphs(geometry, where)
         position_deltas = position_deltas @ linear.T.astype(np.float32)
@@ -106,6 +108,7 @@ class MeshAssembler:
                 if len(position_deltas)
                 else None,
                 morph_normals=morph_normals,
+                dqs_weights=None if dqs_weights is None else dqs_weights[points],
             )
             primitives.append(primitive)
         morphs = range(first, len(self.morph_names))

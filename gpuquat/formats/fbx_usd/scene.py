@@ -37,6 +37,7 @@ class SceneSkin(Struct):
     points: Array  # (W,): each weight's point,
     entries: Array  # (W,) and its index in `nodes`
     weights: Array  # (W,)
+    dqs_weights: Array | None = None  # (V,), from 0 for linear blend to 1 for dual quaternions
 
 
 class ShapeTarget(Struct):

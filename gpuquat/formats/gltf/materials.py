@@ -1,81 +1,170 @@
-"""Base colour, and the textures that give it."""
+"""glTF's materials, with their textures and the texture coordinates that those use."""
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat._arrays import Numbers
 from gpuquat._errors import FormatError
+from gpuquat.formats.gltf import material_schema as parts
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.vrm0_materials import upgraded_materials
 from gpuquat.formats.images import checked_type
-from gpuquat.rig import Material, Texture
-from gpuquat.rig.material import Wrap
+from gpuquat.rig.material import Material, Texture, Toon, Wrap
+
+
+class TexcoordSet(NamedTuple):
+    """The attribute that places a texture, and `KHR_texture_transform` of it."""
+
+    number: int = 0
+    offset: schema.Vec2 = (0, 0)
+    rotation: float = 0
+    scale: schema.Vec2 = (1, 1)
+
+    @classmethod
+    def of(cls, info: parts.TextureInfo) -> "TexcoordSet":
+        if not (moved := info.extensions and info.extensions.transform):
+            return cls(info.tex_coord)
+        number = info.tex_coord if moved.tex_coord is None else moved.tex_coord
+        return cls(number, moved.offset, moved.rotation, moved.scale)
+
+    def transformed(self, texcoords: NDArray[np.float32]) -> Numbers:
+        if self == TexcoordSet(self.number):
+            return texcoords
+        sin, cos = np.sin(self.rotation), np.cos(self.rotation)
+        moved = (texcoords * self.scale) @ np.array([[cos, -sin], [sin, cos]]) + self.offset
+        return np.nan_to_num(np.asarray(moved, np.float32))
 
 
 class MappedMaterial(NamedTuple):
-    """A material, with the texture coordinates that it wants and how to move them."""
+    """A material, and the one or two sets of coordinates that its textures' `texcoord` index."""
 
     material: Material
-    attribute: str = "TEXCOORD_0"
-    transform: schema.TextureTransform | None = None
-
-    def transformed(self, texcoords: NDArray[np.float32]) -> Numbers:
-        if (transform := self.transform) is None:
-            return texcoords
-        sin, cos = np.sin(transform.rotation), np.cos(transform.rotation)
-        moved = (texcoords * transform.scale) @ np.array(
-            [[cos, -sin], [sin, cos]]
-        ) + transform.offset
-        return np.nan_to_num(np.asarray(moved, np.float32))
+    sets: tuple[TexcoordSet, ...] = (TexcoordSet(),)
 
 
 def read_material(document: Document, index: int | None, where: str) -> MappedMaterial:
     if index is None:
         return document.once("no material", lambda: MappedMaterial(Material()))
-    source = pick(document.gltf.materials, index, "materials", where)
+    listed = document.once("materials", lambda: upgraded_materials(document.gltf, document.warn))
+    fields = pick(listed, index, "materials", where)
     return document.once(
-        ("material", index), lambda: _material(document, source, f"materials[{index}]")
+        ("material", index), lambda: _MaterialReader(document, f"materials[{index}]").read(fields)
     )
 
 
-def _material(document: Document, source: schema.GltfMaterial, where: str) -> MappedMaterial:
-    extensions = source.extensions or schema.MaterialExtensions()
-    base = source.pbr_metallic_roughness or schema.MetallicRoughness()
-    color, info = base.base_color_factor, base.base_color_texture
-    if extensions.specular and not info:
-        color, info = extensions.specular.diffuse_factor, extensions.specular.diffuse_texture
-    material = Material(
-        source.name or "",
-        color,
-        _texture(document, info.index, where) if info else None,
-        source.alpha_mode,
-        source.alpha_cutoff,
-        source.double_sided,
-        unlit=extensions.unlit is not None,
-    )
-    if info is None:
-        return MappedMaterial(material)
-    transform = info.extensions.transform if info.extensions else None
-    number = (
-        transform.tex_coord if transform and transform.tex_coord is not None else info.tex_coord
-    )
-    return MappedMaterial(material, f"TEXCOORD_{number}", transform)
+class _MaterialReader:
+    def __init__(self, document: Document, where: str) -> None:
+        self._document, self._where = document, where
+        self._sets: list[TexcoordSet] = []
+        self._left_out: list[str] = []
+
+    def read(self, fields: dict[str, Any]) -> MappedMaterial:
+        source = msgspec.convert(self._sound(fields), parts.GltfMaterial, strict=False)
+        base = source.pbr_metallic_roughness or parts.MetallicRoughness()
+        extensions = source.extensions or parts.MaterialExtensions()
+        if (old := extensions.specular) and not base.base_color_texture:
+            # A map of glossiness is not read, and its factor alone would make a mirror.
+            glossiness = old.glossiness_factor * (0.5 if old.specular_glossiness_texture else 1)
+            base = parts.MetallicRoughness(
+                old.diffuse_factor, old.diffuse_texture, 0, 1 - glossiness
+            )
+        placing = base.base_color_texture
+        self._sets = [TexcoordSet.of(placing)] if placing else []
+        normal, occlusion = source.normal_texture, source.occlusion_texture
+        strength = extensions.emissive.emissive_strength if extensions.emissive else 1
+        red, green, blue = (max(strength * level, 0) for level in source.emissive_factor)
+        material = Material(
+            source.name or "",
+            base.base_color_factor,
+            self._texture(placing, is_base=True),
+            source.alpha_mode,
+            source.alpha_cutoff,
+            source.double_sided,
+            unlit=extensions.unlit is not None,
+            metallic=_fraction(base.metallic_factor),
+            roughness=_fraction(base.roughness_factor),
+            normal_texture=self._texture(normal),
+            normal_scale=normal.scale if normal else 1.0,
+            metallic_roughness_texture=self._texture(base.metallic_roughness_texture),
+            emissive=(red, green, blue),
+            emissive_texture=self._texture(source.emissive_texture),
+            toon=self._toon(extensions.toon) if extensions.toon else None,
+            occlusion_texture=self._texture(occlusion),
+            occlusion_strength=_fraction(occlusion.strength) if occlusion else 1.0,
+            left_out=tuple(self._left_out),
+        )
+        return MappedMaterial(material, tuple(self._sets) or (TexcoordSet(),))
+
+    def _sound(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """The fields that fit the schema. A fault in how it looks must not cost the model."""
+        sound = {}
+        for key, value in fields.items():
+            try:
+                if value is not None:
+                    msgspec.convert({key: value}, parts.GltfMaterial, strict=False)
+                    sound[key] = value
+            except msgspec.ValidationError as error:
+                self._document.warn(f"{self._where}.{key} is left out: {str(error)[:200]}")
+        return sound
+
+    def _toon(self, toon: parts.MToon) -> Toon:
+        return Toon(
+            toon.shade_color_factor,
+            self._texture(toon.shade_multiply_texture),
+            toon.shading_shift_factor,
+            _fraction(toon.shading_toony_factor),
+            toon.render_queue_offset_number,
+            toon.transparent_with_z_write,
+        )
+
+    def _texture(self, info: parts.TextureInfo | None, is_base: bool = False) -> Texture | None:
+        if info is None or info.index < 0:  # Unity's exporters write -1 for no texture.
+            return None
+        document, placing = self._document, TexcoordSet.of(info)
+        if placing not in self._sets and len(self._sets) == 2:
+            self._left_out.append(
+                f"{self._where} places its textures in more than two ways, so "
+                f"textures[{info.index}] is left out"
+            )
+            return None
+        if placing not in self._sets:
+            self._sets.append(placing)
+        key = info.index, self._sets.index(placing)
+        try:
+            return document.once(
+                ("texture", *key), lambda: _read_texture(document, *key, is_base, self._where)
+            )
+        except FormatError as error:
+            report = document.warn if is_base else self._left_out.append
+            report(f"{error}. The texture is left out")
+            return None
 
 
-def _texture(document: Document, index: int, where: str) -> Texture | None:
+def _fraction(value: float) -> float:
+    return min(max(float(value), 0.0), 1.0)
+
+
+def _read_texture(
+    document: Document, index: int, texcoord: int, is_base: bool, where: str
+) -> Texture:
     gltf = document.gltf
     texture, where = pick(gltf.textures, index, "textures", where), f"textures[{index}]"
     extensions = texture.extensions or schema.TextureExtensions()
     choices = (texture, extensions.webp, extensions.avif)
     number = next((c.source for c in choices if c and c.source is not None), None)
     if number is None:
-        document.warn(f"{where} has no image in a format that gpuquat reads, and is left out")
-        return None
+        raise FormatError(f"{where} has no image in a format that gpuquat reads")
     image = pick(gltf.images, number, "images", where)
-    encoded = document.once(("image", number), lambda: _image(document, image, f"images[{number}]"))
+    encoded = document.once(
+        ("image", number), lambda: _image(document, image, is_base, f"images[{number}]")
+    )
+    if isinstance(encoded, str):
+        raise FormatError(encoded)
     sampler = (
         schema.GltfSampler()
         if texture.sampler is None
@@ -84,15 +173,17 @@ def _texture(document: Document, index: int, where: str) -> Texture | None:
     s, t = (
         cast(Wrap, schema.WRAPS.get(code, "repeat")) for code in (sampler.wrap_s, sampler.wrap_t)
     )
-    return Texture(*encoded, (s, t), sampler.mag_filter != schema.NEAREST) if encoded else None
+    return Texture(*encoded, (s, t), sampler.mag_filter != schema.NEAREST, texcoord)
 
 
-def _image(document: Document, image: schema.GltfImage, where: str) -> tuple[bytes, str] | None:
-    """The bytes and their media type. A bad image is left out, with a warning."""
+def _image(
+    document: Document, image: schema.GltfImage, is_base: bool, where: str
+) -> tuple[bytes, str] | str:
+    """The bytes and their media type, or why there are none."""
     view = None if image.buffer_view is None else document.view(image.buffer_view, where)
     try:
         data = document.files.read(image.uri or "", where) if view is None else bytes(view)
-        return data, checked_type(data, where, document.budget)
+        with document.budget.for_texture(is_base) as budget:
+            return data, checked_type(data, where, budget)
     except FormatError as error:
-        document.warn(f"{error}. The texture is left out")
-    return None
+        return str(error)

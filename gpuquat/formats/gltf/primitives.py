@@ -68,32 +68,59 @@ def read_primitive(
     """`joint_count` is that of the skin, or None for a rigid primitive."""
     attributes = Attributes(document, source, where)
     mapped = read_material(document, source.material, where)
-    colors = texcoords = joints = weights = None
+    colors = joints = weights = None
     if "COLOR_0" in attributes:
         colors = attributes.floats("COLOR_0", ["VEC3", "VEC4"])
         colors = np.pad(colors, ((0, 0), (0, 4 - colors.shape[1])), constant_values=1)
-    if mapped.attribute in attributes:
-        texcoords = mapped.transformed(attributes.floats(mapped.attribute, ["VEC2"]))
+    texcoords = [
+        placing.transformed(attributes.floats(name, ["VEC2"]))
+        if (name := f"TEXCOORD_{placing.number}") in attributes
+        else None
+        for placing in mapped.sets
+    ]
     if joint_count is not None:
         joints, weights = _influences(document, attributes, joint_count, where)
     position_deltas, normal_deltas = (
         _morphs(document, source, attributes, name, morph_count, where)
         for name in ("POSITION", "NORMAL")
     )
+    tangents, tangent_deltas = _tangents(document, source, attributes, morph_count, where)
+    other_deltas = tangent_deltas if normal_deltas is None else normal_deltas
+    if position_deltas is None and other_deltas is not None:
+        position_deltas = np.zeros_like(other_deltas)
     return Primitive(
         attributes.floats("POSITION", ["VEC3"]),
         _indices(document, source, attributes, where),
         mapped.material,
         attributes.floats("NORMAL", ["VEC3"]) if "NORMAL" in attributes else None,
-        texcoords,
+        texcoords[0],
         colors,
         joints,
         weights,
-        np.zeros_like(normal_deltas)
-        if position_deltas is None and normal_deltas is not None
-        else position_deltas,
+        position_deltas,
         normal_deltas,
+        tangents,
+        tangent_deltas,
+        second_texcoords=texcoords[1] if texcoords[1:] else None,
     )
+
+
+def _tangents(
+    document: Document,
+    source: schema.GltfPrimitive,
+    attributes: Attributes,
+    morph_count: int,
+    where: str,
+) -> tuple[Singles | None, Singles | None]:
+    """The tangents and their morph deltas. glTF says to ignore those that have no normals."""
+    if "TANGENT" not in attributes or "NORMAL" not in attributes:
+        return None, None
+    try:
+        tangents = attributes.floats("TANGENT", ["VEC4"])
+        return tangents, _morphs(document, source, attributes, "TANGENT", morph_count, where)
+    except FormatError as error:
+        document.warn(f"{error}. The tangents are made from the texture coordinates instead")
+        return None, None
 
 
 def _indices(

@@ -1,4 +1,4 @@
-"""The parts of glTF's JSON that bear on geometry, animation and base colour."""
+"""The parts of glTF's JSON that bear on geometry, animation and textures."""
 
 import math
 import re
@@ -206,49 +206,6 @@ class GltfAnimation(Record):
     name: str | None = None
 
 
-class TextureTransform(Record):
-    offset: Vec2 = (0, 0)
-    rotation: Number = 0
-    scale: Vec2 = (1, 1)
-    tex_coord: Index | None = None
-
-
-class TextureInfoExtensions(Record):
-    transform: TextureTransform | None = field(default=None, name="KHR_texture_transform")
-
-
-class TextureInfo(Record):
-    index: Index
-    tex_coord: Index = 0
-    extensions: TextureInfoExtensions | None = None
-
-
-class MetallicRoughness(Record):
-    base_color_factor: Vec4 = (1, 1, 1, 1)
-    base_color_texture: TextureInfo | None = None
-
-
-class SpecularGlossiness(Record):
-    diffuse_factor: Vec4 = (1, 1, 1, 1)
-    diffuse_texture: TextureInfo | None = None
-
-
-class MaterialExtensions(Record):
-    unlit: Record | None = field(default=None, name="KHR_materials_unlit")
-    specular: SpecularGlossiness | None = field(
-        default=None, name="KHR_materials_pbrSpecularGlossiness"
-    )
-
-
-class GltfMaterial(Record):
-    name: str | None = None
-    pbr_metallic_roughness: MetallicRoughness | None = None
-    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
-    alpha_cutoff: Number = 0.5
-    double_sided: bool = False
-    extensions: MaterialExtensions | None = None
-
-
 class TextureSource(Record):
     source: Index | None = None
 
@@ -284,7 +241,7 @@ class Gltf(Record):
     accessors: list[Accessor] = []
     buffer_views: list[BufferView] = []
     buffers: list[GltfBuffer] = []
-    materials: list[GltfMaterial] = []
+    materials: list[dict[str, Any]] = []  # See `material_schema`.
     textures: list[GltfTexture] = []
     samplers: list[GltfSampler] = []
     images: list[GltfImage] = []

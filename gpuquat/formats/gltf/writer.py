@@ -26,6 +26,11 @@ def write(model: Model, target: Target) -> None:
         )
     for clip in model.clips:
         add_clip(output, model, clip, layout, target.warn)
+    if model.dqs_weights.any():
+        target.warn(
+            'glTF has only linear blend skinning: play the saved file with method="dqs", or save '
+            "USD, which records the method"
+        )
     _note_up(output, model, target)
     (output.write_gltf if target.format == "gltf" else output.write_glb)(target.file)
 
@@ -37,7 +42,7 @@ def _fill(model: Model, target: Target) -> tuple[GltfOutput, NodeLayout]:
             return original.output, roundtrip.fill(original, model)
         except (FormatError, LimitError, msgspec.MsgspecError, RecursionError) as error:
             target.warn(
-                "only the skeleton, meshes, base colours and clips are saved, without the rest of "
+                "only the skeleton, meshes, materials and clips are saved, without the rest of "
                 f"the model's file: {error}"
             )
     return (output := GltfOutput()), fresh.fill(output, model)

@@ -9,7 +9,7 @@ from pxr import UsdGeom, UsdSkel
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.builder import NEEDS_DQS, SceneBuilder
+from gpuquat.formats.fbx_usd.builder import SceneBuilder
 from gpuquat.formats.fbx_usd.scene import (
     Array,
     BlendShape,
@@ -49,8 +49,7 @@ class Deformers:
         if (abs(sums - 1) > _ROUGH_SUM).any() or (weights < 0).any():
             message = "skin weights were normalised, and points with no weight follow their mesh"
             builder.note(message, query.GetPrim().GetPath())
-        if query.GetSkinningMethod() == UsdSkel.Tokens.dualQuaternion:
-            builder.note(NEEDS_DQS, query.GetPrim().GetPath())
+        is_dqs = query.GetSkinningMethod() == UsdSkel.Tokens.dualQuaternion
         bind_matrix = matrices(query.GetGeomBindTransform(self._timeline.start), where)[0]
         geometry.binding = SceneSkin(
             np.array([bones.nodes[path] for path in paths], np.int64),
@@ -59,6 +58,7 @@ class Deformers:
             np.repeat(np.arange(count), width),
             entries,
             weights,
+            np.ones(count, np.float32) if is_dqs else None,
         )
 
     def blend_shapes(self, geometry: SceneMesh, prim: Any, bones: SkeletonReader | None) -> None:

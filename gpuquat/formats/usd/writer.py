@@ -23,6 +23,7 @@ from gpuquat.formats.usd.writing.prims import array, define, identifiers, matrix
 from gpuquat.keyframes.correctives import as_morphs
 from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of
+from gpuquat.rig.surface import Surface
 
 _SUFFIXES = {"image/png": "png", "image/jpeg": "jpg"}
 
@@ -116,7 +117,12 @@ def _add_clips(stage: Any, skeleton: Any, model: Model, armature: Armature) -> N
 def _warn_of_losses(model: Model, target: Target) -> None:
     primitives = [p for mesh in rig_of(model).meshes for p in mesh.primitives]
     textured = [p for p in primitives if p.material.texture]
+    mixes = (Surface.of([mesh]).dqs_weights for mesh in rig_of(model).meshes)
     for is_lost, loss in (
+        (
+            model.dqs_weights.any() and any(w.any() and (w != 1).any() for w in mixes),
+            'USD cannot mix "lbs" and "dqs" in a mesh, so each has the one that it uses more',
+        ),
         (any(p.indices.shape[1] < 3 for p in primitives), "lines and points are left out"),
         (
             textured and target.format != "usdz" and not target.path,

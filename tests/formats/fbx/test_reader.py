@@ -31,7 +31,6 @@ def materials(model):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*dual quaternions")
 def test_poses_match_the_programs_that_made_the_files(shared, gpu):
     with (shared / "fbx/cases.tsv").open() as table:
         rows = list(csv.DictReader(table, delimiter="\t"))
@@ -42,6 +41,7 @@ def test_poses_match_the_programs_that_made_the_files(shared, gpu):
         truth = np.array([line.split()[1:4] for line in lines if line.startswith("v ")], float)
         truth *= float(row["metres"])
         truth = truth[:, [0, 2, 1]] * (1, 1, -1) if row["up"] == "z" else truth
+        assert_close(models[row["file"]].dqs_weights, row["method"] == "dqs")
         clip = None if row["clip"] == "-1" else int(row["clip"])
         play = models[row["file"]], clip, float(row["seconds"])
         for frames in (
@@ -49,6 +49,18 @@ def test_poses_match_the_programs_that_made_the_files(shared, gpu):
             gq.animate(*play, method=row["method"], device=gpu),
         ):
             assert gap(np.asarray(frames.positions)[0], truth) < 1e-5, row["truth"]
+
+
+def test_mayas_blend_of_the_two_methods(shared):
+    model = gq.load(shared / "fbx/maya_dq_weights_7500_binary.fbx")
+    lines = next((shared / "fbx").glob("maya_dq_weights*.obj")).read_text().splitlines()
+    truth = np.array([line.split()[1:4] for line in lines if line.startswith("v ")], float) / 100
+    lbs, dqs = (
+        gq.reference.animate(model, 0, 9 / 24, method=m).positions[0] for m in ("lbs", "dqs")
+    )
+    assert gap(lbs + model.dqs_weights[:, None] * (dqs - lbs), truth) < 1e-5
+    with pytest.warns(gq.GpuquatWarning, match="only linear blend"):
+        gq.save(model, io.BytesIO())
 
 
 @pytest.mark.slow
@@ -204,7 +216,6 @@ def test_what_is_not_reproduced_is_named():
     mesh = fbx.mesh(blinker := fbx.node("blinker"), *TRIANGLE)
     fbx.keys(fbx.stack("take", 0, 1), blinker, "Visibility", [0, 1], [1, 0])
     fbx.add("Deformer", "cloth", "VertexCacheDeformer", mesh)
-    fbx.add("Deformer", "", "Skin", mesh, 'SkinningType: "DualQuaternion"\n')
     fbx.add("Constraint", "gaze", "Aim", body='Type: "Aim"\n')
     levels = fbx.node("levels")
     fbx.add("NodeAttribute", "", "LodGroup", levels)
@@ -214,7 +225,7 @@ def test_what_is_not_reproduced_is_named():
         model = gq.load(bytes(fbx))
     assert [mesh.name for mesh in rig_of(model).meshes] == ["blinker", "fine"]
     said = "\n".join(str(warning.message) for warning in caught)
-    for words in "left out: 'ghost'", "show: 'blinker'", "caches", '"dqs"', "export: 'gaze'":
+    for words in "left out: 'ghost'", "show: 'blinker'", "caches", "export: 'gaze'":
         assert words in said
 
 

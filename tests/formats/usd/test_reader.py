@@ -63,7 +63,7 @@ def package(members):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*(not meshes|dual quaternions)")
+@pytest.mark.filterwarnings("ignore:.*not meshes")
 @pytest.mark.parametrize("name", ["lbs.usda", "dqs.usda", "blendshapes.usda", "RiggedFigure.usdz"])
 def test_real_files(shared, name):
     path = shared / "usd" / name

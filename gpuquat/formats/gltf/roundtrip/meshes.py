@@ -7,7 +7,6 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat._vectors import unit
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.meshes import read_inverse_binds, runs
@@ -20,9 +19,8 @@ from gpuquat.formats.gltf.writing.output import VERTICES, Json, extensions_of, o
 from gpuquat.rig import Model, Primitive, rig_of
 from gpuquat.rig.mesh import Singles
 
-_PLAYED = re.compile(r"POSITION|NORMAL|(JOINTS|WEIGHTS)_\d+")
+_PLAYED = re.compile(r"POSITION|NORMAL|TANGENT|(JOINTS|WEIGHTS)_\d+")
 _TYPES = {
-    r"TANGENT": ["VEC4"],
     r"TEXCOORD_\d+": ["VEC2"],
     r"COLOR_\d+": ["VEC3", "VEC4"],
     r".*": ["SCALAR", "VEC2", "VEC3", "VEC4"],
@@ -195,9 +193,6 @@ def _attribute(stored: Attributes, name: str) -> tuple[str, Singles]:
     """The name and values, brought within the format's rules."""
     pattern = next(pattern for pattern in _TYPES if re.fullmatch(pattern, name, re.DOTALL))
     values = stored.floats(name, _TYPES[pattern])
-    if name == "TANGENT":
-        along = unit(values[:, :3].astype(np.float64), (1, 0, 0))
-        return name, np.c_[along, np.where(values[:, 3] < 0, -1, 1)].astype(np.float32)
     if pattern == ".*" and not name.startswith("_") and ":" not in name:
         return f"_{name}", values
     return name, values.clip(0, 1) if name.startswith("COLOR_") else values

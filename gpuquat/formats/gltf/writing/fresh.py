@@ -4,15 +4,13 @@ import functools
 
 import numpy as np
 
-from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.writing import tree
 from gpuquat.formats.gltf.writing.clips import NodeLayout
 from gpuquat.formats.gltf.writing.geometry import geometry_fields
+from gpuquat.formats.gltf.writing.materials import MaterialWriter
 from gpuquat.formats.gltf.writing.output import VERTICES, GltfOutput, Json
-from gpuquat.formats.images import as_png_or_jpeg
-from gpuquat.rig import Material, Mesh, Model, Primitive, Skin, Texture, rig_of
-
-_WRAP_CODES = {name: code for code, name in schema.WRAPS.items()}
+from gpuquat.rig import Mesh, Model, Primitive, Skin, rig_of
+from gpuquat.rig.material import textures_of
 
 
 def fill(output: GltfOutput, model: Model) -> NodeLayout:
@@ -26,8 +24,7 @@ class _FreshScene:
         self._roots: list[int] = []
         self._morphs: dict[int, range] = {}
         self._skin = functools.cache(self._add_skin)
-        self._material = functools.cache(self._add_material)
-        self._image = functools.cache(self._add_image)
+        self._materials = MaterialWriter(output)
         self._add_skeleton()
         for mesh in self._rig.meshes:
             self._add_mesh(mesh)
@@ -90,40 +87,12 @@ class _FreshScene:
 
     def _primitive(self, primitive: Primitive, mesh: Mesh) -> Json:
         fields = geometry_fields(self._output, primitive, len(mesh.morphs))
-        texcoords, colors = primitive.texcoords, primitive.colors
-        if texcoords is None and primitive.material.texture:
-            texcoords = np.zeros((len(primitive.positions), 2), np.float32)
-        if texcoords is not None:
-            fields["attributes"]["TEXCOORD_0"] = self._output.accessor(texcoords, target=VERTICES)
-        if colors is not None:
-            clipped = colors.clip(0, 1)
-            fields["attributes"]["COLOR_0"] = self._output.accessor(clipped, target=VERTICES)
-        return fields | {"material": self._material(primitive.material)}
-
-    def _add_material(self, material: Material) -> int:
-        base: Json = {
-            "baseColorFactor": np.clip(material.color, 0, 1).tolist(),
-            "metallicFactor": 0,
-        }
-        if material.texture:
-            base["baseColorTexture"] = {"index": self._add_texture(material.texture)}
-        return self._output.add(
-            "materials",
-            name=material.name,
-            pbrMetallicRoughness=base,
-            alphaMode=material.alpha_mode,
-            alphaCutoff=max(material.alpha_cutoff, 0) if material.alpha_mode == "MASK" else None,
-            doubleSided=material.double_sided,
-            extensions={"KHR_materials_unlit": {}} if material.unlit else None,
-        )
-
-    def _add_texture(self, texture: Texture) -> int:
-        s, t = (_WRAP_CODES[wrap] for wrap in texture.wrap)
-        sampler = self._output.add(
-            "samplers", wrapS=s, wrapT=t, magFilter=None if texture.smooth else schema.NEAREST
-        )
-        return self._output.add("textures", source=self._image(texture.data), sampler=sampler)
-
-    def _add_image(self, encoded: bytes) -> int:
-        data, mime_type = as_png_or_jpeg(encoded)
-        return self._output.add("images", bufferView=self._output.view(data), mimeType=mime_type)
+        attributes, material = fields["attributes"], primitive.material
+        needed = max((texture.texcoord + 1 for texture in textures_of(material)), default=0)
+        for n, texcoords in enumerate([primitive.texcoords, primitive.second_texcoords]):
+            if n < needed or (n == 0 and texcoords is not None):
+                given = np.zeros((len(primitive.positions), 2)) if texcoords is None else texcoords
+                attributes[f"TEXCOORD_{n}"] = self._output.accessor(given, target=VERTICES)
+        if (colors := primitive.colors) is not None:
+            attributes["COLOR_0"] = self._output.accessor(colors.clip(0, 1), target=VERTICES)
+        return fields | {"material": self._materials.index(material)}

@@ -1,5 +1,6 @@
 """What gpuquat plays of a primitive: vertices, their order, influences and morph targets."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 
@@ -19,7 +20,10 @@ def geometry_fields(output: GltfOutput, primitive: Primitive, morph_count: int) 
     vertices = functools.partial(output.accessor, target=VERTICES)
     attributes = {"POSITION": vertices(primitive.positions, bounds=True)}
     if primitive.normals is not None:
-        attributes["NORMAL"] = vertices(_unit_normals(primitive))
+        surface = _played(primitive)
+        attributes["NORMAL"] = vertices(surface.normals)
+        if primitive.tangents is not None:
+            attributes["TANGENT"] = vertices(surface.tangents)
     if primitive.joints is not None and primitive.weights is not None:
         sets = _influence_sets(primitive.joints, primitive.weights)
         for n, (joints, weights) in enumerate(sets):
@@ -39,14 +43,16 @@ def geometry_fields(output: GltfOutput, primitive: Primitive, morph_count: int) 
         target = {"POSITION": vertices(moved, bounds=True, sparse=True)}
         if primitive.morph_normals is not None and primitive.normals is not None:
             target["NORMAL"] = vertices(primitive.morph_normals[n], sparse=True)
+        if primitive.morph_tangents is not None and "TANGENT" in attributes:
+            target["TANGENT"] = vertices(primitive.morph_tangents[n], sparse=True)
         fields.setdefault("targets", []).append(target)
     return fields
 
 
-def _unit_normals(primitive: Primitive) -> Singles:
-    """As they are played: of unit length, and from the faces where the file's are zero."""
-    bare = Primitive(primitive.positions, primitive.indices, primitive.material, primitive.normals)
-    return Surface.of([Mesh("", (bare,), Skin(np.zeros(1, int), np.eye(4)[None]))]).normals
+def _played(primitive: Primitive) -> Surface:
+    """Its normals and tangents are of unit length, and made anew where the file's are zero."""
+    bare = dataclasses.replace(primitive, joints=None, weights=None)
+    return Surface.of([Mesh("", (bare,), Skin(np.zeros(1, int), np.eye(4)[None]))])
 
 
 def _influence_sets(joints: Ints, weights: Singles) -> Iterator[tuple[Ints, Floats]]:

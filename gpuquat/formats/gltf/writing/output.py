@@ -37,7 +37,7 @@ class GltfOutput:
         self._accessors: dict[bytes, int] = {}
 
     def add(self, kind: str, /, **fields: Any) -> int:
-        self.lists[kind].append(_without_empty(fields))
+        self.lists[kind].append(without_empty(fields))
         return len(self.lists[kind]) - 1
 
     def view(self, data: bytes, target: int | None = None, layout: bytes = b"") -> int:
@@ -110,7 +110,7 @@ class GltfOutput:
         if self._size:
             self.add("buffers", byteLength=self._size, uri=uri)
         whole: Json = self.top | {
-            kind: list(map(_without_empty, items)) for kind, items in self.lists.items()
+            kind: list(map(without_empty, items)) for kind, items in self.lists.items()
         }
         used = {name for item in objects_in(whole) for name in extensions_of(item)}
         made = {"version": "2.0", "generator": f"gpuquat {__version__}"}
@@ -118,7 +118,7 @@ class GltfOutput:
             "extensionsUsed": sorted(used),
             "extensionsRequired": sorted(used.intersection(whole.get("extensionsRequired", ()))),
         }
-        return msgspec.json.encode(_without_empty({"asset": whole.pop("asset", {}) | made} | whole))
+        return msgspec.json.encode(without_empty({"asset": whole.pop("asset", {}) | made} | whole))
 
 
 def objects_in(value: Any) -> Iterator[Json]:
@@ -137,6 +137,6 @@ def extensions_of(item: Json) -> Json:
     return found if isinstance(found, dict) else {}
 
 
-def _without_empty(fields: Json) -> Json:
+def without_empty(fields: Json) -> Json:
     """The format forbids empty values."""
     return {key: value for key, value in fields.items() if value not in (None, "", [], {})}

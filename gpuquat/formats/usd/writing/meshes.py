@@ -64,6 +64,8 @@ class MeshWriter:
         binding.CreateJointIndicesPrimvar(*layout).Set(array("Int", joints.ravel()))
         binding.CreateJointWeightsPrimvar(*layout).Set(array("Float", surface.weights[own].ravel()))
         binding.CreateGeomBindTransformAttr(matrix(skinning.bind_matrix))
+        if surface.dqs_weights.mean() > 0.5:
+            binding.CreateSkinningMethodAttr(UsdSkel.Tokens.dualQuaternion)
         if mesh.morphs:
             names = [printable_name(self._model.morph_names[morph]) for morph in mesh.morphs]
             shapes = [_add_shape(prim, primitives, n, name) for n, name in enumerate(names)]
