@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuquat._arrays import Ints
 from gpuquat.rig.correctives import Correctives
+from gpuquat.rig.dynamics import Dynamics
 from gpuquat.rig.mesh import Mesh
 from gpuquat.rig.origin import Origin
 from gpuquat.rig.skeleton import Skeleton
@@ -29,6 +30,7 @@ class Rig:
     # the joint whose keys drive it.
     controls: tuple[tuple[str, int], ...] = ()
     correctives: Correctives | None = None
+    dynamics: Dynamics = field(default_factory=Dynamics)
     origin: Origin = field(default_factory=Origin)
 
     @cached_property
