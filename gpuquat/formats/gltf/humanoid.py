@@ -1,4 +1,4 @@
-"""The humanoid table of a VRM (0.x or 1.0) or of a VRM animation."""
+"""The humanoid table of a VRM (0.x or 1.0) or of a VRM animation, and the latter's controls."""
 
 import re
 from collections.abc import Callable
@@ -25,6 +25,33 @@ class _HumanoidTable(schema.Record):
 
 class _VrmExtension(schema.Record):
     humanoid: _HumanoidTable | None = None
+
+
+class _Expressions(schema.Record):
+    preset: dict[str, _HumanBone] = msgspec.field(default_factory=dict)
+    custom: dict[str, _HumanBone] = msgspec.field(default_factory=dict)
+
+
+class _Controls(schema.Record):
+    expressions: _Expressions | None = None
+    look_at: _HumanBone | None = None
+
+
+def read_controls(gltf: schema.Gltf, warn: Callable[[str], None]) -> dict[str, int]:
+    """The nodes whose keys a VRM animation plays as expressions, by name, and as "lookAt"."""
+    found = gltf.extensions.get("VRMC_vrm_animation") if isinstance(gltf.extensions, dict) else None
+    try:
+        controls = msgspec.convert(found or {}, _Controls, strict=False)
+    except msgspec.ValidationError as error:
+        warn(f"the expressions or gaze of VRMC_vrm_animation are damaged: {str(error)[:200]}")
+        return {}
+    expressions = controls.expressions or _Expressions()
+    named = expressions.preset | expressions.custom | {"lookAt": controls.look_at or _HumanBone()}
+    return {
+        name: control.node
+        for name, control in named.items()
+        if control.node is not None and 0 <= control.node < len(gltf.nodes)
+    }
 
 
 def read_humanoid(gltf: schema.Gltf, warn: Callable[[str], None]) -> dict[str, int]:

@@ -5,7 +5,7 @@ import numpy as np
 from gpuquat.formats.gltf.animations import read_clips
 from gpuquat.formats.gltf.container import parse, pick, split
 from gpuquat.formats.gltf.document import Document
-from gpuquat.formats.gltf.humanoid import read_humanoid
+from gpuquat.formats.gltf.humanoid import read_controls, read_humanoid
 from gpuquat.formats.gltf.meshes import MeshReader
 from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.source import Source
@@ -25,6 +25,7 @@ def read(source: Source) -> Model:
             budget.spend("primitives", len(mesh.primitives), f"nodes[{index}]")
     document = Document(gltf, binary, source.files, budget, source.warn)
     bones = read_humanoid(gltf, source.warn)
+    controls = read_controls(gltf, source.warn)
     nodes = Nodes(gltf, bones.values())
     scene = MeshReader(document, nodes)
     clips = read_clips(document, nodes.joints, scene.morphs)
@@ -33,6 +34,9 @@ def read(source: Source) -> Model:
         tuple(scene.meshes),
         humanoid=tuple((bone, nodes.joints[node]) for bone, node in bones.items()),
         up=gltf.up,
+        controls=tuple(
+            (name, nodes.joints[n]) for name, n in controls.items() if n in nodes.joints
+        ),
         origin=_origin(source, document),
     )
     return Model(rig, clips, distinct(scene.morph_names), np.array(scene.morph_weights, np.float64))

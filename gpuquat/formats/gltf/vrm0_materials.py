@@ -8,6 +8,7 @@ import msgspec
 from gpuquat.formats.gltf import schema
 from gpuquat.formats.images import linear_from_srgb
 
+_DEFAULT_SHADE = linear_from_srgb((0.97, 0.81, 0.86)).tolist()
 _UNLIT_MODES = {
     "VRM/UnlitTexture": "OPAQUE",
     "VRM/UnlitCutout": "MASK",
@@ -33,9 +34,9 @@ class _UnityMaterial(schema.Record):
     def writes_depth(self) -> bool:
         return self.alpha_mode == "BLEND" and self.float_properties.get("_ZWrite") == 1
 
-    def color(self, name: str, default: schema.Vec4) -> list[float]:
-        *rgb, alpha = self.vector_properties.get(name, default)
-        return [*linear_from_srgb(rgb).tolist(), alpha]
+    def color(self, name: str) -> list[float] | None:
+        given = self.vector_properties.get(name)
+        return None if given is None else [*linear_from_srgb(given[:3]).tolist(), given[3]]
 
     def texture(self, name: str) -> dict[str, Any] | None:
         """All maps are placed as the main one is. Unity's v runs up the image."""
@@ -65,18 +66,22 @@ def upgraded_materials(gltf: schema.Gltf, warn: Callable[[str], None]) -> list[d
     for index, unity in enumerate(settings[: len(materials)]):
         if unity.shader == "VRM/MToon" or unity.shader in _UNLIT_MODES:
             offset = offsets.get((unity.writes_depth, unity.render_queue), 0)
-            materials[index] = materials[index] | _upgraded(unity, offset)
+            materials[index] = _overlaid(materials[index], _upgraded(unity, offset))
     return materials
+
+
+def _overlaid(old: Any, new: Any) -> Any:
+    """Where Unity's settings say nothing, glTF's stand."""
+    if isinstance(old, dict) and isinstance(new, dict) and "index" not in new:
+        return old | {key: _overlaid(old.get(key), value) for key, value in new.items()}
+    return old if new is None else new
 
 
 def _upgraded(unity: _UnityMaterial, queue_offset: int) -> dict[str, Any]:
     number = unity.float_properties.get
+    base = {"baseColorFactor": unity.color("_Color"), "baseColorTexture": unity.texture("_MainTex")}
     fields: dict[str, Any] = {
-        "pbrMetallicRoughness": {
-            "baseColorFactor": unity.color("_Color", (1, 1, 1, 1)),
-            "baseColorTexture": unity.texture("_MainTex"),
-            "metallicFactor": 0,
-        },
+        "pbrMetallicRoughness": {k: v for k, v in base.items() if v} | {"metallicFactor": 0},
         "alphaMode": unity.alpha_mode,
         "alphaCutoff": number("_Cutoff", 0.5),
         "extensions": {"KHR_materials_unlit": {}},
@@ -87,7 +92,7 @@ def _upgraded(unity: _UnityMaterial, queue_offset: int) -> dict[str, Any]:
     start = number("_ShadeShift", 0)
     width = (1 - start) * (1 - number("_ShadeToony", 0.9))
     fields["extensions"]["VRMC_materials_mtoon"] = {
-        "shadeColorFactor": unity.color("_ShadeColor", (0.97, 0.81, 0.86, 1))[:3],
+        "shadeColorFactor": (unity.color("_ShadeColor") or _DEFAULT_SHADE)[:3],
         "shadeMultiplyTexture": unity.texture("_ShadeTexture"),
         "shadingShiftFactor": -start - width / 2,
         "shadingToonyFactor": 1 - width / 2,
