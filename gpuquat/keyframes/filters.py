@@ -5,8 +5,12 @@ import numpy as np
 from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import length
 
+# Enough for a jump of 30 times the limit.
+_MAX_DIFFUSION_STEPS = 200
 
-def _at(times: Floats, values: Floats, when: Floats) -> Floats:
+
+def resample(times: Floats, values: Floats, when: Floats) -> Floats:
+    """`values` (F, ...) at other times, by linear interpolation."""
     columns = values.reshape(len(times), -1).T
     found = np.column_stack([np.interp(when, times, column) for column in columns])
     return found.reshape(len(when), *values.shape[1:])
@@ -15,16 +19,17 @@ def _at(times: Floats, values: Floats, when: Floats) -> Floats:
 def _rate(times: Floats, values: Floats, width: float) -> Floats:
     """The mean derivative over `width` around each time."""
     early, late = (np.clip(times + step, times[0], times[-1]) for step in (-width / 2, width / 2))
-    change = _at(times, values, late) - _at(times, values, early)
+    change = resample(times, values, late) - resample(times, values, early)
     return np.asarray((change.T / np.where(late > early, late - early, 1)).T)
 
 
-def speed(times: Floats, places: Floats, width: float) -> Floats:
-    return length(_rate(times, places, width))[..., 0]
+def speed(times: Floats, positions: Floats, width: float) -> Floats:
+    """The speed (F,) of the mean velocity over `width` around each time."""
+    return length(_rate(times, positions, width))[..., 0]
 
 
 def blur(times: Floats, values: Floats, reach: float) -> Floats:
-    """A mean that weighs what is near most, and nothing that is over `reach` away."""
+    """A moving average with triangular weights, which fall to 0 at `reach` on either side."""
     if len(times) > 1:
         for _ in range(2):
             areas = (values[1:] + values[:-1]).T * np.diff(times) / 2
@@ -42,12 +47,29 @@ def envelope(times: Floats, values: Floats, reach: float) -> Floats:
     return np.maximum(blur(times, highest, reach), values)
 
 
+def limit_acceleration(times: Floats, values: Floats, step: float, limit: float) -> Floats:
+    """`values` (F,), with corners rounded until second differences over `step` are in `limit`.
+
+    The excess is diffused into the neighbours, so values far from any corner do not change.
+    """
+    values = values.copy()
+    for _ in range(_MAX_DIFFUSION_STEPS):
+        before, after = (np.interp(times + shift, times, values) for shift in (-step, step))
+        acceleration = before - 2 * values + after
+        if abs(acceleration).max() <= limit:
+            break
+        # Diffusion only approaches its bound, so it aims a little inside the limit.
+        values += (acceleration - acceleration.clip(-0.9 * limit, 0.9 * limit)) / 3
+    return values
+
+
 def fill_gaps(times: Floats, values: Floats, known: Bools) -> Floats:
     """`values` where they are `known`, and straight lines between; 0 if they never are."""
-    return _at(times[known], values[known], times) if known.any() else np.zeros_like(values)
+    return resample(times[known], values[known], times) if known.any() else np.zeros_like(values)
 
 
 def runs(mask: Bools) -> list[slice]:
+    """The stretches in which `mask` is true."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
@@ -68,7 +90,7 @@ def fade_outside(times: Floats, values: Floats, known: Bools, seconds: float) ->
             t = np.minimum(abs(times[gap] - times[edge]) / span, 1)[:, None]
             result[gap] += values[edge] * (1 + 2 * t) * (1 - t) ** 2
             if 0 <= inner < len(times) and known[inner]:
-                # Two keys that stand for one step are no slope, hence the least interval.
+                # The interval has a minimum, as the two keys of a step are at almost one time.
                 slope = (values[edge] - values[inner]) / max(abs(times[edge] - times[inner]), 1e-3)
                 result[gap] += slope * span * t * (1 - t) ** 3
     return result

@@ -1,24 +1,22 @@
 """Playing one skeleton's clip on another, once their joints are matched and both stand.
 
-A target joint turns away from its neutral pose as its source joint does, after a fixed turn that
-lays it along the source's bone. All of it is in the axes of `motion`: left, up and front.
+A target joint rotates away from its reference pose as its source joint does, after a fixed rotation
+that lays it along the source's bone. The axes are those of `world_motion`: left, up and front.
 """
 
 import graphlib
-from collections.abc import Iterator
 
 import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat._vectors import IDENTITY, length, unit
-from gpuquat.humanoid.bone_map import LEG, SIDES, both, humanoid_parents
+from gpuquat.humanoid.bone_map import LEG, both, humanoid_parents
 from gpuquat.humanoid.reference_pose import ReferencePose
 from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.kinematics.spaces import shortest_arc
-from gpuquat.retargeting.feet.contacts import Foot, find_feet
-from gpuquat.retargeting.feet.locking import Leg, lock_feet
-from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles
+from gpuquat.retargeting.grounding import Body, ground
+from gpuquat.retargeting.hands import keep_hands_together
 from gpuquat.retargeting.target_pose import TargetPose, aim_limbs, aim_trunk, keep_shoulders
 from gpuquat.retargeting.world_motion import RestSpaces, WorldMotion
 from gpuquat.rig import Channel, rig_of
@@ -26,7 +24,7 @@ from gpuquat.rig import Channel, rig_of
 # These differ between skeletons by build, not by pose: laying them along the source's would bend
 # the character. They follow the correction of the joint above.
 _SHAPED_BY_BUILD = ("hips", "spine", "neck", "head", "jaw", "eye", "clavicle", "hand", "toes")
-# A foot has a heading if this much of the way from its ankle to its toes is level.
+# A foot shows its heading if this fraction of its bone is horizontal. A high heel's may not.
 _HAS_A_HEADING = 0.3
 
 
@@ -38,57 +36,54 @@ class Transfer:
     ) -> None:
         self._source, self._target, self._source_joints = source, target, source_joints
         self._rest = RestSpaces(target)
-        self._ours, self._theirs = target.points, source.points
-        self._parts = {
-            role: kept
-            for role, js in target.bone_map.items()
-            if (kept := [j for j in js if j in source_joints])
+        self._bone_map = {
+            role: matched
+            for role, joints in target.bone_map.items()
+            if (matched := [joint for joint in joints if joint in source_joints])
         }
         # The matched joint above each. Not by the target's tree: some rigs hang feet on the root.
-        driven = {theirs: ours for ours, theirs in source_joints.items()}
+        target_joints = {matched: joint for joint, matched in source_joints.items()}
         ancestors = rig_of(source.model).skeleton.ancestors
         self._above = {
-            ours: next((driven[j] for j in ancestors(theirs) if j in driven), None)
-            for ours, theirs in source_joints.items()
+            joint: next((target_joints[j] for j in ancestors(matched) if j in target_joints), None)
+            for joint, matched in source_joints.items()
         }
-        self._linked = humanoid_parents(self._parts)
+        self._linked = humanoid_parents(self._bone_map)
         self._above |= {joint: up for joint, up in self._linked.items() if up is not None}
-        self._effective_parents = self._find_carriers()
-        self._corrections = self._correct_neutral_poses()
-        self._hips = self._parts.get("hips", [min(source_joints)])[0]
-        self.has_legs = (
-            bool(
-                all(both(self._parts, part) for part in LEG[:3])
-                and source.leg_length
-                and target.leg_length
-            )
-            and "hips" in self._parts
+        self._effective_parents = self._find_effective_parents()
+        self._corrections = self._align_reference_poses()
+        self._hips = self._bone_map.get("hips", [min(source_joints)])[0]
+        self.has_legs = bool(
+            all(both(self._bone_map, part) for part in LEG[:3])
+            and "hips" in self._bone_map
+            and source.leg_length
+            and target.leg_length
         )
-        self._their_soles, self._soles = (
-            find_soles(reference_pose) if self.has_legs else []
-            for reference_pose in (source, target)
-        )
-        self._floor = authored_floor(target, self._soles) if self.has_legs else 0.0
-        self._trailing = self._find_trailing()
+        self._bodies = None
+        if self.has_legs:
+            driven = self._bone_map, self._effective_parents, source_joints.keys()
+            self._bodies = Body.of(source), Body.driven(target, *driven)
+        self._skinned_root = self._find_skinned_root()
+        # What the source's travel is multiplied by.
+        self.scale = self._find_scale()
 
-    def _find_carriers(self) -> dict[int, int]:
-        """What each joint's place follows: its parent, or the joint above it in a person."""
+    def _find_effective_parents(self) -> dict[int, int]:
+        """What each joint's position follows: its parent, or the joint above it in a person."""
         skeleton = self._rest.skeleton
-        effective_parents = dict(enumerate(skeleton.parents.tolist()))
+        parents = dict(enumerate(skeleton.parents.tolist()))
         for joint, above in self._above.items():
             if above is not None and above not in skeleton.ancestors(joint):
-                line = above
-                while line not in (joint, -1):
-                    line = effective_parents[line]
-                if line != joint:  # Otherwise the two trees disagree, and it would make a loop.
-                    effective_parents[joint] = above
-        order = graphlib.TopologicalSorter(
-            {j: [c] for j, c in effective_parents.items()}
-        ).static_order()
-        return {joint: effective_parents[joint] for joint in order if joint >= 0}
+                ancestor = above
+                while ancestor not in (joint, -1):
+                    ancestor = parents[ancestor]
+                if ancestor != joint:  # Otherwise the two trees disagree, and it would make a loop.
+                    parents[joint] = above
+        order = graphlib.TopologicalSorter({j: [parent] for j, parent in parents.items()})
+        return {joint: parents[joint] for joint in order.static_order() if joint >= 0}
 
-    def _correct_neutral_poses(self) -> dict[int | None, Floats]:
-        part_of = {j: role.split()[-1] for role, js in self._parts.items() for j in js}
+    def _align_reference_poses(self) -> dict[int | None, Floats]:
+        """For each matched joint, the rotation from the target's reference pose to the source's."""
+        part_of = {j: role.split()[-1] for role, js in self._bone_map.items() for j in js}
         corrections: dict[int | None, Floats] = {None: np.array(IDENTITY)}
         for joint in self._effective_parents:
             if joint not in self._source_joints:
@@ -96,74 +91,54 @@ class Transfer:
             correction = corrections.get(self._above[joint], corrections[None])
             bones = None if part_of.get(joint) in _SHAPED_BY_BUILD else self._bones(joint)
             if part_of.get(joint) == "foot":
-                # Both stand flat, however steep the way from the ankle to the toes.
+                # Both stand flat, however steep the bone from the ankle to the toes.
                 level = [unit(bone, 0.0) * (1, 0, 1) for bone in bones or ()]
                 headed = level and all(length(bone) > _HAS_A_HEADING for bone in level)
                 correction = shortest_arc(*level) if headed else corrections[None]
             elif bones:
-                laid = shortest_arc(reference.rotate(correction, bones[0]), bones[1])
-                correction = reference.multiply(laid, correction)
+                swing = shortest_arc(reference.rotate(correction, bones[0]), bones[1])
+                correction = reference.multiply(swing, correction)
             corrections[joint] = correction
         return corrections
 
     def _bones(self, joint: int) -> tuple[Floats, Floats] | None:
-        """Which way a joint's bone points in the neutral poses of the target and of the source."""
+        """Which way a joint's bone points in the reference poses of the target and the source."""
         ends = [j for j, above in self._above.items() if above == joint]
         ends = [j for j in ends if j in self._linked] or ends  # A twist bone is not a limb's end.
-        driver = self._source_joints[joint]
-        ours, theirs = ends, [self._source_joints[end] for end in ends]
-        if joint in both(self._parts, "forearm") and not set(ends) & set(both(self._parts, "hand")):
-            # A forearm with no hand: go by whatever is under it.
-            ours = _ends(self._target, joint)
-            theirs = _ends(self._source, driver)
+        source_joint, source_ends = self._source_joints[joint], self._in_source(ends)
+        hands = both(self._bone_map, "hand")
+        if joint in both(self._bone_map, "forearm") and set(ends).isdisjoint(hands):
+            # A forearm with no hand points at whatever is under it.
+            ends, source_ends = _ends(self._target, joint), _ends(self._source, source_joint)
         elif len(ends) > 1:
             return None
-        if not ours or not theirs:
+        if not ends or not source_ends:
             return None
+        target, source = self._target.points, self._source.points
         return (
-            self._ours[ours].mean(axis=0) - self._ours[joint],
-            self._theirs[theirs].mean(axis=0) - self._theirs[driver],
+            target[ends].mean(axis=0) - target[joint],
+            source[source_ends].mean(axis=0) - source[source_joint],
         )
 
-    def channels(self, motion: WorldMotion, pin_feet: bool) -> list[Channel]:
-        turns = {
-            ours: reference.multiply(motion.delta_rotation(theirs), self._corrections[ours])
-            for ours, theirs in self._source_joints.items()
-        }
-        pose = TargetPose(self._rest, self._effective_parents, turns)
-        pose.places[self._hips] = np.zeros((1, 3))
-        aim_trunk(pose, self._parts, motion, self._source_joints)
-        keep_shoulders(pose, self._parts)
-        aim_limbs(pose, self._parts, motion, self._source_joints)
-        feet, floor = find_feet(motion, self._their_soles) if self.has_legs else ([], 0.0)
-        pose.places[self._hips] = self._travel(motion, pose, floor)
-        if pin_feet and feet:
-            self._pin(motion.times, pose, feet)
-        if self._trailing is not None:
-            self._trail(pose, self._trailing)
-        return [key for joint in turns for key in self._keys(pose, joint, motion.times)]
+    def _in_source(self, joints: list[int]) -> list[int]:
+        return [self._source_joints[joint] for joint in joints]
 
-    def _keys(self, pose: TargetPose, joint: int, times: Floats) -> Iterator[Channel]:
-        rest, parent = self._rest, int(self._rest.skeleton.parents[joint])
-        rotations = rest.local_rotation(joint, pose.turns[joint], pose.delta_rotation(parent))
-        keys = reference.unflip(np.broadcast_to(rotations, (len(times), 4)))
-        yield Channel(joint, "rotation", times, keys)
-        if joint in pose.places or self._effective_parents[joint] != parent:
-            bone = pose.position(joint) - pose.position(parent)
-            moved = reference.rotate(reference.conjugate(pose.delta_rotation(parent)), bone)
-            moved = (moved - rest.bone(parent, joint)) @ np.linalg.pinv(rest.spaces[joint]).T
-            keys = rest.skeleton.translations[joint] + np.broadcast_to(moved, (len(times), 3))
-            yield Channel(joint, "translation", times, keys)
+    def _find_scale(self) -> float:
+        """By the length of the legs, which sets the stride; or else of all the matched bones."""
+        if self.has_legs:
+            return self._target.leg_length / self._source.leg_length
+        children = [joint for joint, above in self._above.items() if above is not None]
+        parents = [above for above in self._above.values() if above is not None]
+        target, source = self._target.points, self._source.points
+        target_size = length(target[children] - target[parents]).sum()
+        source_size = length(source[self._in_source(children)] - source[self._in_source(parents)])
+        return float(target_size / source_size.sum()) if target_size and source_size.any() else 1.0
 
-    def _find_trailing(self) -> int | None:
-        """The root above the hips, if it has a share in some of the body's skin."""
+    def _find_skinned_root(self) -> int | None:
+        """The root above the hips, if some of the body's skin is weighted to it."""
         rig = rig_of(self._target.model)
         above = rig.skeleton.ancestors(self._hips)
-        if (
-            not above
-            or "hips" not in self._parts
-            or not self._source_joints.keys().isdisjoint(above)
-        ):
+        if not above or "hips" not in self._bone_map or self._source_joints.keys() & above:
             return None
         moves, under_root = (
             rig.skeleton.subtrees(joints)[rig.surface.palette_joints][rig.surface.influences]
@@ -173,84 +148,51 @@ class Transfer:
         torn = (moves & used).any(axis=1) & (under_root & ~moves & used).any(axis=1)
         return above[-1] if torn.any() else None
 
-    def _trail(self, pose: TargetPose, root: int) -> None:
-        """Take the root along the floor under the hips. Left behind, it would pull out spikes."""
-        heading = reference.swing_twist(pose.turns[self._hips], (0, 1, 0))[1]
-        place = pose.places[self._hips] - reference.rotate(
-            heading, self._rest.bone(root, self._hips)
-        )
-        place[:, 1] = self._ours[root, 1]
-        pose.turns[root], pose.places[root] = heading, place
+    def channels(self, motion: WorldMotion, pin_feet: bool) -> list[Channel]:
+        """The target's keys for one clip of the source."""
+        rotations = {
+            joint: reference.multiply(motion.delta_rotation(matched), self._corrections[joint])
+            for joint, matched in self._source_joints.items()
+        }
+        pose = TargetPose(self._rest, self._bone_map, self._effective_parents, rotations)
+        pose.place(self._hips, np.zeros((1, 3)))
+        aim_trunk(pose, motion, self._source_joints)
+        keep_shoulders(pose)
+        aim_limbs(pose, motion, self._source_joints)
+        keep_hands_together(pose, motion, self._source_joints)
+        pose.place(self._hips, self._hips_positions(motion, pose))
+        if self._bodies:
+            ground(pose, motion, *self._bodies, pin_feet=pin_feet)
+        if self._skinned_root is not None:
+            self._move_under_hips(pose, self._skinned_root)
+        return [channel for joint in rotations for channel in pose.channels(joint, motion.times)]
 
-    def _ratio(self) -> float:
-        """By the length of the legs, which sets the stride; or else of all the matched bones."""
-        if self.has_legs:
-            return self._target.leg_length / self._source.leg_length
-        ends = np.array([(j, up) for j, up in self._above.items() if up is not None], int).reshape(
-            -1, 2
-        )
-        theirs = np.array([self._source_joints[j] for j in ends.ravel().tolist()], int).reshape(
-            -1, 2
-        )
-        ours, others = (
-            length(points[pairs[:, 0]] - points[pairs[:, 1]]).sum()
-            for points, pairs in ((self._ours, ends), (self._theirs, theirs))
-        )
-        return float(ours / others) if ours and others else 1.0
-
-    def _travel(self, motion: WorldMotion, pose: TargetPose, floor: float) -> Floats:
+    def _hips_positions(self, motion: WorldMotion, pose: TargetPose) -> Floats:
         """Where the hips go, so that the tops of the legs follow the source's, to scale."""
-        tops, ratio = both(self._parts, "thigh") or [self._hips], self._ratio()
-        their_tops = [self._source_joints[joint] for joint in tops]
-        path = motion.middle(their_tops)
-        shift = self._ours[tops].mean(axis=0) - ratio * self._theirs[their_tops].mean(axis=0)
-        if self.has_legs:
-            ours, theirs = (
-                np.mean([sole.ankle[1] - sole.level for sole in pair])
-                for pair in (self._soles, self._their_soles)
-            )
-            shift[1] = self._floor + ours - ratio * (theirs + floor * self._source.leg_length)
+        tops = both(self._bone_map, "thigh") or [self._hips]
+        path = self.scale * motion.middle(self._in_source(tops))
+        target_rest = self._target.points[tops].mean(axis=0)
+        shift = target_rest - self.scale * self._source.points[self._in_source(tops)].mean(axis=0)
+        if self._bodies:
+            source, target = self._bodies
+            shift[1] = target.hull.floor + target.ankle_height - self.scale * source.ankle_height
         elif self._target.leg_length and not is_authored(self._source.model):
             # An upper body does not tell its height, so the target's legs keep theirs.
-            shift[1] = self._ours[tops, 1].mean() - ratio * np.median(path[:, 1])
-        return np.asarray(ratio * path + shift - pose.middle(tops))
+            shift[1] = target_rest[1] - np.median(path[:, 1])
+        return np.asarray(path + shift - pose.middle(tops))
 
-    def _pin(self, times: Floats, pose: TargetPose, feet: list[Foot]) -> None:
-        size, turns, legs = self._target.leg_length, pose.turns, []
-        chains = [[self._parts.get(f"{side} {part}", [-1])[0] for part in LEG] for side in SIDES]
-        for (thigh, shin, foot, toes), sole in zip(chains, self._soles, strict=True):
-            legs.append(
-                Leg(
-                    (pose.position(thigh) - (0, self._floor, 0)) / size,
-                    self._rest.bone(thigh, shin) / size,
-                    self._rest.bone(shin, foot) / size,
-                    Sole(sole.ankle / size, sole.ball / size, sole.points / size, sole.on_toes),
-                    turns[thigh],
-                    turns[shin],
-                    turns[foot],
-                    turns.get(toes),
-                )
-            )
-        pose.places[self._hips] = pose.places[self._hips] + size * lock_feet(times, legs, feet)
-
-        changes: dict[int, Floats] = {}
-        for chain, leg in zip(chains, legs, strict=True):
-            for joint, turn in zip(chain, (leg.thigh, leg.shin, leg.foot, leg.toes), strict=True):
-                if turn is not None:
-                    changes[joint] = reference.multiply(turn, reference.conjugate(turns[joint]))
-        for (
-            joint,
-            carrier,
-        ) in self._effective_parents.items():
-            if joint in changes or carrier in changes:
-                change = changes.setdefault(joint, changes.get(carrier, np.array(IDENTITY)))
-                if joint in turns:
-                    turns[joint] = reference.multiply(change, turns[joint])
+    def _move_under_hips(self, pose: TargetPose, root: int) -> None:
+        """Take the root along the floor under the hips. Left behind, it would pull out spikes."""
+        heading = reference.swing_twist(pose.rotations[self._hips], (0, 1, 0))[1]
+        offset = reference.rotate(heading, self._rest.bone(root, self._hips))
+        position = pose.position(self._hips) - offset
+        position[:, 1] = self._target.points[root, 1]
+        pose.rotations[root] = heading
+        pose.place(root, position)
 
 
 def _ends(reference_pose: ReferencePose, joint: int) -> list[int]:
     """A forearm's hand, or else its children."""
-    hand = [
-        end for end, above in humanoid_parents(reference_pose.bone_map).items() if above == joint
-    ]
+    above = humanoid_parents(reference_pose.bone_map)
+    hand = [end for end, parent in above.items() if parent == joint]
     return hand or np.flatnonzero(reference_pose.model.joint_parents == joint).tolist()

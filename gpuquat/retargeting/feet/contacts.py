@@ -1,4 +1,4 @@
-"""When a humanoid's feet are planted, and where the ground is under them.
+"""Foot contacts: when a humanoid's feet are planted, and where the ground is under them.
 
 Lengths are in legs (hip to knee to ankle, about 85 cm), and speeds in legs a second.
 """
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, floats, one_of
-from gpuquat.humanoid.bone_map import both
+from gpuquat.humanoid.bone_map import ARM, LEG, both
+from gpuquat.humanoid.floor import is_on_the_floor
 from gpuquat.humanoid.reference_pose import find_reference_pose
 from gpuquat.keyframes.filters import blur, fill_gaps, runs, smoothstep, speed
 from gpuquat.keyframes.key_times import frame_times
@@ -21,25 +22,25 @@ from gpuquat.retargeting.world_motion import WorldMotion
 from gpuquat.rig import Model
 from gpuquat.rig.model import check_model
 
-# Speeds are taken over this many seconds, which is longer than a capture's jitter.
-_MOMENT = 0.05
-# A point is planted while it is under the first speed, if it gets under the second. Both grow by
-# a share of the hips' speed, as a runner's foot is never seen to be quite still.
-_STAYS, _LANDS, _HURRY = 0.25, 0.16, 0.12
-# In seconds. On the floor; and off it, where the top of a jump is still for a moment too.
-_SHORTEST, _SHORTEST_ABOVE = 0.05, 0.18
+# In seconds. Speeds are averaged over this time, which is longer than a capture's jitter, and
+# shorter than a sprinter's contact. It is also the shortest contact.
+_SPEED_WINDOW = 0.05
+# A planted foot of a noisy capture creeps at up to the first speed, but a foot that is dragged
+# slowly along never gets under the second.
+_MAX_CONTACT_SPEED, _MAX_LANDING_SPEED = 0.25, 0.16
+# Both grow by this fraction of the hips' speed, as a runner's foot is never quite still.
+_SPEED_ALLOWANCE = 0.12
+# In seconds. Off the floor a contact must last this long, as the top of a jump is still too.
+_MIN_RAISED_CONTACT = 0.18
 # From step to step a captured floor is uneven by this much: 7 cm, under half of a stair.
-_UNEVEN = 0.08
-# A floor that has crept up or down by between these heights is more and more taken for a ramp.
+_UNEVENNESS = 0.08
+# A floor that has crept up or down by less than the first height is a suit's drift, and is
+# levelled. By the second it is a ramp, and is kept.
 _RAMP = 0.12, 0.24
-# A heel or a toe this far above the other is off the ground.
-_RAISED = 0.03
-# The floor that the file was made on is still the floor, if the feet come this near to it.
-_NEAR_ZERO = 0.15
-# Less than this from that floor is the error of a guessed sole.
-_LEVEL = 0.01
-# With no planted feet, as on a treadmill, one is taken to be down for this percentage of the time.
-_GROUNDED = 20
+# The error in the height of a sole. A heel that is further above its toe has left the ground.
+_SOLE_ERROR = 0.03
+# With no planted feet, as on a treadmill, a foot is on the floor for this percentage of the time.
+_GROUNDED_PERCENT = 20
 
 
 class _Footstep(NamedTuple):
@@ -48,15 +49,15 @@ class _Footstep(NamedTuple):
     level: float
 
 
-class Foot(NamedTuple):
-    """All are (F, ...)."""
+class FootTrack(NamedTuple):
+    """One foot through a clip. All are (F, ...)."""
 
     ankle: Floats
     ball: Floats
     heel: Bools
     toe: Bools
     height: Floats  # Of the sole over the floor, less the capture's unevenness.
-    ground: Floats  # Of what the foot stands on, or steps between.
+    ground: Floats  # The height of what the foot stands on, or steps between.
 
     @property
     def planted(self) -> Bools:
@@ -70,11 +71,32 @@ def foot_contacts(
     *,
     part: Literal["foot", "heel", "toe"] = "foot",
 ) -> NDArray[np.bool_]:
-    """Whether a humanoid's left and right foot are planted at `times` (N,), as (N, 2).
+    """Find when a humanoid's feet are planted.
 
-    A "heel" or a "toe" is planted while it is still on the floor or on a step, and the "foot"
-    while either is. The whole clip is looked at, so the answer does not depend on `times`. Feet
-    that slide, as in a walk on the spot, are not planted.
+    The whole clip is examined, so the answer at one time does not depend on the other `times`.
+    Feet that slide, as on a treadmill or in a walk on the spot, are not planted.
+
+    Parameters
+    ----------
+    model : Model
+        A humanoid with two legs.
+    clip : str or int
+        The name or the index of one of its clips.
+    times : array_like, (N,)
+        In seconds.
+    part : {"foot", "heel", "toe"}
+        A heel or a toe is planted while it is still, on the floor or on a step. The foot is
+        planted while either of them is.
+
+    Returns
+    -------
+    array of bool, (N, 2)
+        For the left foot and the right foot.
+
+    Examples
+    --------
+    >>> gq.foot_contacts(gq.demo_character(low_poly=True), "Wave", [0.5])
+    array([[ True,  True]])
     """
     check_model(model)
     one_of("part", part, ("foot", "heel", "toe"))
@@ -85,115 +107,123 @@ def foot_contacts(
     if not reference_pose.leg_length:
         raise ValueError("the model is not a humanoid with two legs, so it has no feet to plant")
     keys = frame_times(chosen)
-    feet, _ = find_feet(
-        WorldMotion(model, reference_pose, chosen, keys), find_soles(reference_pose)
-    )
+    motion = WorldMotion(model, reference_pose, chosen, keys)
+    feet, _ = find_feet(motion, find_soles(reference_pose))
     nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, when)
     name = "planted" if part == "foot" else part
     return np.column_stack([getattr(foot, name)[nearest] for foot in feet])
 
 
-def find_feet(motion: WorldMotion, soles: list[Sole]) -> tuple[list[Foot], float]:
+def find_feet(motion: WorldMotion, soles: list[Sole]) -> tuple[list[FootTrack], float]:
     """The left and the right foot, and the height of the floor in the motion's world."""
     reference_pose, times = motion.reference_pose, motion.times
-    size, toes = reference_pose.leg_length, both(reference_pose.bone_map, "toes")
-    hips = motion.middle(both(reference_pose.bone_map, "thigh")) / size
-    hurry = _HURRY * blur(times, speed(times, hips * (1, 0, 1), _MOMENT), 0.2)
+    hips = motion.middle(both(reference_pose.bone_map, "thigh")) / reference_pose.leg_length
+    allowance = _SPEED_ALLOWANCE * speed(times, hips * (1, 0, 1), _SPEED_WINDOW)
+    allowance = blur(times, allowance, 4 * _SPEED_WINDOW)
 
-    places, heights = [], []
-    for n, (joint, sole) in enumerate(
-        zip(both(reference_pose.bone_map, "foot"), soles, strict=True)
-    ):
-        ankle = motion.position(joint)
-        lever = sole.ball - sole.ankle
-        ball = (
-            motion.position(toes[n])
-            if toes
-            else ankle + reference.rotate(motion.delta_rotation(joint), lever)
-        )
-        places.append(np.array([ankle, ball]) / size)
-        above = np.array([sole.ankle[1], sole.ball[1]]) - sole.level
-        heights.append(places[-1][..., 1] - above[:, None] / size)
-    lows = [height.min(axis=0) for height in heights]
+    points, lows, still = [], [], []
+    for side, sole in enumerate(soles):
+        positions, heights = _ankle_and_ball(motion, side, sole)
+        points.append(positions)
+        lows.append(heights.min(axis=0))
+        slow = [_is_still(times, point, allowance) for point in positions]
+        still.append(slow & (heights < lows[-1] + _SOLE_ERROR))
     lowest = np.minimum(*lows)
-
-    still = [
-        [
-            _still(times, point, hurry) & (height < low + _RAISED)
-            for point, height in zip(p, h, strict=True)
-        ]
-        for p, h, low in zip(places, heights, lows, strict=True)
-    ]
     steps = [
         _Footstep(side, run, float(np.median(low[run])))
         for side, ((heel, toe), low) in enumerate(zip(still, lows, strict=True))
         for run in runs(heel | toe)
         # A foot that is held in the air is still too, but is never the lower one.
-        if (low[run] < lowest[run] + _UNEVEN).any()
+        if (low[run] < lowest[run] + _UNEVENNESS).any()
     ]
-    down = float(np.percentile(lowest, _GROUNDED))
-    # The moment at which a foot turns about, in a walk on the spot, is no step.
-    firm = [s for s in steps if s.level < down + _RAISED or _lasts(times, s.run, _SHORTEST_ABOVE)]
-    made = authored_floor(reference_pose, soles) / size
-    floor = made + _floor(
-        [s.level - made for s in firm], down - made, is_authored(reference_pose.model)
-    )
-    steps = _grounded(
+    floor = _find_floor(motion, soles, steps, lowest)
+    steps = _levelled(
         step._replace(level=step.level - floor)
         for step in steps
-        if abs(step.level - floor) < _UNEVEN or _lasts(times, step.run, _SHORTEST_ABOVE)
+        if abs(step.level - floor) < _UNEVENNESS or _lasts(times, step.run, _MIN_RAISED_CONTACT)
     )
     feet = [
-        _foot(times, places[n], still[n], lows[n] - floor, [s for s in steps if s.side == n])
+        _track(times, points[n], still[n], lows[n] - floor, [s for s in steps if s.side == n])
         for n in range(2)
     ]
     return feet, floor
 
 
-def _still(times: Floats, places: Floats, hurry: Floats) -> Bools:
-    speeds = speed(times, places, _MOMENT) - hurry
-    mask = speeds < _STAYS
+def _ankle_and_ball(motion: WorldMotion, side: int, sole: Sole) -> tuple[Floats, Floats]:
+    """Their positions (2, F, 3), and the heights (2, F) of the sole under them."""
+    bone_map, size = motion.reference_pose.bone_map, motion.reference_pose.leg_length
+    foot = both(bone_map, "foot")[side]
+    ankle = motion.position(foot)
+    if toes := both(bone_map, "toes"):
+        ball = motion.position(toes[side])
+    else:
+        ball = ankle + reference.rotate(motion.delta_rotation(foot), sole.ball - sole.ankle)
+    positions = np.array([ankle, ball])
+    above_sole = np.array([[sole.ankle[1]], [sole.ball[1]]]) - sole.level
+    return positions / size, (positions[..., 1] - above_sole) / size
+
+
+def _is_still(times: Floats, positions: Floats, allowance: Floats) -> Bools:
+    speeds = speed(times, positions, _SPEED_WINDOW) - allowance
+    mask = speeds < _MAX_CONTACT_SPEED
     for gap in runs(~mask):  # A jolt within a step does not end it.
         if gap.start > 0 and gap.stop < len(times):
-            mask[gap] = (
-                times[gap.stop] - times[gap.start] < _MOMENT and speeds[gap].max() < 2 * _STAYS
-            )
+            is_brief = times[gap.stop] - times[gap.start] < _SPEED_WINDOW
+            mask[gap] = is_brief and speeds[gap].max() < 2 * _MAX_CONTACT_SPEED
     for run in runs(mask):
-        mask[run] = speeds[run].min() < _LANDS and _lasts(times, run, _SHORTEST)
+        mask[run] = speeds[run].min() < _MAX_LANDING_SPEED and _lasts(times, run, _SPEED_WINDOW)
     return np.asarray(mask)
 
 
 def _lasts(times: Floats, run: slice, seconds: float) -> bool:
-    """Each key stands for half of the time to the next. A whole clip lasts."""
-    start = times[max(run.start - 1, 0) : run.start + 1].mean()
-    stop = times[run.stop - 1 : run.stop + 1].mean()
-    return bool(stop - start >= seconds or run.stop - run.start == len(times))
+    """Each key counts for half of the time to its neighbours. A whole clip always lasts."""
+    start = times[max(run.start - 1, 0)] + times[run.start]
+    stop = times[run.stop - 1] + times[min(run.stop, len(times) - 1)]
+    return bool((stop - start) / 2 >= seconds or run.stop - run.start == len(times))
 
 
-def _floor(levels: list[float], down: float, has_floor: bool) -> float:
-    """From the levels of the steps, or else from how far `down` the feet often are."""
-    near = min(levels, key=abs, default=down)
-    if abs(near) > _NEAR_ZERO:
-        if near > 0 and (has_floor or not levels):
-            return 0.0
-        near = min(levels, default=down)
-    floor = float(np.median([level for level in levels if abs(level - near) < _UNEVEN] or near))
-    return 0.0 if abs(floor) < (_RAISED if has_floor else _LEVEL) else floor
+def _find_floor(
+    motion: WorldMotion, soles: list[Sole], steps: list[_Footstep], lowest: Floats
+) -> float:
+    """From the levels of the steps, or else from how low the `lowest` (F,) sole often is."""
+    reference_pose, size = motion.reference_pose, motion.reference_pose.leg_length
+    built_on = authored_floor(reference_pose, soles) / size
+    usual = float(np.percentile(lowest, _GROUNDED_PERCENT))
+    # The moment at which a foot reverses, in a walk on the spot, is no step.
+    levels = [
+        step.level - built_on
+        for step in steps
+        if step.level < usual + _SOLE_ERROR or _lasts(motion.times, step.run, _MIN_RAISED_CONTACT)
+    ]
+    nearest = min(levels, key=abs, default=usual - built_on)
+    if not is_on_the_floor(nearest):
+        # It flies or swims, or stands on something. Otherwise the file has its floor elsewhere.
+        if sum([nearest > 0, not levels, is_authored(reference_pose.model)]) > 1:
+            return built_on
+        nearest = min(levels, default=nearest)
+    floor = float(np.median([v for v in levels if abs(v - nearest) < _UNEVENNESS] or nearest))
+
+    # Feet may be held still in the air, by someone who lies on the floor or stands on their hands.
+    joints = [joint for part in (*ARM, *LEG[:2]) for joint in both(reference_pose.bone_map, part)]
+    heights = np.min([motion.position(joint)[:, 1] for joint in joints], axis=0)
+    body = float(np.percentile(heights, _GROUNDED_PERCENT)) / size - built_on
+    floor = min(floor, max(body, 0) if is_on_the_floor(floor) else body)
+    return built_on + (0.0 if abs(floor) < _SOLE_ERROR else floor)
 
 
-def _grounded(steps: Iterable[_Footstep]) -> list[_Footstep]:
+def _levelled(steps: Iterable[_Footstep]) -> list[_Footstep]:
     """With the floor made level. Stairs and platforms begin with a rise, and stay as they are."""
     ordered, result = sorted(steps, key=lambda step: step.run.start), []
     levels = np.array([step.level for step in ordered])
-    for terrace in np.split(levels, np.flatnonzero(abs(np.diff(levels)) > _UNEVEN) + 1):
-        is_floor = (abs(terrace) < _UNEVEN).any()
+    for terrace in np.split(levels, np.flatnonzero(abs(np.diff(levels)) > _UNEVENNESS) + 1):
+        is_floor = (abs(terrace) < _UNEVENNESS).any()
         result += (terrace * smoothstep(abs(terrace), *_RAMP) if is_floor else terrace).tolist()
     return [step._replace(level=level) for step, level in zip(ordered, result, strict=True)]
 
 
-def _foot(
-    times: Floats, places: Floats, still: list[Bools], low: Floats, steps: list[_Footstep]
-) -> Foot:
+def _track(
+    times: Floats, positions: Floats, still: Bools, low: Floats, steps: list[_Footstep]
+) -> FootTrack:
     planted, ground = np.zeros(len(times), bool), np.zeros(len(times))
     for step in steps:
         planted[step.run], ground[step.run] = True, step.level
@@ -201,4 +231,5 @@ def _foot(
     for gap in runs(~planted):
         ends = [n for n in (gap.start - 1, gap.stop) if 0 <= n < len(times)]
         ground[gap] = min((ground[n] for n in ends), default=0.0)
-    return Foot(places[0], places[1], still[0] & planted, still[1] & planted, height, ground)
+    ankle, ball = positions
+    return FootTrack(ankle, ball, still[0] & planted, still[1] & planted, height, ground)

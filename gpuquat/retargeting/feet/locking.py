@@ -1,240 +1,221 @@
-"""Holding a target's feet where its source's are planted.
+"""Foot locking: holding the target's feet still while the source's are planted.
 
-Legs that point as the source's do still miss its footprints, since their bones and feet are in
-other proportions. The hips make up what they can, as that bends nothing; two-bone IK does the rest.
-Lengths are in legs.
+Legs that point as the source's do still miss its footprints, since their bones and feet have other
+proportions. The hips make up what they can, as that bends nothing, and two-bone IK does the rest.
+Lengths are in legs, and the floor is at 0.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import dot, length, unit
+from gpuquat.humanoid.bone_map import both
 from gpuquat.keyframes.filters import blur, envelope, fade_outside, fill_gaps, runs, smoothstep
-from gpuquat.kinematics.spaces import shortest_arc
-from gpuquat.retargeting.feet.contacts import Foot
+from gpuquat.kinematics.up_axis import UP
+from gpuquat.retargeting.feet.contacts import FootTrack
 from gpuquat.retargeting.feet.soles import Sole
+from gpuquat.retargeting.limbs import MIN_BEND, Limb, legs_of
+from gpuquat.retargeting.target_pose import TargetPose
 
-_UP, _LEVEL = np.array([0.0, 1, 0]), np.array([1.0, 0, 1])
-# In seconds: for a correction to die away; and over which the hips' sway and lift are smoothed.
-_EASE, _SWAY, _LIFT = 0.2, 0.25, 0.1
-# A foot is held no further than this from where the capture has it: 2.5 cm, and in radians its
-# heading. One that drifts more, as in a shuffle or on a pivot, keeps a share of that motion.
-_LEASH, _TURN_LEASH = 0.03, 0.15
-# In radians: how much less than the source's a long foot may tilt.
-_SPARED = 0.3
-# In radians: how far the ground can bend the toes.
-_TOE_BEND = 0.9
-# The sine of a roll with which a foot lies on its edge, and is not to be laid flat.
+_HORIZONTAL = np.array([1.0, 0, 1])
+# In seconds: for a correction to fade after a step; and over which the hips' sway and lift are
+# smoothed, so that they do not follow a capture's jitter.
+_FADE, _SWAY_SMOOTHING, _LIFT_SMOOTHING = 0.2, 0.25, 0.1
+# A foot is held no further than this from where the capture has it: 2.5 cm, and in radians for its
+# heading. One that drifts further, as in a shuffle or a pivot, keeps a fraction of that motion.
+_MAX_DRIFT, _MAX_YAW_DRIFT = 0.03, 0.15
+# From a person's ankle to the tips of the toes. A cartoon's longer foot tilts less than the
+# source's, by up to the given radians, or it would lift the leg far up at each step.
+_FOOT_LENGTH, _MAX_TILT_REDUCTION = 0.27, 0.3
+# In radians: how far the ground bends the toes of someone on tiptoe.
+_MAX_TOE_BEND = 0.9
+# The sine of a roll at which a foot lies on its edge, as in sitting cross-legged.
 _ON_EDGE = 0.6
-# A foot this near to its ground rolls on it.
-_UNDERFOOT = 0.15
-# From a person's ankle to the tips of the toes.
-_FOOT = 0.27
-# In radians. A knee snaps as a leg comes to its full length, so IK stops at 7 degrees; and it
-# straightens a knee by no more than 15.
-_STRAIGHTEST, _UNBENT = 0.12, 0.26
-# A foot this far above its ground bears less and less of the body.
-_BEARS = 0.015
-# The hips never sink more than this to reach a foot, nor is a foot lifted more out of the ground.
-_MOST = 0.12
-# The cosine from the vertical past which a leg does not hold the body up.
-_PROPPING = 0.5
-# Sines. Below the first, a knee's own plane is noise; above the second, it is trusted.
-_STRAIGHT, _BENT = 0.25, 0.5
+# A foot that is this near to its ground is rolling on it, at the start or the end of a step.
+_NEAR_GROUND = 0.15
+# In radians. IK straightens a knee by no more than this, so that a crouched walk stays crouched.
+_MAX_STRAIGHTENING = 0.26
+# A foot that is this far above its ground bears less and less of the body's weight.
+_WEIGHT_BEARING = 0.015
+# The hips sink no further than this to reach a foot, and a foot is lifted no further out of the
+# ground. More would mean that the ground was misjudged, as on a ladder.
+_MAX_CORRECTION = 0.12
+# Cosines from the vertical. A leg holds the body up above the second, and not at all below the
+# first, as in sitting or lying.
+_SUPPORTING = 0.5, 0.7
 
 
-@dataclass
-class Leg:
-    """The target's leg, which `lock_feet` turns. Bones are those of the neutral pose."""
+class _Leg:
+    """A leg of the target before IK, with its source's foot. Arrays are (F, ...)."""
 
-    hip: Floats  # (F, 3)
-    thigh_bone: Floats  # (3,)
-    shin_bone: Floats  # (3,)
-    sole: Sole
-    thigh: Floats  # Turns (F, 4), as are the rest.
-    shin: Floats
-    foot: Floats
-    toes: Floats | None
-
-    def bones(self) -> tuple[Floats, Floats]:
-        return reference.rotate(self.thigh, self.thigh_bone), reference.rotate(
-            self.shin, self.shin_bone
+    def __init__(
+        self, times: Floats, limb: Limb, toes: int | None, sole: Sole, foot: FootTrack, floor: float
+    ) -> None:
+        self.times, self.limb, self.foot = times, limb, foot
+        self._pose, self._toes = limb.pose, toes
+        self.size = size = float(np.mean([leg.span(0) for leg in legs_of(limb.pose)]))
+        self._sole = Sole(sole.ankle / size, sole.ball / size, sole.points / size, sole.on_toes)
+        self.hip, self.ankle = (
+            np.broadcast_to(limb.pose.position(joint) - floor * UP, (len(times), 3)) / size
+            for joint in (limb.top, limb.end)
         )
+        self.span, bend = length(self.hip - self.ankle)[:, 0], limb.bend()
+        straightest = np.hypot(np.maximum(bend - _MAX_STRAIGHTENING, 0), MIN_BEND)
+        self.max_span = limb.span(np.minimum(bend, straightest)) / size
+        self.uprightness = (self.hip - self.ankle)[:, 1] / self.span
+        self._lay_flat()
+        self.clearance = self._clearance()
+        self.goal = self._goal()
 
-    def clearance(self) -> Floats:
+    def _lay_flat(self) -> None:
+        """Lay the foot and its toes flat while they are down, with no wobble."""
+        foot, rotations = self.foot, self._pose.rotations[self.limb.end]
+        above_ground = foot.height - foot.ground
+        lever = self._sole.points[:, 2].max() - self._sole.ankle[2]
+        tilt = reference.to_rotvec(reference.swing_twist(rotations, UP)[0])
+        excess = tilt * (1 - _FOOT_LENGTH / max(lever, _FOOT_LENGTH))
+        excess *= _MAX_TILT_REDUCTION / np.hypot(length(excess), _MAX_TILT_REDUCTION)
+        excess = excess * (1 - smoothstep(above_ground, _NEAR_GROUND, 3 * _NEAR_GROUND))[:, None]
+        excess *= 1 - smoothstep(length(tilt), np.pi / 2, 0.9 * np.pi)  # The foot is upside down.
+        rotations = reference.multiply(reference.from_rotvec(-excess), rotations)
+        left, up, _ = reference.rotate(reference.conjugate(rotations), UP).T
+        on_its_sole = (abs(left) < _ON_EDGE) & (up > 0)
+        rotations = _flattened(self.times, rotations, foot.heel & foot.toe & on_its_sole)
+        self._set_rotations(self.limb.end, rotations)
+        if self._toes is not None:
+            # The ground bends toes up. Captured toes are mostly noise, and would stub on it.
+            across = unit(reference.rotate(rotations, (1, 0, 0)) * _HORIZONTAL, 0.0)
+            pitch = -np.arcsin(reference.rotate(rotations, (0, 0, 1))[:, 1:2].clip(-1, 1))
+            bend = reference.from_rotvec(-across * pitch.clip(0, _MAX_TOE_BEND))
+            nearness = 1 - smoothstep(above_ground, _WEIGHT_BEARING, _NEAR_GROUND)
+            bent = reference.multiply(bend, rotations)
+            toes = reference.slerp(self._pose.rotations[self._toes], bent, nearness)
+            self._set_rotations(self._toes, _flattened(self.times, toes, foot.toe & on_its_sole))
+
+    def _set_rotations(self, joint: int, rotations: Floats) -> None:
+        undo = reference.conjugate(self._pose.rotations[joint])
+        self._pose.swing_segment(joint, reference.multiply(rotations, undo))
+
+    def _clearance(self) -> Floats:
         """The height of the ankle over the foot's lowest point."""
-        sole = self.sole
-        foot, toes = (
-            reference.rotate(reference.conjugate(turn), (0, 1, 0))
-            for turn in (self.foot, self.foot if self.toes is None else self.toes)
-        )
+        sole, foot = self._sole, self.limb.end
+        ups = [
+            reference.rotate(reference.conjugate(self._pose.rotations[joint]), UP)
+            for joint in (foot, foot if self._toes is None else self._toes)
+        ]
         from_ball = (sole.points - sole.ball) * sole.on_toes[:, None]
         levers = np.hstack([sole.points - sole.ankle - from_ball, from_ball])
-        return np.asarray(-(np.hstack([foot, toes]) @ levers.T).min(axis=1))
+        return np.asarray(-(np.hstack(ups) @ levers.T).min(axis=1))
+
+    def _goal(self) -> Floats:
+        """Where the ankle belongs. It stays while the heel is down, or else rolls on the ball."""
+        foot, sole = self.foot, self._sole
+        lever = reference.rotate(self._pose.rotations[self.limb.end], sole.ball - sole.ankle)
+        ball, heel = (np.diff(point, axis=0) * _HORIZONTAL for point in (foot.ball, foot.ankle))
+        toe_down, heel_down = ((down[1:] & down[:-1])[:, None] for down in (foot.toe, foot.heel))
+        on_ball = np.where(toe_down == heel_down, length(ball) < length(heel), toe_down)
+        start = np.zeros((1, 3))
+        rolled = np.cumsum(np.vstack([start, -np.diff(lever, axis=0) * on_ball]), axis=0)
+        slipped = np.cumsum(np.vstack([start, np.where(on_ball, ball, heel)]), axis=0)
+        goal = self.ankle.copy()
+        for run in runs(foot.planted):
+            drift = slipped[run] - slipped[run].mean(axis=0)
+            path = rolled[run] + _allowed_fraction(drift, _MAX_DRIFT) * drift
+            goal[run] = path + (self.ankle[run] - path).mean(axis=0)
+        goal[:, 1] = foot.height + self.clearance
+        return goal
+
+    def reach_goal(self, hips_shift: Floats) -> None:
+        foot, ankle = self.foot, self.ankle + hips_shift
+        ankle += fade_outside(self.times, self.goal - ankle, foot.planted, _FADE)
+        sunk = np.minimum(foot.ground, foot.height + _MAX_CORRECTION) + self.clearance - ankle[:, 1]
+        ankle[:, 1] += np.where(foot.planted, 0, _softplus(sunk))
+        wanted = ankle - self.hip - hips_shift
+        # A foot that is out of reach is let up from the floor, since that does not slide.
+        short = _softplus(-wanted[:, 1] - _drop(self.max_span, wanted))
+        wanted[:, 1] += short * smoothstep(self.uprightness, *_SUPPORTING)
+        self.limb.reach(wanted, self.size * np.minimum(length(wanted)[:, 0], self.max_span))
 
 
-def lock_feet(times: Floats, legs: list[Leg], feet: list[Foot]) -> Floats:
-    """Turn the legs, and give how far (F, 3) the hips must move. The floor is at 0."""
-    for leg, foot in zip(legs, feet, strict=True):
-        _settle(times, leg, foot)
-    ankles = [leg.hip + sum(leg.bones()) for leg in legs]
-    clearances = [leg.clearance() for leg in legs]
-    goals = [_goal(*each) for each in zip(legs, feet, ankles, clearances, strict=True)]
-    shift = _hips_shift(times, legs, feet, ankles, goals)
-    if not any(foot.planted.any() for foot in feet):
+def lock_feet(
+    pose: TargetPose, times: Floats, soles: list[Sole], feet: list[FootTrack], floor: float
+) -> None:
+    """Move the hips of `pose`, and rotate its legs. `floor` is the height of the target's."""
+    toes = [*both(pose.bone_map, "toes"), None, None]
+    sides = zip(legs_of(pose), toes, soles, feet, strict=False)
+    legs = [_Leg(times, *side, floor) for side in sides]
+    shift = _hips_sway(times, legs)
+    shift[:, 1] = _hips_lift(times, legs, shift)
+    if any(foot.planted.any() for foot in feet):
+        for leg in legs:
+            leg.reach_goal(shift)
+    else:
         # As in a walk on the spot. The legs stay the source's, and sink no deeper than they do.
-        depths = [
-            np.minimum(foot.height, 0) + clearance - ankle[:, 1] - shift[:, 1]
-            for foot, ankle, clearance in zip(feet, ankles, clearances, strict=True)
-        ]
-        shift[:, 1] += envelope(times, (np.maximum(*depths) - _BEARS).clip(0, _MOST), _LIFT)
-        return shift
-
-    for leg, foot, ankle, clearance, goal in zip(
-        legs, feet, ankles, clearances, goals, strict=True
-    ):
-        reached = ankle + shift + fade_outside(times, goal - ankle - shift, foot.planted, _EASE)
-        sunk = np.minimum(foot.ground, foot.height + _MOST) + clearance - reached[:, 1]
-        reached[:, 1] += np.where(foot.planted, 0, _softly_positive(sunk))
-        reached -= leg.hip + shift
-        span = length(leg.hip - ankle)[:, 0]
-        # What is out of reach is given up upwards, since that does not slide.
-        short = _softly_positive(-reached[:, 1] - _drop(_longest(leg, span), reached))
-        reached[:, 1] += short * smoothstep((leg.hip - ankle)[:, 1] / span, _PROPPING, 0.7)
-        _reach(leg, reached)
-    return shift
+        depths = [leg.foot.height.clip(None, 0) + leg.clearance - leg.ankle[:, 1] for leg in legs]
+        sunk = (np.maximum(*depths) - shift[:, 1] - _WEIGHT_BEARING).clip(0, _MAX_CORRECTION)
+        shift[:, 1] += envelope(times, sunk, _LIFT_SMOOTHING)
+    hips = pose.bone_map["hips"][0]
+    pose.place(hips, pose.position(hips) + legs[0].size * shift)
 
 
-def _softly_positive(x: Floats) -> Floats:
-    """0 up to 0, and then a curve that joins `x` less a little: a corner would jolt the knee."""
-    corner = _BEARS / 2
-    return np.where(x < corner, np.maximum(x, 0) ** 2 / (2 * corner), x - corner / 2)
+def _hips_sway(times: Floats, legs: list[_Leg]) -> Floats:
+    """The horizontal shift (F, 3) of the hips that brings the planted feet nearest their goals."""
+    planted = np.array([leg.foot.planted for leg in legs])
+    errors = np.array([leg.goal - leg.ankle for leg in legs]) * _HORIZONTAL * planted[..., None]
+    sway = errors.sum(axis=0) / np.maximum(planted.sum(axis=0), 1)[:, None]
+    return blur(times, fill_gaps(times, sway, planted.any(axis=0)), _SWAY_SMOOTHING)
 
 
-def _kept(departures: Floats, leash: float) -> float:
-    """The share of a motion that must be kept, to stay within `leash` of it."""
-    return float(1 - leash / max(length(departures).max(), leash))
+def _hips_lift(times: Floats, legs: list[_Leg], sway: Floats) -> Floats:
+    """The lift (F,) of the hips with which the knees that bear weight bend as the source's do."""
+    left, right = (leg.foot for leg in legs)
+    lifts, loads, weights, highest = [], [], [], np.full(len(times), np.inf)
+    for leg in legs:
+        foot, supports = leg.foot, leg.uprightness > _SUPPORTING[0]
+        aside = np.where(foot.planted[:, None], leg.hip + sway - leg.goal, leg.hip - leg.ankle)
+        as_bent, straightened = (
+            leg.goal[:, 1] - leg.hip[:, 1] + _drop(span, aside) for span in (leg.span, leg.max_span)
+        )
+        lifts.append(as_bent)
+        near = np.exp(-np.maximum(foot.height - foot.ground, 0) / _WEIGHT_BEARING)
+        loads.append(supports * np.where(left.planted | right.planted, foot.planted, near))
+        # A straight knee bends far for a small change of length, and a bent one hardly at all.
+        slack = 1 - leg.span * leg.size / leg.limb.span(0)
+        weights.append(blur(times, loads[-1], _LIFT_SMOOTHING) / (slack + MIN_BEND**2 / 4))
+        # A foot that is pushing off may leave a little early, once the other heel has landed.
+        stays = foot.heel | foot.toe & ~(left.heel | right.heel)
+        highest = np.minimum(highest, np.where(stays & supports, straightened, np.inf))
+    total = np.sum(weights, axis=0)
+    lift = (np.array(lifts) * weights).sum(axis=0) / np.where(total > 0, total, 1)
+    lift = blur(times, fill_gaps(times, lift, np.sum(loads, axis=0) > 0.1), _LIFT_SMOOTHING)
+    return lift - envelope(times, np.clip(lift - highest, 0, _MAX_CORRECTION), _LIFT_SMOOTHING)
 
 
-def _settle(times: Floats, leg: Leg, foot: Foot) -> None:
-    """Lay the foot and its toes flat while they are down, with no wobble."""
-    # A longer foot need not tilt as far to lift its heel as high.
-    lever = leg.sole.points[:, 2].max() - leg.sole.ankle[2]
-    tilt = reference.to_rotvec(reference.swing_twist(leg.foot, _UP)[0])
-    spared = tilt * (1 - min(_FOOT / max(lever, _BEARS), 1))
-    spared *= _SPARED / np.hypot(length(spared), _SPARED)
-    spared = (
-        spared * (1 - smoothstep(foot.height - foot.ground, _UNDERFOOT, 3 * _UNDERFOOT))[:, None]
-    )
-    spared *= 1 - smoothstep(length(tilt), np.pi / 2, 0.9 * np.pi)  # A foot that is upside down.
-    turns = reference.multiply(reference.from_rotvec(-spared), leg.foot)
-    left, up = (reference.rotate(turns, axis)[:, 1] for axis in np.eye(3)[:2])
-    on_its_sole = (abs(left) < _ON_EDGE) & (up > 0)
-    leg.foot = _held(times, turns, foot.heel & foot.toe & on_its_sole)
-    if leg.toes is not None:
-        # The ground bends toes up. Captured toes are mostly noise, and would stub on it.
-        across = unit(reference.rotate(leg.foot, (1, 0, 0)) * _LEVEL, 0.0)
-        pitch = -np.arcsin(reference.rotate(leg.foot, (0, 0, 1))[:, 1:2].clip(-1, 1))
-        bent = reference.from_rotvec(-across * pitch.clip(0, _TOE_BEND))
-        nearness = 1 - smoothstep(foot.height - foot.ground, _BEARS, _UNDERFOOT)
-        toes = reference.slerp(leg.toes, reference.multiply(bent, leg.foot), nearness)
-        leg.toes = _held(times, toes, foot.toe & on_its_sole)
-
-
-def _held(times: Floats, turns: Floats, down: Bools) -> Floats:
-    heading = reference.swing_twist(np.broadcast_to(turns, (len(times), 4)), _UP)[1]
+def _flattened(times: Floats, rotations: Floats, down: Bools) -> Floats:
+    """`rotations`, level and with a steady heading while they are `down`."""
+    heading = reference.swing_twist(rotations, UP)[1]
     yaws = np.unwrap(2 * np.arctan2(heading[:, 1], heading[:, 3]))
     for run in runs(down):
         drift = yaws[run] - yaws[run].mean()
-        yaws[run] -= (1 - _kept(drift[:, None], _TURN_LEASH)) * drift
-    held = reference.from_rotvec(np.outer(yaws, _UP))
-    back = reference.to_rotvec(reference.multiply(held, reference.conjugate(turns)))
-    back = reference.from_rotvec(fade_outside(times, back, down, _EASE))
-    return np.asarray(reference.multiply(back, turns))
+        yaws[run] -= (1 - _allowed_fraction(drift[:, None], _MAX_YAW_DRIFT)) * drift
+    level = reference.from_rotvec(np.outer(yaws, UP))
+    correction = reference.to_rotvec(reference.multiply(level, reference.conjugate(rotations)))
+    correction = reference.from_rotvec(fade_outside(times, correction, down, _FADE))
+    return np.asarray(reference.multiply(correction, rotations))
 
 
-def _goal(leg: Leg, foot: Foot, ankle: Floats, clearance: Floats) -> Floats:
-    """Where the ankle belongs. It stays while the heel is down, and else goes round the ball."""
-    lever = reference.rotate(leg.foot, leg.sole.ball - leg.sole.ankle)
-    ball, heel = (np.diff(point, axis=0) * _LEVEL for point in (foot.ball, foot.ankle))
-    toe_down, heel_down = ((down[1:] & down[:-1])[:, None] for down in (foot.toe, foot.heel))
-    on_ball = np.where(toe_down == heel_down, length(ball) < length(heel), toe_down)
-    start = np.zeros((1, 3))
-    rolled = np.cumsum(np.vstack([start, -np.diff(lever, axis=0) * on_ball]), axis=0)
-    slipped = np.cumsum(np.vstack([start, np.where(on_ball, ball, heel)]), axis=0)
-    goal = ankle.copy()
-    for run in runs(foot.planted):
-        drift = slipped[run] - slipped[run].mean(axis=0)
-        path = rolled[run] + _kept(drift, _LEASH) * drift
-        goal[run] = path + (ankle[run] - path).mean(axis=0)
-    goal[:, 1] = foot.height + clearance
-    return goal
+def _allowed_fraction(drift: Floats, max_drift: float) -> float:
+    """The fraction of a drift that a foot must follow, to stay within `max_drift` of all of it."""
+    return float(1 - max_drift / max(length(drift).max(), max_drift))
 
 
-def _longest(leg: Leg, span: Floats) -> Floats:
-    """How far a leg may be stretched, from the `span` that it has as the source bends it."""
-    a, b = length(leg.thigh_bone), length(leg.shin_bone)
-    bend = np.arccos(np.clip((span**2 - a**2 - b**2) / (2 * a * b), -1, 1))
-    least = np.minimum(bend, np.hypot(np.maximum(bend - _UNBENT, 0), _STRAIGHTEST))
-    return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(least)))
+def _softplus(x: Floats) -> Floats:
+    """0 up to 0, and then a curve that joins `x` less a little: a corner would jolt the knee."""
+    corner = _WEIGHT_BEARING / 2
+    return np.where(x < corner, np.maximum(x, 0) ** 2 / (2 * corner), x - corner / 2)
 
 
 def _drop(span: Floats, aside: Floats) -> Floats:
-    """How far below its hip an ankle is, that is `span` away and `aside` (F, 3) on the level."""
-    return np.sqrt(np.maximum(span**2 - dot(aside, aside * _LEVEL)[:, 0], 0))
-
-
-def _hips_shift(
-    times: Floats, legs: list[Leg], feet: list[Foot], ankles: list[Floats], goals: list[Floats]
-) -> Floats:
-    planted = np.array([foot.planted for foot in feet])
-    heels, either = feet[0].heel | feet[1].heel, feet[0].planted | feet[1].planted
-    misses = (np.array(goals) - ankles) * _LEVEL * planted[..., None]
-    sway = misses.sum(axis=0) / np.maximum(planted.sum(axis=0), 1)[:, None]
-    shift = blur(times, fill_gaps(times, sway, either), _SWAY)
-
-    lifts, bears, weights, highest = [], [], [], np.full(len(times), np.inf)
-    for leg, foot, ankle, goal in zip(legs, feet, ankles, goals, strict=True):
-        span = length(leg.hip - ankle)[:, 0]
-        props = (leg.hip - ankle)[:, 1] > _PROPPING * span
-        aside = np.where(foot.planted[:, None], leg.hip + shift - goal, leg.hip - ankle)
-        # The lifts with which the knee is bent as the source's is, and is straight.
-        same, most = (
-            goal[:, 1] - leg.hip[:, 1] + _drop(far, aside) for far in (span, _longest(leg, span))
-        )
-        lifts.append(same)
-        near = np.exp(-np.maximum(foot.height - foot.ground, 0) / _BEARS)
-        bears.append(np.where(props, np.where(either, foot.planted, near), 0.0))
-        # A straight knee bends far for a small change of length, and a bent one hardly.
-        slack = 1 - span / (length(leg.thigh_bone) + length(leg.shin_bone))
-        weights.append(blur(times, bears[-1], _LIFT) / (slack + _STRAIGHTEST**2 / 4))
-        # A foot that is pushing off may leave a little early, once the other has landed.
-        stays = foot.heel | foot.toe & ~heels
-        highest = np.minimum(highest, np.where(stays & props, most, np.inf))
-    total = np.sum(weights, axis=0)
-    lift = (np.array(lifts) * weights).sum(axis=0) / np.where(total > 0, total, 1)
-    lift = blur(times, fill_gaps(times, lift, np.sum(bears, axis=0) > 0.1), _LIFT)
-    shift[:, 1] = lift - envelope(times, np.clip(lift - highest, 0, _MOST), _LIFT)
-    return shift
-
-
-def _reach(leg: Leg, goal: Floats) -> None:
-    """Bend the knee until the ankle is as far from the hip as `goal` is, then swing the leg."""
-    upper, lower = leg.bones()
-    plane = np.cross(unit(upper, 0.0), unit(lower, 0.0))
-    trust = smoothstep(length(plane), _STRAIGHT, _BENT)
-    built = reference.rotate(leg.thigh, (1, 0, 0))
-    hinge = unit(trust * unit(plane, 0.0) + (1 - trust) * built, built)
-    a, b = (bone - hinge * dot(bone, hinge) for bone in (upper, lower))
-
-    far = np.minimum(length(goal), _longest(leg, length(upper + lower)))
-    product = (far**2 - dot(upper, upper) - dot(lower, lower)) / 2 - dot(upper, lower) + dot(a, b)
-    wanted = np.arccos(np.clip(product / np.maximum(length(a) * length(b), 1e-12), -1, 1))
-    bent = np.arctan2(dot(np.cross(a, b), hinge), dot(a, b))
-    flex = reference.from_rotvec(hinge * (wanted - bent))
-    swing = shortest_arc(upper + reference.rotate(flex, lower), goal)
-    leg.thigh = reference.multiply(swing, leg.thigh)
-    leg.shin = reference.multiply(swing, reference.multiply(flex, leg.shin))
+    """How far an ankle is below its hip, if it is `span` away and `aside` (F, 3) horizontally."""
+    return np.sqrt(np.maximum(span**2 - dot(aside, aside * _HORIZONTAL)[:, 0], 0))

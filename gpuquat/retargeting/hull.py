@@ -1,0 +1,157 @@
+"""The outermost points of a body, part by part, from which its height over the floor is found."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gpuquat import reference
+from gpuquat._arrays import Floats, Ints
+from gpuquat._vectors import dot
+from gpuquat.humanoid.bone_map import ARM, LEG, SIDES
+from gpuquat.humanoid.reference_pose import ReferencePose
+from gpuquat.retargeting.target_pose import segment_roots
+from gpuquat.rig import rig_of
+
+# For each part that can touch the floor: the joint in its middle, and how far a person's flesh
+# reaches from that joint, in legs. A skeleton with no mesh is given this flesh.
+PARTS = {"seat": ("thigh", 0.12), "chest": ("upper_arm", 0.1), "head": ("head", 0.12)} | {
+    f"{side} {part}": (f"{side} {joint}", radius)
+    for side in SIDES
+    for part, joint, radius in (
+        ("elbow", "forearm", 0.05),
+        ("hand", "hand", 0.03),
+        ("knee", "shin", 0.06),
+        ("foot", "foot", 0.05),
+    )
+}
+# Each bone keeps its furthest vertex in this many directions, which misses a head by under 3 mm.
+_DIRECTION_COUNT = 200
+
+
+class Posed(Protocol):
+    def delta_rotation(self, joint: int) -> Floats: ...
+    def position(self, joint: int) -> Floats: ...
+
+
+class _SkinnedPoints(NamedTuple):
+    joints: list[int]  # (J,)
+    offsets: Floats  # (J * 4, K): from each joint to each point, and a 1, times the skin weight
+    segments: Ints  # (K,): the root of the segment that carries each point
+
+
+class Hull:
+    """`segments` has each joint's segment, and `movers` the joint that it moves rigidly with."""
+
+    def __init__(
+        self,
+        reference_pose: ReferencePose,
+        segments: Mapping[int, int],
+        movers: Mapping[int, int],
+        floor: float,
+    ) -> None:
+        self._reference_pose, self._segments, self.floor = reference_pose, segments, floor
+        self.parts = self._from_mesh(movers)
+        self.is_guessed = not self.parts
+        self._radii = dict.fromkeys(self.parts, 0.0)
+        for name, (_, radius) in PARTS.items() if self.is_guessed else ():
+            if joints := [joint for joint in self.landmarks(name) if segments[joint] >= 0]:
+                offsets = np.kron(np.eye(len(joints)), [[0], [0], [0], [1]])
+                roots = np.array([segments[joint] for joint in joints])
+                self.parts[name] = _SkinnedPoints(joints, offsets, roots)
+                self._radii[name] = radius * reference_pose.leg_length
+
+    def landmarks(self, part: str) -> list[int]:
+        """The joints in the middle of a part."""
+        bone_map, joint = self._reference_pose.bone_map, PARTS[part][0]
+        roles = [joint, *(f"{side} {joint}" for side in SIDES)]
+        return [bone_map[role][0] for role in roles if role in bone_map]
+
+    def lowest(self, part: str, pose: Posed, count: int) -> tuple[Floats, Ints]:
+        """A part's lowest point (F, 3) in `count` frames, and the segment (F,) that carries it."""
+        joints, offsets, segments = self.parts[part]
+        transforms = np.empty((count, 3, len(joints), 4))
+        for n, joint in enumerate(joints):
+            transforms[:, :, n, :3] = reference.to_matrix(pose.delta_rotation(joint))
+            transforms[:, :, n, 3] = pose.position(joint)
+        rows = transforms.reshape(count, 3, -1)
+        blocks = np.array_split(rows[:, 1], count // 1024 + 1)  # Blocks keep the memory small.
+        lowest = np.concatenate([(block @ offsets).argmin(axis=1) for block in blocks])
+        point = np.einsum("fij,fj->fi", rows, offsets.T[lowest])
+        return point - (0, self._radii[part], 0), segments[lowest]
+
+    def _from_mesh(self, movers: Mapping[int, int]) -> dict[str, _SkinnedPoints]:
+        model, joint_positions = self._reference_pose.model, self._reference_pose.points
+        surface, count = rig_of(model).surface, len(joint_positions)
+        if not len(surface.positions):
+            return {}
+        vertices = rest_vertices(self._reference_pose)
+        joints = np.array([movers[j] for j in range(count)])[surface.palette_joints]
+        joints = joints[surface.influences]
+        segments = np.array([*(self._segments[j] for j in range(count)), -1])
+        weights = surface.weights * (segments[joints] >= 0)
+        main = np.take_along_axis(joints, weights.argmax(axis=1)[:, None], axis=1)[:, 0]
+        # Scenery is no part of the body, and nor is what lies under its soles as it stands.
+        above = vertices[:, 1] > self.floor - 0.02 * self._reference_pose.leg_length
+        on_body = (weights.sum(axis=1) > 0.5) & above
+        parts, directions, found = self._parts_of(vertices, segments[main]), _directions(), {}
+        for n, name in enumerate(PARTS):
+            inside = on_body & (parts == n)
+            groups = (np.flatnonzero(inside & (main == joint)) for joint in np.unique(main[inside]))
+            furthest = [group[(directions @ vertices[group].T).argmax(axis=1)] for group in groups]
+            if not furthest:
+                continue
+            chosen = np.unique(furthest)
+            used = np.unique(joints[chosen][weights[chosen] > 0])
+            skin = ((joints[chosen] == used[:, None, None]) * weights[chosen]).sum(axis=2)
+            offsets = np.ones((len(used), 4, len(chosen)))
+            offsets[:, :3] = vertices[chosen].T - joint_positions[used, :, None]
+            offsets *= (skin / skin.sum(axis=0))[:, None]
+            found[name] = _SkinnedPoints(
+                used.tolist(), np.vstack(list(offsets)), segments[main[chosen]]
+            )
+        return found
+
+    def _parts_of(self, vertices: Floats, segments: Ints) -> Ints:
+        """Each vertex's index in `PARTS`. The two halves of a limb's bone go with their ends."""
+        roots, points = segment_roots(self._reference_pose.bone_map), self._reference_pose.points
+        index, parts = list(PARTS).index, np.zeros(len(vertices), np.int64)
+        for segment, part in ("spine", "chest"), ("head", "head"):
+            parts[segments == roots.get(segment)] = index(part)
+        for side in SIDES:
+            for bones, trunk, middle, end in (
+                (ARM, "chest", f"{side} elbow", f"{side} hand"),
+                (LEG, "seat", f"{side} knee", f"{side} foot"),
+            ):
+                top, joint, *ends = (roots.get(f"{side} {bone}") for bone in bones)
+                if top is None or joint is None:
+                    continue
+                upper = points[joint] - points[top]
+                lower = upper if ends[0] is None else points[ends[0]] - points[joint]
+                for root, bone, near, far in (
+                    (top, upper, trunk, middle),
+                    (joint, lower, middle, end),
+                ):
+                    along = dot(vertices[segments == root] - points[root], bone)[:, 0]
+                    parts[segments == root] = np.where(
+                        along < bone @ bone / 2, index(near), index(far)
+                    )
+                parts[np.isin(segments, [root for root in ends if root is not None])] = index(end)
+        return parts
+
+
+def rest_vertices(reference_pose: ReferencePose) -> Floats:
+    """The vertices (V, 3) of the reference pose, in the body's axes."""
+    if not rig_of(reference_pose.model).meshes:
+        return np.zeros((0, 3))
+    positions = reference.Animator(reference_pose.model).evaluate(None).positions[0]
+    return np.asarray(positions @ reference_pose.body)
+
+
+def _directions() -> Floats:
+    """Unit vectors that are spread evenly, on a Fibonacci spiral."""
+    steps = np.arange(_DIRECTION_COUNT)
+    y, angle = 1 - (2 * steps + 1) / _DIRECTION_COUNT, steps * np.pi * (3 - np.sqrt(5))
+    return np.column_stack(
+        [np.sqrt(1 - y**2) * np.cos(angle), y, np.sqrt(1 - y**2) * np.sin(angle)]
+    )

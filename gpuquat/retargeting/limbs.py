@@ -1,0 +1,87 @@
+"""An arm or a leg of the target, and two-bone IK on it over a whole clip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuquat import reference
+from gpuquat._arrays import Floats
+from gpuquat._vectors import dot, length, unit
+from gpuquat.humanoid.bone_map import ARM, LEG, both
+from gpuquat.keyframes.filters import limit_acceleration, smoothstep
+from gpuquat.kinematics.spaces import shortest_arc
+from gpuquat.retargeting.target_pose import TargetPose
+
+# In radians. A knee or an elbow snaps as its limb reaches full length, so IK stops this far short.
+MIN_BEND = 0.12
+# Sines of the bend. The plane of a captured limb is noise below the first, and reliable above the
+# second.
+_PLANE_SHOWS = 0.25, 0.5
+# A knee is seen to pop above 6 degrees a frame squared, at 30 Hz. The margin is for keys that are
+# at another rate.
+_FRAME, _MAX_KNEE_ACCELERATION = 1 / 30, np.radians(5)
+
+
+class Limb(NamedTuple):
+    """Three joints of a pose, and the axis about which the middle one bends at rest."""
+
+    pose: TargetPose
+    top: int
+    middle: int
+    end: int
+    hinge: Floats
+
+    def bones(self) -> tuple[Floats, Floats]:
+        return self.pose.bone(self.top, self.middle), self.pose.bone(self.middle, self.end)
+
+    def bend(self) -> Floats:
+        """The angle (F,) at the middle joint, which is 0 in a straight limb."""
+        upper, lower = self.bones()
+        return np.arctan2(length(np.cross(upper, lower)), dot(upper, lower))[:, 0]
+
+    def span(self, bend: Floats | float) -> Floats:
+        """The distance from the top to the end, at a given bend."""
+        bone = self.pose.rest.bone
+        a, b = length(bone(self.top, self.middle)), length(bone(self.middle, self.end))
+        return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(bend)))
+
+    def reach(self, direction: Floats, span: Floats) -> None:
+        """Bend the limb until it has `span` (F,), and swing it to point along `direction`."""
+        upper, lower = self.bones()
+        plane = np.cross(unit(upper, 0.0), unit(lower, 0.0))
+        trust = smoothstep(length(plane), *_PLANE_SHOWS)
+        built = reference.rotate(self.pose.rotations[self.top], self.hinge)
+        hinge = unit(trust * unit(plane, 0.0) + (1 - trust) * built, built)
+        a, b = (bone - hinge * dot(bone, hinge) for bone in (upper, lower))
+
+        # The law of cosines, for the parts of the bones that lie across the hinge.
+        product = dot(a, b) + (span[:, None] ** 2 - dot(upper + lower, upper + lower)) / 2
+        wanted = np.arccos(np.clip(product / np.maximum(length(a) * length(b), 1e-12), -1, 1))
+        bent = np.arctan2(dot(np.cross(a, b), hinge), dot(a, b))
+        flex = reference.from_rotvec(hinge * (wanted - bent))
+        swing = shortest_arc(upper + reference.rotate(flex, lower), direction)
+        self.pose.swing_segment(self.top, swing)
+        self.pose.swing_segment(self.middle, reference.multiply(swing, flex))
+
+
+def legs_of(pose: TargetPose) -> list[Limb]:
+    """The left and the right leg."""
+    chains = zip(*(both(pose.bone_map, part) for part in LEG[:3]), strict=False)
+    return [Limb(pose, thigh, shin, foot, np.array([1.0, 0, 0])) for thigh, shin, foot in chains]
+
+
+def arms_of(pose: TargetPose) -> list[Limb]:
+    """The left and the right arm, or none if there are no hands. Elbows bend to the front."""
+    chains = zip(*(both(pose.bone_map, part) for part in ARM), strict=False)
+    return [
+        Limb(pose, arm, elbow, hand, unit(np.cross(pose.rest.bone(arm, elbow), (0, 0, 1)), 0.0))
+        for arm, elbow, hand in chains
+    ]
+
+
+def steady_knee(times: Floats, leg: Limb, original_bend: Floats) -> None:
+    """Take the pops out of what IK has added to a knee's bend. The foot slips by as much."""
+    added = np.broadcast_to(leg.bend() - original_bend, times.shape)
+    steady = limit_acceleration(times, added, _FRAME, _MAX_KNEE_ACCELERATION)
+    if (steady != added).any():
+        leg.reach(np.add(*leg.bones()), leg.span(np.clip(original_bend + steady, 0, np.pi)))
