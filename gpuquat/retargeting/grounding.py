@@ -11,7 +11,7 @@ from gpuquat.retargeting.feet.contacts import find_feet
 from gpuquat.retargeting.feet.locking import lock_feet
 from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles
 from gpuquat.retargeting.hull import Hull
-from gpuquat.retargeting.limbs import legs_of, steady_knee
+from gpuquat.retargeting.limbs import steady_knees
 from gpuquat.retargeting.resting import Resting, find_support
 from gpuquat.retargeting.target_pose import TargetPose, segments_of
 from gpuquat.retargeting.world_motion import WorldMotion
@@ -56,15 +56,13 @@ def ground(
     pose: TargetPose, motion: WorldMotion, source: Body, target: Body, *, pin_feet: bool
 ) -> None:
     """Correct `pose`, so that it touches its floor wherever `motion` touches the source's."""
-    times, hips, legs = motion.times, pose.bone_map["hips"][0], legs_of(pose)
+    times, hips = motion.times, pose.bone_map["hips"][0]
     feet, floor = find_feet(motion, source.soles)
     pose.place(hips, pose.position(hips) - (0, floor * target.leg_length, 0))
-    bends = [leg.bend() for leg in legs]
-    if pin_feet:
-        lock_feet(pose, times, target.soles, feet, target.hull.floor)
     support = find_support(motion, source.hull, feet, floor, pin_feet)
     resting = Resting(pose, times, target.hull, support, target.leg_length)
-    resting.bend_segments()
-    for leg, bend in zip(legs, bends, strict=True):
-        steady_knee(times, leg, bend)
+    with steady_knees(pose, times):
+        if pin_feet:
+            lock_feet(pose, times, target.soles, feet, target.hull.floor)
+        resting.bend_segments()
     resting.settle()

@@ -1,5 +1,7 @@
 """An arm or a leg of the target, and two-bone IK on it over a whole clip."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,8 +43,11 @@ class Limb(NamedTuple):
 
     def span(self, bend: Floats | float) -> Floats:
         """The distance from the top to the end, at a given bend."""
-        bone = self.pose.rest.bone
-        a, b = length(bone(self.top, self.middle)), length(bone(self.middle, self.end))
+        bone = self.pose.unrotated_bone
+        a, b = (
+            length(bone(self.top, self.middle))[..., 0],
+            length(bone(self.middle, self.end))[..., 0],
+        )
         return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(bend)))
 
     def reach(self, direction: Floats, span: Floats) -> None:
@@ -79,9 +84,14 @@ def arms_of(pose: TargetPose) -> list[Limb]:
     ]
 
 
-def steady_knee(times: Floats, leg: Limb, original_bend: Floats) -> None:
-    """Take the pops out of what IK has added to a knee's bend. The foot slips by as much."""
-    added = np.broadcast_to(leg.bend() - original_bend, times.shape)
-    steady = limit_acceleration(times, added, _FRAME, _MAX_KNEE_ACCELERATION)
-    if (steady != added).any():
-        leg.reach(np.add(*leg.bones()), leg.span(np.clip(original_bend + steady, 0, np.pi)))
+@contextlib.contextmanager
+def steady_knees(pose: TargetPose, times: Floats) -> Iterator[None]:
+    """Take the pops out of what the block adds to each knee's bend. The foot slips by as much."""
+    legs = legs_of(pose)
+    bends = [leg.bend() for leg in legs]
+    yield
+    for leg, bend in zip(legs, bends, strict=True):
+        added = np.broadcast_to(leg.bend() - bend, times.shape)
+        steady = limit_acceleration(times, added, _FRAME, _MAX_KNEE_ACCELERATION)
+        if (steady != added).any():
+            leg.reach(np.add(*leg.bones()), leg.span(np.clip(bend + steady, 0, np.pi)))

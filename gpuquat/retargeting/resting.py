@@ -41,7 +41,7 @@ _COMPLIANCE |= {"upper_arm": 0.35, "forearm": 0.4, "hand": 0.5}
 _LIFT_COMPLIANCE = 0.05
 # A hanging arm cannot rise by a small rotation in any direction, so it is taken to lean outwards.
 _OUTWARD = 0.3
-# The steps of the solver, the last of which only push out of the floor; and the longest, in radians.
+# The steps of the solver, of which the last only push out of the floor; and their limit in radians.
 _STEPS, _PUSHING_STEPS, _MAX_STEP = 10, 3, 0.3
 # In seconds: the smoothing of each step, and how far the steps together can spread.
 _SMOOTHING, _SPREAD = 0.07, 0.35
@@ -212,7 +212,7 @@ class Resting:
         exits = np.tile(np.arange(len(roots)), (len(roots), 1))
         for n, root in enumerate(roots):
             while (parent := pose.segments[pose.effective_parents[root]]) >= 0:
-                exits[n, roots.index(parent)], root = roots.index(root), parent  # noqa: PLW2901
+                exits[n, roots.index(parent)], root = roots.index(root), parent
         ends = joints[np.arange(len(joints))[:, None, None], exits[segments]]
         np.put_along_axis(ends, segments[..., None, None], points[:, :, None], axis=2)
         return np.asarray(ends - joints[:, None])

@@ -4,6 +4,7 @@ Rotations are delta rotations, and positions are in the world, as in `world_moti
 """
 
 import copy
+import graphlib
 import itertools
 from collections.abc import Iterator, Mapping
 
@@ -15,7 +16,7 @@ from gpuquat._vectors import length, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, SIDES, BoneMap, both
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.world_motion import RestSpaces, WorldMotion
-from gpuquat.rig import Channel
+from gpuquat.rig import Channel, Skeleton
 
 # A clavicle that is built at a slant would draw the shoulder in or out further than the source's
 # does. It may change the shoulder's distance from the spine by this fraction.
@@ -23,6 +24,20 @@ _MAX_SHRUG = 0.16
 # In radians. Two upright trunks differ by up to this much because of their build. More than this
 # comes from a spine that bends at other joints than the source's.
 _TRUNK_TOLERANCE = 0.13
+
+
+def find_effective_parents(skeleton: Skeleton, above: Mapping[int, int | None]) -> dict[int, int]:
+    """What each joint follows: its parent, or the joint `above` it in a person."""
+    parents = dict(enumerate(skeleton.parents.tolist()))
+    for joint, wanted in above.items():
+        if wanted is not None and wanted not in skeleton.ancestors(joint):
+            ancestor = wanted
+            while ancestor not in (joint, -1):
+                ancestor = parents[ancestor]
+            if ancestor != joint:  # Otherwise the two trees disagree, and it would make a loop.
+                parents[joint] = wanted
+    order = graphlib.TopologicalSorter({joint: [parent] for joint, parent in parents.items()})
+    return {joint: parents[joint] for joint in order.static_order() if joint >= 0}
 
 
 def segment_roots(bone_map: BoneMap) -> dict[str, int]:
@@ -70,9 +85,15 @@ class TargetPose:
             joint = self.effective_parents[joint]
         return self.rotations.get(joint, self.rest.still)
 
+    def unrotated_bone(self, start: int, end: int) -> Floats:
+        return self.rest.bone(start, end)
+
+    def own_translation(self, joint: int) -> Floats:
+        return np.asarray(self.rest.skeleton.translations[joint])
+
     def bone(self, start: int, end: int) -> Floats:
         """The vector between two joints, if `end` moves rigidly with `start`."""
-        return reference.rotate(self.delta_rotation(start), self.rest.bone(start, end))
+        return reference.rotate(self.delta_rotation(start), self.unrotated_bone(start, end))
 
     def position(self, joint: int) -> Floats:
         missing, last = [], joint
@@ -107,10 +128,10 @@ class TargetPose:
         keys = reference.unflip(np.broadcast_to(rotations, (len(times), 4)))
         yield Channel(joint, "rotation", times, keys)
         if joint in self.placed or self.effective_parents[joint] != parent:
-            bone = self.position(joint) - self.position(parent)
-            moved = reference.rotate(reference.conjugate(parent_delta), bone)
-            moved = (moved - rest.bone(parent, joint)) @ np.linalg.pinv(rest.spaces[joint]).T
-            keys = rest.skeleton.translations[joint] + np.broadcast_to(moved, (len(times), 3))
+            moved = self.position(joint) - self.position(parent) - self.bone(parent, joint)
+            moved = reference.rotate(reference.conjugate(parent_delta), moved)
+            moved = moved @ np.linalg.pinv(rest.spaces[joint]).T
+            keys = self.own_translation(joint) + np.broadcast_to(moved, (len(times), 3))
             yield Channel(joint, "translation", times, keys)
 
 

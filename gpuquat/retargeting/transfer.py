@@ -4,8 +4,6 @@ A target joint rotates away from its reference pose as its source joint does, af
 that lays it along the source's bone. The axes are those of `world_motion`: left, up and front.
 """
 
-import graphlib
-
 import numpy as np
 
 from gpuquat import reference
@@ -17,7 +15,13 @@ from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.grounding import Body, ground
 from gpuquat.retargeting.hands import keep_hands_together
-from gpuquat.retargeting.target_pose import TargetPose, aim_limbs, aim_trunk, keep_shoulders
+from gpuquat.retargeting.target_pose import (
+    TargetPose,
+    aim_limbs,
+    aim_trunk,
+    find_effective_parents,
+    keep_shoulders,
+)
 from gpuquat.retargeting.world_motion import RestSpaces, WorldMotion
 from gpuquat.rig import Channel, rig_of
 
@@ -50,7 +54,7 @@ class Transfer:
         }
         self._linked = humanoid_parents(self._bone_map)
         self._above |= {joint: up for joint, up in self._linked.items() if up is not None}
-        self._effective_parents = self._find_effective_parents()
+        self._effective_parents = find_effective_parents(self._rest.skeleton, self._above)
         self._corrections = self._align_reference_poses()
         self._hips = self._bone_map.get("hips", [min(source_joints)])[0]
         self.has_legs = bool(
@@ -66,20 +70,6 @@ class Transfer:
         self._skinned_root = self._find_skinned_root()
         # What the source's travel is multiplied by.
         self.scale = self._find_scale()
-
-    def _find_effective_parents(self) -> dict[int, int]:
-        """What each joint's position follows: its parent, or the joint above it in a person."""
-        skeleton = self._rest.skeleton
-        parents = dict(enumerate(skeleton.parents.tolist()))
-        for joint, above in self._above.items():
-            if above is not None and above not in skeleton.ancestors(joint):
-                ancestor = above
-                while ancestor not in (joint, -1):
-                    ancestor = parents[ancestor]
-                if ancestor != joint:  # Otherwise the two trees disagree, and it would make a loop.
-                    parents[joint] = above
-        order = graphlib.TopologicalSorter({j: [parent] for j, parent in parents.items()})
-        return {joint: parents[joint] for joint in order.static_order() if joint >= 0}
 
     def _align_reference_poses(self) -> dict[int | None, Floats]:
         """For each matched joint, the rotation from the target's reference pose to the source's."""

@@ -64,7 +64,8 @@ class WorldMotion:
         """The same clip at only some of the frames."""
         return WorldMotion(self._model, self.reference_pose, self._clip, self.times[frames])
 
-    def _values(self, joint: int, path: str) -> Floats:
+    def local(self, joint: int, path: str) -> Floats:
+        """A joint's translations, rotations or scales, relative to its parent."""
         channel = self._channels.get((joint, path))
         if channel is None:
             return np.asarray(getattr(self._skeleton, f"{path}s")[[joint]])
@@ -83,7 +84,7 @@ class WorldMotion:
 
     def delta_rotation(self, joint: int) -> Floats:
         for child, parent in self._missing(joint, self._rotations):
-            rotations = reference.normalize(self._values(child, "rotation"))
+            rotations = reference.normalize(self.local(child, "rotation"))
             relative = self._rest.relative_rotation(child, rotations)
             self._rotations[child] = reference.multiply(self._rotations[parent], relative)
         return self._rotations[joint]
@@ -91,12 +92,12 @@ class WorldMotion:
     def position(self, joint: int) -> Floats:
         rest = self._rest
         for child, parent in self._missing(joint, self._positions):
-            moved = self._values(child, "translation") - rest.skeleton.translations[child]
+            moved = self.local(child, "translation") - rest.skeleton.translations[child]
             bone = (rest.bone(parent, child) + moved @ rest.spaces[child].T) * self._scales[parent]
             self._positions[child] = self._positions[parent] + reference.rotate(
                 self.delta_rotation(parent), bone
             )
-            volume = self._values(child, "scale").prod(axis=1, keepdims=True)
+            volume = self.local(child, "scale").prod(axis=1, keepdims=True)
             scale = np.cbrt(abs(volume / (rest.skeleton.scales[child].prod() or 1)))
             self._scales[child] = self._scales[parent] * scale
         return np.broadcast_to(self._positions[joint], (len(self.times), 3))

@@ -13,7 +13,7 @@ from tests.support.captures import bvh, person, walk
 from tests.support.measures import Capture, slope
 from tests.support.rigs import demo, joints, load_quietly
 
-pytestmark = pytest.mark.filterwarnings("ignore:retargeting left")
+pytestmark = pytest.mark.filterwarnings("ignore:retargeting left", "ignore:.*was taken to be up")
 
 WALKS = [
     "mocap/cmu_walk.bvh",

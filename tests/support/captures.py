@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
 from tests.support import rx
-from tests.support.rigs import worlds
+from tests.support.rigs import all_keys, worlds
 
 FPS = 60
 _TRUNK = {
@@ -76,6 +76,14 @@ def walk(seconds=4, rise=0.0, hop=0.0):
         down.append((share == 0) & (lift == 0))
     pose = gq.Pose(translations=translations, rotations=rotations)
     return model.with_clip("walk", times, pose), np.column_stack(down)
+
+
+def with_hips(model, change, hips="Hips"):
+    """The model with the hips' translations in its one clip replaced by `change(times, those)`."""
+    keys = all_keys(model, 0)
+    times, path = keys[hips, "translation"][:2]
+    keys[hips, "translation"] = times, change(np.array(times), np.array(path))
+    return gq.select_clips(model.with_keys("changed", keys), "changed")
 
 
 def _along(axis, bone, mirrored):

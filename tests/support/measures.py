@@ -42,6 +42,16 @@ class Figure:
         return self.points[:, self.bone_map["head"][0]] - self["thigh"].mean(axis=1)
 
 
+def added_knee_acceleration(source, result):
+    """The most that a knee's bend accelerates beyond the source's, in degrees a frame² at 30 Hz."""
+    times = np.arange(0, source.clips[0].duration, 1 / 30)
+    before, after = (
+        degrees(*Figure(model, find_reference_pose(model), times).bones("thigh", "shin", "foot"))
+        for model in (source, result)
+    )
+    return abs(np.diff(after - before, 2, axis=0)).max()
+
+
 def slope(reference_pose):
     """By how many degrees the way from ankle to toes goes down, in a foot that is flat."""
     bones = (

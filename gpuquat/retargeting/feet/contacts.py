@@ -3,7 +3,6 @@
 Lengths are in legs (hip to knee to ankle, about 85 cm), and speeds in legs a second.
 """
 
-from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, floats, one_of
+from gpuquat._docs import documented
 from gpuquat.humanoid.bone_map import ARM, LEG, both
 from gpuquat.humanoid.floor import is_on_the_floor
-from gpuquat.humanoid.reference_pose import find_reference_pose
+from gpuquat.humanoid.reference_pose import ReferencePose, find_reference_pose
 from gpuquat.keyframes.filters import blur, fill_gaps, runs, smoothstep, speed
 from gpuquat.keyframes.key_times import frame_times
 from gpuquat.kinematics.sample_poses import is_authored
@@ -30,10 +30,15 @@ _SPEED_WINDOW = 0.05
 _MAX_CONTACT_SPEED, _MAX_LANDING_SPEED = 0.25, 0.16
 # Both grow by this fraction of the hips' speed, as a runner's foot is never quite still.
 _SPEED_ALLOWANCE = 0.12
+# A generated foot skates at up to this speed, and this fraction of the hips' speed more. One that
+# is faster is on a treadmill, or in the air.
+_MAX_SLIP, _MAX_SLIP_BY_PACE = 0.3, 0.35
 # In seconds. Off the floor a contact must last this long, as the top of a jump is still too.
 _MIN_RAISED_CONTACT = 0.18
 # From step to step a captured floor is uneven by this much: 7 cm, under half of a stair.
 _UNEVENNESS = 0.08
+# From step to step generated motion floats up or down by this much: 12 cm, still under a stair.
+_FLOATING_RISE = 0.14
 # A floor that has crept up or down by less than the first height is a suit's drift, and is
 # levelled. By the second it is a ramp, and is kept.
 _RAMP = 0.12, 0.24
@@ -58,12 +63,14 @@ class FootTrack(NamedTuple):
     toe: Bools
     height: Floats  # Of the sole over the floor, less the capture's unevenness.
     ground: Floats  # The height of what the foot stands on, or steps between.
+    length: float  # A single number: from the ankle to the tips of the toes.
 
     @property
     def planted(self) -> Bools:
         return self.heel | self.toe
 
 
+@documented
 def foot_contacts(
     model: Model,
     clip: str | int,
@@ -98,14 +105,11 @@ def foot_contacts(
     >>> gq.foot_contacts(gq.demo_character(low_poly=True), "Wave", [0.5])
     array([[ True,  True]])
     """
-    check_model(model)
+    reference_pose = reference_pose_with_legs(model)
     one_of("part", part, ("foot", "heel", "toe"))
     chosen, when = model.clips[model.clip_index(clip)], np.atleast_1d(floats(times, "times"))
     if when.ndim != 1 or not np.isfinite(when).all():
         raise ValueError(f"times must be finite, and of shape (N,), got shape {when.shape}")
-    reference_pose = find_reference_pose(model)
-    if not reference_pose.leg_length:
-        raise ValueError("the model is not a humanoid with two legs, so it has no feet to plant")
     keys = frame_times(chosen)
     motion = WorldMotion(model, reference_pose, chosen, keys)
     feet, _ = find_feet(motion, find_soles(reference_pose))
@@ -114,21 +118,36 @@ def foot_contacts(
     return np.column_stack([getattr(foot, name)[nearest] for foot in feet])
 
 
-def find_feet(motion: WorldMotion, soles: list[Sole]) -> tuple[list[FootTrack], float]:
-    """The left and the right foot, and the height of the floor in the motion's world."""
+def reference_pose_with_legs(model: Model) -> ReferencePose:
+    check_model(model)
+    reference_pose = find_reference_pose(model)
+    if not reference_pose.leg_length or "hips" not in reference_pose.bone_map:
+        raise ValueError("the model is not a humanoid with two legs, so it has no feet to plant")
+    return reference_pose
+
+
+def find_feet(
+    motion: WorldMotion, soles: list[Sole], *, skating: bool = False
+) -> tuple[list[FootTrack], float]:
+    """The left and the right foot, and the height of the floor in the motion's world.
+
+    With `skating`, feet that bear the body count as planted even though they slide or float.
+    """
     reference_pose, times = motion.reference_pose, motion.times
     hips = motion.middle(both(reference_pose.bone_map, "thigh")) / reference_pose.leg_length
-    allowance = _SPEED_ALLOWANCE * speed(times, hips * (1, 0, 1), _SPEED_WINDOW)
-    allowance = blur(times, allowance, 4 * _SPEED_WINDOW)
-
-    points, lows, still = [], [], []
-    for side, sole in enumerate(soles):
-        positions, heights = _ankle_and_ball(motion, side, sole)
-        points.append(positions)
-        lows.append(heights.min(axis=0))
-        slow = [_is_still(times, point, allowance) for point in positions]
-        still.append(slow & (heights < lows[-1] + _SOLE_ERROR))
-    lowest = np.minimum(*lows)
+    pace = blur(times, speed(times, hips * (1, 0, 1), _SPEED_WINDOW), 4 * _SPEED_WINDOW)
+    found = [_ankle_and_ball(motion, side, sole) for side, sole in enumerate(soles)]
+    points, heights = (np.array(column) for column in zip(*found, strict=True))
+    speeds = np.array([[speed(times, point, _SPEED_WINDOW) for point in foot] for foot in points])
+    speeds -= _SPEED_ALLOWANCE * pace
+    if skating:  # The slowest heel or toe shows how fast the floor slips under the body.
+        slip = speeds.min(axis=(0, 1)).clip(0)
+        slip *= slip < _MAX_SLIP + _MAX_SLIP_BY_PACE * pace
+        speeds -= blur(times, slip, 2 * _SPEED_WINDOW)
+    lows = heights.min(axis=1)
+    still = np.array([[_is_still(times, point) for point in foot] for foot in speeds])
+    still &= heights < lows[:, None] + _SOLE_ERROR
+    lowest = lows.min(axis=0)
     steps = [
         _Footstep(side, run, float(np.median(low[run])))
         for side, ((heel, toe), low) in enumerate(zip(still, lows, strict=True))
@@ -136,16 +155,19 @@ def find_feet(motion: WorldMotion, soles: list[Sole]) -> tuple[list[FootTrack], 
         # A foot that is held in the air is still too, but is never the lower one.
         if (low[run] < lowest[run] + _UNEVENNESS).any()
     ]
-    floor = _find_floor(motion, soles, steps, lowest)
-    steps = _levelled(
+    floor = _find_floor(motion, soles, steps, lowest, skating)
+    steps = [
         step._replace(level=step.level - floor)
-        for step in steps
+        for step in sorted(steps, key=lambda step: step.run.start)
         if abs(step.level - floor) < _UNEVENNESS or _lasts(times, step.run, _MIN_RAISED_CONTACT)
-    )
-    feet = [
-        _track(times, points[n], still[n], lows[n] - floor, [s for s in steps if s.side == n])
-        for n in range(2)
     ]
+    steps, feet = _levelled(steps, skating), []
+    for side, sole in enumerate(soles):
+        own = [step for step in steps if step.side == side]
+        planted, height, ground = _over_ground(times, lows[side] - floor, own)
+        (ankle, ball), (heel, toe) = points[side], still[side] & planted
+        size = sole.length / reference_pose.leg_length
+        feet.append(FootTrack(ankle, ball, heel, toe, height, ground, size))
     return feet, floor
 
 
@@ -163,8 +185,7 @@ def _ankle_and_ball(motion: WorldMotion, side: int, sole: Sole) -> tuple[Floats,
     return positions / size, (positions[..., 1] - above_sole) / size
 
 
-def _is_still(times: Floats, positions: Floats, allowance: Floats) -> Bools:
-    speeds = speed(times, positions, _SPEED_WINDOW) - allowance
+def _is_still(times: Floats, speeds: Floats) -> Bools:
     mask = speeds < _MAX_CONTACT_SPEED
     for gap in runs(~mask):  # A jolt within a step does not end it.
         if gap.start > 0 and gap.stop < len(times):
@@ -183,7 +204,7 @@ def _lasts(times: Floats, run: slice, seconds: float) -> bool:
 
 
 def _find_floor(
-    motion: WorldMotion, soles: list[Sole], steps: list[_Footstep], lowest: Floats
+    motion: WorldMotion, soles: list[Sole], steps: list[_Footstep], lowest: Floats, skating: bool
 ) -> float:
     """From the levels of the steps, or else from how low the `lowest` (F,) sole often is."""
     reference_pose, size = motion.reference_pose, motion.reference_pose.leg_length
@@ -198,7 +219,7 @@ def _find_floor(
     nearest = min(levels, key=abs, default=usual - built_on)
     if not is_on_the_floor(nearest):
         # It flies or swims, or stands on something. Otherwise the file has its floor elsewhere.
-        if sum([nearest > 0, not levels, is_authored(reference_pose.model)]) > 1:
+        if sum([nearest > 0, not levels, is_authored(reference_pose.model)]) > 1 + skating:
             return built_on
         nearest = min(levels, default=nearest)
     floor = float(np.median([v for v in levels if abs(v - nearest) < _UNEVENNESS] or nearest))
@@ -211,19 +232,20 @@ def _find_floor(
     return built_on + (0.0 if abs(floor) < _SOLE_ERROR else floor)
 
 
-def _levelled(steps: Iterable[_Footstep]) -> list[_Footstep]:
+def _levelled(steps: list[_Footstep], skating: bool) -> list[_Footstep]:
     """With the floor made level. Stairs and platforms begin with a rise, and stay as they are."""
-    ordered, result = sorted(steps, key=lambda step: step.run.start), []
-    levels = np.array([step.level for step in ordered])
-    for terrace in np.split(levels, np.flatnonzero(abs(np.diff(levels)) > _UNEVENNESS) + 1):
-        is_floor = (abs(terrace) < _UNEVENNESS).any()
-        result += (terrace * smoothstep(abs(terrace), *_RAMP) if is_floor else terrace).tolist()
-    return [step._replace(level=level) for step, level in zip(ordered, result, strict=True)]
+    levels, result = np.array([step.level for step in steps]), []
+    rise = _FLOATING_RISE if skating else _UNEVENNESS
+    for terrace in np.split(levels, np.flatnonzero(abs(np.diff(levels)) > rise) + 1):
+        ramp = terrace * (0 if skating else smoothstep(abs(terrace), *_RAMP))
+        result += (ramp if (abs(terrace) < rise).any() else terrace).tolist()
+    return [step._replace(level=level) for step, level in zip(steps, result, strict=True)]
 
 
-def _track(
-    times: Floats, positions: Floats, still: Bools, low: Floats, steps: list[_Footstep]
-) -> FootTrack:
+def _over_ground(
+    times: Floats, low: Floats, steps: list[_Footstep]
+) -> tuple[Bools, Floats, Floats]:
+    """When a foot is planted, its height, and that of its ground, as in `FootTrack`."""
     planted, ground = np.zeros(len(times), bool), np.zeros(len(times))
     for step in steps:
         planted[step.run], ground[step.run] = True, step.level
@@ -231,5 +253,4 @@ def _track(
     for gap in runs(~planted):
         ends = [n for n in (gap.start - 1, gap.stop) if 0 <= n < len(times)]
         ground[gap] = min((ground[n] for n in ends), default=0.0)
-    ankle, ball = positions
-    return FootTrack(ankle, ball, still[0] & planted, still[1] & planted, height, ground)
+    return planted, height, ground

@@ -66,15 +66,14 @@ class _Leg:
         self.uprightness = (self.hip - self.ankle)[:, 1] / self.span
         self._lay_flat()
         self.clearance = self._clearance()
-        self.goal = self._goal()
 
     def _lay_flat(self) -> None:
         """Lay the foot and its toes flat while they are down, with no wobble."""
         foot, rotations = self.foot, self._pose.rotations[self.limb.end]
         above_ground = foot.height - foot.ground
-        lever = self._sole.points[:, 2].max() - self._sole.ankle[2]
+        lever, usual = self._sole.length, max(foot.length, _FOOT_LENGTH)
         tilt = reference.to_rotvec(reference.swing_twist(rotations, UP)[0])
-        excess = tilt * (1 - _FOOT_LENGTH / max(lever, _FOOT_LENGTH))
+        excess = tilt * (1 - usual / max(lever, usual))
         excess *= _MAX_TILT_REDUCTION / np.hypot(length(excess), _MAX_TILT_REDUCTION)
         excess = excess * (1 - smoothstep(above_ground, _NEAR_GROUND, 3 * _NEAR_GROUND))[:, None]
         excess *= 1 - smoothstep(length(tilt), np.pi / 2, 0.9 * np.pi)  # The foot is upside down.
@@ -108,8 +107,8 @@ class _Leg:
         levers = np.hstack([sole.points - sole.ankle - from_ball, from_ball])
         return np.asarray(-(np.hstack(ups) @ levers.T).min(axis=1))
 
-    def _goal(self) -> Floats:
-        """Where the ankle belongs. It stays while the heel is down, or else rolls on the ball."""
+    def aim(self, max_drift: float) -> None:
+        """Find the ankle's goal. It stays while the heel is down, or else rolls on the ball."""
         foot, sole = self.foot, self._sole
         lever = reference.rotate(self._pose.rotations[self.limb.end], sole.ball - sole.ankle)
         ball, heel = (np.diff(point, axis=0) * _HORIZONTAL for point in (foot.ball, foot.ankle))
@@ -121,10 +120,10 @@ class _Leg:
         goal = self.ankle.copy()
         for run in runs(foot.planted):
             drift = slipped[run] - slipped[run].mean(axis=0)
-            path = rolled[run] + _allowed_fraction(drift, _MAX_DRIFT) * drift
+            path = rolled[run] + _allowed_fraction(drift, max_drift) * drift
             goal[run] = path + (self.ankle[run] - path).mean(axis=0)
         goal[:, 1] = foot.height + self.clearance
-        return goal
+        self.goal = goal
 
     def reach_goal(self, hips_shift: Floats) -> None:
         foot, ankle = self.foot, self.ankle + hips_shift
@@ -139,12 +138,19 @@ class _Leg:
 
 
 def lock_feet(
-    pose: TargetPose, times: Floats, soles: list[Sole], feet: list[FootTrack], floor: float
+    pose: TargetPose,
+    times: Floats,
+    soles: list[Sole],
+    feet: list[FootTrack],
+    floor: float,
+    max_drift: float = _MAX_DRIFT,
 ) -> None:
     """Move the hips of `pose`, and rotate its legs. `floor` is the height of the target's."""
     toes = [*both(pose.bone_map, "toes"), None, None]
     sides = zip(legs_of(pose), toes, soles, feet, strict=False)
     legs = [_Leg(times, *side, floor) for side in sides]
+    for leg in legs:
+        leg.aim(max_drift)
     shift = _hips_sway(times, legs)
     shift[:, 1] = _hips_lift(times, legs, shift)
     if any(foot.planted.any() for foot in feet):

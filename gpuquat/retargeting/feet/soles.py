@@ -31,6 +31,11 @@ class Sole(NamedTuple):
     def level(self) -> float:
         return float(self.points[:, 1].min())
 
+    @property
+    def length(self) -> float:
+        """From the ankle to the tips of the toes."""
+        return float(self.points[:, 2].max() - self.ankle[2])
+
 
 def find_soles(reference_pose: ReferencePose) -> list[Sole]:
     """The left and the right sole: the mesh's, or a guess for a skeleton that has none."""
