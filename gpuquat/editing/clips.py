@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 
+from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat.keyframes.tracks import ClipSelection, clip_indices
 from gpuquat.retargeting.retarget import retarget
@@ -13,15 +14,53 @@ from gpuquat.rig.model import check_model
 from gpuquat.rig.skeleton import distinct
 
 
+@documented
 def select_clips(model: Model, *clips: ClipSelection) -> Model:
-    """The model with only `clips`, in that order."""
+    """Keep only some of a model's clips.
+
+    Parameters
+    ----------
+    {model}
+    *clips : str, int or sequence of them
+        The clips to keep, by name or index, in the order that they are to have.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> [clip.name for clip in gq.select_clips(robot, "Wave", 0).clips]
+    ['Wave', 'Walk']
+    """
     check_model(model)
     indices = dict.fromkeys(index for clip in clips for index in clip_indices(model, clip))
     return dataclasses.replace(model, clips=tuple(model.clips[index] for index in indices))
 
 
+@documented
 def rename_clips(model: Model, names: Mapping[str, str] | Mapping[int, str]) -> Model:
-    """The model with its clips renamed by `names`, from an old name or an index to a new name."""
+    """Give clips new names.
+
+    Parameters
+    ----------
+    {model}
+    names : dict
+        It maps a clip's old name, or its index, to its new name. Names must stay distinct.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.rename_clips(robot, {"Walk": "Stroll"}).clips[0].name
+    'Stroll'
+    """
     check_model(model)
     if not isinstance(names, Mapping):
         raise TypeError(f"names must be a dict from old names to new, got {type(names).__name__}")
@@ -33,6 +72,7 @@ def rename_clips(model: Model, names: Mapping[str, str] | Mapping[int, str]) -> 
     return _with_named(model, list(model.clips), new_names)
 
 
+@documented
 def gather_clips(
     character: Model,
     *sources: Model | Mapping[str, Model],
@@ -40,12 +80,35 @@ def gather_clips(
     pin_feet: bool = True,
     progress: Callable[[int, int], object] | None = None,
 ) -> Model:
-    """`character`, with the clips of `sources` after its own.
+    """Add the clips of other models to a character.
 
-    A source is a model, or a dict of them by name; a model that has one clip then gives it that
-    name. A name that is taken gets a number. Keys made for the character's own rig are copied as
-    they are. Others go through `retarget`, with `mapping` and `pin_feet`. `progress` is called
-    with how many sources are done, and how many there are.
+    Clips that were made for the character's own rig are copied. Others go through `retarget`. A
+    name that is taken gets a number, as in "Walk_2".
+
+    Parameters
+    ----------
+    character : Model
+        The model that gets the clips, after its own.
+    *sources : Model or dict of Model
+        The models whose clips to add. In a dict, a model that has one clip gives it the key as
+        its name.
+    mapping : dict, optional
+        Joint names, as `retarget` takes them. With it, every source is retargeted.
+    pin_feet : bool, optional
+        Whether retargeting locks planted feet, as it does by default.
+    progress : callable, optional
+        It is called with how many sources are done, and how many there are.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.gather_clips(robot, {"Greet": gq.select_clips(robot, "Wave")}).clips[-1].name
+    'Greet'
     """
     check_model(character)
     named = list(_named(sources))

@@ -27,6 +27,7 @@ from gpuquat.rig import (
     root_motion_of,
     with_rig,
 )
+from gpuquat.rig.dynamics import Dynamics
 from gpuquat.rig.skeleton import distinct
 
 # A person in centimetres is 100 times one in metres, and in inches 39 times. A cup is a twentieth.
@@ -86,6 +87,7 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
         humanoid=next((rig.humanoid for rig in rigs if rig.humanoid), ()),
         up=up,
         controls=tuple(control for rig in rigs for control in rig.controls),
+        dynamics=sum((rig.dynamics for rig in rigs), Dynamics()),
         correctives=_correctives(parts, first_joints, first_morphs),
     )
     return Model(
@@ -112,8 +114,9 @@ def _placed(model: Model, matrix: Floats) -> Model:
     rig = rig_of(model)
     offsets, roots = rig.skeleton.offsets.copy(), rig.skeleton.parents < 0
     offsets[roots] = matrix @ offsets[roots]
+    skeleton = dataclasses.replace(rig.skeleton, offsets=offsets)
     return with_rig(
-        model, dataclasses.replace(rig, skeleton=dataclasses.replace(rig.skeleton, offsets=offsets))
+        model, dataclasses.replace(rig, skeleton=skeleton, dynamics=rig.dynamics.placed(matrix))
     )
 
 
@@ -176,6 +179,7 @@ def _renumbered(model: Model, first_joint: int, first_morph: int) -> tuple[Rig, 
         tuple(meshes),
         humanoid=table(rig.humanoid),
         controls=table(rig.controls),
+        dynamics=rig.dynamics.shifted(first_joint),
     )
     return renumbered, [clip(old) for old in model.clips]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import flag
+from gpuquat._docs import documented
 from gpuquat._vectors import inverse
 from gpuquat.keyframes.curves import as_linear, cut, key_values, resampled
 from gpuquat.keyframes.filters import smoothstep
@@ -40,6 +41,7 @@ from gpuquat.rig.checks import number, one_name
 from gpuquat.rig.model import including
 
 
+@documented
 def join_clips(
     model: Model,
     clips: ClipSelection = None,
@@ -48,11 +50,32 @@ def join_clips(
     blend: float = 0.0,
     align: bool = True,
 ) -> Model:
-    """The model with one more clip, which plays `clips` (by default all) in turn.
+    """Add a clip that plays other clips one after another.
 
-    Each overlaps the next for `blend` seconds, and fades into it. With `align`, each is slid and
-    turned on the ground to go on from where the last one ends. The default name joins theirs
-    with "+".
+    Parameters
+    ----------
+    {model}
+    clips : sequence of str or int, optional
+        The clips to play, by name or index. One may be repeated. By default they are all played.
+    name : str, optional
+        The new clip's name. By default it is their names, joined with "+". A clip that has this
+        name already is replaced.
+    blend : float, optional
+        Each clip overlaps the next for this many seconds, and fades into it. By default it cuts.
+    align : bool, optional
+        By default each clip is slid and rotated on the ground, so that it goes on from the
+        position and heading at which the last one ends. If False, each plays where it did.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.join_clips(robot, ["Walk", "Wave"], blend=0.25).clips[-1].name
+    'Walk+Wave'
     """
     parts = [model.clips[index] for index in clip_indices(model, clips)]
     if not parts:

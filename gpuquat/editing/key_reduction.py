@@ -11,15 +11,16 @@ from collections.abc import Callable
 import numpy as np
 
 from gpuquat._arrays import Floats, Ints
+from gpuquat._docs import documented
 from gpuquat.editing.error_metric import ErrorMetric, JointBounds, difference
 from gpuquat.keyframes.curves import key_values, keys_until, only
 from gpuquat.keyframes.key_times import just_before
 from gpuquat.keyframes.tracks import (
-    ROOT_MOTION,
     ClipSelection,
     Tracks,
     by_track,
     clip_indices,
+    control_joints,
     edit_clips,
     rest_channel,
     tracks_of,
@@ -42,6 +43,7 @@ _LEAST_DOT = 0.5
 _ROUNDING = 1e-12
 
 
+@documented
 def reduce_keys(
     model: Model,
     tolerance: float,
@@ -49,13 +51,33 @@ def reduce_keys(
     clip: ClipSelection = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Model:
-    """The model with fewer keys in `clip` (by default all).
+    """Drop the keys that clips can do without.
 
-    At no time is a joint or a skinned vertex further than `tolerance`, in the model's units and in
-    world space, from where it was. The keys that stay are unchanged. `progress` is called with how
-    many steps are done, and how many there are.
+    The error is measured at every joint and skinned vertex in world space, between keys too. The
+    keys that stay are unchanged.
+
+    Parameters
+    ----------
+    {model}
+    tolerance : float
+        How far anything may be from where it was, at any time, in the model's units.
+    {clips}
+    progress : callable, optional
+        It is called with how many steps are done, and how many there are.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> reduced = gq.reduce_keys(gq.retime(robot, fps=120), 0.01, clip="Walk")
+    >>> [len(reduced.keys(clip, "LeftLeg").times) < 30 for clip in ("Walk", "Run")]
+    [True, False]
     """
-    chosen = [model.clips[place] for place in set(clip_indices(model, clip))]
+    chosen = [model.clips[index] for index in set(clip_indices(model, clip))]
     limit, bounds = _USED * number("tolerance", tolerance, least=0), JointBounds(model)
     done, total = itertools.count(1), sum(len(by_track(channels_of(c))) + 1 for c in chosen)
 
@@ -69,7 +91,13 @@ def reduce_keys(
 def _reduced(
     model: Model, bounds: JointBounds, clip: Clip, limit: float, step: Callable[[], None]
 ) -> Clip:
-    tracks = by_track(channels_of(clip))
+    # A tolerance in the model's units says nothing of expressions, which keep all their keys.
+    controls = np.flatnonzero(control_joints(model))
+    tracks = by_track(
+        c for c in channels_of(clip) if c.path == "weight" or c.target not in controls
+    )
+    for _ in range(len(by_track(channels_of(clip))) - len(tracks)):
+        step()
     if not tracks:
         step()
         return clip
@@ -97,8 +125,8 @@ def _reduced(
         changed = [parts[n].add_keys(failing[blame == n]) for n in np.unique(blame)]
         unchecked = np.unique(np.concatenate([np.zeros(0, int), *changed]))
     step()
-    root_motion = (channel for channel in tracks_of(clip).values() if channel.target == ROOT_MOTION)
-    return with_tracks(clip, [*(one.channel for one in parts if len(one.keys_used)), *root_motion])
+    others = (channel for track, channel in tracks_of(clip).items() if track not in tracks)
+    return with_tracks(clip, [*(one.channel for one in parts if len(one.keys_used)), *others])
 
 
 def _instants(model: Model, tracks: Tracks) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
+from gpuquat._docs import documented
 from gpuquat.keyframes.curves import SAME_KEY, as_linear, cut, value_at, with_keys_at
 from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.tracks import (
@@ -34,6 +35,7 @@ _RATE = 60
 _DRIFT = 0.2
 
 
+@documented
 def close_loop(
     model: Model,
     *,
@@ -41,11 +43,31 @@ def close_loop(
     travel: bool | None = None,
     clip: ClipSelection = None,
 ) -> Model:
-    """The model with `clip` (by default all) ending in its first pose, and at its first speed.
+    """Make clips end in their first pose and at their first speed, so that they loop smoothly.
 
-    Only the last `blend` seconds change: by default a quarter of the clip, and at most 0.5 s.
-    With `travel` the figure keeps the ground that it covers, and without it comes back. By default
-    it keeps it if it is more than a fifth of its size.
+    Parameters
+    ----------
+    {model}
+    blend : float, optional
+        Only this many seconds at the end change. By default it is a quarter of the clip, and at
+        most half a second.
+    travel : bool, optional
+        If True, the figure keeps the ground that it covers. If False, it comes back to where it
+        started. By default it keeps a distance of more than a fifth of its size.
+    {clips}
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> loop = gq.close_loop(gq.trim(robot, 0, 0.8, clip="Walk"), clip="Walk")
+    >>> knee = loop.keys("Walk", "LeftLeg").values
+    >>> print(gq.isclose(knee[0], knee[-1]))
+    True
     """
     span = None if blend is None else number("blend", blend, above=0)
     travels = None if travel is None else flag("travel", travel)

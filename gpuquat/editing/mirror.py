@@ -4,13 +4,14 @@ Each joint takes its opposite's keys through a fixed linear map, which keeps ste
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, Ints
+from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat._vectors import unit
 from gpuquat.editing.symmetry import Symmetry, reflection, with_pairs
@@ -18,12 +19,14 @@ from gpuquat.humanoid.names import parse
 from gpuquat.humanoid.recognition import mirror_pairs
 from gpuquat.keyframes.curves import SAME_KEY, key_values, mapped, mirror_signs
 from gpuquat.keyframes.tracks import (
+    RIGID,
     ROOT_MOTION,
     ClipSelection,
     Tracks,
     by_track,
     channel_or_rest,
     clip_indices,
+    control_joints,
     edit_clips,
     has_root_motion,
     rest_channel,
@@ -46,8 +49,11 @@ _SLIDING = 0.1
 _ASYMMETRY = 0.08
 # Enough to average over a gait; and to notice a missed pair.
 _SAMPLE_POSES, _CHECKED_POSES = 32, 8
+# A VRM's gaze is in the head's axes, whose x is to its left, however the body is turned.
+_MIRRORED_GAZE = np.diag([1.0, -1, -1, 1])
 
 
+@documented
 def mirror(
     model: Model,
     *,
@@ -55,11 +61,37 @@ def mirror(
     pairs: Mapping[str, str] | None = None,
     axis: str | ArrayLike | None = None,
 ) -> Model:
-    """The model with left and right swapped in `clip` (by default all). Its mesh is unchanged.
+    """Swap left and right in clips. The mesh and the rest pose are unchanged.
 
-    Mirror pairs of joints are found by name and shape, and of morph targets by name; `pairs` add
-    to those or overrule them. `axis`, such as "x", is the direction in the world that is reversed:
-    by default the figure's own left.
+    Mirror pairs of joints are found by their names and their positions. Morph targets and a VRM
+    animation's expressions are paired by name. A moving joint that has no opposite, such as a
+    sword's, moves as it did, with a warning.
+
+    Parameters
+    ----------
+    {model}
+    {clips}
+    pairs : dict, optional
+        Names of joints or morph targets that are each other's opposites. They add to the pairs
+        that are found, or overrule them.
+    axis : str or array_like, optional
+        The direction in the world that is reversed, such as "x". By default it is the figure's own
+        left.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> left, right = robot.joint_index("LeftHand"), robot.joint_index("RightHand")
+    >>> for model in robot, gq.mirror(robot):
+    ...     heights = gq.animate(model, "Wave", 1).joint_transforms[0, :, 1, 3]
+    ...     print("left" if heights[left] > heights[right] else "right")
+    right
+    left
     """
     chosen = [tracks_of(model.clips[index]) for index in clip_indices(model, clip)]
     normal = None if axis is None else direction("axis", axis)
@@ -73,19 +105,25 @@ def mirror(
 def _mirror_pairs(model: Model, pairs: Mapping[str, str]) -> tuple[Ints, Ints]:
     if not isinstance(pairs, Mapping):
         raise TypeError(f"pairs must be a dict of names, got {type(pairs).__name__}")
-    sided: dict[tuple[str, str], dict[str, int]] = {}
-    for morph, name in enumerate(model.morph_names):
-        side, part = parse(name)
-        sided.setdefault((part, "".join(filter(str.isdigit, name))), {})[side] = morph
-    morphs = {s["left"]: s["right"] for s in sided.values() if "left" in s and "right" in s}
-    joints = {}
+    morphs = _pairs_by_name((name, morph) for morph, name in enumerate(model.morph_names))
+    controls = rig_of(model).controls
+    found = with_pairs(mirror_pairs(model), {joint: joint for _, joint in controls})
+    joints = _pairs_by_name(controls)
     for a, b in pairs.items():
         if a in model.morph_names and b in model.morph_names:
             morphs[model.morph_names.index(a)] = model.morph_names.index(b)
         else:
             joints[model.joint_index(a)] = model.joint_index(b)
     unpaired = np.arange(len(model.morph_names))
-    return with_pairs(mirror_pairs(model), joints), with_pairs(unpaired, morphs)
+    return with_pairs(found, joints), with_pairs(unpaired, morphs)
+
+
+def _pairs_by_name(named: Iterable[tuple[str, int]]) -> dict[int, int]:
+    sided: dict[tuple[str, str], dict[str, int]] = {}
+    for name, index in named:
+        side, part = parse(name)
+        sided.setdefault((part, "".join(filter(str.isdigit, name))), {})[side] = index
+    return {s["left"]: s["right"] for s in sided.values() if "left" in s and "right" in s}
 
 
 def _sliding_joints(model: Model, captured: bool) -> Bools:
@@ -110,9 +148,14 @@ class _Mirror:
         self._model, self._morph_pairs = model, morph_pairs
         self._bind, captured = rig_of(in_bind_pose(model)).skeleton, not is_authored(model)
         poses = sample_poses(model, _SAMPLE_POSES) if captured else None
+        controls = control_joints(model)
+        self._control_pairs = np.where(controls, opposites, -1)
         self._sides = sides = Symmetry(
-            self._bind, opposites, _sliding_joints(model, captured), poses
+            self._bind, opposites, _sliding_joints(model, captured), controls, poses
         )
+        self._unpaired = ~sides.mirrored
+        for name, joint in rig_of(model).controls:
+            self._unpaired[joint] = opposites[joint] == joint and bool(parse(name)[0])
         if normal is None:
             up = up_of(model)
             level = sides.normal - up * (sides.normal @ up)
@@ -134,13 +177,24 @@ class _Mirror:
             for morph, opposite in enumerate(self._morph_pairs.tolist())
         )
         channels += self._changed(tracks, weights, self._morph_pairs)
+        channels += self._changed(tracks, self._controls(tracks), self._control_pairs)
         if has_root_motion(tracks):
             channels += transformed_root_motion(model, tracks, self._plane, self._plane)
         self._check(clip, tracks, by_track(channels))
         return with_tracks(clip, channels)
 
     def _is_unpaired(self, joint: int) -> bool:
-        return joint != ROOT_MOTION and not self._sides.mirrored[joint]
+        return bool(joint != ROOT_MOTION and self._unpaired[joint])
+
+    def _controls(self, tracks: Tracks) -> Iterator[Channel]:
+        """Expressions change places with their opposites, and the gaze goes the other way."""
+        for name, joint in rig_of(self._model).controls:
+            opposite = int(self._control_pairs[joint])
+            for path in () if self._unpaired[joint] else RIGID:
+                channel = channel_or_rest(self._model, tracks, (opposite, path))
+                if (name, path) == ("lookAt", "rotation"):
+                    channel = mapped(channel, _MIRRORED_GAZE)
+                yield dataclasses.replace(channel, target=joint)
 
     def _changed(
         self, tracks: Tracks, made: Iterator[Channel], opposites: Ints

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
+from gpuquat._docs import documented
 from gpuquat.keyframes.filters import blur
 from gpuquat.keyframes.tracks import (
     ROOT_MOTION,
@@ -43,6 +44,7 @@ _HEADING_RADIUS = 0.25
 _CORNER = 0.4
 
 
+@documented
 def extract_root_motion(
     model: Model,
     *,
@@ -51,11 +53,36 @@ def extract_root_motion(
     up: str | ArrayLike | None = None,
     keep_sway: bool = False,
 ) -> Model:
-    """The model with its clips playing in place; `Animator.root_transforms` gives their travel.
+    """Make clips play in place, and keep their travel apart so that a game can steer it.
 
-    What is taken out is how `joint` moves across the ground, whose normal is `up`, and with
-    `turn` also how it turns about `up`. By default the joint is, in each clip, the topmost that
-    travels. With `keep_sway`, only the steady travel is taken out, so planted feet stay planted.
+    `Animator.root_transforms` gives the travel back. Other edits and `retarget` carry it along, but
+    files cannot hold it.
+
+    Parameters
+    ----------
+    {model}
+    joint : str or int, optional
+        The joint whose movement across the ground is taken out. By default it is, in each clip,
+        the topmost joint that carries the whole figure and travels.
+    turn : bool, optional
+        If True, the joint's change of heading is taken out too.
+    {up}
+    keep_sway : bool, optional
+        If True, only the steady travel is taken out. The hips keep their sway, so the feet of a
+        figure that stands or dances on the spot stay planted.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> cart = gq.Model.from_arrays(["cart"], [-1], gq.Pose())
+    >>> path = gq.Keys([0, 1], [[0, 0, 0], [0, 0, 2]])
+    >>> cart = gq.extract_root_motion(cart.with_keys("roll", {("cart", "translation"): path}))
+    >>> print(gq.Animator(cart).root_transforms("roll", 1.5, loop=True).numpy()[0, :3, 3])
+    [0. 0. 3.]
     """
     check_model(model)
     axis, chosen = up_of(model, up), None if joint is None else model.joint_index(joint)

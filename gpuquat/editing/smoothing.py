@@ -13,6 +13,7 @@ from gpuquat.keyframes.curves import as_linear, ends_as_it_starts
 from gpuquat.keyframes.tracks import (
     ClipSelection,
     by_track,
+    control_joints,
     edit_clips,
     from_the_origin,
     tracks_of,
@@ -20,7 +21,7 @@ from gpuquat.keyframes.tracks import (
 )
 from gpuquat.ops.smoothing import smooth
 from gpuquat.reference.smoothing import low_pass
-from gpuquat.rig import Channel, Clip, Model, rig_of
+from gpuquat.rig import Channel, Clip, Model
 from gpuquat.rig.checks import number
 from gpuquat.rig.model import check_model
 
@@ -65,7 +66,7 @@ def smooth_clips(
     [ 0.  0. 30.]
     """
     check_model(model)
-    hertz, controls = number("cutoff", cutoff, above=0), dict(rig_of(model).controls).values()
+    hertz, controls = number("cutoff", cutoff, above=0), np.flatnonzero(control_joints(model))
 
     def smoothed(old: Clip) -> Clip:
         tracks = tracks_of(old)

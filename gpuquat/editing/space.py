@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
+from gpuquat._docs import documented
 from gpuquat.keyframes.curves import mapped
 from gpuquat.keyframes.tracks import (
+    ROOT_MOTION,
     Tracks,
     by_track,
+    control_joints,
     edit_clips,
     has_root_motion,
     tracks_of,
@@ -20,19 +23,38 @@ from gpuquat.keyframes.tracks import (
     with_tracks,
 )
 from gpuquat.kinematics.up_axis import up_of
-from gpuquat.rig import Clip, Model, Primitive, Skin, rig_of, with_rig
+from gpuquat.rig import Channel, Clip, Model, Primitive, Skin, rig_of, with_rig
 from gpuquat.rig.checks import direction, number
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.model import check_model
 
 
+@documented
 def rescale(model: Model, factor: float) -> Model:
-    """The model with every length times `factor`: 0.01 takes centimetres to metres.
+    """Change a model's units.
 
-    Vertices, bones and translation keys are multiplied, so no joint gains a scale.
+    Vertices, bones, translation keys and springs are multiplied, so no joint gains a scale.
+
+    Parameters
+    ----------
+    {model}
+    factor : float
+        What every length is multiplied by. For example, 0.01 takes centimetres to metres.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> print(np.allclose(gq.rescale(robot, 100).positions, 100 * robot.positions))
+    True
     """
     check_model(model)
     factor, rig = number("factor", factor, above=0), rig_of(model)
+    factors = np.where(control_joints(model), 1.0, factor)
 
     def lengths(array: Singles) -> Singles:
         with np.errstate(over="ignore"):
@@ -56,18 +78,22 @@ def rescale(model: Model, factor: float) -> Model:
         morphs = None if old.morph_positions is None else lengths(old.morph_positions)
         return dataclasses.replace(old, positions=lengths(old.positions), morph_positions=morphs)
 
-    def clip(old: Clip) -> Clip:
-        channels = tracks_of(old).values()
-        return with_tracks(
-            old, (mapped(c, factor * np.eye(3)) if c.path == "translation" else c for c in channels)
+    def channel(old: Channel) -> Channel:
+        if old.path != "translation":
+            return old
+        return mapped(
+            old, np.eye(3) * (factor if old.target == ROOT_MOTION else factors[old.target])
         )
+
+    def clip(old: Clip) -> Clip:
+        return with_tracks(old, map(channel, tracks_of(old).values()))
 
     skeleton, correctives = rig.skeleton, rig.correctives
     scaled = dataclasses.replace(
         rig,
         skeleton=dataclasses.replace(
             skeleton,
-            translations=factor * skeleton.translations,
+            translations=factors[:, None] * skeleton.translations,
             offsets=transforms(skeleton.offsets),
             tips=None if skeleton.tips is None else factor * skeleton.tips,
         ),
@@ -83,35 +109,57 @@ def rescale(model: Model, factor: float) -> Model:
             displacements=lengths(correctives.displacements),
             joint_shifts=factor * correctives.joint_shifts,
         ),
+        dynamics=rig.dynamics.scaled(factor),
         origin=rig.origin.scaled(factor),
     )
     return edit_clips(with_rig(model, scaled), None, clip)
 
 
+@documented
 def reorient(
     model: Model, up: str | ArrayLike = "y", *, current: str | ArrayLike | None = None
 ) -> Model:
-    """The model, rotated about the origin so that what was `current` is `up`.
+    """Rotate a model about the origin, so that another axis is up.
 
-    Each is an axis such as "z" or "-y", or three numbers. `current` is by default `model.up`, or
-    "y" if that is None. Only the root joints change.
+    Only the root joints change, so `Model.positions` stay as they are.
+
+    Parameters
+    ----------
+    {model}
+    up : str or array_like, optional
+        The direction that is to be up, as an axis such as "y" or "-z", or as three numbers.
+    current : str or array_like, optional
+        The direction that is up beforehand. By default it is `model.up`, or "y" if that is None.
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.reorient(robot, "z").up
+    (0.0, 0.0, 1.0)
     """
     check_model(model)
     goal = direction("up", up)
     start = up_of(model, current, "current")
     rotation = reference.to_matrix(reference.from_two_vectors(start, goal), size=4)
-    rotation = np.where(
-        abs(rotation - rotation.round()) < 1e-12, rotation.round(), rotation
-    )  # Keep axes exact.
+    # A quarter turn must take axes exactly onto axes.
+    rotation = np.where(abs(rotation - rotation.round()) < 1e-12, rotation.round(), rotation)
     rig = rig_of(model)
-    skeleton, roots = rig.skeleton, np.flatnonzero(rig.skeleton.parents < 0).tolist()
+    skeleton = rig.skeleton
+    roots = np.flatnonzero((skeleton.parents < 0) & ~control_joints(model)).tolist()
+    constrained = {joint for c in rig.dynamics.constraints for joint in (c.joint, c.source)}
 
-    # A root with nothing fixed above it takes the rotation in its own keys.
-    # A root that morphs shift takes it in its offset, which rotates those shifts too.
+    # A root with nothing fixed above it takes the rotation in its own keys. One that morphs shift,
+    # or that is in a constraint, takes it in its offset, since those work in its parent's axes.
     free = [
         root
         for root in roots
         if (skeleton.offsets[root] == np.eye(4)).all()
+        and root not in constrained
         and not (rig.correctives and rig.correctives.joint_shifts[:, root].any())
     ]
     fixed = [root for root in roots if root not in free]
@@ -137,6 +185,10 @@ def reorient(
         skeleton, translations=translations, rotations=rotations, offsets=offsets
     )
     rig = dataclasses.replace(
-        rig, skeleton=upright, up=tuple(goal.tolist()), origin=rig.origin.rotated(rotation)
+        rig,
+        skeleton=upright,
+        dynamics=rig.dynamics.rotated(rotation),
+        up=tuple(goal.tolist()),
+        origin=rig.origin.rotated(rotation),
     )
     return with_rig(edit_clips(model, None, clip), rig)

@@ -63,14 +63,21 @@ class Symmetry:
     `normal` and `middle` give the plane between the sides. `frames` (J, 3, 3) are the joints' axes
     and `spaces` those that their keys are in. `flips` take the world around each joint to the world
     around its opposite. `mirrored` (J,) is False for what hangs on one side only, such as a sword.
-    A capture gives sample `poses` (S, J, 4, 4). A `sliding` joint's offset is not a bone.
+    A capture gives sample `poses` (S, J, 4, 4). A `sliding` joint's offset is not a bone, and an
+    `ignored` joint is no part of the body.
     """
 
     def __init__(
-        self, skeleton: Skeleton, opposites: Ints, sliding: Bools, poses: Floats | None
+        self,
+        skeleton: Skeleton,
+        opposites: Ints,
+        sliding: Bools,
+        ignored: Bools,
+        poses: Floats | None,
     ) -> None:
         self._parents, self._points = skeleton.parents, skeleton.rest_transforms[:, :3, 3]
-        self.opposites = self._paired_upwards(opposites)
+        self._ignored = ignored
+        self.opposites = self._paired_upwards(np.where(ignored, np.arange(len(ignored)), opposites))
         self.normal, self.middle = self._plane()
         self._pair_by_shape()
         self.sliding = sliding | sliding[self.opposites]
@@ -78,14 +85,14 @@ class Symmetry:
         count = len(skeleton)
         own = reference.to_matrix(skeleton.rotations) * mirror_signs(skeleton.scales)[:, None]
         self.spaces, self.frames = orthogonal(skeleton.offsets[:, :3, :3]), np.empty((count, 3, 3))
-        self.mirrored = np.ones(count, bool)
+        self.mirrored = ~ignored
         for joint, parent in enumerate(self._parents.tolist()):
             above = self._parents[self.opposites[joint]]
             if parent >= 0:
                 self.spaces[joint] = self.frames[parent] @ self.spaces[joint]
-                self.mirrored[joint] = self.mirrored[parent] and self.opposites[parent] == above
+                self.mirrored[joint] &= self.mirrored[parent] and self.opposites[parent] == above
             else:
-                self.mirrored[joint] = above < 0
+                self.mirrored[joint] &= above < 0
             self.frames[joint] = self.spaces[joint] @ own[joint]
 
         deltas, is_collinear = None, self._is_collinear()
@@ -125,12 +132,12 @@ class Symmetry:
 
     def _pair_by_shape(self) -> None:
         for joint, parent in enumerate(self._parents.tolist()):
-            if self.opposites[joint] != joint:
+            if self.opposites[joint] != joint or self._ignored[joint]:
                 continue
             others = np.flatnonzero(
                 self._parents == (self.opposites[parent] if parent >= 0 else -1)
             )
-            others = others[self.opposites[others] == others]
+            others = others[(self.opposites[others] == others) & ~self._ignored[others]]
             image = reflection(self.normal) @ self._bones(np.array(joint))
             gaps = np.linalg.norm(self._bones(others) - image, axis=1)
             # On the middle line, a joint is its own best match.

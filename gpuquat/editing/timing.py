@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpuquat._docs import documented
 from gpuquat._errors import LimitError
 from gpuquat.keyframes.curves import cut, paced, resampled
 from gpuquat.keyframes.frame_grid import frame_count
@@ -22,6 +23,7 @@ from gpuquat.rig.checks import number
 _MOST_FRAMES = 2**23
 
 
+@documented
 def trim(
     model: Model,
     start: float | None = None,
@@ -29,9 +31,26 @@ def trim(
     *,
     clip: ClipSelection = None,
 ) -> Model:
-    """The model with only the part of `clip` (by default all) from `start` to `end`, in seconds.
+    """Keep a part of each clip. The part starts at time 0, and its curves are unchanged.
 
-    The part starts at time 0, and stops early if the clip does. Its curves are unchanged.
+    Parameters
+    ----------
+    {model}
+    start, end : float, optional
+        The part to keep, in seconds. By default they are the clip's own start and end. A clip that
+        ends before `end` is not made longer.
+    {clips}
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.trim(robot, 0.25, 0.75, clip="Walk").clips[0]
+    Clip(name='Walk', duration=0.5)
     """
     first = 0.0 if start is None else number("start", start, least=0)
     last = math.inf if end is None else number("end", end, least=first)
@@ -48,6 +67,7 @@ def trim(
     return edit_clips(model, clip, trimmed)
 
 
+@documented
 def retime(
     model: Model,
     speed: float | None = None,
@@ -56,9 +76,29 @@ def retime(
     fps: float | None = None,
     clip: ClipSelection = None,
 ) -> Model:
-    """The model with `clip` (by default all) `speed` times as fast, or lasting `duration` seconds.
+    """Change the speed of clips, or give them keys at an even rate.
 
-    With `fps`, the keys are then replaced by one at each n / fps, up to and including the end.
+    Parameters
+    ----------
+    {model}
+    speed : float, optional
+        How many times as fast the clips are to play.
+    duration : float, optional
+        How many seconds each is to last. Give this or `speed`, not both.
+    fps : float, optional
+        The keys are then replaced by one at each n / fps, up to and including the end.
+    {clips}
+
+    Returns
+    -------
+    Model
+        A new model.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> len(gq.retime(robot, duration=2, fps=30).keys("Walk", "LeftLeg").times)
+    61
     """
     if speed is not None and duration is not None:
         raise ValueError("give speed or duration, not both")

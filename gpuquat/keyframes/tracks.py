@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Bools, Floats
 from gpuquat._vectors import IDENTITY
 from gpuquat.keyframes.curves import mapped, rotation_keys
 from gpuquat.reference.sampling import sample_channel
-from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, root_motion_of
+from gpuquat.rig import Channel, Clip, Model, Pose, channels_of, rig_of, root_motion_of
 from gpuquat.rig.clip import POSE_FIELDS, Path
 from gpuquat.rig.model import check_model
 
@@ -65,6 +65,12 @@ def edit_clips(model: Model, clips: ClipSelection, edit: Callable[[Clip], Clip])
     chosen = set(clip_indices(model, clips))
     edited = (edit(clip) if n in chosen else clip for n, clip in enumerate(model.clips))
     return dataclasses.replace(model, clips=tuple(edited))
+
+
+def control_joints(model: Model) -> Bools:
+    """(J,): a VRM animation's expression and gaze nodes, whose keys are not a body's motion."""
+    joints = [joint for _, joint in rig_of(model).controls]
+    return np.isin(np.arange(len(model.joint_names)), joints)
 
 
 def rest_channel(model: Model, track: Track) -> Channel:

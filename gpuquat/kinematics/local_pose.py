@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat import reference
 from gpuquat._arrays import floats
+from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat._vectors import handedness
 from gpuquat.keyframes.curves import mirror_signs
@@ -17,11 +18,30 @@ from gpuquat.rig.model import check_model
 _ROUNDING = 1e-3
 
 
+@documented
 def local_pose(model: Model, joint_transforms: ArrayLike | Frames) -> Pose:
-    """The pose whose world transforms are `joint_transforms`, (N, J, 4, 4) or (J, 4, 4).
+    """Find the local pose that gives some world transforms.
 
-    `Frames` bring their morph weights along. A transform that is not finite gives NaN, for its
-    joint and that joint's children. Shear, which a pose cannot hold, is left out with a warning.
+    A transform that is not finite gives NaN for its joint and that joint's children. Shear, which a
+    pose cannot hold, is left out with a warning.
+
+    Parameters
+    ----------
+    model : Model
+        The model whose joints they are.
+    joint_transforms : array_like, (N, J, 4, 4) or (J, 4, 4), or Frames
+        The joints' transforms in the world. `Frames` bring their morph weights along.
+
+    Returns
+    -------
+    Pose
+        Each joint relative to its parent, in float64.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.local_pose(robot, gq.animate(robot, "Walk", [0, 0.5])).rotations.shape[::2]
+    (2, 4)
     """
     check_model(model)
     skeleton, weights, given = rig_of(model).skeleton, None, joint_transforms

@@ -11,6 +11,7 @@ from gpuquat.keyframes.tracks import (
     Tracks,
     by_track,
     channel_or_rest,
+    control_joints,
     has_root_motion,
     transformed_joint,
     transforms_at,
@@ -46,7 +47,7 @@ def body_joints(model: Model, tracks: Tracks) -> list[int]:
     Each has half of the skeleton or of the skin under it, and leaves no limb behind.
     """
     skeleton, weights = rig_of(model).skeleton, skin_weights(model)
-    counts = weights > 0 if weights.any() else np.ones(len(skeleton), bool)
+    counts = weights > 0 if weights.any() else ~control_joints(model)
     # Feet and IK targets that lie beside the hips keep up by translations of their own.
     passive = counts & ~moving_joints(model, tracks, "translation")
     loads, chains = np.append(counts, 0).astype(int), np.zeros(len(skeleton) + 1, int)
@@ -89,6 +90,7 @@ def companions(model: Model, clips: list[Tracks], root: int) -> list[int]:
     for tracks in clips:
         for path in RIGID:
             matters |= moving_joints(model, tracks, path)
+    matters &= ~control_joints(model)
     above = skeleton.ancestors(root)
     tops = np.flatnonzero(np.isin(skeleton.parents, [-1, *above])).tolist()
     return [

@@ -1,4 +1,4 @@
-"""Which columns hold rotations. Names suggest a layout, and the numbers must bear it out."""
+"""Which columns hold rotations. Names suggest a layout, and the numbers must confirm it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,11 +9,11 @@ import numpy as np
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
 from gpuquat.logs.forms import CHOICES, Form
-from gpuquat.logs.names import GAP, Group, groups, words
+from gpuquat.logs.names import GAP, ColumnGroup, groups, words
 from gpuquat.logs.table import Table, listed
 
 # Logged with two decimals, or from a filter that seldom normalises, a length is still this near 1.
-NEAR = 0.05
+UNIT_TOLERANCE = 0.05
 # Trackers mark a lost body with a huge number: NDI's is -3.697314e28.
 _SENTINEL = 1e20
 # Of two layouts that share columns, one wins if it fits this many times as closely.
@@ -60,16 +60,16 @@ def locate(
             raise ValueError(
                 f"{form.kind} takes {form.width} columns, but --columns names {len(chosen)}"
             )
-        bodies = _in_turn(form, chosen)
+        bodies = _consecutive(form, chosen)
     elif chosen:
         inside = [body for body in settled if set(body.columns) <= set(chosen)]
-        bodies = _borne_out(table, inside) or inside[:1] or _unsettled(table, chosen)
+        bodies = _confirmed(table, inside) or inside[:1] or _unsettled(table, chosen)
     elif form:
         bodies = _in_form(table, form, sets, settled, clock)
     else:
-        bodies = _believable(table, settled) or _unsettled(table, range(len(table.names)))
+        bodies = _plausible(table, settled) or _unsettled(table, range(len(table.names)))
     taken = {column for body in bodies for column in body.columns}
-    others = _borne_out(table, [body for body in settled if taken.isdisjoint(body.columns)])
+    others = _confirmed(table, [body for body in settled if taken.isdisjoint(body.columns)])
     return sorted(bodies, key=lambda body: min(body.columns)), others
 
 
@@ -80,15 +80,15 @@ def _unsettled(table: Table, columns: Sequence[int]) -> list[Body]:
     )
 
 
-def _in_turn(form: Form, columns: Sequence[int]) -> list[Body]:
+def _consecutive(form: Form, columns: Sequence[int]) -> list[Body]:
     starts = range(0, len(columns), form.width)
     return [Body(form, tuple(columns[n : n + form.width])) for n in starts]
 
 
 def _in_form(
-    table: Table, form: Form, sets: list[Group], settled: list[Body], clock: int | None
+    table: Table, form: Form, sets: list[ColumnGroup], settled: list[Body], clock: int | None
 ) -> list[Body]:
-    if fitting := _believable(table, [body for body in settled if body.form.width == form.width]):
+    if fitting := _plausible(table, [body for body in settled if body.form.width == form.width]):
         if wrong := [body for body in fitting if body.form != form]:
             names = ", ".join(table.names[n] for n in sorted(wrong[0].columns))
             raise FormatError(
@@ -98,17 +98,17 @@ def _in_form(
     suggested = [(group, body) for group in sets for body in _suggested(group, form)]
     # Bodies are named alike. Roll, pitch and yaw beside rot_x, rot_y and rot_z are not two.
     if len({"roll" in group.parts for group, _ in suggested}) == 1:
-        return _believable(table, [body for _, body in suggested])
+        return _plausible(table, [body for _, body in suggested])
 
     # One bad cell is to be reported as that, not as a missing column.
     free = [n for n in range(len(table.names)) if n != clock and np.isfinite(table.sample(n)).any()]
     if len(free) == form.width or table.body_axis:
-        return _in_turn(form, range(len(table.names)) if table.body_axis else free)
+        return _consecutive(form, range(len(table.names)) if table.body_axis else free)
     if not form.has_angles:
-        tiled = _in_turn(form, free) if len(free) % form.width == 0 else []
-        if tiled and all(_misfit(table, body) <= NEAR for body in tiled):
+        tiled = _consecutive(form, free) if len(free) % form.width == 0 else []
+        if tiled and all(_misfit(table, body) <= UNIT_TOLERANCE for body in tiled):
             return tiled
-        if len(found := _borne_out(table, list(_windows(table, form, free)))) == 1:
+        if len(found := _confirmed(table, list(_windows(table, form, free)))) == 1:
             return found
     raise FormatError(
         f"cannot tell which of {listed(table.names)} hold the rotation: "
@@ -121,7 +121,10 @@ def _windows(table: Table, form: Form, free: Sequence[int]) -> Iterator[Body]:
     shapes = [range(form.width)] + [(0, 1, 2, 4, 5, 6, 8, 9, 10)] * (form.kind == "matrix")
     for shape in shapes:
         for start in range(len(free) - shape[-1]):
-            if _misfit(table, body := Body(form, tuple(free[start + n] for n in shape))) <= NEAR:
+            if (
+                _misfit(table, body := Body(form, tuple(free[start + n] for n in shape)))
+                <= UNIT_TOLERANCE
+            ):
                 yield body
 
 
@@ -138,10 +141,12 @@ def _misfit(table: Table, body: Body) -> float:
     )
 
 
-def _borne_out(table: Table, bodies: list[Body]) -> list[Body]:
+def _confirmed(table: Table, bodies: list[Body]) -> list[Body]:
     """Those that fit the numbers, and fit them better than any that would share their columns."""
     misfits = {body: _misfit(table, body) for body in bodies}
-    fitting = sorted((body for body in misfits if misfits[body] <= NEAR), key=misfits.__getitem__)
+    fitting = sorted(
+        (body for body in misfits if misfits[body] <= UNIT_TOLERANCE), key=misfits.__getitem__
+    )
     kept: list[Body] = []
     for body in *fitting, *(body for body in misfits if np.isnan(misfits[body])):
         rival = next((other for other in kept if set(other.columns) & set(body.columns)), None)
@@ -153,14 +158,16 @@ def _borne_out(table: Table, bodies: list[Body]) -> list[Body]:
     return kept
 
 
-def _believable(table: Table, bodies: list[Body]) -> list[Body]:
-    """Those borne out. Failing any, those that say what they are or are in fixed point."""
-    if kept := _borne_out(table, bodies):
+def _plausible(table: Table, bodies: list[Body]) -> list[Body]:
+    """The confirmed bodies; failing any, those that are named as rotations or in fixed point."""
+    if kept := _confirmed(table, bodies):
         return kept
     for body in sorted(bodies, key=lambda body: not body.is_named):
         if all(set(body.columns).isdisjoint(other.columns) for other in kept):
             lengths = np.linalg.norm(_sample(table, body), axis=1)
-            is_scaled = len(lengths) > 1 and np.ptp(lengths) <= NEAR / _CLOSER * lengths.max()
+            is_scaled = (
+                len(lengths) > 1 and np.ptp(lengths) <= UNIT_TOLERANCE / _CLOSER * lengths.max()
+            )
             if body.is_named or (not kept and is_scaled):
                 kept.append(body)
     if bodies and not kept:
@@ -172,11 +179,11 @@ def _believable(table: Table, bodies: list[Body]) -> list[Body]:
     return kept
 
 
-def _is_other(group: Group) -> bool:
+def _is_other(group: ColumnGroup) -> bool:
     return "/s" in group.stem or bool(_OTHER_WORDS & set(words(f"{group.before} {group.after}")))
 
 
-def _settled(table: Table, group: Group) -> Iterator[Body]:
+def _settled(table: Table, group: ColumnGroup) -> Iterator[Body]:
     parts, stem = group.parts, group.stem
     if _is_other(group):
         return
@@ -196,7 +203,7 @@ def _settled(table: Table, group: Group) -> Iterator[Body]:
             return
 
 
-def _quaternions(table: Table, group: Group) -> Iterator[Body]:
+def _quaternions(table: Table, group: ColumnGroup) -> Iterator[Body]:
     is_named = bool(_QUATERNION.search(group.stem))
     scalars = ("w", "0", "r", "s") if is_named and "w" not in group.parts else ("w",)
     members = [("w" if p in scalars else p, n) for p, n in group.members if p in (*"xyz", *scalars)]
@@ -212,7 +219,7 @@ def _quaternions(table: Table, group: Group) -> Iterator[Body]:
             yield Body(Form(order), tuple(parts[part] for part in order), group.label, is_named)
 
 
-def _suggested(group: Group, form: Form) -> Iterator[Body]:
+def _suggested(group: ColumnGroup, form: Form) -> Iterator[Body]:
     """The columns of a group that looks like `form`, though its names would not have settled it."""
     parts, stem = group.parts, group.stem
     if _is_other(group):

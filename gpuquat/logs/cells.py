@@ -18,7 +18,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _UNUSUAL = re.compile(r"[^-+.\deE\x00]", re.ASCII)
-_APART = "\x00"
+_CELL_SEPARATOR = "\x00"
 
 
 def is_number(cell: str) -> bool:
@@ -35,7 +35,7 @@ def plain(number: str) -> str:
 
 def parse(cells: Sequence[str]) -> tuple[Floats, list[int]]:
     """The numbers, with NaN for cells that have none; and which of those hold some other text."""
-    if not _UNUSUAL.search(_APART.join(cells)):
+    if not _UNUSUAL.search(_CELL_SEPARATOR.join(cells)):
         try:
             return np.array([cell or "nan" for cell in cells], np.float64), []
         except ValueError:
@@ -61,24 +61,26 @@ class TextColumn:
         self._blocks: list[str] = []
 
     def add_block(self, cells: Sequence[str]) -> None:
-        self._blocks.append(_APART.join(cells))
+        self._blocks.append(_CELL_SEPARATOR.join(cells))
 
     def cells(self, rows: Ints) -> list[str]:
-        blocks, places = np.divmod(rows, self._block_rows)
+        blocks, offsets = np.divmod(rows, self._block_rows)
         found = np.empty(len(rows), object)
         for block in np.unique(blocks).tolist():
             inside = blocks == block
-            found[inside] = np.array(self._blocks[block].split(_APART), object)[places[inside]]
+            found[inside] = np.array(self._blocks[block].split(_CELL_SEPARATOR), object)[
+                offsets[inside]
+            ]
         return list(found.tolist())
 
     def numbers(self) -> Floats:
-        return np.concatenate([parse(block.split(_APART))[0] for block in self._blocks])
+        return np.concatenate([parse(block.split(_CELL_SEPARATOR))[0] for block in self._blocks])
 
     @cached_property
     def first_text(self) -> int | None:
         """The first row that is neither a number nor missing."""
         for n, block in enumerate(self._blocks):
-            if texts := parse(block.split(_APART))[1]:
+            if texts := parse(block.split(_CELL_SEPARATOR))[1]:
                 return n * self._block_rows + texts[0]
         return None
 
@@ -86,7 +88,7 @@ class TextColumn:
         """The first row in which a regular expression is found."""
         for n, block in enumerate(self._blocks):
             if found := re.search(pattern, block):
-                return n * self._block_rows + block.count(_APART, 0, found.start())
+                return n * self._block_rows + block.count(_CELL_SEPARATOR, 0, found.start())
         return None
 
 

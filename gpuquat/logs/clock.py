@@ -99,7 +99,7 @@ class Clock:
         for row, cell in zip(rows.tolist(), cells, strict=True):
             if self._calendar and (match := _CALENDAR.fullmatch(cell.strip())):
                 if match[6] != self._calendar[6]:
-                    raise self._table.complaint(self.columns[0], row, "in another time zone")
+                    raise self._table.cell_error(self.columns[0], row, "in another time zone")
                 day = datetime.fromisoformat(match[1][:-1]) if match[1] else _FIRST_DAY
                 seconds = (day - _FIRST_DAY).days * 86400 + sum(
                     int(match[n]) * 60 ** (4 - n) for n in (2, 3, 4)
@@ -108,7 +108,7 @@ class Clock:
             elif not self._calendar and is_number(cell) and abs(float(plain(cell))) < 1e30:
                 yield Decimal(plain(cell))
             else:
-                raise self._table.complaint(self.columns[0], row, "not a time")
+                raise self._table.cell_error(self.columns[0], row, "not a time")
 
     def elapsed(self, rows: Ints) -> tuple[Decimal, Floats]:
         """The first row's time, and each row's since then."""

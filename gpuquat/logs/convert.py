@@ -1,4 +1,4 @@
-"""Turning a table's rotations into another form, and to another rate."""
+"""Converting a table's rotations to another form, and to another rate."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,14 +8,14 @@ import numpy as np
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError, warn
-from gpuquat.logs.bodies import NEAR, Body, locate, without_lost
+from gpuquat.logs.bodies import UNIT_TOLERANCE, Body, locate, without_lost
 from gpuquat.logs.clock import Clock, clocks
 from gpuquat.logs.forms import Form
 from gpuquat.logs.names import says_degrees
-from gpuquat.logs.passthrough import Carried
+from gpuquat.logs.passthrough import PassthroughColumn
 from gpuquat.logs.resampling import Resampling
 from gpuquat.logs.table import Table, block_rows, listed
-from gpuquat.logs.writing import Output, Part
+from gpuquat.logs.writing import Output, OutputColumns
 
 # Angles in radians may be unwrapped, but seldom leap by more than a turn from row to row.
 _LIKE_DEGREES = 2.01 * math.pi
@@ -55,17 +55,21 @@ class _Converter:
         self._others = others if how.rate else []
         taken = [column for body in self._bodies + self._others for column in body.columns]
         self._commas = table.has_decimal_commas(taken)
-        self._carried = {
-            n: Carried(table, n, self._commas) for n in range(len(table.names)) if n not in taken
+        self._passthrough = {
+            n: PassthroughColumn(table, n, self._commas)
+            for n in range(len(table.names))
+            if n not in taken
         }
         # In a log of nothing but rotations, an empty row is a frame that has none.
-        self._rows: Ints = np.delete(np.arange(len(table)), table.empty if self._carried else [])
+        self._rows: Ints = np.delete(
+            np.arange(len(table)), table.empty if self._passthrough else []
+        )
         self._resampling: Resampling | None = None
 
     def output(self) -> Output:
         table, how = self._table, self._how
         rotations = [self._read(body) for body in self._bodies + self._others]
-        parts = self._resampled(how.rate) if how.rate else self._as_they_are()
+        parts = self._resampled(how.rate) if how.rate else self._unresampled()
         for body, prefix, (q, degrees) in zip(
             self._bodies, self._prefixes(), rotations, strict=False
         ):
@@ -76,7 +80,7 @@ class _Converter:
             names = [table.names[column] for column in body.columns]
             parts[min(body.columns)] = self._written(names, q, body.form, degrees)
         count = len(self._rows if self._resampling is None else self._resampling)
-        return Output([parts[place] for place in sorted(parts)], count, table.body_axis)
+        return Output([parts[index] for index in sorted(parts)], count, table.body_axis)
 
     def _read(self, body: Body) -> tuple[Floats, bool]:
         """A body's quaternions, with NaN where it has none; and whether its angles were degrees."""
@@ -91,8 +95,8 @@ class _Converter:
         self._tell(f"rotation: {shown} (columns {numbers}), as {form}{unit}")
 
         values, q = np.empty((len(table), form.width)), np.empty((len(table), 4))
-        for place, column in enumerate(body.columns):
-            values[:, place] = table.numbers(column)
+        for index, column in enumerate(body.columns):
+            values[:, index] = table.numbers(column)
         misfits = np.empty(len(table))
         for first in range(0, len(table), step := block_rows(1)):
             some = slice(first, first + step)
@@ -104,20 +108,20 @@ class _Converter:
         blank = np.isnan(values[:, 0])
         if (bad := np.isnan(q[:, 0]) & ~blank).any():
             raise FormatError(
-                f"{table.place(int(bad.argmax()))}: {shown} are a reflection, or singular"
+                f"{table.location(int(bad.argmax()))}: {shown} are a reflection, or singular"
             )
-        if (far := misfits > NEAR).any():
+        if (far := misfits > UNIT_TOLERANCE).any():
             what = "from orthonormal" if form.kind == "matrix" else "from length 1"
             warn(
                 f"{shown} are far {what} in {far.sum():,} of {len(self._rows):,} rows, first at "
-                f"{table.place(int(far.argmax()))}; they were normalised, but may be no rotation"
+                f"{table.location(int(far.argmax()))}; they were normalised, but may be no rotation"
             )
         if form.has_angles and not degrees and (abs(values) > _LIKE_DEGREES).any():
             warn(f"{shown} were read as radians, but go beyond a whole turn: are they degrees?")
         if (blank := blank[self._rows]).any():
             self._tell(
                 f"blank: {blank.sum():,} of {len(blank):,} rows have no rotation there, "
-                f"first at {table.place(self._rows[blank.argmax()])}"
+                f"first at {table.location(self._rows[blank.argmax()])}"
             )
         return q, bool(degrees)
 
@@ -134,55 +138,65 @@ class _Converter:
             for n, label in enumerate(labels)
         ]
 
-    def _written(self, names: list[str], q: Floats, form: Form, degrees: bool) -> Part:
+    def _written(self, names: list[str], q: Floats, form: Form, degrees: bool) -> OutputColumns:
         if (resampling := self._resampling) is None:
-            return Part(names, lambda some: form.encode(q[self._rows[some]], degrees))
+            return OutputColumns(names, lambda some: form.encode(q[self._rows[some]], degrees))
         resampling.unflip(q)
         smooth = self._how.smooth
-        return Part(names, lambda some: form.encode(resampling.rotations(q, some, smooth), degrees))
+        return OutputColumns(
+            names, lambda some: form.encode(resampling.rotations(q, some, smooth), degrees)
+        )
 
-    def _as_they_are(self) -> dict[int, Part]:
-        def part(column: Carried) -> Part:
-            return Part([column.name], lambda some: [column.cells(self._rows[some])])
+    def _unresampled(self) -> dict[int, OutputColumns]:
+        def part(column: PassthroughColumn) -> OutputColumns:
+            return OutputColumns([column.name], lambda some: [column.cells(self._rows[some])])
 
-        return {place: part(column) for place, column in self._carried.items()}
+        return {index: part(column) for index, column in self._passthrough.items()}
 
-    def _resampled(self, rate: float) -> dict[int, Part]:
+    def _resampled(self, rate: float) -> dict[int, OutputColumns]:
         table, how = self._table, self._how
-        if not self._clocks or self._clocks[0] not in self._carried:
+        if not self._clocks or self._clocks[0] not in self._passthrough:
             raise FormatError(
                 "--rate needs the time of each row: name its column with --time-column"
             )
         clock = Clock(table, self._clocks[0], int(self._rows[0]))
         comma = table.columns[self._clocks[0]].first_with(r"(?<![:\d])\d+,")
         if comma is not None and not self._commas:
-            raise table.separator_complaint(self._clocks[0], comma)
-        carried = {n: column for n, column in self._carried.items() if n not in clock.columns}
-        timed = {n for n in carried if n in self._clocks and table.is_numeric(n, self._commas)}
-        measured = {n for n in carried.keys() - timed if carried[n].is_measurement()}
-        labels = [n for n in carried if n not in timed | measured]
+            raise table.separator_error(self._clocks[0], comma)
+        passthrough = {
+            n: column for n, column in self._passthrough.items() if n not in clock.columns
+        }
+        timed = {n for n in passthrough if n in self._clocks and table.is_numeric(n, self._commas)}
+        measured = {n for n in passthrough.keys() - timed if passthrough[n].is_measurement()}
+        labels = [n for n in passthrough if n not in timed | measured]
         body_column = table.find(how.body_column) if how.body_column else None
         plan = Resampling(table, self._rows, clock, rate, how.time_unit, body_column, labels)
         self._resampling = plan
-        wrappings = {n: found for n in sorted(measured) if (found := carried[n].wrapping())}
+        angle_ranges = {
+            n: found for n in sorted(measured) if (found := passthrough[n].angle_range())
+        }
 
-        def part(n: int) -> Part:
+        def part(n: int) -> OutputColumns:
             def cells(some: slice) -> list[list[str]]:
-                span = plan.before[some], plan.after[some], plan.shares[some]
+                span = plan.before[some], plan.after[some], plan.fractions[some]
                 if n in timed:
-                    return [carried[n].interpolated_exactly(*span)]
+                    return [passthrough[n].interpolated_exactly(*span)]
                 if n in measured:
-                    return [carried[n].interpolated(*span, wrappings.get(n))]
-                return [carried[n].cells(span[0])]
+                    return [passthrough[n].interpolated(*span, angle_ranges.get(n))]
+                return [passthrough[n].cells(span[0])]
 
-            return Part([carried[n].name], cells)
+            return OutputColumns([passthrough[n].name], cells)
 
         names = [table.names[column] for column in clock.columns]
-        for line in self._account(plan, names, sorted(measured | timed), list(wrappings), labels):
+        for line in self._summary(
+            plan, names, sorted(measured | timed), list(angle_ranges), labels
+        ):
             self._tell(line)
-        return {n: part(n) for n in carried} | {clock.columns[0]: Part(names, plan.time_cells)}
+        return {n: part(n) for n in passthrough} | {
+            clock.columns[0]: OutputColumns(names, plan.time_cells)
+        }
 
-    def _account(
+    def _summary(
         self,
         plan: Resampling,
         clock: list[str],

@@ -11,7 +11,7 @@ from gpuquat.logs.cells import is_number
 from gpuquat.logs.names import names_axes
 
 # The fewest numbers that a rotation takes, and so a row of data.
-LEAST = 3
+FEWEST_NUMBERS = 3
 _UNIT = re.compile(
     r"[\[(]?(|-|1|s|ms|us|µs|ns|°|deg(rees)?|rad(ians)?|[cm]?m|g|[µu]t|hz|(°|deg|rad|m?m)/s\S*)[\])]?",
     re.IGNORECASE,
@@ -43,10 +43,10 @@ def count_numbers(cells: list[str]) -> int:
 def is_comment(cells: list[str]) -> bool:
     """A row of data that starts with a label such as "#N/A" or "#2" is not one."""
     if not cells[0].startswith("#"):
-        return cells[0].startswith(("%", "//")) and count_numbers(cells) < LEAST
+        return cells[0].startswith(("%", "//")) and count_numbers(cells) < FEWEST_NUMBERS
     rest = cells[0][1:]
     is_label = rest[:1].strip() and not re.search("[.,]", rest)
-    return not (is_label and count_numbers(cells) >= LEAST)
+    return not (is_label and count_numbers(cells) >= FEWEST_NUMBERS)
 
 
 def find_header(rows: list[Row], delimiter: str, wanted: Collection[str]) -> Header:
@@ -55,14 +55,16 @@ def find_header(rows: list[Row], delimiter: str, wanted: Collection[str]) -> Hea
     if not any(counts):
         raise FormatError("no row has enough numbers for a rotation")
     # A body may be occluded at first, and leave a row with only its time.
-    least = LEAST if max(counts) >= LEAST else 1
+    least = FEWEST_NUMBERS if max(counts) >= FEWEST_NUMBERS else 1
     width = statistics.mode(len(r.cells) for r, n in zip(rows, counts, strict=True) if n >= least)
     if found := _naming_axes(rows, counts, width, delimiter):
         return _completed(rows, *found, width)
-    if least < LEAST:
+    if least < FEWEST_NUMBERS:
         raise FormatError("no row has enough numbers for a rotation")
 
-    first = next(n for n, row in enumerate(rows) if counts[n] >= LEAST and len(row.cells) >= width)
+    first = next(
+        n for n, row in enumerate(rows) if counts[n] >= FEWEST_NUMBERS and len(row.cells) >= width
+    )
     if rows[first].cells in ([*map(str, range(width))], ["", *map(str, range(width - 1))]):
         return Header([""] * width, rows[first].line)  # What pandas gives to columns with no names.
     for n in reversed(range(first)):
@@ -76,7 +78,9 @@ def find_header(rows: list[Row], delimiter: str, wanted: Collection[str]) -> Hea
             return _completed(rows, n, names, width)
     # With no header, a damaged first row must still be refused, not passed over as a title.
     starts = (
-        n for n in range(first) if len(rows[n].cells) >= LEAST and is_number(rows[n].cells[0])
+        n
+        for n in range(first)
+        if len(rows[n].cells) >= FEWEST_NUMBERS and is_number(rows[n].cells[0])
     )
     start = next(starts, first)
     return Header([""] * width, rows[start - 1].line if start else 0)
@@ -103,7 +107,7 @@ def _names_in(cells: list[str], width: int, delimiter: str) -> list[str] | None:
     """A row as names. A comment has just one for each column, but may part them in its own way."""
     if not is_comment(cells):
         names = _with_units(cells) if delimiter == " " and len(cells) > width else cells
-        return names if sum(map(bool, names)) >= LEAST else None
+        return names if sum(map(bool, names)) >= FEWEST_NUMBERS else None
     text = _INTRODUCTION.sub("", _COMMENT_MARK.sub("", delimiter.join(cells), count=1))
     readings = [text.split(delimiter)] if delimiter != " " else []
     readings += [re.split("[,;]", text), _with_units(text.split())]
@@ -111,7 +115,7 @@ def _names_in(cells: list[str], width: int, delimiter: str) -> list[str] | None:
         for names in reading, reading[1:] * (not reading[:1] or not reading[0]):
             # The data may have a delimiter after its last cell, and the comment not.
             fits = len(names) == width or (len(names) == width - 1 and names_axes(names))
-            if fits and sum(map(bool, names)) >= LEAST:
+            if fits and sum(map(bool, names)) >= FEWEST_NUMBERS:
                 return [name.strip() for name in names]
     return None
 
@@ -134,16 +138,16 @@ def _is_list_of_names(
     )
 
 
-def _completed(rows: list[Row], place: int, names: list[str], width: int) -> Header:
+def _completed(rows: list[Row], index: int, names: list[str], width: int) -> Header:
     """With what the rows above say of the bodies, and the row below of the units."""
-    line, own = rows[place]
+    line, own = rows[index]
     names = names + [""] * (width - len(names))
-    tiers = _tiers([row.cells for row in rows[:place]], names)
+    tiers = _tiers([row.cells for row in rows[:index]], names)
     names = [" ".join(filter(None, parts)) for parts in zip(*tiers, names, strict=True)]
-    for below in rows[place + 1 : place + 2]:
+    for below in rows[index + 1 : index + 2]:
         units = [below.cells[0].lstrip("#% "), *below.cells[1:]]
         is_lost_frame = "1" in units and set(units) <= {"", "1", "-"}
-        if len(units) >= LEAST and all(map(_UNIT.fullmatch, units)) and not is_lost_frame:
+        if len(units) >= FEWEST_NUMBERS and all(map(_UNIT.fullmatch, units)) and not is_lost_frame:
             line = below.line
             for n, unit in enumerate(units[: len(names)]):
                 names[n] += f" ({unit.strip('[]()')})" if unit.strip("[]()-1") else ""
@@ -163,10 +167,14 @@ def _tiers(above: list[list[str]], names: list[str]) -> list[list[str]]:
             continue
         if labels[filled[0]] == "Name":
             labels[filled[0]] = ""
-        if any(len(set(labels[n : n + LEAST])) == 1 for n in filled if n + LEAST <= len(labels)):
+        if any(
+            len(set(labels[n : n + FEWEST_NUMBERS])) == 1
+            for n in filled
+            if n + FEWEST_NUMBERS <= len(labels)
+        ):
             tiers.insert(0, labels)
         elif (not labels[0] or (repeats and len(filled) > 1)) and all(
-            names_axes(names[n : n + LEAST + 1]) for n in filled
+            names_axes(names[n : n + FEWEST_NUMBERS + 1]) for n in filled
         ):
             tiers.insert(0, list(itertools.accumulate(labels, _own_or_last)))
         else:

@@ -30,7 +30,7 @@ GAP = "\x00"
 
 
 @dataclass
-class Group:
+class ColumnGroup:
     """Columns whose names differ in one place: "q*" has the parts "w", "x" and so on."""
 
     before: str
@@ -54,9 +54,9 @@ class Group:
         return "_".join(filter(None, (part.strip(_SEPARATORS) for part in (before, after))))
 
 
-def groups(names: Mapping[int, str]) -> list[Group]:
+def groups(names: Mapping[int, str]) -> list[ColumnGroup]:
     """Sets of three columns or more. A column may be in several."""
-    found: dict[tuple[str, str, bool], Group] = {}
+    found: dict[tuple[str, str, bool], ColumnGroup] = {}
     members = defaultdict(list)
     for column, name in names.items():
         bare = _NO_UNIT.sub("", _ANGLE_UNIT.sub("", name))
@@ -65,7 +65,7 @@ def groups(names: Mapping[int, str]) -> list[Group]:
                 before, after = bare[: match.start()], bare[match.end() :]
                 key = before.lower(), after.lower(), pattern is _PARTS[0]
                 part = re.sub(r"[\W_]", "", match[0].lower())
-                found.setdefault(key, Group(before, after))
+                found.setdefault(key, ColumnGroup(before, after))
                 members[key].append((_SAME_PART.get(part, part), column))
     for key, group in found.items():
         group.members = members[key]

@@ -1,4 +1,4 @@
-"""The columns that hold no rotation, on their way to the output."""
+"""Passthrough columns: those that hold no rotation, and are copied or interpolated."""
 
 import math
 from decimal import Decimal
@@ -32,13 +32,13 @@ _ANGLE_WORDS = {
     ),
 }
 _NOT_ANGLE_WORDS = {"rate", "vel", "velocity", "speed", "acc", "acceleration", "gyro", "s", "sec"}
-# Rounding takes an angle this share of a turn past the end of its range.
+# Rounding takes an angle this fraction of a turn past the end of its range.
 _OVERSHOOT = 0.002
-# With no name to go by, an angle is known by its leaps and its small steps, as shares of a turn.
+# With no name to go by, an angle is known by its leaps and its small steps, as fractions of a turn.
 _LEAP, _STEP = 0.9, 0.1
 
 
-class Carried:
+class PassthroughColumn:
     """A column's cells, as they were. Only a decimal comma is changed, where the log has them."""
 
     def __init__(self, table: Table, column: int, decimal_commas: bool) -> None:
@@ -63,54 +63,56 @@ class Carried:
         is_label = _LABEL_WORDS & set(words(self.name)[-1:])
         return not is_label or bool((np.nan_to_num(cells.numbers()) % 1).any())
 
-    def wrapping(self) -> tuple[float, float] | None:
+    def angle_range(self) -> tuple[float, float] | None:
         """For an angle that wraps round: where its range starts, and a whole turn."""
         values = self._table.columns[self._column].numbers()
         values, said = values[np.isfinite(values)], set(words(self.name))
         if len(values) < 2 or said & _NOT_ANGLE_WORDS:
             return None
         degrees, steps = says_degrees([self.name]), abs(np.diff(values))
-        for turn in (math.tau, 360.0) if degrees is None else (360.0 if degrees else math.tau,):
-            start = -turn / 2 if values.min() < -_OVERSHOOT * turn else 0.0
-            if (abs(values - start - turn / 2) <= (0.5 + _OVERSHOOT) * turn).all():
-                leaps, small = steps > _LEAP * turn, steps < _STEP * turn
+        for period in (math.tau, 360.0) if degrees is None else (360.0 if degrees else math.tau,):
+            start = -period / 2 if values.min() < -_OVERSHOOT * period else 0.0
+            if (abs(values - start - period / 2) <= (0.5 + _OVERSHOOT) * period).all():
+                leaps, small = steps > _LEAP * period, steps < _STEP * period
                 if said & _ANGLE_WORDS or degrees is not None:
-                    return (start, turn) if (steps > turn / 2).any() else None
+                    return (start, period) if (steps > period / 2).any() else None
                 return (
-                    (start, turn) if leaps.any() and (leaps | small).all() and small.any() else None
+                    (start, period)
+                    if leaps.any() and (leaps | small).all() and small.any()
+                    else None
                 )
         return None
 
     def interpolated(
-        self, before: Ints, after: Ints, shares: Floats, wrapping: tuple[float, float] | None
+        self, before: Ints, after: Ints, fractions: Floats, angle_range: tuple[float, float] | None
     ) -> list[str]:
         """A cell that falls on a row is that row's, to the letter. Beside a blank it is blank."""
         cells = self.cells(before)
-        between = np.flatnonzero(shares)
+        between = np.flatnonzero(fractions)
         a, b = (parse(self.cells(rows[between]))[0] for rows in (before, after))
         with np.errstate(invalid="ignore", over="ignore"):
             steps = b - a
-            if wrapping:
-                start, turn = wrapping
-                wraps = abs(steps) > turn / 2
-                steps -= wraps * np.copysign(turn, steps)
-            values = a + shares[between] * steps
-            if wrapping:
-                values = np.where(wraps, (values - start) % turn + start, values)
+            if angle_range:
+                start, period = angle_range
+                wraps = abs(steps) > period / 2
+                steps -= wraps * np.copysign(period, steps)
+            values = a + fractions[between] * steps
+            if angle_range:
+                values = np.where(wraps, (values - start) % period + start, values)
         # The last two digits are noise, as in 0.6499999999999999.
         rounded = np.array([f"{value:.15g}" for value in values.tolist()], np.float64)
-        for place, cell in zip(between.tolist(), as_text(rounded), strict=True):
-            cells[place] = cell
+        for index, cell in zip(between.tolist(), as_text(rounded), strict=True):
+            cells[index] = cell
         return cells
 
-    def interpolated_exactly(self, before: Ints, after: Ints, shares: Floats) -> list[str]:
+    def interpolated_exactly(self, before: Ints, after: Ints, fractions: Floats) -> list[str]:
         """For a second clock, whose stamps may be too long for float64."""
         cells, later = self.cells(before), self.cells(after)
-        for n in np.flatnonzero(shares).tolist():
+        for n in np.flatnonzero(fractions).tolist():
             ends = [Decimal(plain(cell)) for cell in (cells[n], later[n]) if is_number(cell)]
             cells[n] = ""
             if len(ends) == 2 and all(end.is_finite() for end in ends):
-                time = EXACT.fma(Decimal(shares[n]), EXACT.subtract(ends[1], ends[0]), ends[0])
+                time = EXACT.fma(Decimal(fractions[n]), EXACT.subtract(ends[1], ends[0]), ends[0])
                 is_whole = all(end.as_tuple().exponent == 0 for end in ends)
                 cells[n] = (
                     f"{time:.0f}" if is_whole else f"{time:.9f}".rstrip("0").removesuffix(".")

@@ -13,7 +13,7 @@ import numpy as np
 from gpuquat._errors import FormatError, warn
 from gpuquat.formats import text
 from gpuquat.logs.cells import ArrayColumn, Column, TextColumn, is_number
-from gpuquat.logs.header import LEAST, Header, Row, count_numbers, find_header, is_comment
+from gpuquat.logs.header import FEWEST_NUMBERS, Header, Row, count_numbers, find_header, is_comment
 from gpuquat.logs.table import Table, block_rows
 
 # Told how much of the work is done, and how much there is.
@@ -21,7 +21,9 @@ Progress = Callable[[int, int], object]
 
 # The header is looked for in this many lines, or characters if that is less.
 _HEAD_LINES, _HEAD_SIZE = 1000, 2**21
+# Characters that are tried with each delimiter: some tens of rows of a full-body log.
 _SNIFFED_SIZE = 2**17
+# Characters that are split into lines at once.
 _PIECE = 2**18
 _LINE_END = re.compile(r"\r\n?|\n")
 _COLMAP_NAMES = "IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME"
@@ -50,8 +52,8 @@ def _decoded(data: bytes, encoding: str | None, name: str) -> str:
     except LookupError:
         raise FormatError(f"{encoding} is not the name of an encoding") from None
     content = content.lstrip("\ufeff").rstrip("\x00")
-    if (place := content.find("\x00")) >= 0:
-        line = content.count("\n", 0, place) + 1
+    if (index := content.find("\x00")) >= 0:
+        line = content.count("\n", 0, index) + 1
         raise FormatError(f"line {line} has a zero byte: the file is damaged, or is not text")
     return content
 
@@ -97,12 +99,12 @@ def _read_text(content: str, wanted: Collection[str], progress: Progress) -> Tab
 
     width = len(header.names)
     columns = [TextColumn(block_rows(width)) for _ in range(width)]
-    places, empty = array.array("q"), array.array("q")
-    body = _body(rows, header, delimiter, places, empty)
+    line_numbers, empty = array.array("q"), array.array("q")
+    body = _body(rows, header, delimiter, line_numbers, empty)
     while block := list(itertools.islice(body, block_rows(width))):
         for column, cells in zip(columns, zip(*block, strict=True), strict=True):
             column.add_block(cells)
-    if len(places) == len(empty):
+    if len(line_numbers) == len(empty):
         raise FormatError("there are no rows under the header")
     kept: list[tuple[str, Column]] = [
         (name, column)
@@ -112,7 +114,7 @@ def _read_text(content: str, wanted: Collection[str], progress: Progress) -> Tab
     return Table(
         [name or number for (name, _), number in zip(kept, _numbered(len(kept)), strict=True)],
         [column for _, column in kept],
-        np.array(places),
+        np.array(line_numbers),
         delimiter=delimiter,
         empty=np.array(empty),
         stacked=header.stacked,
@@ -123,10 +125,10 @@ def _body(
     rows: Iterable[Row],
     header: Header,
     delimiter: str,
-    places: "array.array[int]",
+    line_numbers: "array.array[int]",
     empty: "array.array[int]",
 ) -> Iterator[list[str]]:
-    """Rows of the header's width. Their lines go in `places`; empty ones' indices in `empty`."""
+    """Rows of the header's width. It fills in `line_numbers`, and the indices of `empty` rows."""
     width, remarks, previous = len(header.names), [], header.line
     for line, cells in rows:
         spread, previous = line - previous > 1, line
@@ -135,8 +137,8 @@ def _body(
         # Nearly every row is told from these cases by its length and its first character.
         if len(cells) != width or not cells[0][-1:].isdigit() or cells[0][0] in "#%/":
             bare = [cell.strip() for cell in cells]
-            if not any(bare) and len(cells) >= LEAST:
-                empty.append(len(places))
+            if not any(bare) and len(cells) >= FEWEST_NUMBERS:
+                empty.append(len(line_numbers))
             elif not any(bare) or is_comment(bare) or bare == header.cells:
                 continue
             elif not any(map(is_number, bare)) and (len(cells) != width or not any(bare[1:])):
@@ -147,7 +149,7 @@ def _body(
                     f"line {line} has {len(cells)} cells, but there are {width} columns"
                 )
             cells = (cells + [""] * width)[:width]
-        places.append(line)
+        line_numbers.append(line)
         yield cells
     if remarks:
         warn(
@@ -185,11 +187,13 @@ def _delimiter(head: list[str]) -> str:
     some = [line for line, size in zip(data, sizes, strict=False) if size < _SNIFFED_SIZE]
 
     def score(delimiter: str, least: int) -> int:
-        rows = [cells for _, cells in _split(some, delimiter, top=True) if len(cells) >= LEAST]
+        rows = [
+            cells for _, cells in _split(some, delimiter, top=True) if len(cells) >= FEWEST_NUMBERS
+        ]
         return sum(count for count in map(count_numbers, rows) if count >= least)
 
     # Rows whose body is occluded have fewer numbers than a rotation.
-    for delimiters, least in (";\t,|", LEAST), (" ", LEAST), (";\t,|", 1):
+    for delimiters, least in (";\t,|", FEWEST_NUMBERS), (" ", FEWEST_NUMBERS), (";\t,|", 1):
         scores = [score(delimiter, least) for delimiter in delimiters]
         if max(scores):
             return delimiters[scores.index(max(scores))]

@@ -15,9 +15,9 @@ from gpuquat.logs.table import Table, block_rows
 
 # Each takes some 40 bytes until it is written.
 _MOST_ROWS = 50_000_000
-# A row this share of a step from a new time is on it: stamps printed from floats are that noisy.
+# A row this fraction of a step from a new time is on it: stamps printed from floats are that noisy.
 _NOISE = 1e-5
-# However coarsely a steady clock was rounded, no row is moved by more than this share of a step.
+# However coarsely a steady clock was rounded, no row is moved by more than this fraction of a step.
 _MOST_MOVED = 0.1
 # A step this many times the usual one is a dropout.
 _DROPOUT = 10
@@ -25,11 +25,12 @@ _BODY_WORDS = {
     *("body", "sensor", "device", "segment", "joint", "bone", "tracker", "object", "imu", "tool"),
     *("child", "marker", "tag", "name", "id", "serial", "address"),
 }
+# A column with more distinct values is a counter or a file name, and does not name bodies.
 _MOST_BODIES = 1000
 
 
 @dataclass(frozen=True)
-class Run:
+class BodyRows:
     """One body's rows, and when each is, counted in new rows from the first."""
 
     rows: Ints
@@ -37,7 +38,7 @@ class Run:
 
 
 class Resampling:
-    """New row n is at `frames[n]`, `shares[n]` of the way from row `before[n]` to `after[n]`."""
+    """New row n is at `frames[n]`, `fractions[n]` of the way from row `before[n]` to `after[n]`."""
 
     def __init__(
         self,
@@ -53,8 +54,8 @@ class Resampling:
         self._table, self.clock = table, clock
         start, elapsed = clock.elapsed(rows)
         self.body_column, members = _bodies(table, rows, elapsed, body_column, labels)
-        members = [self._rising(rows, elapsed, places) for places in members]
-        steps = np.concatenate([np.diff(elapsed[places]) for places in members])
+        members = [self._rising(rows, elapsed, indices) for indices in members]
+        steps = np.concatenate([np.diff(elapsed[indices]) for indices in members])
         usual = float(np.median(steps)) if len(steps) else 0.0
         self.unit, self.unit_source = clock.unit(unit, start, usual)
         self._step = EXACT.divide(Decimal(10 ** PLACES[self.unit]), Decimal(repr(rate)))
@@ -71,23 +72,25 @@ class Resampling:
             raise LimitError(
                 f"--rate {rate:g} would make {count:,.0f} rows; the most is {_MOST_ROWS:,}"
             )
-        slack = self._slack(steps, usual) / float(self._step)
-        self._runs = [Run(rows[places], _snapped(frames[places], slack)) for places in members]
+        tolerance = self._time_tolerance(steps, usual) / float(self._step)
+        self._runs = [
+            BodyRows(rows[indices], _snapped(frames[indices], tolerance)) for indices in members
+        ]
         self._lay_out()
 
-    def _rising(self, rows: Ints, elapsed: Floats, places: Ints) -> Ints:
-        steps, name = np.diff(elapsed[places]), self.clock.name
+    def _rising(self, rows: Ints, elapsed: Floats, indices: Ints) -> Ints:
+        steps, name = np.diff(elapsed[indices]), self.clock.name
         if (steps < 0).any():
-            row = rows[places[(steps < 0).argmax() + 1]]
-            raise FormatError(f"{self._table.place(row)}: {name} does not rise")
+            row = rows[indices[(steps < 0).argmax() + 1]]
+            raise FormatError(f"{self._table.location(row)}: {name} does not rise")
         if (repeats := steps == 0).any():
             warn(
-                f"{repeats.sum():,} of {len(places):,} rows repeat the {name} before them, and "
-                f"were left out, first {self._table.place(rows[places[repeats.argmax() + 1]])}"
+                f"{repeats.sum():,} of {len(indices):,} rows repeat the {name} before them, and "
+                f"were left out, first {self._table.location(rows[indices[repeats.argmax() + 1]])}"
             )
-        return np.asarray(places[np.append(True, ~repeats)])
+        return np.asarray(indices[np.append(True, ~repeats)])
 
-    def _slack(self, steps: Floats, usual: float) -> float:
+    def _time_tolerance(self, steps: Floats, usual: float) -> float:
         """How far a stamp may be from the time that it stands for, as "0.008333" does for 1/120."""
         digit = 10.0**-self.clock.most_places
         uneven = abs(steps - usual) / digit
@@ -103,14 +106,14 @@ class Resampling:
             first = np.searchsorted(run.frames, frames, side="right") - 1
             second = first + (run.frames[first] < frames)
             spans = run.frames[second] - run.frames[first]
-            shares = (frames - run.frames[first]) / np.where(spans > 0, spans, 1)
+            fractions = (frames - run.frames[first]) / np.where(spans > 0, spans, 1)
             owners = np.full(len(frames), number, np.int16)
-            parts.append((frames, run.rows[first], run.rows[second], shares, owners))
+            parts.append((frames, run.rows[first], run.rows[second], fractions, owners))
         fields = parts[0]
         if len(parts) > 1:
             order = np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")
             fields = tuple(np.concatenate(field)[order] for field in zip(*parts, strict=True))
-        self.frames, self.before, self.after, self.shares, self._owners = fields
+        self.frames, self.before, self.after, self.fractions, self._owners = fields
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -135,8 +138,8 @@ class Resampling:
 
     def rotations(self, q: Floats, some: slice, smooth: bool) -> Floats:
         """Beside a blank row there are none; one row further off, there is no cubic."""
-        before, shares, frames = self.before[some], self.shares[some], self.frames[some]
-        result = np.asarray(reference.slerp(q[before], q[self.after[some]], shares))
+        before, fractions, frames = self.before[some], self.fractions[some], self.frames[some]
+        result = np.asarray(reference.slerp(q[before], q[self.after[some]], fractions))
         for number in np.unique(self._owners[some]).tolist() if smooth else ():
             run, own = self._runs[number], np.flatnonzero(self._owners[some] == number)
             near = np.searchsorted(run.frames, frames[own], side="right")[:, None] + range(-2, 2)
@@ -145,11 +148,11 @@ class Resampling:
                 run.frames[keys], q[run.rows[keys]], frames[own], smooth=True
             )
             result[own] = np.where(np.isnan(cubic), result[own], cubic)
-        return np.where(shares[:, None] == 0, q[before], result)
+        return np.where(fractions[:, None] == 0, q[before], result)
 
 
-def _snapped(frames: Floats, slack: float) -> Floats:
-    snapped = np.where(abs(frames - frames.round()) <= slack, frames.round(), frames)
+def _snapped(frames: Floats, tolerance: float) -> Floats:
+    snapped = np.where(abs(frames - frames.round()) <= tolerance, frames.round(), frames)
     crowded = np.diff(snapped) <= 0  # Two rows that are very close must stay apart.
     return np.where(np.append(crowded, False) | np.append(False, crowded), frames, snapped)
 
@@ -169,18 +172,20 @@ def _bodies(
             return column, members
         if len(members) < 2 or 2 * len(members) > len(rows):
             continue
-        left = sum(int((np.diff(elapsed[places]) <= 0).sum()) for places in members)
-        spans = [np.ptp(elapsed[places]) for places in members]
-        turns = sum(int((np.diff(places) > 1).sum()) for places in members)
-        takes_turns = column in named and 4 * turns > len(rows)
-        explains = 10 * left < stalls and (column in named or 2 * stalls >= len(rows) or not turns)
-        if sum(spans) > np.ptp(elapsed) and (takes_turns or explains):
+        left = sum(int((np.diff(elapsed[indices]) <= 0).sum()) for indices in members)
+        spans = [np.ptp(elapsed[indices]) for indices in members]
+        switches = sum(int((np.diff(indices) > 1).sum()) for indices in members)
+        is_interleaved = column in named and 4 * switches > len(rows)
+        explains = 10 * left < stalls and (
+            column in named or 2 * stalls >= len(rows) or not switches
+        )
+        if sum(spans) > np.ptp(elapsed) and (is_interleaved or explains):
             return column, members
     return None, [np.arange(len(rows))]
 
 
 def _grouped(table: Table, rows: Ints, column: int) -> list[Ints]:
-    """The places in `rows` of each value in a column; none if it has very many."""
+    """The indices in `rows` of each value in a column; none if it has very many."""
     numbers: dict[str, int] = {}
     codes, step = np.empty(len(rows), np.int32), block_rows(1)
     for first in range(0, len(rows), step):

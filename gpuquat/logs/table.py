@@ -12,6 +12,7 @@ from gpuquat.logs.cells import Column, parse
 _SAMPLED = 400
 # Cells that are worked on at once, which take some 10 MB as Python objects.
 _BLOCK_CELLS = 2**17
+# A full-body log has hundreds of columns, of which a message lists this many.
 _MOST_LISTED = 24
 
 
@@ -28,8 +29,8 @@ def listed(names: list[str]) -> str:
 class Table:
     names: list[str]
     columns: list[Column]
-    places: Ints  # Each row's line in a text file, or its index in an array.
-    place_word: str = "line"
+    line_numbers: Ints  # Each row's line in a text file, or its index in an array.
+    row_word: str = "line"
     delimiter: str = ","
     # Rows with nothing in any cell.
     empty: Ints = field(default_factory=lambda: np.zeros(0, int))
@@ -40,17 +41,17 @@ class Table:
     _samples: dict[int, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.line_numbers)
 
-    def place(self, row: int) -> str:
-        return f"{self.place_word} {self.places[row]}"
+    def location(self, row: int) -> str:
+        return f"{self.row_word} {self.line_numbers[row]}"
 
     def cell(self, column: int, row: int) -> str:
         return self.columns[column].cells(np.array([row]))[0]
 
-    def complaint(self, column: int, row: int, why: str) -> FormatError:
+    def cell_error(self, column: int, row: int, why: str) -> FormatError:
         shown = self.cell(column, row)[:40]
-        return FormatError(f"{self.place(row)}: {self.names[column]} is {shown!r}, {why}")
+        return FormatError(f"{self.location(row)}: {self.names[column]} is {shown!r}, {why}")
 
     def sample(self, column: int) -> Floats:
         """Some rows' numbers, the same rows for every column; NaN where there is none."""
@@ -63,14 +64,14 @@ class Table:
         """All of a column that must hold numbers, with NaN where one is missing."""
         cells = self.columns[column]
         if cells.first_text is not None:
-            raise self.complaint(column, cells.first_text, "not a number")
+            raise self.cell_error(column, cells.first_text, "not a number")
         if (row := cells.first_with(",")) is not None and cells.first_with(r"\.") is not None:
-            raise self.separator_complaint(column, row)
+            raise self.separator_error(column, row)
         return cells.numbers()
 
-    def separator_complaint(self, column: int, row: int) -> FormatError:
+    def separator_error(self, column: int, row: int) -> FormatError:
         why = "but there are decimal points elsewhere: save it without thousands separators"
-        return self.complaint(column, row, why)
+        return self.cell_error(column, row, why)
 
     def has_decimal_commas(self, rotation_columns: list[int]) -> bool:
         """Rotations are never in the thousands, so their commas can be nothing else."""

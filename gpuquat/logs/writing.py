@@ -26,7 +26,7 @@ _FORMULA = re.compile(r"(?:^|\x00)\s*(?:=[^\x00]|[-+@][^\x00]*[(|!])")
 _STAMP = 1e6
 
 
-class Part(NamedTuple):
+class OutputColumns(NamedTuple):
     """Neighbouring columns. `make` gives some rows: numbers (rows, columns), or columns of text."""
 
     names: list[str]
@@ -35,7 +35,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Output:
-    parts: list[Part]
+    parts: list[OutputColumns]
     count: int
     body_axis: int
 

@@ -123,8 +123,8 @@ def test_one_model_can_be_drawn_twice(gpu):
     robot = demo()
     pair = gq.combine([robot, robot], gq.reference.compose([[-1, 0, 0], [1, 0, 0]], ry(0)))
     camera = gq.Camera((0, 1, 5))
-    with gq.Renderer(pair, size=(96, 48), device=gpu) as renderer:
-        depth = np.asarray(renderer.render("Idle", 0, camera=camera, depth=True).depth)
+    renderer = gq.Renderer(pair, size=(96, 48), device=gpu)
+    depth = np.asarray(renderer.render("Idle", 0, camera=camera, depth=True).depth)
     left, right = np.hsplit(depth < 5.5, 2)
     assert left[:24].sum() > 20
     assert left[:24].sum() == pytest.approx(right[:24].sum(), rel=0.2)

@@ -47,7 +47,7 @@ def test_the_route_goes_along():
 
 def test_rescaling_knows_every_field_of_a_rig():
     """A new field that holds lengths must be scaled; then list it here."""
-    scaled = {"skeleton", "meshes", "correctives", "origin"}
+    scaled = {"skeleton", "meshes", "correctives", "dynamics", "origin"}
     carried = {"humanoid", "up", "bvh_channels", "controls"}
     assert {field.name for field in dataclasses.fields(Rig)} == scaled | carried
     assert rig_of(gq.rescale(arm(), 3)).origin.scale == 3
