@@ -49,7 +49,7 @@ _SUPPLE, _FIST = 80, 110
 _ALONG_AN_AXIS = 3
 # A knee or an elbow shows its hinge once it bends this far, which is more than a capture's noise,
 # and if its bending planes agree this well (0 to 1), which a ball joint's do not.
-_BENT, _ONE_PLANE = 15, 0.7
+BENT, ONE_PLANE = 15, 0.7
 # Some zero poses stand with the palms forward. The measured hinge is then a quarter turn away.
 _PALMS_FORWARD = 60, 120
 # Some stand with the feet tilted, as planted feet show. Less is noise; more is a kneel or a kick.
@@ -65,7 +65,7 @@ _STILL, _STEPPING = 0.15, 0.5
 # The cosine by which a shin leans, at the most, over a flat foot. It leaves out kneeling and lying.
 _OVER_THE_FOOT = 0.8
 # As a fraction of the body. CMU's skeleton has joints that coincide, apart from rounding.
-_NO_BONE = 0.002
+NO_BONE = 0.002
 # An End Site further than this from the forearm's line is an exporter's placeholder, or a prop.
 _ASTRAY = 60
 # A clavicle drops by about a quarter of the angle by which its arm is lowered from a T-pose.
@@ -107,7 +107,7 @@ class JointFrames:
     ) -> None:
         self._bone_map, self._speeds, self._up, self._standing = bone_map, speeds, up, standing
         self._points, self._above = poses[..., :3, 3], humanoid_parents(bone_map)
-        self._shortest = _NO_BONE * np.ptp(self._points[0, list(self._above)], axis=0).max()
+        self._shortest = NO_BONE * np.ptp(self._points[0, list(self._above)], axis=0).max()
         self._axes = {joint: rotations_of(poses[:, joint]) for joint in self._above}
         self._zero, self._hand_tips = rotations_of(zero), hand_tips
         self.frames: dict[int, Floats] = {}
@@ -209,9 +209,9 @@ class JointFrames:
             return np.asarray(_arc_matrix(frame @ along, bone) @ frame)
 
         from_zero, normals = along_the_bone(self._from_zero_pose(joint)), np.cross(upper, lower)
-        normals = normals * length(normals) * (length(normals) > np.sin(np.radians(_BENT)))
+        normals = normals * length(normals) * (length(normals) > np.sin(np.radians(BENT)))
         normal = self._local(joint, normals)
-        shows = length(normal) > _ONE_PLANE * length(normals).mean()
+        shows = length(normal) > ONE_PLANE * length(normals).mean()
         measured = (
             _frame(bone, along, normal, hinge) if shows else along_the_bone(self._mean(joint))
         )

@@ -1,0 +1,1 @@
+"""Internal: from joint positions to rotations, a skeleton and a clip."""
