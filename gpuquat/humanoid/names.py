@@ -56,8 +56,8 @@ _TABLE = {
 }
 
 
-def from_table(table: Iterable[tuple[str, int]]) -> BoneMap:
-    """The parts in a table of VRM 1.0 bone names."""
+def vrm_bones() -> dict[str, list[str]]:
+    """The bone names of VRM 1.0 for each part of a bone map."""
     bones = {"hips": ["hips"], "spine": ["spine", "chest", "upperChest"]}
     bones |= {part: [part] for part in ("neck", "head", "jaw")}
     for side in SIDES:
@@ -69,7 +69,12 @@ def from_table(table: Iterable[tuple[str, int]]) -> BoneMap:
             )
             stem = side + finger.replace("pinky", "little").title()
             bones[f"{side} {finger}"] = [stem + link for link in (*links, "Distal")]
-    joints = dict(table)
+    return bones
+
+
+def from_table(table: Iterable[tuple[str, int]]) -> BoneMap:
+    """The parts in a table of VRM 1.0 bone names."""
+    joints, bones = dict(table), vrm_bones()
     found = {role: [joints[b] for b in names if b in joints] for role, names in bones.items()}
     return {role: chain for role, chain in found.items() if chain}
 
