@@ -44,7 +44,9 @@ class GpuFit:
             for level in plan.levels if count else ():
                 inputs["above"], deltas = self._level(count, level, first, inputs, sequence)
                 buffers = gl.block_of(solved).buffer, gl.block_of(deltas).buffer
-                context.ctx.copy_buffer(*buffers, deltas.nbytes, 0, first * deltas.nbytes // len(level))
+                context.ctx.copy_buffer(
+                    *buffers, deltas.nbytes, 0, first * deltas.nbytes // len(level)
+                )
                 first += len(level)
             translations, rotations = (gl.empty(device, (count, joints, n)) for n in (3, 4))
             outputs = {"translations": translations, "rotations": rotations}

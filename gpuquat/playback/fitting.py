@@ -82,7 +82,7 @@ class FitMethods(Generic[A]):
 
     def _fit_plan(self, joints: tuple[int, ...]) -> FitPlan:
         # Planning recognises a humanoid by playing its clips, so it is built on this layer.
-        from gpuquat.positions.planning import plan_fit  # noqa: PLC0415
+        from gpuquat.positions.planning import plan_fit
 
         if self._last_fit is None or self._last_fit[0] != joints:
             self._last_fit = joints, plan_fit(self._model, joints)

@@ -9,7 +9,7 @@ from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, Ints
 from gpuquat._vectors import length, transform, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, SIDES, both, humanoid_parents
-from gpuquat.humanoid.joint_frames import BENT, ONE_PLANE, NO_BONE
+from gpuquat.humanoid.joint_frames import BENT, NO_BONE, ONE_PLANE
 from gpuquat.humanoid.recognition import MOST_JOINTS, recognise
 from gpuquat.humanoid.reference_pose import ReferencePose, find_reference_pose
 from gpuquat.keyframes.tracks import tracks_of
@@ -110,17 +110,23 @@ class _Planner:
 
         # Rigs bend their hinges about all sorts of axes, so a rig's own poses are asked first.
         bone = unit(upper)
-        to_space = (self._inverses[top] @ self._rest[top] @ np.linalg.pinv(poses[:, top]))[:, :3, :3]
+        to_space = (self._inverses[top] @ self._rest[top] @ np.linalg.pinv(poses[:, top]))[
+            :, :3, :3
+        ]
         shown = unit(transform(to_space, poses[:, end, :3, 3] - poses[:, middle, :3, 3]), 0.0)
         shown = perpendicular(shown, bone)
         shown *= length(shown) * (length(shown) > np.sin(np.radians(BENT)))
         agrees = length(shown.mean(axis=0)) > ONE_PLANE * length(shown).mean()
-        side = unit(perpendicular(shown.mean(axis=0) if agrees else from_body(top, side), bone), 0.0)
+        side = unit(
+            perpendicular(shown.mean(axis=0) if agrees else from_body(top, side), bone), 0.0
+        )
         above = humanoid_parents(person.bone_map)[top]
         neutral = bone if above is None else from_body(above, along)
         sideways = float(unit(lower) @ np.cross(bone, side))
         lengths = length(upper).item(), length(lower).item()
-        self._twists[top] = Twist(self._pair(middle, end), bone, side, neutral, sideways, 1, lengths)
+        self._twists[top] = Twist(
+            self._pair(middle, end), bone, side, neutral, sideways, 1, lengths
+        )
         self._limb_tops.add(top)
 
     def add_spine(self, person: ReferencePose) -> None:
@@ -147,7 +153,9 @@ class _Planner:
                     waiting += [(child, above, place) for child in self._children[joint]]
             steps.sort(key=lambda step: not step.is_limb)
             levels.append(steps)
-            waiting = [(c, s.joint, n) for n, s in enumerate(steps) for c in self._children[s.joint]]
+            waiting = [
+                (c, s.joint, n) for n, s in enumerate(steps) for c in self._children[s.joint]
+            ]
         return [steps for steps in levels if steps]
 
     def _step(self, joint: int, above: int, parent: int) -> Step:

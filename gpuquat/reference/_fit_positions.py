@@ -144,7 +144,9 @@ def _limb(twist: Twist, points: Floats, weights: Floats, sequence: bool, fit: Fl
     # With no elbow or knee to aim at, the law of cosines bends the limb to reach its end.
     span = np.maximum(length(goal)[:, 0], 1e-6 * upper)
     opening = np.arccos(np.clip((upper**2 + span**2 - lower**2) / (2 * upper * span), -1, 1))
-    delta = multiply(delta, from_rotvec(np.outer(opening * reaches, np.cross(twist.side, twist.bone))))
+    delta = multiply(
+        delta, from_rotvec(np.outer(opening * reaches, np.cross(twist.side, twist.bone)))
+    )
     return np.where(weights[:, twist.pair].any(axis=1, keepdims=True), delta, fit)
 
 

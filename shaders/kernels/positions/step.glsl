@@ -1,8 +1,7 @@
 // One joint in one frame of a fit to positions: its fit space, its targets and its twist.
 // playback/fit_plan.py describes the tables, and reference/_fit_positions.py is the twin.
 
-#include "../../lib/rotations.glsl"
-#include "../arcs.glsl"
+#include "arcs.glsl"
 
 INPUT(vec4, points)
 // The rotated fit spaces of the level before, joint by joint and then frame by frame.
