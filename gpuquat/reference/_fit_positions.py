@@ -123,7 +123,7 @@ def _measured_twist(
 
 
 def _limb(twist: Twist, points: Floats, weights: Floats, sequence: bool, fit: Floats) -> Floats:
-    """An upper arm's or a thigh's rotation. It is `fit` where neither target of its pair is seen."""
+    """An upper arm's or a thigh's rotation. It is `fit` where its pair is unseen."""
     (middle, end), (upper, lower) = twist.pair, twist.lengths
     reaches = (weights[:, middle] < DOUBTFUL) & (weights[:, end] > weights[:, middle])
     goal = np.where(reaches[:, None], points[:, end], points[:, middle])
