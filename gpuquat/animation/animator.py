@@ -10,6 +10,7 @@ from gpuquat.animation.deformer import Deformation
 from gpuquat.animation.stages import GpuStages
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.playback.instances import Instances
+from gpuquat.playback.methods import resolve_method
 from gpuquat.playback.player import Player
 from gpuquat.playback.stages import Stages
 from gpuquat.reference.stages import NumpyStages
@@ -43,8 +44,9 @@ def animate(
     clip: Clips,
     times: ArrayLike = 0.0,
     *,
-    method: Method = "lbs",
+    method: Method = "auto",
     normals: bool = False,
+    tangents: bool = False,
     loop: bool = False,
     device: Device | None = None,
 ) -> Frames[NDArray[np.float32]]:
@@ -55,7 +57,9 @@ def animate(
     """
     check_model(model)
     runtime = Player(model, _stages(model, gl.choose_device(device, [times]), resident=False))
-    frames = runtime.evaluate(clip, times, method=method, normals=normals, loop=loop)
+    frames = runtime.evaluate(
+        clip, times, method=method, normals=normals, tangents=tangents, loop=loop
+    )
     fields = {n: a if a is None else np.asarray(a, np.float32) for n, a in vars(frames).items()}
     return Frames(**cast(dict[str, NDArray[np.float32]], fields))
 
@@ -67,7 +71,7 @@ def _stages(model: Model, device: Device | None, *, resident: bool) -> Stages[Ar
 
 
 def deformation_of(
-    animator: Animator, frames: Frames[object], method: Method
+    animator: Animator, frames: Frames[object], method: Method, tangents: bool = False
 ) -> tuple[int, Array, Deformation]:
     """For drawing: the number of instances, their joints, and what skins them."""
     stages: object = animator._stages  # noqa: SLF001
@@ -75,4 +79,5 @@ def deformation_of(
     instances = Instances(animator.model, stages)
     world = instances.world(frames.joint_transforms)
     weights = instances.morph_weights(frames.morph_weights)
-    return instances.count, world, stages.skinner.deformation(world, weights, method)
+    resolved = resolve_method(animator.model, method)
+    return instances.count, world, stages.skinner.deformation(world, weights, resolved, tangents)

@@ -45,7 +45,8 @@ class Bundles:
         A software renderer's arrays are in the host's memory, so reading them back costs little.
         """
         vertices, width = self._layout.weights.shape
-        if vertices < BUNDLE or not gl.can_run(self._device, self._group(2, _LONGEST_STRIP), 3):
+        group, widest = self._group(2, _LONGEST_STRIP), 3 + ("rest_tangents" in inputs)
+        if vertices < BUNDLE or not gl.can_run(self._device, group, widest):
             return None
         if BUNDLE * width + inputs["morph_weights"].shape[1] > _MOST_ITERATIONS:
             return None
@@ -65,7 +66,7 @@ class Bundles:
     ) -> None:
         shared, normals = self._layout.is_coherent, "normals" in outputs
         dqs, corrected = copies["palette"].shape[2] == 4, "rest_positions" not in copies
-        edges, morphs, morph_normals = self._morphs_in_use(copies["morph_weights"], normals)
+        edges, morphs, morphed = self._morphs_in_use(copies["morph_weights"], outputs)
         joints = self._layout.bundle_joints.edges if shared else 0 * edges
         ranges = np.stack([joints[:-1], joints[1:], edges[:-1], edges[1:]], axis=1)
         tables: dict[str, Array] = {**self._influences(), **morphs, "ranges": ranges}
@@ -75,17 +76,20 @@ class Bundles:
                 copies[rest].take(self._members(), 0) if rest in copies else inputs[rest]
             )
         # Two poses at a time fetch the tables half as often, if their sums are small.
-        poses = 2 if shared and not dqs and not normals else 1
+        poses = 2 if shared and not dqs and len(outputs) == 1 else 1
         shader = Shader("kernels/skin_bundles.glsl").where(
             POSES=poses,
             DQS=dqs,
             RIGID=dqs and _is_rigid(copies["palette"]),
             NORMALS=normals,
+            TANGENTS="tangents" in outputs,
+            MIXED=False,
             SHARED=shared,
             INFLUENCES=1 if shared else self._layout.weights.shape[1],
             CORRECTED=corrected,
             MORPHS=bool(morphs),
-            MORPH_NORMALS=morph_normals,
+            MORPH_NORMALS="normal" in morphed,
+            MORPH_TANGENTS="tangent" in morphed,
         )
         iterations = int(np.diff(joints + edges).max()) + 2
         length = min(_LONGEST_STRIP, MAX_ITERATIONS // iterations - 3)
@@ -109,20 +113,21 @@ class Bundles:
         return Group(poses * lanes * vertices, lanes * -(-vertices // (BUNDLE * strip_length)))
 
     def _morphs_in_use(
-        self, weights: Singles, normals: bool
-    ) -> tuple[Ints, Mapping[str, Array], bool]:
-        """Each bundle's range of active morphs, their tables, and whether any changes a normal."""
+        self, weights: Singles, outputs: Mapping[str, Array]
+    ) -> tuple[Ints, Mapping[str, Array], set[str]]:
+        """Each bundle's range of active morphs, their tables, and the attributes they change."""
         edges = np.arange(len(self._members()) + 1)
         if not (active := np.asarray(weights.any(axis=0))).any():
-            return 0 * edges, {}, False
-        _, bundles, morphs, has_positions, has_normals = self._layout.bundle_morphs
-        rows = np.flatnonzero(active[morphs] & (has_positions | (has_normals & normals)))
+            return 0 * edges, {}, set()
+        _, bundles, morphs, changes = self._layout.bundle_morphs
+        changes = {name: rows for name, rows in changes.items() if f"{name}s" in outputs}
+        rows = np.flatnonzero(active[morphs] & np.logical_or.reduce([*changes.values()]))
         if not len(rows):
-            return 0 * edges, {}, False
+            return 0 * edges, {}, set()
         edges = np.searchsorted(bundles[rows], edges)
         rows = np.append(rows, rows[0])  # An empty range is read once too, and may be the last.
         listed = {"bundle_morphs": np.stack([morphs[rows], rows], axis=1)}
-        return edges, self._deltas() | listed, normals and bool(has_normals[rows].any())
+        return edges, self._deltas() | listed, {n for n in changes if changes[n][rows].any()}
 
 
 def _is_bounded(values: Singles) -> bool:

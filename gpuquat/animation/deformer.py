@@ -2,14 +2,16 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gpuquat import gl
 from gpuquat.animation.bundles import Bundles
 from gpuquat.animation.skin_layout import SkinLayout
 from gpuquat.animation.tables import Upload
-from gpuquat.gl import Array, Device, GpuArray, Group, Shader
+from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.program import Uniforms
+from gpuquat.playback.methods import ResolvedMethod
 
 # With fewer vertices or poses, laying out and compiling bundles costs more than it saves.
 _FEWEST_ROWS, _FEWEST_POSES = 2**19, 16
@@ -20,10 +22,11 @@ _LIGHT_INFLUENCES = 64
 class SkinningInputs(NamedTuple):
     """The arrays of `kernels/entries.glsl`. A first axis of 1 serves all N instances."""
 
-    palette: GpuArray  # (N, P, 3, 4), or for dual quaternions (N, P, 4, 4)
+    palette: Array  # (N, P, 3, 4), or for dual quaternions (N, P, 4, 4)
     morph_weights: Array  # (N, M)
-    rest_positions: Array  # (V, 3), or (N, at least V, 3)
-    rest_normals: Array | None  # (V, 3)
+    # "positions" (V, 3) or (N, at least V, 3), and maybe "normals" (V, 3) and "tangents" (V, 4).
+    rest: Mapping[str, Array]
+    method: ResolvedMethod
 
 
 class Deformation(NamedTuple):
@@ -42,18 +45,18 @@ class Deformer:
         self._tables = functools.cache(lambda: upload(layout.by_vertex.tables))
         self._bundles = Bundles(device, layout, upload)
 
-    def run(self, posed: SkinningInputs, positions: Array, normals: Array | None) -> None:
-        outputs = {"positions": positions} | ({} if normals is None else {"normals": normals})
+    def run(self, posed: SkinningInputs, outputs: Mapping[str, Array]) -> None:
+        positions = outputs["positions"]
         rows, poses = positions.size // 3, math.prod(positions.shape[:-2])
         inputs, uniforms = self._arguments(posed)
         pays = self._device.is_software and rows >= _FEWEST_ROWS and poses >= _FEWEST_POSES
-        if pays and (copies := self._bundles.checked_inputs(inputs)):
+        if pays and posed.method != "mixed" and (copies := self._bundles.checked_inputs(inputs)):
             self._bundles.run(inputs, copies, uniforms, outputs)
             return
         defines, inputs, uniforms = self.deformation(posed)
         light = defines["INFLUENCES"] <= _LIGHT_INFLUENCES and not defines["MORPHS"]
         shader = Shader("kernels/skin.glsl", light=light).where(
-            NORMALS=normals is not None, **defines
+            NORMALS="normals" in outputs, **defines
         )
         cost = Group(cost=4 + 5 * defines["INFLUENCES"] + 3 * self._layout.by_vertex.max_deltas)
         gl.run(self._device, shader, rows, inputs, outputs, cost, **uniforms)
@@ -61,7 +64,9 @@ class Deformer:
     def deformation(self, posed: SkinningInputs) -> Deformation:
         inputs, uniforms = self._arguments(posed)
         defines = {
-            "DQS": posed.palette.shape[2] == 4,
+            "DQS": posed.method != "lbs",
+            "MIXED": posed.method == "mixed",
+            "TANGENTS": "tangents" in posed.rest,
             "INFLUENCES": self._layout.weights.shape[1],
             "MORPHS": self._layout.by_vertex.max_deltas > 0,
         }
@@ -69,8 +74,8 @@ class Deformer:
 
     def _arguments(self, posed: SkinningInputs) -> tuple[dict[str, Array], Uniforms]:
         palette, morph_weights, rest, _ = posed
-        shapes = palette.shape, morph_weights.shape, (1, *rest.shape)[-3:]
+        shapes = palette.shape, morph_weights.shape, (1, *rest["positions"].shape)[-3:]
         strides = tuple(shape[1] * (shape[0] > 1) for shape in shapes)
         uniforms = {"vertex_count": len(self._layout.weights), "strides": strides}
-        given = posed._asdict().items()
-        return {name: array for name, array in given if array is not None}, uniforms
+        inputs = {f"rest_{name}": array for name, array in rest.items()}
+        return {"palette": palette, "morph_weights": morph_weights, **inputs}, uniforms

@@ -69,19 +69,25 @@ class Hierarchy:
         )
         return matrices
 
-    def world(self, matrices: GpuArray, depth: int = 0) -> GpuArray:
+    def world(self, matrices: Array, out: Array | None = None, depth: int = 0) -> Array:
         anchors = None
         if self._levels[depth]["anchor_walks"].size:
-            anchors = self.world(self._walk(matrices, depth, "anchor_walks", None), depth + 1)
-        return self._walk(matrices, depth, "walks", anchors)
+            anchors = self.world(self._walk(matrices, depth, "anchor_walks"), None, depth + 1)
+        return self._walk(matrices, depth, "walks", anchors, out)
 
     def _walk(
-        self, matrices: GpuArray, depth: int, which: str, anchors: GpuArray | None
-    ) -> GpuArray:
+        self,
+        matrices: Array,
+        depth: int,
+        which: str,
+        anchors: Array | None = None,
+        products: Array | None = None,
+    ) -> Array:
         level, (count, matrix_count, _, _) = self._levels[depth], matrices.shape
         walks, last = level[which], depth == 0 and which == "walks"
         inputs = {"matrices": matrices, "next_joints": level["next_joints"], "walks": walks}
-        products = gl.empty(self._device, (count, len(walks), 4 if last else 3, 4))
+        if products is None:
+            products = gl.empty(self._device, (count, len(walks), 4 if last else 3, 4))
         gl.run(
             self._device,
             _WALK.where(ANCHORED=anchors is not None, SQUARE=last),

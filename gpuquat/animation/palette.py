@@ -2,20 +2,26 @@
 
 from gpuquat import gl
 from gpuquat.animation.hierarchy import instance_steps
-from gpuquat.gl import Array, Device, GpuArray, Shader
-from gpuquat.rig import Method
+from gpuquat.gl import Array, Device, Shader
+from gpuquat.playback.methods import ResolvedMethod, entry_shape
 
 
-def make_palette(device: Device, count: int, method: Method, inputs: dict[str, Array]) -> GpuArray:
+def make_palette(
+    device: Device,
+    count: int,
+    method: ResolvedMethod,
+    inputs: dict[str, Array],
+    out: Array | None = None,
+) -> Array:
     """The entries for `count` instances, from those inputs of `kernels/palette.glsl` that apply."""
     joints, weights = inputs["world"].shape[-3], inputs.get("morph_weights")
     bound = "palette_joints" in inputs
     size = len(inputs["palette_joints"]) if bound else joints
-    entries = gl.empty(device, (count, size, 4 if method == "dqs" else 3, 4))
+    entries = gl.empty(device, (count, size, *entry_shape(method))) if out is None else out
     gl.run(
         device,
         Shader("kernels/palette.glsl").where(
-            DQS=method == "dqs", BOUND=bound, JOINT_MORPHS=weights is not None
+            DQS=method != "lbs", BOUND=bound, JOINT_MORPHS=weights is not None
         ),
         count * size,
         inputs,

@@ -1,6 +1,6 @@
 """A mesh's influences and morph targets, laid out for each of the two skinning kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,19 +11,36 @@ from numpy.typing import NDArray
 from gpuquat._arrays import Ints
 from gpuquat.animation.tables import Tables
 from gpuquat.rig.mesh import Singles
-from gpuquat.rig.surface import Part
 
 BUNDLE = 8
 # Fetching a joint once for a whole bundle costs about a third of fetching one for each vertex.
 _SHARED_JOINTS_PER_INFLUENCE = 3
 # Enough bundles to tell a mesh in an artist's order from one whose vertices are shuffled.
 _SAMPLED_BUNDLES = 64
+_ZERO = np.float32(0)
 
 
 def bundle_vertices(count: int) -> Ints:
     """Each bundle's vertices, padded with the last one. An extra bundle repeats the last eight."""
     starts = np.append(np.arange(0, count, BUNDLE), count - BUNDLE)
     return np.asarray(starts[:, None] + np.arange(BUNDLE)).clip(0, count - 1)
+
+
+class MorphTargets(NamedTuple):
+    """The morph targets of one run of vertices."""
+
+    first_vertex: int
+    first_morph: int
+    deltas: Mapping[str, Singles]  # (T, V, 3) for "position", and maybe "normal" and "tangent"
+
+    @property
+    def touched(self) -> NDArray[np.bool_]:
+        """(T, V): whether a target changes a vertex at all."""
+        changes = np.logical_or.reduce([deltas != 0 for deltas in self.deltas.values()])
+        return np.asarray(changes[..., 0] | changes[..., 1] | changes[..., 2])
+
+    def of(self, attribute: str) -> Singles:
+        return self.deltas.get(attribute, np.broadcast_to(_ZERO, self.deltas["position"].shape))
 
 
 class VertexTables(NamedTuple):
@@ -42,8 +59,7 @@ class BundleMorphs(NamedTuple):
     tables: Tables
     bundles: Ints
     morphs: Ints
-    has_positions: NDArray[np.bool_]
-    has_normals: NDArray[np.bool_]
+    changes: dict[str, NDArray[np.bool_]]  # For each attribute, which rows change it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +68,23 @@ class SkinLayout:
 
     influences: Ints  # (V, K)
     weights: Singles  # (V, K)
-    parts: tuple[Part, ...] = ()
+    morphs: tuple[MorphTargets, ...] = ()
+    dqs_weights: Singles | None = None  # (V,)
+    attributes: tuple[str, ...] = ("position", "normal")  # Those that get tables of deltas.
 
     @cached_property
     def by_vertex(self) -> VertexTables:
         """For `kernels/deform.glsl`. A vertex lists only the morph targets that move it."""
         counts = np.zeros(len(self.weights), np.int32)
-        positions, normals = [np.empty((0, 4), np.float32)], [np.empty((0, 3), np.float32)]
-        for start, first_morph, position_deltas, normal_deltas, touched in self._morphs():
+        deltas = {name: [np.empty((0, 3), np.float32)] for name in self.attributes}
+        morphs = [np.empty(0, np.float32)]
+        for targets in self.morphs:
+            start, touched = targets.first_vertex, targets.touched
             counts[start : start + touched.shape[1]] = touched.sum(axis=0)
             vertex, target = np.nonzero(touched.T)
-            morphs = (first_morph + target).astype(np.float32)
-            positions.append(np.column_stack([position_deltas[target, vertex], morphs]))
-            normals.append(normal_deltas[target, vertex])
+            morphs.append((targets.first_morph + target).astype(np.float32))
+            for name, found in deltas.items():
+                found.append(targets.of(name)[target, vertex])
         ends = np.cumsum(counts, dtype=np.int32)
         # Four influences go to a texel. The shader never reads the padding.
         padding = (0, 0), (0, -self.weights.shape[1] % 4)
@@ -72,9 +92,11 @@ class SkinLayout:
             "influences": np.pad(self.influences, padding),
             "weights": np.pad(self.weights, padding),
             "morph_ranges": np.stack([ends - counts, ends], axis=1),
-            "position_deltas": np.concatenate(positions),
-            "normal_deltas": np.concatenate(normals),
+            **{f"{name}_deltas": np.concatenate(found) for name, found in deltas.items()},
         }
+        tables["position_deltas"] = np.c_[tables["position_deltas"], np.concatenate(morphs)]
+        if self.dqs_weights is not None:
+            tables["dqs_weights"] = self.dqs_weights
         return VertexTables(tables, int(counts.max(initial=0)))
 
     @cached_property
@@ -108,41 +130,25 @@ class SkinLayout:
     def bundle_morphs(self) -> BundleMorphs:
         """For `kernels/skin_bundles.glsl`."""
         members = bundle_vertices(len(self.weights))
-        found = [(*np.zeros((2, 0), np.int64), *np.zeros((2, 0, BUNDLE, 3), np.float32))]
-        for start, first_morph, position_deltas, normal_deltas, touched in self._morphs():
+        no_deltas = np.zeros((len(self.attributes), 0, BUNDLE, 3), np.float32)
+        found = [(*np.zeros((2, 0), np.int64), *no_deltas)]
+        for targets in self.morphs:
+            start, touched = targets.first_vertex, targets.touched
             inside = (members >= start) & (members < start + touched.shape[1])
             some = np.flatnonzero(inside.any(axis=1))
             local, inside = np.where(inside, members - start, 0)[some], inside[some]
             row, target = np.nonzero((touched[:, local] & inside).any(axis=2).T)
             chosen, mask = (target[:, None], local[row]), inside[row, :, None]
-            found.append(
-                (
-                    some[row],
-                    first_morph + target,
-                    position_deltas[chosen] * mask,
-                    normal_deltas[chosen] * mask,
-                )
-            )
+            rows = (targets.of(name)[chosen] * mask for name in self.attributes)
+            found.append((some[row], targets.first_morph + target, *rows))
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
         order = np.argsort(columns[0], kind="stable")
-        bundles, morphs, positions, normals = (column[order] for column in columns)
-        has_positions, has_normals = (
-            np.asarray(each.any(axis=(1, 2))) for each in (positions, normals)
-        )
-        tables = {"bundle_position_deltas": positions} | (
-            {"bundle_normal_deltas": normals} if has_normals.any() else {}
-        )
-        return BundleMorphs(tables, bundles, morphs, has_positions, has_normals)
-
-    def _morphs(self) -> Iterator[tuple[int, int, Singles, Singles, NDArray[np.bool_]]]:
-        """Each morphed part's first vertex, first morph and deltas, and which are not zero."""
-        for mesh, primitive, vertices in self.parts:
-            if (position_deltas := primitive.morph_positions) is None:
-                continue
-            changes, normal_deltas = position_deltas != 0, primitive.morph_normals
-            if normal_deltas is None:
-                normal_deltas = np.broadcast_to(np.float32(0), position_deltas.shape)
-            else:
-                changes |= normal_deltas != 0
-            touched = changes[..., 0] | changes[..., 1] | changes[..., 2]
-            yield vertices.start, mesh.morphs.start, position_deltas, normal_deltas, touched
+        bundles, morphs, *ordered = (column[order] for column in columns)
+        deltas = dict(zip(self.attributes, ordered, strict=True))
+        changes = {name: np.asarray(each.any(axis=(1, 2))) for name, each in deltas.items()}
+        tables = {
+            f"bundle_{name}_deltas": each
+            for name, each in deltas.items()
+            if name == "position" or changes[name].any()
+        }
+        return BundleMorphs(tables, bundles, morphs, changes)

@@ -14,6 +14,7 @@ from gpuquat.animation.skin_layout import SkinLayout
 from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import Call, as_array
+from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.rig import Method
 from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.rigging import Rigging, check_rigging, joint_count
@@ -180,10 +181,14 @@ def _on_device(
     method: Method,
     results: list[Array],
 ) -> None:
-    directions, normals = (rest[1], results[1]) if len(rest) > 1 else (None, None)
+    resolved: ResolvedMethod = "lbs" if method == "auto" else method
+    inputs, outputs = (
+        dict(zip(("positions", "normals"), a, strict=False)) for a in (rest, results)
+    )
     with gl.context_of(device):
-        palette = make_palette(device, math.prod(matrices.shape[:-3]), method, {"world": matrices})
-        deformer.run(SkinningInputs(palette, _NO_MORPHS, rest[0], directions), results[0], normals)
+        count = math.prod(matrices.shape[:-3])
+        palette = make_palette(device, count, resolved, {"world": matrices})
+        deformer.run(SkinningInputs(palette, _NO_MORPHS, inputs, resolved), outputs)
 
 
 def _by_reference(

@@ -1,22 +1,24 @@
 """The animation stages on a device."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
 from gpuquat import gl
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats, Ints, Shape
 from gpuquat.animation.hierarchy import Hierarchy
 from gpuquat.animation.ik import GpuIk
 from gpuquat.animation.sampling import ClipSampler
 from gpuquat.animation.skinning import Skinner
 from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray
-from gpuquat.ops.call import as_array
+from gpuquat.ops.call import as_array, checked_outs, fill
+from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
 from gpuquat.reference.sampling import root_motion_after
-from gpuquat.rig import Method, Model, Pose
+from gpuquat.rig import Model, Pose
 
 
 class GpuStages(Stages[Array]):
@@ -42,36 +44,59 @@ class GpuStages(Stages[Array]):
         gl.choose_device(self.device, [values])
         return as_array(values, name)
 
+    def empty(self, shape: Shape) -> Array:
+        return gl.empty(self.device, shape) if self._resident else np.empty(shape, np.float32)
+
+    def check_writable(self, out: Array) -> None:
+        gl.choose_device(self.device, [out])
+        checked_outs([out], [(out.shape, np.float32)])
+
+    def copy(self, source: Array, out: Array | None = None) -> Array:
+        if out is None:
+            if not isinstance(source, GpuArray):
+                return np.array(source, np.float32)
+            out = gl.empty(self.device, source.shape)
+        if not isinstance(out, GpuArray):
+            fill([out], [source])
+        elif isinstance(source, GpuArray):
+            gl.copy(source if len(source) == len(out) else source[np.zeros(len(out), int)], out)
+        else:
+            out.write(source)
+        return out
+
     def sample(self, schedule: Schedule) -> Pose[Array]:
         with self._context:
             return self._sampler.pose(self._sampler.prepare(schedule))
 
-    def joint_transforms(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
+    def joint_transforms(
+        self, count: int, pose: Pose[Array], transforms: Array | None, out: Array | None = None
+    ) -> Array:
+        hierarchy = self._hierarchy
         with self._context:
-            return self._hierarchy.world(self._hierarchy.local_matrices(count, pose, transforms))
+            return hierarchy.world(hierarchy.local_matrices(count, pose, transforms), out)
 
-    def play(self, count: int, schedule: Schedule, transforms: Array | None) -> tuple[Array, Array]:
+    def play(
+        self, count: int, schedule: Schedule, transforms: Array | None, out: Array | None
+    ) -> tuple[Array, Array]:
         if self._hierarchy.joint_morphs or count != schedule.count:
-            return super().play(count, schedule, transforms)
+            return super().play(count, schedule, transforms, out)
         sampler, hierarchy = self._sampler, self._hierarchy
         with self._context:
             job = sampler.prepare(schedule)
             matrices = sampler.local_matrices(job, hierarchy.matrix_inputs(transforms))
-            return hierarchy.world(matrices), sampler.morph_weights(job)
+            return hierarchy.world(matrices, out), sampler.morph_weights(job)
 
-    def palette(self, world: Array, method: Method) -> GpuArray:
-        return self.skinner.palette(world, method)
+    def palette(self, world: Array, method: ResolvedMethod, out: Array) -> None:
+        self.skinner.palette(world, method, out)
 
     def skin(
-        self, count: int, world: Array, morph_weights: Array, method: Method, normals: bool
-    ) -> tuple[Array, Array | None]:
-        def vertices() -> Array:
-            shape = count, *self._model.positions.shape
-            return gl.empty(self.device, shape) if self._resident else np.empty(shape, np.float32)
-
-        results = vertices(), vertices() if normals else None
-        self.skinner.skin(world, morph_weights, method, *results)
-        return results
+        self,
+        world: Array,
+        morph_weights: Array,
+        method: ResolvedMethod,
+        outputs: Mapping[str, Array],
+    ) -> None:
+        self.skinner.skin(world, morph_weights, method, outputs)
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         return root_motion_after(self._model, clips, loops)

@@ -1,33 +1,20 @@
 """A stage's fixed inputs: laid out once for each model, and uploaded once for each animator."""
 
-import functools
-import weakref
 from collections.abc import Callable, Mapping
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 
 from gpuquat import gl
 from gpuquat._arrays import Numbers
 from gpuquat.gl import Array, Device
-from gpuquat.rig import Model
+from gpuquat.playback.caching import cached_per_model
 
-T = TypeVar("T")
+__all__ = ["Tables", "Upload", "cached_per_model", "uploaded"]
+
 Tables: TypeAlias = Mapping[str, Numbers]
 # Puts tables on the device, or leaves them on the host where they serve one call.
 Upload: TypeAlias = Callable[[Tables], dict[str, Array]]
-
-
-def cached_per_model(lay_out: Callable[[Model], T]) -> Callable[[Model], T]:
-    results: weakref.WeakKeyDictionary[Model, T] = weakref.WeakKeyDictionary()
-
-    @functools.wraps(lay_out)
-    def cached(model: Model) -> T:
-        if model not in results:
-            results[model] = lay_out(model)
-        return results[model]
-
-    return cached
 
 
 def uploaded(device: Device, tables: Tables) -> dict[str, Array]:

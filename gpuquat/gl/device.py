@@ -293,6 +293,13 @@ def upload(device: Device, values: Host, dtype: DTypeLike = np.float32) -> GpuAr
         return array
 
 
+def copy(source: GpuArray, destination: GpuArray) -> None:
+    """Copy between arrays of one size, on the device."""
+    if source.size and block_of(source) is not block_of(destination):
+        with context_of(source.device) as context:
+            context.ctx.copy_buffer(block_of(destination).buffer, block_of(source).buffer)
+
+
 def pin(device: Device, host: Host) -> GpuArray | None:
     """An array over the memory of contiguous `host`, if the device can share it."""
     memory = context_of(device).memory

@@ -22,9 +22,12 @@ def animate(
     clip: Clips,
     times: ArrayLike = 0.0,
     *,
-    method: Method = "lbs",
+    method: Method = "auto",
     normals: bool = False,
+    tangents: bool = False,
     loop: bool = False,
 ) -> Frames[Floats]:
     """Play `clip` at `times`."""
-    return Animator(model).evaluate(clip, times, method=method, normals=normals, loop=loop)
+    return Animator(model).evaluate(
+        clip, times, method=method, normals=normals, tangents=tangents, loop=loop
+    )

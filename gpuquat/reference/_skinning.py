@@ -1,5 +1,6 @@
 """Skinning, by linear blend or dual quaternions."""
 
+from collections.abc import Mapping
 from typing import overload
 
 import numpy as np
@@ -19,6 +20,7 @@ from gpuquat._vectors import (
     transform,
     unit,
 )
+from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.reference import dual
 from gpuquat.reference._conversions import from_basis, to_matrix
 from gpuquat.reference._rotations import from_two_vectors, rotate
@@ -29,7 +31,7 @@ from gpuquat.signatures.rigging import check_rigging, joint_count
 _NEGLIGIBLE = 1e-6
 
 
-def palette(transforms: Floats, method: Method) -> Floats:
+def palette(transforms: Floats, method: ResolvedMethod) -> Floats:
     """For matrices (..., 4, 4), the entries that `lib/skinning.glsl` describes."""
     good = np.isfinite(transforms[..., :3, :]).all(axis=(-2, -1), keepdims=True)
     transforms = np.where(good, transforms, np.eye(4))
@@ -67,38 +69,71 @@ def _transform_normals(m: Floats, normals: Floats) -> Floats:
     return unit(np.where(mirrored, -result, result), unit(normals, 0.0))
 
 
-def deform(
-    positions: Floats,
-    normals: Floats | None,
-    influences: Ints,
-    weights: Floats,
-    entries: Floats,
-    method: Method,
-) -> tuple[Floats, Floats | None]:
-    """Skin vertices (..., V, 3) with palettes (..., P, n, 4) and tidied influences."""
+def _transform_tangents(m: Floats, tangents: Floats) -> Floats:
+    """A mirror flips the bitangent's sign. Where the matrix flattens a tangent, it stays."""
+    directions, signs = tangents[..., :3], tangents[..., 3:]
+    mirrored = dot(m[..., 0, :], cofactors(m)[..., 0, :]) < 0
+    directions = unit(transform(m, directions), unit(directions, 0.0))
+    return join(directions, np.where(mirrored, -signs, signs))
+
+
+def _blend(entries: Floats, influences: Ints, weights: Floats) -> Floats:
+    """Each vertex's weighted sum of entries. Dual quaternions take the sign of the heaviest."""
     heaviest = entries[..., influences[:, 0], :, :]
     total = np.zeros_like(heaviest)
+    for joints, amounts in zip(influences.T, weights.T, strict=True):
+        entry = entries[..., joints, :, :] * amounts[:, None, None]
+        if entries.shape[-2] == 4:
+            opposed = dot(entries[..., joints, 0, :], heaviest[..., 0, :]) < 0
+            entry[..., :2, :] *= np.where(opposed, -1, 1)[..., None]
+        total += entry
+    return total
+
+
+def _dqs_parts(total: Floats) -> tuple[Floats, Floats, Floats]:
+    """The stretch, the rotation and the translation of blended entries, which act in that order."""
+    flat = total.reshape(*total.shape[:-2], 16)
+    stretch = flat[..., [[8, 14, 13], [14, 9, 12], [13, 12, 10]]]
+    return stretch, flat[..., :4], dual.transform_points(flat[..., :8], np.zeros(3))
+
+
+def deform(
+    rest: Mapping[str, Floats],
+    influences: Ints,
+    weights: Floats,
+    transforms: Floats,
+    method: ResolvedMethod,
+    dqs_weights: Floats | None = None,
+) -> dict[str, Floats]:
+    """Skin "positions" (..., V, 3), and any "normals" and "tangents", by (..., P, 4, 4)."""
+    rotation = None
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        for joints, amounts in zip(influences.T, weights.T, strict=True):
-            entry = entries[..., joints, :, :] * amounts[:, None, None]
-            if method == "dqs":
-                opposed = dot(entries[..., joints, 0, :], heaviest[..., 0, :]) < 0
-                entry[..., :2, :] *= np.where(opposed, -1, 1)[..., None]
-            total += entry
+        total = _blend(palette(transforms, method), influences, weights)
         if method == "lbs":
-            linear = total[..., :3]
-            positions = transform(linear, positions) + total[..., 3]
-            normals = None if normals is None else _transform_normals(linear, normals)
+            linear, translation = total[..., :3], total[..., 3]
         else:
-            flat = total.reshape(*total.shape[:-2], 16)
-            stretch = flat[..., [[8, 14, 13], [14, 9, 12], [13, 12, 10]]]
-            positions = dual.transform_points(flat[..., :8], transform(stretch, positions))
-            if normals is not None:
-                normals = rotate(flat[..., :4], _transform_normals(stretch, normals))
-    good = np.isfinite(positions if normals is None else positions + normals).all(-1, keepdims=True)
-    return np.where(good, positions, np.nan), None if normals is None else np.where(
-        good, normals, np.nan
-    )
+            linear, rotation, translation = _dqs_parts(total)
+        if method == "mixed":
+            assert dqs_weights is not None
+            by_dqs = np.concatenate([to_matrix(rotation) @ linear, translation[..., None]], axis=-1)
+            by_lbs = _blend(palette(transforms, "lbs"), influences, weights)
+            total = by_lbs + dqs_weights[:, None, None] * (by_dqs - by_lbs)
+            linear, rotation, translation = total[..., :3], None, total[..., 3]
+
+        results = {name: _TRANSFORMS[name](linear, values) for name, values in rest.items()}
+        if rotation is not None:
+            for values in results.values():
+                values[..., :3] = rotate(rotation, values[..., :3])
+        results["positions"] += translation
+    good = np.logical_and.reduce([np.isfinite(a).all(-1, keepdims=True) for a in results.values()])
+    return {name: np.where(good, values, np.nan) for name, values in results.items()}
+
+
+_TRANSFORMS = {
+    "positions": transform,
+    "normals": _transform_normals,
+    "tangents": _transform_tangents,
+}
 
 
 @overload
@@ -138,6 +173,7 @@ def skin(
         points.shape, normals_shape, joints, weights, joint_count(matrices.shape)
     )
     rigging.result_shape(matrices.shape, method, 1 if normals is None else 2)
-    entries = palette(matrices, method)
-    result = deform(points, directions, rigging.influences, rigging.weights, entries, method)
-    return result[0] if normals is None else result
+    rest = {"positions": points} | ({} if directions is None else {"normals": directions})
+    resolved: ResolvedMethod = "lbs" if method == "auto" else method
+    results = deform(rest, rigging.influences, rigging.weights, matrices, resolved)
+    return results["positions"] if normals is None else (results["positions"], results["normals"])

@@ -1,16 +1,20 @@
 """The animation stages in NumPy."""
 
+import functools
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpuquat._arrays import Floats, Ints, floats
+from gpuquat._arrays import Floats, Ints, Shape, floats
+from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.playback.player import Player
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
 from gpuquat.reference import _ik, _skinning, sampling
 from gpuquat.reference._conversions import compose
 from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
-from gpuquat.rig import Method, Model, Pose, rig_of
+from gpuquat.rig import Model, Pose, rig_of
 
 # Skinning in pieces bounds the temporaries, which are many times the size of the result.
 _VERTICES_AT_ONCE = 2**17
@@ -23,6 +27,10 @@ class NumpyStages(Stages[Floats]):
         self._model = model
         self._dtype = dtype
         self.ik = _ik.NumpyIk(dtype)
+        # Where a file has no tangents, their deltas take long to make.
+        self._morph_deltas = functools.cache(
+            lambda part, name: (s := rig_of(model).surface).morph_deltas(s.parts[part], name)
+        )
 
     def _cast(self, array: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -34,11 +42,28 @@ class NumpyStages(Stages[Floats]):
     def array(self, values: object, name: str) -> Floats:
         return floats(values, name)
 
+    def empty(self, shape: Shape) -> Floats:
+        return np.empty(shape, self._dtype)
+
+    def check_writable(self, out: Floats) -> None:
+        if not isinstance(out, np.ndarray) or out.dtype != self._dtype:
+            raise TypeError(f"out must be of {np.dtype(self._dtype)}, in NumPy arrays")
+        if not out.flags.writeable:
+            raise ValueError("out is read-only")
+
+    def copy(self, source: Floats, out: Floats | None = None) -> Floats:
+        out = self.empty(source.shape) if out is None else out
+        with np.errstate(over="ignore"):
+            out[...] = source
+        return out
+
     def sample(self, schedule: Schedule) -> Pose[Floats]:
         pose = sampling.blend(self._model, schedule)
         return Pose(**{name: self._cast(field) for name, field in vars(pose).items()})
 
-    def joint_transforms(self, count: int, pose: Pose[Floats], transforms: Floats | None) -> Floats:
+    def joint_transforms(
+        self, count: int, pose: Pose[Floats], transforms: Floats | None, out: Floats | None = None
+    ) -> Floats:
         skeleton = rig_of(self._model).skeleton
         with np.errstate(invalid="ignore", over="ignore"):
             translations = shifted_translations(
@@ -53,44 +78,46 @@ class NumpyStages(Stages[Floats]):
                 level = np.flatnonzero(skeleton.depths == depth)
                 world[:, level] = world[:, skeleton.parents[level]] @ world[:, level]
         world[~np.isfinite(world).all(axis=(-2, -1))] = np.nan
-        return self._cast(world)
+        return self._cast(world) if out is None else self.copy(world, out)
 
-    def palette(self, world: Floats, method: Method) -> Floats:
-        return self._cast(_skinning.palette(bind_transforms(rig_of(self._model), world), method))
+    def palette(self, world: Floats, method: ResolvedMethod, out: Floats) -> None:
+        self.copy(_skinning.palette(bind_transforms(rig_of(self._model), world), method), out)
 
     def skin(
-        self, count: int, world: Floats, morph_weights: Floats, method: Method, normals: bool
-    ) -> tuple[Floats, Floats | None]:
-        rig = rig_of(self._model)
+        self,
+        world: Floats,
+        morph_weights: Floats,
+        method: ResolvedMethod,
+        outputs: Mapping[str, Floats],
+    ) -> None:
+        rig, count = rig_of(self._model), len(outputs["positions"])
         surface, world = rig.surface, np.broadcast_to(world, (count, *world.shape[1:]))
         morph_weights = np.broadcast_to(morph_weights, (count, morph_weights.shape[1]))
-        entries = _skinning.palette(bind_transforms(rig, world, morph_weights), method)
-        results = np.empty((1 + normals, count, *surface.positions.shape))
+        transforms = bind_transforms(rig, world, morph_weights)
+        weights = surface.weights.astype(np.float64)
+        dqs_weights = surface.dqs_weights.astype(np.float64) if method == "mixed" else None
         step = _VERTICES_AT_ONCE // max(len(surface.positions), 1) + 1
         displacements = rig.correctives.displacements.astype(np.float64) if rig.correctives else ()
         for first in range(0, count, step):
             some = slice(first, first + step)
-            positions = self._morphed("positions", morph_weights[some])
+            rest = {name: self._morphed(name, morph_weights[some]) for name in outputs}
             if rig.correctives:
-                positions += np.tensordot(corrective_weights(rig, world[some]), displacements, 1)
-            results[:, some] = _skinning.deform(
-                positions,
-                self._morphed("normals", morph_weights[some]) if normals else None,
-                surface.influences,
-                surface.weights.astype(np.float64),
-                entries[some],
-                method,
-            )[: 1 + normals]
-        return self._cast(results[0]), self._cast(results[1]) if normals else None
+                amounts = corrective_weights(rig, world[some])
+                rest["positions"] += np.tensordot(amounts, displacements, 1)
+            skinned = _skinning.deform(
+                rest, surface.influences, weights, transforms[some], method, dqs_weights
+            )
+            for name, values in skinned.items():
+                self.copy(values, outputs[name][some])
 
     def _morphed(self, attribute: str, morph_weights: Floats) -> Floats:
         surface = rig_of(self._model).surface
         values = np.tile(getattr(surface, attribute).astype(np.float64), (len(morph_weights), 1, 1))
-        for mesh, primitive, vertices in surface.parts:
-            if (targets := getattr(primitive, f"morph_{attribute}")) is not None:
-                for morph, target in zip(mesh.morphs, targets, strict=True):
+        for index, part in enumerate(surface.parts):
+            if (targets := self._morph_deltas(index, attribute)) is not None:
+                for morph, target in zip(part.mesh.morphs, targets, strict=True):
                     moved = np.flatnonzero(target.any(axis=1))
-                    values[:, vertices.start + moved] += (
+                    values[:, part.vertices.start + moved, :3] += (
                         morph_weights[:, morph, None, None] * target[moved]
                     )
         return values

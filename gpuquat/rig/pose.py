@@ -9,8 +9,8 @@ from typing_extensions import TypeVar
 
 from gpuquat._arrays import Ints
 
-Method: TypeAlias = Literal["lbs", "dqs"]
-METHODS = ("lbs", "dqs")
+Method: TypeAlias = Literal["auto", "lbs", "dqs"]
+METHODS = ("auto", "lbs", "dqs")
 Clips: TypeAlias = str | int | Sequence[str | int | None] | Ints | None
 # The kind of array. A plain `Pose` or `Frames` in an annotation stands for every kind.
 A_co = TypeVar("A_co", covariant=True, default=Any)
@@ -72,3 +72,4 @@ class Frames(_ArrayFields, Generic[A_co]):
     morph_weights: A_co = None  # type: ignore[assignment]  # (N, M)
     positions: A_co = None  # type: ignore[assignment]  # (N, V, 3)
     normals: A_co = None  # type: ignore[assignment]  # (N, V, 3)
+    tangents: A_co = None  # type: ignore[assignment]  # (N, V, 4)

@@ -4,6 +4,7 @@
 
 INPUT(vec3, rest_positions)
 INPUT(vec3, rest_normals)
+INPUT(vec4, rest_tangents)
 INPUT(float, morph_weights)
 
 uniform int vertex_count;
@@ -12,25 +13,23 @@ uniform int vertex_count;
 uniform ivec3 strides;
 
 #if DQS
-
 INPUT(mat4, palette)
 #define Entry mat4
-
 Entry entry_at(int index) { return transpose(palette(index)); }
-Entry added(Entry sum, Entry entry, float weight, Entry heaviest) { return gq_dqs_add(sum, entry, weight, heaviest); }
-vec3 position_by(Entry sum, vec3 position) { return gq_dqs_position(sum, position); }
-vec3 normal_by(Entry sum, vec3 normal) { return gq_dqs_normal(sum, normal); }
-bool mirrors(Entry sum) { return gq_handedness(gq_dqs_stretch(sum)) < 0.0; }
-
 #else
-
 INPUT(mat3x4, palette)
 #define Entry mat3x4
-
 Entry entry_at(int index) { return palette(index); }
-Entry added(Entry sum, Entry entry, float weight, Entry heaviest) { return gq_lbs_add(sum, entry, weight); }
-vec3 position_by(Entry sum, vec3 position) { return gq_lbs_position(sum, position); }
-vec3 normal_by(Entry sum, vec3 normal) { return gq_lbs_normal(sum, normal); }
-bool mirrors(Entry sum) { return gq_handedness(mat3(sum)) < 0.0; }
-
 #endif
+
+mat3x4 added(mat3x4 sum, mat3x4 entry, float weight, mat3x4 heaviest) { return gq_lbs_add(sum, entry, weight); }
+vec3 position_by(mat3x4 sum, vec3 position) { return gq_lbs_position(sum, position); }
+vec3 normal_by(mat3x4 sum, vec3 normal) { return gq_lbs_normal(sum, normal); }
+vec4 tangent_by(mat3x4 sum, vec4 tangent) { return gq_lbs_tangent(sum, tangent); }
+bool mirrors(mat3x4 sum) { return gq_handedness(mat3(sum)) < 0.0; }
+
+mat4 added(mat4 sum, mat4 entry, float weight, mat4 heaviest) { return gq_dqs_add(sum, entry, weight, heaviest); }
+vec3 position_by(mat4 sum, vec3 position) { return gq_dqs_position(sum, position); }
+vec3 normal_by(mat4 sum, vec3 normal) { return gq_dqs_normal(sum, normal); }
+vec4 tangent_by(mat4 sum, vec4 tangent) { return gq_dqs_tangent(sum, tangent); }
+bool mirrors(mat4 sum) { return gq_handedness(gq_dqs_stretch(sum)) < 0.0; }

@@ -11,6 +11,7 @@
 // After the bundles of the mesh comes one of its last eight vertices, to lead into the next pose.
 INPUT(mat3x4, bundle_positions)
 INPUT(mat3x4, bundle_normals)
+INPUT(vec4, bundle_tangents)
 INDEX_INPUT(ivec4, heaviest_entries)
 // A bundle has a range of shared joints (xy), and one of the morph targets that move it (zw).
 INDEX_INPUT(ivec4, ranges)
@@ -21,6 +22,7 @@ INPUT(vec4, shared_weights)
 INDEX_INPUT(ivec2, bundle_morphs)
 INPUT(mat3x4, bundle_position_deltas)
 INPUT(mat3x4, bundle_normal_deltas)
+INPUT(mat3x4, bundle_tangent_deltas)
 
 uniform int instance_count;
 uniform int bundle_count;
@@ -32,6 +34,7 @@ uniform int strip_length;
 #define EACH_SLOT for (int n = 0; n < 8 * POSES; n++)
 ivec3 starts[POSES];
 vec3 positions[8 * POSES], normals[8 * POSES];
+vec4 tangents[8 * POSES];
 
 #define NUMBER(table, row) table(2 * (row) + n / 4 % 2)[n % 4]
 #define VECTOR(table, row) one_of_four(table(2 * (row) + n / 4 % 2), n % 4)
@@ -48,6 +51,9 @@ void morph(ivec2 range) {
             positions[n] += weight * VECTOR(bundle_position_deltas, pair.y);
 #if MORPH_NORMALS
             normals[n] += weight * VECTOR(bundle_normal_deltas, pair.y);
+#endif
+#if MORPH_TANGENTS
+            tangents[n].xyz += weight * VECTOR(bundle_tangent_deltas, pair.y);
 #endif
         }
     } while (++range.x < range.y);
@@ -83,13 +89,14 @@ void skin(int bundle, ivec2 range) {
 #if RIGID
         sums[n] = mat4(sums[n][0], sums[n][1], vec4(1.0), vec4(0.0));
 #endif
-        positions[n] = SHARED == 1 && DQS + NORMALS == 0 ? skinned[n] : position_by(sums[n], positions[n]);
+        positions[n] = SHARED == 1 && DQS + NORMALS + TANGENTS == 0 ? skinned[n] : position_by(sums[n], positions[n]);
         normals[n] = normal_by(sums[n], normals[n]);
+        tangents[n] = tangent_by(sums[n], tangents[n]);
     }
 }
 
 // A pose starts `lag` numbers past a multiple of eight. So the stores for a bundle begin with the
-// last `lag` numbers of the bundle before, which are the end of `carry`, and stop short of its pose_start.
+// last `lag` numbers of the bundle before, which are the end of `carry`, and stop short of its own end.
 void line_up(vec3 values[8 * POSES], int pose, int lag, inout mat2x4 carry, out vec4 quads[6]) {
     vec4 run[8];
     run[0] = carry[0];
@@ -122,6 +129,9 @@ STREAM(positions)
 #if NORMALS
 STREAM(normals)
 #endif
+#if TANGENTS
+OUTPUT(vec4, tangents)
+#endif
 
 void kernel(int task) {
     int group = quotient(task / LANES, strip_count), strip = task / LANES - group * strip_count;
@@ -141,6 +151,7 @@ void kernel(int task) {
         EACH_SLOT {
             positions[n] = VECTOR(bundle_positions, bundle + CORRECTED * (starts[n / 8].z >> 3));
             normals[n] = VECTOR(bundle_normals, bundle);
+            tangents[n] = bundle_tangents(8 * bundle + n % 8);
         }
         ivec4 range = ranges(bundle);
 #if MORPHS
@@ -155,6 +166,13 @@ void kernel(int task) {
             store_positions(pose, lag, at, room);
 #if NORMALS
             store_normals(pose, lag, at, room);
+#endif
+#if TANGENTS
+            int vertices = is_stored ? vertex_count - 8 * cursor : 0;
+            int row = (instance + pose * LANES) * vertex_count + 8 * cursor;
+            for (int n = 0; n < 8; n++) {
+                if (n < vertices) store_tangents(row + n, tangents[8 * pose + n]);
+            }
 #endif
         }
     } while (++cursor <= last);

@@ -5,16 +5,30 @@
 
 #include "dual_quat.glsl"
 
+// The sum of the parts' magnitudes, which costs llvmpipe a third of what their maximum does.
+float gq_size(vec3 v) { return dot(abs(v), vec3(1.0)); }
+
+// The unit vector along v or, if that is zero, along `otherwise`.
+vec3 gq_direction(vec3 v, vec3 otherwise) {
+    v = gq_size(v) < GQ_TINY ? otherwise : v;
+    float size = gq_size(v);
+    return size < GQ_TINY ? v : normalize(v * gq_rescaler(size));
+}
+
 // Transforms by the inverse transpose. A normal that the matrix flattens to nothing is left as it is.
 vec3 gq_transform_normal(mat3 m, vec3 normal) {
-    // Sizes are sums here, which cost llvmpipe a third of what maxima do.
-    const vec3 ones = vec3(1.0);
-    m *= gq_rescaler(dot(abs(m[0]) + abs(m[1]) + abs(m[2]), ones));
+    m *= gq_rescaler(gq_size(abs(m[0]) + abs(m[1]) + abs(m[2])));
     vec3 middle = cross(m[2], m[0]);
     vec3 result = cross(m[1], normal.x * m[2] - normal.z * m[0]) + normal.y * middle;  // By the cofactors.
-    result = dot(abs(result), ones) < GQ_TINY ? normal : dot(m[1], middle) < 0.0 ? -result : result;
-    float size = dot(abs(result), ones);
-    return size < GQ_TINY ? result : normalize(result * gq_rescaler(size));
+    return gq_direction(dot(m[1], middle) < 0.0 ? -result : result, normal);
+}
+
+// A tangent is as in glTF: a direction, and in w the sign of the bitangent, which a mirror flips.
+// A direction that the matrix flattens to nothing is left as it is.
+vec4 gq_transform_tangent(mat3 m, vec4 tangent) {
+    m *= gq_rescaler(gq_size(abs(m[0]) + abs(m[1]) + abs(m[2])));
+    float handedness = dot(m[1], cross(m[2], m[0])) < 0.0 ? -tangent.w : tangent.w;
+    return vec4(gq_direction(m * tangent.xyz, tangent.xyz), handedness);
 }
 
 // Linear blend. An entry is the top three rows of the matrix.
@@ -27,6 +41,10 @@ vec3 gq_lbs_position(mat3x4 sum, vec3 position) { return vec4(position, 1.0) * s
 
 vec3 gq_lbs_normal(mat3x4 sum, vec3 normal) {
     return gq_transform_normal(transpose(mat3(sum)), normal);
+}
+
+vec4 gq_lbs_tangent(mat3x4 sum, vec4 tangent) {
+    return gq_transform_tangent(transpose(mat3(sum)), tangent);
 }
 
 // Dual quaternion. The matrix is split into a symmetric stretch, which is blended linearly and
@@ -85,6 +103,26 @@ vec3 gq_dqs_position(mat4 sum, vec3 position) {
 
 vec3 gq_dqs_normal(mat4 sum, vec3 normal) {
     return gq_rotate(normalize(sum[0]), gq_transform_normal(gq_dqs_stretch(sum), normal));
+}
+
+vec4 gq_dqs_tangent(mat4 sum, vec4 tangent) {
+    tangent = gq_transform_tangent(gq_dqs_stretch(sum), tangent);
+    return vec4(gq_rotate(normalize(sum[0]), tangent.xyz), tangent.w);
+}
+
+// A mix of the two methods, as in Maya. Sum the dual quaternion entries twice: as they are, and by
+// gq_lbs_add after gq_dqs_to_lbs. Mix the two sums, and apply the result as a linear blend.
+
+// The linear blend entry that does the same as a dual quaternion entry, or as a sum of them.
+mat3x4 gq_dqs_to_lbs(mat4 sum) {
+    mat3 rows = transpose(gq_to_matrix(normalize(sum[0])) * gq_dqs_stretch(sum));
+    vec3 origin = gq_dqs_position(sum, vec3(0.0));
+    return mat3x4(vec4(rows[0], origin.x), vec4(rows[1], origin.y), vec4(rows[2], origin.z));
+}
+
+// `dqs_weight` is 0 for linear blend, and 1 for dual quaternions.
+mat3x4 gq_mix_skinning(mat3x4 lbs_sum, mat4 dqs_sum, float dqs_weight) {
+    return lbs_sum * (1.0 - dqs_weight) + gq_dqs_to_lbs(dqs_sum) * dqs_weight;
 }
 
 #endif
