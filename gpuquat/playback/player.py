@@ -208,7 +208,7 @@ class Player(IkMethods[A]):
         if out is None:
             return {name: self._stages.empty(shape) for name, shape in skinned.items()}
         for name, given in ("joint_transforms", world), ("morph_weights", weights):
-            if given is not None and np.shape(getattr(out, name, None)) == given.shape:
+            if given is not None and getattr(getattr(out, name, None), "shape", ()) == given.shape:
                 shapes[name] = given.shape
         return checked_fields(self._stages, out, shapes | skinned)
 

@@ -9,7 +9,7 @@ from typing_extensions import TypeVar
 
 from gpuquat._arrays import Ints
 
-Method: TypeAlias = Literal["auto", "lbs", "dqs"]
+Method: TypeAlias = Literal["lbs", "dqs", "auto"]
 METHODS = ("auto", "lbs", "dqs")
 Clips: TypeAlias = str | int | Sequence[str | int | None] | Ints | None
 # The kind of array. A plain `Pose` or `Frames` in an annotation stands for every kind.

@@ -184,8 +184,8 @@ def test_morphs_turn_normals_and_missing_normals_come_from_faces(lib):
 @pytest.mark.parametrize("method", ["lbs", "dqs"])
 def test_everything_at_once_matches_the_reference(device, method):
     play = everything().load(), [0, 1, 1, 1, None], [0.4, 0.3, 1, 1.7, 0]
-    ours = gq.animate(*play, method=method, normals=True, device=device)
-    truth = gq.reference.animate(*play, method=method, normals=True)
+    ours = gq.animate(*play, method=method, normals=True, tangents=True, device=device)
+    truth = gq.reference.animate(*play, method=method, normals=True, tangents=True)
     for name, values in vars(truth).items():
         assert_close(getattr(ours, name), values)
 
