@@ -9,7 +9,7 @@ import typer
 
 from gpuquat._errors import EXPECTED, explain, printable
 from gpuquat._version import __version__
-from gpuquat.cli import bake, convert, doctor, export, info, options, render, serve, view
+from gpuquat.cli import bake, convert, doctor, export, info, options, render, serve, unpickle, view
 
 app = typer.Typer(
     help="Quaternion rotation and character skinning on the graphics card.",
@@ -26,6 +26,7 @@ for _command in (
     export.export,
     render.demo,
     convert.convert,
+    unpickle.unpickle,
     serve.serve,
     doctor.doctor,
 ):

@@ -2,9 +2,19 @@
 
 from dataclasses import dataclass
 
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats, Ints, Numbers
 from gpuquat.rig.frozen import Frozen
 from gpuquat.rig.mesh import Singles
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeSpace(Frozen):
+    """How other betas would move a body's vertices, and its joints with them."""
+
+    betas: Floats  # those that the body was built with; any left out are zero
+    directions: Numbers  # (V, 3, S)
+    regressor: Floats  # (J, V): each joint as a sum of vertices
+    scale: float = 1.0  # from the file's lengths to the model's
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +31,4 @@ class Correctives(Frozen):
     joints: Ints  # (C,), none of them a root
     displacements: Singles  # (9 C, V, 3)
     joint_shifts: Floats  # (M, J, 3)
+    shapes: ShapeSpace | None = None

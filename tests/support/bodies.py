@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import pickle
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ def body(kind: str = "smpl", vertices: int = 600, shapes: int = 0, seed: int = 0
         "hands_meanl": np.full(45, 0.1),
         "hands_meanr": np.full(45, -0.1),
         "hands_mean": np.full(45, 0.1),
+        **{f"hands_components{s}": rng.normal(0, 0.15, (45, 45)) for s in ("l", "r", "")},
     }
 
 
@@ -96,6 +98,15 @@ def motion(kind: str = "smplh", frames: int = 5, swing: float = 0.3, seed: int =
         "gender": np.array(b"male"),
         "mocap_frame_rate" if kind == "smplx" else "mocap_framerate": np.array(30.0),
     }
+
+
+def smplx_layer(arrays: Any, folder: Any, kind: str = "smplx", **options: Any) -> Any:
+    """`smplx` on a body of a real size, from which it picks vertices by number."""
+    import smplx
+
+    landmarks = {"lmk_faces_idx": np.zeros(51, int), "lmk_bary_coords": np.full((51, 3), 1 / 3)}
+    (path := folder / f"{kind}.pkl").write_bytes(pickle.dumps(arrays | landmarks))
+    return getattr(smplx, kind.upper())(str(path), ext="pkl", **options)
 
 
 def npz(arrays: Any, save: Any = np.savez) -> bytes:

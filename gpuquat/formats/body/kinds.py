@@ -14,22 +14,18 @@ def _sides(*parts: str) -> tuple[str, ...]:
     return tuple(f"{side}_{part}" for part in parts for side in ("left", "right"))
 
 
-_BODY = (
+BODY = (
     *("pelvis", *_sides("hip"), "spine1", *_sides("knee"), "spine2", *_sides("ankle")),
     *("spine3", *_sides("foot"), "neck", *_sides("collar"), "head"),
     *_sides("shoulder", "elbow", "wrist"),
 )
-_FINGERS = tuple(
+FINGERS = tuple(
     f"{finger}{n}" for finger in ("index", "middle", "pinky", "ring", "thumb") for n in (1, 2, 3)
 )
-_HANDS = tuple(f"{side}_{finger}" for side in ("left", "right") for finger in _FINGERS)
+HANDS = tuple(f"{side}_{finger}" for side in ("left", "right") for finger in FINGERS)
 
-SMPL = Kind("SMPL", (*_BODY, *_sides("hand")), "SMPL")
-SMPL_H = Kind("SMPL-H", (*_BODY, *_HANDS), "SMPL")
-SMPL_X = Kind("SMPL-X", (*_BODY, "jaw", *_sides("eye"), *_HANDS), "SMPL-X")
-MANO = Kind("MANO", ("wrist", *_FINGERS), "MANO")
+SMPL = Kind("SMPL", (*BODY, *_sides("hand")), "SMPL")
+SMPL_H = Kind("SMPL-H", (*BODY, *HANDS), "SMPL")
+SMPL_X = Kind("SMPL-X", (*BODY, "jaw", *_sides("eye"), *HANDS), "SMPL-X")
+MANO = Kind("MANO", ("wrist", *FINGERS), "MANO")
 KINDS = {len(kind.joints): kind for kind in (SMPL, SMPL_H, SMPL_X, MANO)}
-
-
-def listed(numbers_a_joint: int) -> str:
-    return ", ".join(f"{n * numbers_a_joint} for {kind.name}" for n, kind in KINDS.items())

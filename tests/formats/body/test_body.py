@@ -5,7 +5,6 @@ import zipfile
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import gpuquat as gq
 from gpuquat.formats.body import is_body
@@ -75,7 +74,7 @@ def test_which_shapes_are_expressions(shapes, first, count):
     [
         ({"betas": np.ones(11)}, "betas has 11 numbers, but this SMPL file takes 10"),
         ({"betas": [np.nan]}, "finite"),
-        ({"betas": np.ones((2, 10))}, "shape"),
+        ({"betas": np.eye(10)}, "the same in every row"),
         ({"expression": [1]}, "takes 0"),
     ],
 )
@@ -96,7 +95,7 @@ def test_motion_of_another_kind_goes_by_joint_names():
 @pytest.mark.parametrize(
     ("changes", "name", "words"),
     [
-        (motion("smplh"), "SMPL_MALE.npz", "turns joints that the body lacks: left_index1"),
+        (motion("smplh"), "SMPL_MALE.npz", "rotates joints that the body lacks: left_index1"),
         ({"betas": np.ones(16)}, "body.npz", "16 betas, of which the body takes 10"),
         ({"betas": np.eye(5)}, "body.npz", "change from frame to frame"),
         ({"expression": np.ones((5, 10))}, "body.npz", "10 expressions, of which the body takes 0"),
@@ -124,25 +123,8 @@ def test_nothing_is_unpickled():
         gq.load(npz(SMPL | {"J_regressor": wire}))
     for protocol in 0, 2, 4:
         for load in gq.load, gq.load_body:
-            with pytest.raises(gq.FormatError, match=r"is a pickle.*numpy\.savez"):
+            with pytest.raises(gq.FormatError, match=r"is a pickle.*gpuquat unpickle"):
                 load(pickle.dumps({"f": Tripwire()}, protocol))
-
-
-@pytest.mark.parametrize("write", [pickle.dumps, npz])
-def test_the_advice_on_converting_works(tmp_path, monkeypatch, write):
-    monkeypatch.chdir(tmp_path)
-    file = SMPL | {"J_regressor": sparse.csc_matrix(SMPL["J_regressor"])}
-    (path := tmp_path / "body.pkl").write_bytes(write(file))
-    with pytest.raises(gq.FormatError) as error:
-        gq.load_body(path)
-    names = {
-        "numpy": np,
-        "pickle": pickle,
-        "FILE": path,
-        "open": lambda *_: io.BytesIO(write(file)),
-    }
-    exec(str(error.value).partition("with ")[2].replace(", and save plain arrays: ", "\n"), names)
-    assert_close(rest(gq.load("body.npz")), SMPL["v_template"])
 
 
 def without(file, key):
@@ -176,7 +158,10 @@ def test_damaged_bodies(file, words):
         (without(WALK, "poses"), "shape alone goes in betas="),
         (without(WALK, "mocap_framerate"), "no frame rate"),
         (WALK | {"mocap_framerate": 0}, "frames a second, but has 0"),
-        (WALK | {"poses": WALK["poses"][:, :70]}, "70 numbers a frame; expected 72 for SMPL"),
+        (
+            WALK | {"poses": WALK["poses"][:, :70]},
+            "70 numbers a frame; expected 66 or 72",
+        ),
         (WALK | {"poses": WALK["poses"][:0]}, "T > 0"),
         (WALK | {"trans": WALK["trans"][1:]}, r"'trans' must have shape \(5, 3\)"),
         (WALK | {"trans": WALK["trans"] + np.inf}, "'trans' has inf"),
