@@ -6,11 +6,13 @@ from .animation.animator import Animator, animate
 from .animation.skinned_mesh import SkinnedMesh, skin
 from .demo.character import demo_character
 from .editing.clips import gather_clips, rename_clips, select_clips
+from .editing.combining import combine
 from .editing.joining import join_clips
 from .editing.key_reduction import reduce_keys
 from .editing.looping import close_loop
 from .editing.mirror import mirror
 from .editing.root_motion import extract_root_motion
+from .editing.smoothing import smooth_clips
 from .editing.space import reorient, rescale
 from .editing.timing import retime, trim
 from .formats import Limits, load
@@ -101,6 +103,7 @@ __all__ = [
     "animate",
     "canonical",
     "close_loop",
+    "combine",
     "compose",
     "conjugate",
     "decompose",
@@ -160,6 +163,7 @@ __all__ = [
     "skin",
     "slerp",
     "smooth",
+    "smooth_clips",
     "squad",
     "swing_twist",
     "to_6d",
