@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuquat import gl
 from gpuquat._arrays import Floats, Ints, Shape
+from gpuquat.animation.fitting import GpuFit
 from gpuquat.animation.hierarchy import Hierarchy
 from gpuquat.animation.ik import GpuIk
 from gpuquat.animation.sampling import ClipSampler
@@ -35,6 +36,7 @@ class GpuStages(Stages[Array]):
         self._sampler = ClipSampler(model, device, upload)
         self._hierarchy = Hierarchy(model, device, upload)
         self.ik = GpuIk(device)
+        self.fit = GpuFit(device)
         self.skinner = Skinner(model, device, upload)
 
     def for_model(self, model: Model) -> "GpuStages":

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Shape, check_result_size, flag
+from gpuquat.playback.fitting import FitMethods
 from gpuquat.playback.ik import IkMethods
 from gpuquat.playback.instances import Instances
 from gpuquat.playback.methods import ResolvedMethod, entry_shape, resolve_method
@@ -30,7 +31,7 @@ _Given = Pose[object]
 _VERTEX_WIDTHS = {"positions": 3, "normals": 3, "tangents": 4}
 
 
-class Player(IkMethods[A]):
+class Player(IkMethods[A], FitMethods[A]):
     """The methods of `Animator`. N is the number of frames, or of instances in a crowd."""
 
     def __init__(self, model: Model, stages: Stages[A]) -> None:

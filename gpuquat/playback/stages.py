@@ -6,6 +6,7 @@ from typing import Protocol, Self
 from typing_extensions import TypeVar
 
 from gpuquat._arrays import Floats, Ints, Shape
+from gpuquat.playback.fit_plan import FitStage
 from gpuquat.playback.ik_stage import IkStage
 from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.playback.schedule import Schedule
@@ -27,6 +28,7 @@ class Stages(Protocol[A]):
     """Arguments come checked, with a first axis of 1 or `count`; results have one of `count`."""
 
     ik: IkStage[A]
+    fit: FitStage[A]
 
     def for_model(self, model: Model) -> "Stages[A]": ...
 

@@ -13,6 +13,7 @@ from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
 from gpuquat.reference import _ik, _skinning, sampling
 from gpuquat.reference._conversions import compose
+from gpuquat.reference._fit_positions import NumpyFit
 from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
 from gpuquat.rig import Model, Pose, rig_of
 
@@ -31,6 +32,7 @@ class NumpyStages(Stages[Floats]):
         self._morph_deltas = functools.cache(
             lambda part, name: (s := rig_of(model).surface).morph_deltas(s.parts[part], name)
         )
+        self.fit = NumpyFit(dtype)
 
     def _cast(self, array: Floats) -> Floats:
         with np.errstate(over="ignore"):
