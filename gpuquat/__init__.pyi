@@ -65,6 +65,7 @@ from .ops.sequences import integrate_samples, mean, resample, unflip
 from .ops.smoothing import smooth
 from .render import Camera, Picture, Renderer, Style
 from .retargeting.feet.contacts import foot_contacts
+from .retargeting.feet.planting import plant_feet
 from .retargeting.matching import match_joints
 from .retargeting.retarget import retarget
 from .rig import Clip, Frames, Keys, Layer, Material, Model, Pose, Texture
@@ -145,6 +146,7 @@ __all__ = [
     "nlerp",
     "norm",
     "normalize",
+    "plant_feet",
     "power",
     "random",
     "reduce_keys",
