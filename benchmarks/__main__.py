@@ -14,6 +14,7 @@ from benchmarks import (
     calls,
     editing,
     fitting,
+    gradients,
     loading,
     memory,
     overheads,
@@ -41,6 +42,7 @@ TABLES: dict[str, Callable[[gq.Device], Iterable[Row]]] = {
     "quaternion": single.rows,
     "skinning": skinning.rows,
     "bodies": bodies.rows,
+    "gradients": gradients.rows,
     "calls": small_calls,
     "start": lambda _: overheads.start_up(*next(iter(characters().items()))),
     "growth": overheads.growth,
@@ -50,6 +52,7 @@ TABLES: dict[str, Callable[[gq.Device], Iterable[Row]]] = {
 LISTS: dict[str, Callable[[], Iterable[str]]] = {"keys": editing.keys}
 if sys.platform == "linux":
     LISTS |= {"retargeting": editing.retargeting, "memory": memory.lines}
+    LISTS |= {"gradient-memory": gradients.memory}
 
 
 def plot(sweep: dict[int, dict[str, Time]], renderer: str) -> None:

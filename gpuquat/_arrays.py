@@ -48,6 +48,14 @@ def real_array(value: object, name: str, *, rotations: bool = True) -> Numbers:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a regular array, got rows of unequal length") from None
+    except RuntimeError as error:
+        if "requires grad" not in str(error):
+            raise
+        raise TypeError(
+            f"{name} is a tensor that requires gradients, which this function cannot give. "
+            "gpuquat.torch.Rig poses and skins with gradients, and RoMa has the rotation "
+            f"functions; or pass {name}.detach()"
+        ) from None
     if rotations and array.dtype.type.__name__ == "quaternion":  # numpy-quaternion's, with w first
         array = np.roll(array[..., None].copy().view(np.float64), -1, axis=-1)
     if array.dtype.kind not in "biuf":

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
+from tests.support import bodies
 
 MODULES = {
     "": gq,
@@ -21,8 +22,8 @@ MADE_FOR_YOU = {"Clip", "GpuArray", "Model", "Page"}
 LONG_SIGNATURES = {"Material", "Model.from_arrays"}
 
 
-def public():
-    for prefix, module in MODULES.items():
+def public(modules):
+    for prefix, module in modules.items():
         for name in module.__all__:
             if not callable(member := getattr(module, name)):
                 continue
@@ -35,7 +36,7 @@ def public():
                         yield f"{prefix}{name}.{part}", value
 
 
-PUBLIC = dict(public())
+PUBLIC = dict(public(MODULES))
 
 
 def parameters(name, member):
@@ -87,9 +88,20 @@ EXAMPLES = {text: name for name, m in PUBLIC.items() if ">>>" in (text := inspec
 def test_examples_run(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("GPUQUAT_DEVICE", "0")  # Never the fallback.
+    if "SMPL_NEUTRAL.npz" in text:  # The official files are licensed.
+        np.savez("SMPL_NEUTRAL.npz", **bodies.body("smpl", 100))
     test = doctest.DocTestParser().get_doctest(text, {"gq": gq, "np": np}, "help", None, 0)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
     report = []
     results = doctest.DocTestRunner(SignlessZeros(), optionflags=flags).run(test, out=report.append)
     assert results.attempted
     assert not results.failed, "".join(report)
+
+
+@pytest.mark.slow
+def test_the_torch_module_is_described(tmp_path, monkeypatch):
+    for name, member in public({"torch.": gq.torch}):
+        if not name.startswith("torch.Posed."):
+            assert not [*faults(name, member)]
+        if name.startswith("torch.Rig"):
+            test_examples_run(inspect.getdoc(member), tmp_path, monkeypatch)
