@@ -2,7 +2,8 @@
 
 from gpuquat.render.camera import Camera
 from gpuquat.render.default_camera import Shot
-from gpuquat.render.renderer import Picture, Renderer
+from gpuquat.render.picture import Picture
+from gpuquat.render.renderer import Renderer
 from gpuquat.render.style import Style
 
 __all__ = ["Camera", "Picture", "Renderer", "Shot", "Style"]

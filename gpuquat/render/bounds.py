@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Floats
+from gpuquat.humanoid.bone_map import leg_length
+from gpuquat.humanoid.floor import is_on_the_floor, lowest_joint_height
+from gpuquat.humanoid.recognition import MOST_JOINTS, recognise
 from gpuquat.kinematics.up_axis import UP, nearest_axis, up_of
 from gpuquat.playback.player import Player
 from gpuquat.playback.stages import A
@@ -19,6 +22,10 @@ _SAMPLES_A_SECOND = 30
 # These bound the work of framing a long capture and a dense mesh.
 MAX_SAMPLES = 240
 MAX_POINTS = 2_000_000
+# The most that the default ground hides, in sizes of the subject. A badly retargeted crawl sinks by
+# an eighth, and a clip that is centred on its hips by half. A paw may dip, but a falling ball
+# stays in view.
+_DEEPEST_FAULT, _DEEPEST_DIP = 0.3, 0.03
 
 
 def sample_times(model: Model, start: float, end: float, most: int = MAX_SAMPLES) -> Floats:
@@ -68,9 +75,28 @@ def _transforms(animator: Player[A], layer: Layer) -> Floats:
     return np.asarray(np.nan_to_num(np.asarray(world)), np.float64)
 
 
-def floor_under(points: Floats, up: Point) -> float:
-    """The ground's height under an outline. A few frames that dip do not make the others float."""
-    return float(np.percentile((points @ up).min(axis=1), 10))
+def floor_under(model: Model, points: Floats, up: Point) -> float:
+    """The ground's height under an outline (frames, N, 3).
+
+    A person who was built standing on 0 keeps that floor, so that sinking through it shows.
+    Otherwise it is where most frames rest, so that a few that dip do not make the others float.
+    """
+    lows, size = (points @ up).min(axis=1), np.ptp(points, axis=1).max()
+    usual = float(np.percentile(lows, 10))
+    if _stands_on_zero(model, up):
+        floors, deepest = (max(usual, 0.0), usual), _DEEPEST_FAULT * size
+    else:
+        floors, deepest = (usual, usual), _DEEPEST_DIP * size
+    return next((floor for floor in floors if floor - lows.min() <= deepest), float(lows.min()))
+
+
+def _stands_on_zero(model: Model, up: Point) -> bool:
+    if len(model.joint_names) > MOST_JOINTS or not (humanoid := recognise(model)).is_whole:
+        return False
+    rest = rig_of(model).skeleton.rest_transforms[None, :, :3, 3]
+    return leg_length(humanoid.bone_map, rest) > 0 and is_on_the_floor(
+        lowest_joint_height(humanoid.bone_map, rest, np.array(up))
+    )
 
 
 def world_up(animator: Player[A], clip: int | None, up: str | ArrayLike | None = None) -> Point:

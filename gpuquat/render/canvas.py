@@ -4,7 +4,7 @@ import ctypes
 import functools
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import moderngl
 import numpy as np
@@ -17,17 +17,25 @@ from gpuquat.gl.device import block_of
 from gpuquat.gl.program import Program, declared_types
 from gpuquat.gl.state import Rectangle
 from gpuquat.gl.traits import MAX_INPUTS
+from gpuquat.render.materials import SAMPLERS
 from gpuquat.rig import Texture
 
 T = TypeVar("T", bound=Releasable)
 S = TypeVar("S", np.uint8, np.float32)
 
 # Buffers take the units from 0. Every driver has at least 48 for all its stages together.
-COLOR_UNIT, SHADOW_UNIT = MAX_INPUTS, MAX_INPUTS + 1
+_SAMPLERS = *SAMPLERS, "nearer_layer", "farther_layer", "shadow_map"
+UNITS = {name: unit for unit, name in enumerate(_SAMPLERS, MAX_INPUTS)}
 # The texels that shading a pixel fetches, allowing for a few layers of surface.
 _PIXEL_COST = 32
 _MODES = {1: raw.POINTS, 2: raw.LINES, 3: raw.TRIANGLES}
 _WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
+
+
+class DepthTarget(NamedTuple):
+    texture: moderngl.Texture
+    framebuffer: int
+    release: Callable[[], None]
 
 
 class Canvas:
@@ -48,7 +56,7 @@ class Canvas:
         context.dependents.add(self)
         # For samplers with nothing to show. Apple's driver complains of one that has no texture.
         self.no_color = self._own(self._prepare().texture((1, 1), 4, bytes(4)))
-        self.no_shadow = self.depth_texture(1)
+        self._no_shadow = self.depth_target((1, 1), compares=True).texture
 
     def _own(self, made: T) -> T:
         self._releases.append(made.release)
@@ -70,29 +78,33 @@ class Canvas:
         self.context.gl.check()
         return self._own(ctx.framebuffer([color], depth))
 
-    def depth_texture(self, side: int) -> moderngl.Texture:
-        depth = self._own(self._prepare().depth_texture((side, side)))
-        depth.compare_func, depth.filter = "<=", (moderngl.LINEAR, moderngl.LINEAR)
-        return depth
-
-    def depth_target(self, depth: moderngl.Texture) -> int:
+    def depth_target(self, size: tuple[int, int], *, compares: bool) -> DepthTarget:
         """A framebuffer of depth alone. moderngl's keeps a read buffer, which 3.3 forbids."""
-        gl = self.context.gl
+        gl, depth = self.context.gl, self._prepare().depth_texture(size)
+        depth.compare_func = "<=" if compares else ""
+        depth.filter = (moderngl.LINEAR if compares else moderngl.NEAREST,) * 2
         name = gl.create(gl.GenFramebuffers)
-        self._releases.append(functools.partial(gl.delete, gl.DeleteFramebuffers, name))
-        self.context.state.keep_framebuffers()
+
+        def release() -> None:
+            gl.delete(gl.DeleteFramebuffers, name)
+            depth.release()
+
         gl.BindFramebuffer(raw.FRAMEBUFFER, name)
         gl.FramebufferTexture(raw.FRAMEBUFFER, raw.DEPTH_ATTACHMENT, depth.glo, 0)
         gl.DrawBuffer(raw.NONE)
         gl.ReadBuffer(raw.NONE)
-        return name
+        self._releases.append(release)
+        return DepthTarget(depth, name, release)
 
-    def texture(self, image: Image.Image, source: Texture) -> moderngl.Texture:
+    def discard(self, target: DepthTarget) -> None:
+        self._releases.remove(target.release)
+        self.context.deferred_deletes.append(target.release)
+
+    def texture(self, image: Image.Image, source: Texture, *, srgb: bool) -> moderngl.Texture:
         ctx, largest = self._prepare(), self.context.traits.max_texture_size
         image.thumbnail((largest, largest))
-        texture = self._own(
-            ctx.texture(image.size, 4, image.tobytes(), internal_format=raw.SRGB8_ALPHA8)
-        )
+        stored = raw.SRGB8_ALPHA8 if srgb else None
+        texture = self._own(ctx.texture(image.size, 4, image.tobytes(), internal_format=stored))
         texture.build_mipmaps()
         texture.filter = (
             moderngl.LINEAR_MIPMAP_LINEAR,
@@ -101,6 +113,14 @@ class Canvas:
         for axis, wrap in zip(raw.TEXTURE_WRAP, source.wrap, strict=True):
             self.context.gl.TexParameteri(raw.TEXTURE_2D, axis, _WRAPS[wrap])
         return texture
+
+    def bind(self, textures: Mapping[str, moderngl.Texture]) -> None:
+        for name, texture in textures.items():
+            self.context.state.texture(UNITS[name], raw.TEXTURE_2D, texture.glo)
+
+    def unbind(self) -> None:
+        """Give every sampler a placeholder."""
+        self.bind(dict.fromkeys(UNITS, self.no_color) | {"shadow_map": self._no_shadow})
 
     def aim(self, framebuffer: int, viewport: Rectangle) -> None:
         self.context.state.framebuffer(framebuffer)
@@ -134,7 +154,7 @@ class Canvas:
 
         program = context.cached((name, macros), link)
         program.bind({n: block_of(array) for n, array in arrays.items()}, paged=paged)
-        program.set({"color_map": COLOR_UNIT, "shadow_map": SHADOW_UNIT})
+        program.set(UNITS)
         context.gl.UseProgram(program.linked.glo)
         context.state.vertex_array(self._vertex_array)
         return program
@@ -164,12 +184,12 @@ class Canvas:
         self.context.gl.BindFramebuffer(raw.READ_FRAMEBUFFER, source.glo)
         self.context.gl.BlitFramebuffer(*whole, *whole, raw.COLOR_BUFFER_BIT, raw.NEAREST)
 
-    def read(
-        self, framebuffer: moderngl.Framebuffer, components: int, dtype: type[S]
-    ) -> NDArray[S]:
-        """The pixels, top row first."""
+    def buffer(self, size: int) -> moderngl.Buffer:
+        return self._own(self.context.ctx.buffer(reserve=size, dynamic=True))
+
+    def copy_out(
+        self, framebuffer: moderngl.Framebuffer, pixels: moderngl.Buffer | NDArray[S], dtype: str
+    ) -> None:
+        """RGBA, bottom row first. Copying to a buffer returns before a card has finished."""
         self.context.state.keep_framebuffers()
-        width, height = framebuffer.size
-        pixels = np.empty((height, width, components), dtype)
-        framebuffer.read_into(pixels, components=components, dtype=f"f{pixels.itemsize}")
-        return pixels[::-1].copy()
+        framebuffer.read_into(pixels, components=4, dtype=dtype)

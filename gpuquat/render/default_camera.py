@@ -15,6 +15,7 @@ from gpuquat.playback.player import Player
 from gpuquat.playback.stages import A
 from gpuquat.render import bounds
 from gpuquat.render.camera import AZIMUTH, ELEVATION, FOV, Camera, Point, ground_rotation
+from gpuquat.render.studio import sun_direction
 from gpuquat.rig import Model
 
 # Headings are rounded to this, so that a sway of the hips does not change the view between clips.
@@ -27,7 +28,7 @@ _END_ON, _BROADSIDE = 50, 70
 # The mean bend between bones, in radians, that tells a cupped hand from a swishing tail.
 _CURLED = 0.1
 # Enough poses to tell which way a subject mostly faces or curls.
-_POSE_SAMPLES = 16
+POSE_SAMPLES = 16
 # A walk across a room is followed, and a shuffle is not: following must magnify this much.
 _WORTH_FOLLOWING = 1.3
 # The path is averaged over about a step to each side, so that the camera does not sway with a gait.
@@ -67,11 +68,13 @@ class Shot:
         self._points = whole = bounds.outline(animator, clip, times)
         if (start, end) != (0, duration):  # Every still of a clip has the same floor.
             whole = bounds.outline(animator, clip, bounds.sample_times(model, 0, duration, samples))
-        self.floor = bounds.floor_under(whole, vertical)
+        poses = bounds.sample_times(model, start, end, POSE_SAMPLES)
+        joints = bounds.joint_positions(animator, clip, poses)
+        heading = subject_heading(model, joints, vertical)
+        self.floor = bounds.floor_under(model, whole, vertical)
+        self.to_sun = sun_direction(heading)
         if azimuth is None:
-            poses = bounds.sample_times(model, start, end, _POSE_SAMPLES)
-            joints = bounds.joint_positions(animator, clip, poses)
-            azimuth = _default_azimuth(model, joints, whole, vertical)
+            azimuth = _default_azimuth(model, joints, whole, vertical, AZIMUTH + heading)
         self._framing = functools.partial(
             Camera.framing,
             azimuth=azimuth,
@@ -122,12 +125,12 @@ def crowd_camera(model: Model, joints: Floats, extent: Floats, up: Point, aspect
     poses = poses[np.isfinite(poses).all(axis=(1, 2))]
     # A head or a hat reaches up to a sixth of a figure's height beyond the last joint.
     margin = extent.max() / 6 * np.vstack([np.eye(3), -np.eye(3)])
-    azimuth = AZIMUTH + _heading(model, poses[:: len(poses) // _POSE_SAMPLES + 1], up)
+    azimuth = AZIMUTH + subject_heading(model, poses[:: len(poses) // POSE_SAMPLES + 1], up)
     points = bounds.outermost(poses)[..., None, :] + margin if poses.size else np.zeros((0, 3))
     return Camera.framing(points, aspect=aspect, azimuth=azimuth, world_up=up)
 
 
-def _heading(model: Model, joints: Floats, up: Point) -> float:
+def subject_heading(model: Model, joints: Floats, up: Point) -> float:
     """The azimuth that a humanoid faces in poses (S, J, 3); 0 for any other subject."""
     if not len(joints) or (front := facing(model, joints, np.array(up))) is None:
         return 0.0
@@ -135,12 +138,13 @@ def _heading(model: Model, joints: Floats, up: Point) -> float:
     return _HEADING_STEP * round(math.degrees(math.atan2(x, z)) / _HEADING_STEP)
 
 
-def _default_azimuth(model: Model, joints: Floats, outline: Floats, up: Point) -> float:
-    """A three-quarter view of the subject's front, unless that would show a long subject end on.
+def _default_azimuth(
+    model: Model, joints: Floats, outline: Floats, up: Point, usual: float
+) -> float:
+    """The `usual` view of the subject's front, unless that would show a long subject end on.
 
     Such a subject is seen from the side. If it curls, as a hand does, that is the hollow side.
     """
-    usual = AZIMUTH + _heading(model, joints, up)
     ground = ground_rotation(up).to_matrix()
     cloud = (outline - outline.mean(axis=1, keepdims=True)).reshape(-1, 3) @ ground
     if not 0 < (size := abs(cloud).max()) < math.inf:

@@ -1,9 +1,14 @@
-"""The draw calls for one model's meshes and bones."""
+"""The draw calls for one model's meshes and bones, and for the ground."""
 
+import enum
+import functools
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import moderngl
 import numpy as np
+from PIL import Image
 
 from gpuquat import gl
 from gpuquat._errors import warn
@@ -11,124 +16,99 @@ from gpuquat.animation.deformer import Deformation
 from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.formats.images import open_image, to_rgba
-from gpuquat.gl import Array, Device, raw
+from gpuquat.gl import Array, Device
 from gpuquat.gl.program import Uniforms
 from gpuquat.render import materials
-from gpuquat.render.canvas import COLOR_UNIT, Canvas
-from gpuquat.rig import Model, Texture, rig_of
-from gpuquat.rig.surface import Part
+from gpuquat.render.bones import bone_tables
+from gpuquat.render.canvas import Canvas
+from gpuquat.render.materials import Batch, Map
+from gpuquat.rig import Model, rig_of
 
-# The passes, as `render/passes.glsl` numbers them.
-COLOR, SHADOW, GEOMETRY, WIRE = range(4)
 _BONE_VERTICES, _BONE_COST = 24, 10
+
+
+class Pass(enum.IntEnum):
+    """As `render/passes.glsl` numbers them."""
+
+    COLOR, SHADOW, GEOMETRY, WIRE, PEEL, BLEND = range(6)
 
 
 class PosedInstances(NamedTuple):
     instances: int
     world: Array
     deformation: Deformation
+    may_mirror: bool
 
 
 class _DrawCall(NamedTuple):
-    """One instanced draw call."""
-
-    corners: int
+    batch: Batch
     first: int
-    length: int
-    cost: int
-    blends: bool
-    texture: moderngl.Texture
-    uniforms: Uniforms
+    textures: dict[str, moderngl.Texture]
 
 
 class DrawCalls:
     def __init__(self, model: Model, device: Device) -> None:
-        self._model = model
-        surface = rig_of(model).surface
-        parts = sorted(
-            surface.parts, key=lambda part: part.primitive.material.alpha_mode == "BLEND"
-        )
-        indices = [part.primitive.indices.ravel() + part.vertices.start for part in parts]
-        self.canvas = Canvas(
-            device, gl.upload(device, np.concatenate([np.zeros(0, int), *indices]), np.int32)
-        )
-        self._textures: dict[object, moderngl.Texture | None] = {}
-        starts = np.cumsum([0, *map(len, indices)]).tolist()
-        self._batches = [
-            self._batch(part, first) for part, first in zip(parts, starts, strict=False)
-        ]
+        self._model, self._device = model, device
+        rig, decoded = rig_of(model), functools.cache(_decoded)
+        batches = materials.batches(model, lambda texture: decoded(texture.data) is not None)
+        indices = [np.zeros(0, int), *(batch.indices for batch in batches)]
+        self.canvas = Canvas(device, gl.upload(device, np.concatenate(indices), np.int32))
+        uploads: dict[object, moderngl.Texture] = {}
 
+        def upload(source: Map) -> moderngl.Texture:
+            texture, srgb = source
+            key = texture.data, texture.wrap, texture.smooth, srgb
+            if key not in uploads and (image := decoded(texture.data)):
+                uploads[key] = self.canvas.texture(image, texture, srgb=srgb)
+            return uploads[key]
+
+        self._calls = [
+            _DrawCall(batch, first, {name: upload(m) for name, m in batch.maps.items()})
+            for batch, first in zip(batches, itertools.accumulate(map(len, indices)), strict=False)
+        ]
+        self.blends = any(batch.blends for batch in batches)
+        self.needs_tangents = any("normal_map" in batch.maps for batch in batches)
         tables: Tables = {
-            "texcoords": surface.texcoords,
-            "colors": materials.vertex_colors(surface),
-            "palette_joints": surface.palette_joints,
+            "texcoords": materials.texcoords(rig.surface),
+            "colors": materials.vertex_colors(rig.surface),
+            "palette_joints": rig.surface.palette_joints,
         }
         self._tables = uploaded(device, tables)
-        self._bones = uploaded(device, materials.bone_tables(model))
-
-    def _batch(self, part: Part, first: int) -> _DrawCall:
-        primitive, material = part.primitive, part.primitive.material
-        corners = primitive.indices.shape[1]
-        texture = self._texture(material.texture) if material.texture else None
-        uniforms = materials.material_uniforms(part) | {"textured": texture is not None}
         # What a vertex fetches: at most a matrix for an influence, and three texels for a target.
-        correctives = rig_of(self._model).correctives
-        targets = len(part.mesh.morphs) + (len(correctives.displacements) if correctives else 0)
-        cost = 8 + 5 * self._model.weights.shape[1] + 3 * targets
-        blends, shown = material.alpha_mode == "BLEND", texture or self.canvas.no_color
-        return _DrawCall(corners, first, primitive.indices.size, cost, blends, shown, uniforms)
+        targets = max((len(mesh.morphs) for mesh in rig.meshes), default=0)
+        targets += len(rig.correctives.displacements) if rig.correctives else 0
+        self._vertex_cost = 8 + 5 * model.weights.shape[1] + 3 * targets
+        self._runs = functools.cache(lambda which: list(_runs(self._calls, which)))
 
-    def _texture(self, source: Texture) -> moderngl.Texture | None:
-        key = source.data, source.wrap, source.smooth
-        if key not in self._textures:
-            try:
-                image = to_rgba(open_image(source.data))
-            except Exception as error:  # Pillow's decoders raise many kinds.
-                warn(f"a texture cannot be decoded ({error}), and is left out")
-                self._textures[key] = None
-            else:
-                self._textures[key] = self.canvas.texture(image, source)
-        return self._textures[key]
+    @functools.cached_property
+    def _bones(self) -> dict[str, Array]:
+        return uploaded(self._device, bone_tables(self._model))
 
     def draw_meshes(
-        self,
-        posed: PosedInstances,
-        which_pass: int,
-        uniforms: Uniforms,
-        heat_joint: int | None = None,
+        self, posed: PosedInstances, which: Pass, uniforms: Uniforms, heat_joint: int | None = None
     ) -> None:
-        if not len(self._model.positions):
-            return
         defines, inputs, counts = posed.deformation
-        canvas, state = self.canvas, self.canvas.context.state
-        program = canvas.use(
-            "mesh",
-            defines | {"PASS": which_pass, "HEAT": heat_joint is not None},
-            inputs | self._tables,
+        defines = defines | {"PASS": which, "HEAT": heat_joint is not None}
+        canvas, overlays = self.canvas, which in (Pass.WIRE, Pass.BLEND)
+        canvas.context.state.raster(
+            depth_test=True, depth_write=not overlays, blend=overlays, outline=which == Pass.WIRE
         )
-        program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
-        wire, blending = which_pass == WIRE, None
-        for batch in self._batches:
-            if blending != (blending := wire or (which_pass == COLOR and batch.blends)):
-                state.raster(depth_test=True, depth_write=not wire, blend=blending, outline=wire)
-            state.texture(COLOR_UNIT, raw.TEXTURE_2D, batch.texture.glo)
-            program.set(batch.uniforms)
-            canvas.draw_indexed(
-                batch.corners, batch.first, batch.length, posed.instances, batch.cost
-            )
+        for own, calls in self._runs(which):
+            program = canvas.use("mesh", defines | own, inputs | self._tables)
+            program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
+            for batch, first, textures in calls:
+                canvas.bind(textures)
+                program.set(batch.uniforms)
+                canvas.draw_indexed(
+                    batch.corners, first, len(batch.indices), posed.instances, self._vertex_cost
+                )
 
     def draw_bones(
-        self,
-        posed: PosedInstances,
-        which_pass: int,
-        uniforms: Uniforms,
-        heat_joint: int | None = None,
+        self, posed: PosedInstances, which: Pass, uniforms: Uniforms, heat_joint: int | None = None
     ) -> None:
         if not (count := len(self._bones["bone_ends"])):
             return
-        program = self.canvas.use(
-            "bones", {"PASS": which_pass}, self._bones | {"world": posed.world}
-        )
+        program = self.canvas.use("bones", {"PASS": which}, self._bones | {"world": posed.world})
         program.set(
             {
                 **uniforms,
@@ -140,3 +120,32 @@ class DrawCalls:
         )
         self.canvas.context.state.raster(depth_test=True, depth_write=True, blend=False)
         self.canvas.draw_triangles(count * _BONE_VERTICES, posed.instances, _BONE_COST)
+
+    def draw_ground(self, which: Pass, uniforms: Uniforms) -> None:
+        self.canvas.use("ground", {"PASS": which}, {}).set(uniforms)
+        blend = which == Pass.COLOR
+        self.canvas.context.state.raster(depth_test=True, depth_write=True, blend=blend)
+        self.canvas.draw_triangles(6)
+
+
+def _runs(calls: list[_DrawCall], which: Pass) -> Iterator[tuple[dict[str, int], list[_DrawCall]]]:
+    """A pass's calls, in runs that share a program. Materials differ less where none is shaded."""
+
+    def defines(call: _DrawCall) -> dict[str, int]:
+        own = call.batch.defines
+        if which in (Pass.COLOR, Pass.BLEND):
+            return own
+        used = {"ALPHA_MODE", "IS_SURFACE"} | ({"COLOR_MAP"} if own["ALPHA_MODE"] else set())
+        used |= set() if which == Pass.SHADOW else {"CULLS", "FACETED"}
+        return {name: value if name in used else 0 for name, value in own.items()}
+
+    chosen = (call for call in calls if call.batch.blends or which not in (Pass.PEEL, Pass.BLEND))
+    return ((own, list(run)) for own, run in itertools.groupby(chosen, defines))
+
+
+def _decoded(data: bytes) -> Image.Image | None:
+    try:
+        return to_rgba(open_image(data))
+    except Exception as error:  # Pillow's decoders raise many kinds.
+        warn(f"a texture cannot be decoded ({error}), and is left out")
+        return None

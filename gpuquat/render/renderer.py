@@ -1,81 +1,50 @@
 """Drawing a model, into arrays or into the caller's framebuffer."""
 
 import functools
+import itertools
 import math
 import operator
-from dataclasses import dataclass
-from typing import Never, cast
+from collections.abc import Callable
 
 import moderngl
 import numpy as np
-from numpy.typing import NDArray
+from PIL import Image
 
 from gpuquat import gl
 from gpuquat._arrays import Floats
+from gpuquat._docs import documented
 from gpuquat._errors import DeviceError
-from gpuquat.animation.animator import Animator, deformation_of
-from gpuquat.gl import Device, raw
-from gpuquat.gl.program import Uniforms
+from gpuquat.animation.animator import Animator
+from gpuquat.gl import Device
 from gpuquat.gl.state import Rectangle
-from gpuquat.render.bounds import floor_under, outline, world_up
 from gpuquat.render.camera import Camera, Point
-from gpuquat.render.canvas import SHADOW_UNIT
-from gpuquat.render.default_camera import Shot, crowd_camera
-from gpuquat.render.draw_calls import COLOR, GEOMETRY, SHADOW, WIRE, DrawCalls, PosedInstances
-from gpuquat.render.studio import SHADOW_MAP_SIZE, scene_uniforms
+from gpuquat.render.painter import Painter, Staging
+from gpuquat.render.picture import ABSENT, Picture
+from gpuquat.render.staging import Stager, Subject
 from gpuquat.render.style import Style
-from gpuquat.rig import Frames, Layer, Model
-
-# Typed as present, so that whoever asked for an array need not prove it to a type checker.
-_ABSENT = cast("NDArray[Never]", None)
+from gpuquat.rig import Model
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Picture:
-    """Arrays with the top row first. Those not asked for are None.
-
-    Depth, normals and the mask are of the model alone, at each pixel's middle, and 0 elsewhere.
-    """
-
-    color: NDArray[np.uint8]  # (H, W, 3), sRGB
-    depth: NDArray[np.float32] = _ABSENT  # (H, W) float32: the distance along the camera's axis
-    normals: NDArray[np.float32] = _ABSENT  # (H, W, 3) float32, in world space
-    mask: NDArray[np.bool_] = _ABSENT  # (H, W) bool
-
-    def __repr__(self) -> str:
-        arrays = [
-            f"{name}={array.shape}" for name, array in vars(self).items() if array is not None
-        ]
-        return f"Picture({', '.join(arrays)})"
-
-
-class _ClipBounds:
-    """Each clip's outline, up axis, floor and default camera, computed on first use."""
-
-    def __init__(self, animator: Animator) -> None:
-        self.outline = points = functools.cache(functools.partial(outline, animator))
-        self.up = functools.cache(functools.partial(world_up, animator))
-
-        def floor(clip: int | None, vertical: Point) -> float:
-            return floor_under(points(clip), vertical)
-
-        self.floor = functools.lru_cache(floor)
-        self.shot = functools.cache(functools.partial(Shot, animator, follow=False))
-
-    @functools.cached_property
-    def box(self) -> Floats:
-        return np.asarray(np.ptp(self.outline(None), axis=(0, 1)))
-
-    @functools.cached_property
-    def size(self) -> float:
-        return float(np.linalg.norm(self.box)) or 1.0
-
-
+@documented
 class Renderer:
-    """Draws a model, skinning it in the vertex shader.
+    """Draws a model in a studio's light, with no window. It skins the model as it draws.
 
-    The subject of a picture is a clip at a time, or `Frames` from an `Animator`, of which every
-    instance is drawn. `size` (width, height) and `samples` (a pixel) are those of `render`.
+    Parameters
+    ----------
+    model : Model
+        The model, which is uploaded once. To draw several, `combine` them.
+    size : (width, height), optional
+        The size of the pictures that `render` gives.
+    samples : int, optional
+        The samples in each pixel of those pictures. 1 turns antialiasing off.
+    device : Device, optional
+        Where to draw. By default it is `default_device()`.
+
+    Examples
+    --------
+    >>> renderer = gq.Renderer(gq.demo_character(low_poly=True), size=(64, 48))
+    >>> renderer.render("Run", 0.2).color.shape
+    (48, 64, 3)
     """
 
     def __init__(
@@ -94,13 +63,12 @@ class Renderer:
         self._size = int(size[0]), int(size[1])
         self._samples = operator.index(samples)
         self._animator = Animator(model, device=self._device)
-        self._bounds = _ClipBounds(self._animator)
         with self._context:
-            self._calls = DrawCalls(model, self._device)
-            self._canvas = self._calls.canvas
-            self._shadow_map = self._canvas.depth_texture(SHADOW_MAP_SIZE)
-            self._shadow_target = self._canvas.depth_target(self._shadow_map)
-        self._framebuffer = functools.cache(functools.partial(self._canvas.framebuffer, self._size))
+            self._painter = Painter(model, self._device)
+        self._stager = Stager(self._animator, tangents=self._painter.calls.needs_tangents)
+        canvas, pixels = self._painter.canvas, math.prod(self._size)
+        self._framebuffer = functools.cache(functools.partial(canvas.framebuffer, self._size))
+        self._readbacks = itertools.cycle(canvas.buffer(4 * pixels) for _ in range(2))
 
     @property
     def animator(self) -> Animator:
@@ -109,22 +77,52 @@ class Renderer:
 
     @property
     def size(self) -> tuple[int, int]:
+        """The width and height of the pictures that `render` gives."""
         return self._size
 
     def outline(self, clip: str | int | None = None) -> Floats:
-        """Points (..., 3) around the whole motion of a clip, for `Camera.framing`."""
-        return self._bounds.outline(self._clip(clip)).copy()
+        """Give points around the whole motion of a clip, for `Camera.framing`.
+
+        Parameters
+        ----------
+        clip : str or int, optional
+            The clip. By default it is the rest pose.
+
+        Returns
+        -------
+        ndarray, (..., 3)
+            The outermost points of the mesh, or of the bones if there is no mesh.
+
+        Examples
+        --------
+        >>> renderer = gq.Renderer(gq.demo_character(low_poly=True), size=(64, 48))
+        >>> camera = gq.Camera.framing(renderer.outline("Run"), aspect=64 / 48, azimuth=90)
+        """
+        return self._stager.outline(self._stager.clip_index(clip)).copy()
 
     def world_up(self, clip: str | int | None = None) -> Point:
-        """The axis that points up while a clip plays, for a `Camera`: +y unless the file says."""
-        return self._bounds.up(self._clip(clip))
+        """Give the axis that points up while a clip plays, for a `Camera`.
 
-    def _clip(self, clip: str | int | None) -> int | None:
-        return None if clip is None else self._animator.model.clip_index(clip)
+        Parameters
+        ----------
+        clip : str or int, optional
+            The clip. By default it is the rest pose.
+
+        Returns
+        -------
+        3 floats
+            It is +y unless the file says otherwise.
+
+        Examples
+        --------
+        >>> gq.Renderer(gq.demo_character(low_poly=True)).world_up("Run")
+        (0.0, 1.0, 0.0)
+        """
+        return self._stager.up(self._stager.clip_index(clip))
 
     def render(
         self,
-        subject: str | int | Frames | None = None,
+        subject: Subject = None,
         time: float = 0.0,
         *,
         camera: Camera | None = None,
@@ -132,34 +130,63 @@ class Renderer:
         depth: bool = False,
         normals: bool = False,
         mask: bool = False,
+        alpha: bool = False,
     ) -> Picture:
-        """Draw to arrays. The default camera frames the whole clip, or all the instances."""
-        canvas = self._canvas
+        """Draw a picture, and give it as arrays.
+
+        Parameters
+        ----------
+        subject : str, int or Frames, optional
+            A clip, or `Frames` from `animator`, of which every instance is drawn. By default it is
+            the rest pose.
+        time : float, optional
+            The time in the clip, in seconds.
+        camera : Camera, optional
+            By default it frames the whole clip, or all the instances, from the front.
+        style : Style, optional
+            What to draw, and how.
+        depth, normals, mask : bool, optional
+            Whether to fill in these arrays of the `Picture` too.
+        alpha : bool, optional
+            If True, the model is drawn for laying over a photograph, and `Picture.alpha` is its
+            coverage. There is no ground, unless the style has a `ground_height`. The ground then
+            shows only by its shadow and by what it hides.
+
+        Returns
+        -------
+        Picture
+            The arrays.
+
+        Examples
+        --------
+        >>> renderer = gq.Renderer(gq.demo_character(low_poly=True), size=(64, 48))
+        >>> picture = renderer.render("Wave", 0.5, alpha=True)
+        >>> photograph, alpha = np.zeros((48, 64, 3)), picture.alpha[..., None]
+        >>> laid_over = alpha * picture.color + (1 - alpha) * photograph
+        """
+        (width, height), extras = self._size, {}
         with self._context:
-            smooth, plain = self._framebuffer(samples=self._samples), self._framebuffer()
-            posed, uniforms = self._draw(
-                smooth, (0, 0, *self._size), subject, time, camera, style, True
-            )
-            canvas.resolve(smooth, plain)
-            color = canvas.read(plain, 3, np.uint8)
-            if not (depth or normals or mask):
-                return Picture(color=color)
-            target = self._framebuffer(dtype="f4")
-            canvas.aim(target.glo, (0, 0, *self._size))
-            canvas.clear((0, 0, 0, 0))
-            self._draw_solid(posed, GEOMETRY, uniforms)
-            geometry = canvas.read(target, 4, np.float32)
-        return Picture(
-            color=color,
-            depth=geometry[..., 3].copy() if depth else _ABSENT,
-            normals=geometry[..., :3].copy() if normals else _ABSENT,
-            mask=geometry[..., 3] > 0 if mask else _ABSENT,
-        )
+            staging = self._stager.stage(subject, time, camera, style, self._size, cut_out=alpha)
+            image = self._start(staging, alpha)()
+            if depth or normals or mask:
+                target, geometry = self._framebuffer(dtype="f4"), np.empty((height, width, 4), "f4")
+                self._painter.paint_geometry(staging, target.glo, (0, 0, width, height))
+                self._painter.canvas.copy_out(target, geometry, "f4")
+                extras = {
+                    "depth": geometry[::-1, :, 3].copy() if depth else ABSENT,
+                    "normals": geometry[::-1, :, :3].copy() if normals else ABSENT,
+                    "mask": geometry[::-1, :, 3] > 0 if mask else ABSENT,
+                }
+        if not alpha:
+            return Picture(color=np.array(image), **extras)
+        color, coverage = np.array(image.convert("RGB")), np.asarray(image.getchannel("A"))
+        color[coverage == 0] = np.round(np.multiply(staging.style.background, 255))
+        return Picture(color=color, alpha=coverage / np.float32(255), **extras)
 
     def draw(
         self,
         framebuffer: moderngl.Framebuffer,
-        subject: str | int | Frames | None = None,
+        subject: Subject = None,
         time: float = 0.0,
         *,
         camera: Camera | None = None,
@@ -167,10 +194,25 @@ class Renderer:
         viewport: Rectangle | None = None,
         clear: bool = True,
     ) -> None:
-        """Draw into your framebuffer, which needs a depth buffer. Colours are written as sRGB.
+        """Draw into a moderngl framebuffer of your own. Colours are written as sRGB.
 
-        `viewport` (x, y, width, height) is by default the framebuffer's own. With `clear=False`
-        the model joins what is there, behind or in front as the depth buffer says.
+        Parameters
+        ----------
+        framebuffer : moderngl.Framebuffer
+            It needs a depth buffer, and must belong to the context of the renderer's device.
+        subject, time, camera, style : optional
+            As for `render`.
+        viewport : (x, y, width, height), optional
+            The part to draw into. By default it is the framebuffer's own viewport.
+        clear : bool, optional
+            If False, the model joins what is there, behind or in front as the depth buffer says.
+
+        Examples
+        --------
+        >>> with gq.Device() as device, device.current() as ctx:
+        ...     target = ctx.simple_framebuffer((64, 48))
+        ...     renderer = gq.Renderer(gq.demo_character(low_poly=True), device=device)
+        ...     renderer.draw(target, "Run", 0.2)
         """
         if not isinstance(framebuffer, moderngl.Framebuffer):
             raise TypeError(f"expected a moderngl.Framebuffer, got {type(framebuffer).__name__}")
@@ -182,76 +224,33 @@ class Renderer:
                 )
             viewport = viewport or framebuffer.viewport
             if min(viewport[2:]) > 0:  # A minimised window has no area.
-                self._draw(framebuffer, viewport, subject, time, camera, style, clear)
+                staging = self._stager.stage(subject, time, camera, style, viewport[2:])
+                background = (*staging.style.background, 1) if clear else None
+                self._painter.paint(staging, framebuffer.glo, viewport, background)
 
-    def _draw(
-        self,
-        framebuffer: moderngl.Framebuffer,
-        viewport: Rectangle,
-        subject: str | int | Frames | None,
-        time: float,
-        camera: Camera | None,
-        style: Style | None,
-        clear: bool,
-    ) -> tuple[PosedInstances, Uniforms]:
-        style, canvas, model = style or Style(), self._canvas, self._animator.model
-        aspect = viewport[2] / viewport[3]
-        heat_joint = None if style.weights is None else model.joint_index(style.weights)
-        posed = self._pose(subject, time, style)
-        if isinstance(subject, Frames):
-            # Frames have no clip. The first clip is a better guide to the floor than the rest pose.
-            clip = 0 if model.clips else None
-            if camera is None:
-                joints = np.asarray(np.asarray(posed.world), np.float64)[..., :3, 3]
-                camera = crowd_camera(
-                    model, joints, self._bounds.box, self._bounds.up(clip), aspect
-                )
-        else:
-            clip = self._clip(subject)
-            camera = camera or self._bounds.shot(clip).fitted(aspect)
-        floor = style.ground_height
-        floor = self._bounds.floor(clip, camera.world_up) if floor is None else float(floor)
-        uniforms = {
-            **scene_uniforms(camera, aspect, self._bounds.size, floor),
-            "shadows": style.shadows,
-        }
+    def _start(self, staging: Staging, alpha: bool) -> Callable[[], Image.Image]:
+        """Set the device to draw. Call the result, before starting twice more, to read it back."""
+        canvas, background = self._painter.canvas, (*staging.style.background, 1)
+        smooth, plain = self._framebuffer(samples=self._samples), self._framebuffer()
+        whole, readback = (0, 0, *self._size), next(self._readbacks)
+        self._painter.paint(staging, smooth.glo, whole, (0, 0, 0, 0) if alpha else background)
+        canvas.resolve(smooth, plain)
+        canvas.copy_out(plain, readback, "f1")
 
-        if style.shadows:
-            canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, canvas.no_shadow.glo)
-            canvas.aim(self._shadow_target, (0, 0, SHADOW_MAP_SIZE, SHADOW_MAP_SIZE))
-            canvas.clear(None)
-            self._draw_solid(
-                posed, SHADOW, uniforms | {"view_projection": uniforms["sun_projection"]}
-            )
-        canvas.context.state.texture(SHADOW_UNIT, raw.TEXTURE_2D, self._shadow_map.glo)
-        canvas.aim(framebuffer.glo, viewport)
-        if clear:
-            canvas.clear((*style.background, 1))
-        if style.ground:
-            self._draw_ground(uniforms)
-        self._calls.draw_meshes(posed, COLOR, uniforms, heat_joint)
-        if style.wireframe:
-            self._calls.draw_meshes(posed, WIRE, uniforms)
-        if style.skeleton or not len(model.positions):
-            self._calls.draw_bones(posed, COLOR, uniforms, heat_joint)
-        return posed, uniforms
+        def read() -> Image.Image:
+            with self._context:
+                pixels = readback.read()
+            # Pillow's "RGBa" is premultiplied, and -1 is for rows that start at the bottom.
+            mode, stored = ("RGBA", "RGBa") if alpha else ("RGB", "RGBX")
+            return Image.frombytes(mode, self._size, pixels, "raw", stored, 0, -1)
 
-    def _pose(
-        self, subject: str | int | Frames | None, time: float, style: Style
-    ) -> PosedInstances:
-        if not isinstance(subject, Frames):
-            if not math.isfinite(time):
-                raise ValueError(f"time must be finite, got {time}")
-            subject = self._animator.blend([Layer(subject, time)], vertices=False)
-        return PosedInstances(*deformation_of(self._animator, subject, style.method))
+        return read
 
-    def _draw_solid(self, posed: PosedInstances, which_pass: int, uniforms: Uniforms) -> None:
-        has_mesh = len(self._animator.model.positions)
-        (self._calls.draw_meshes if has_mesh else self._calls.draw_bones)(
-            posed, which_pass, uniforms
-        )
 
-    def _draw_ground(self, uniforms: Uniforms) -> None:
-        self._canvas.use("ground", {"PASS": COLOR}, {}).set(uniforms)
-        self._canvas.context.state.raster(depth_test=True, depth_write=False, blend=True)
-        self._canvas.draw_triangles(6)
+def start_picture(
+    renderer: Renderer, clip: int | None, time: float, camera: Camera, style: Style, *, alpha: bool
+) -> Callable[[], Image.Image]:
+    """`render` in two halves, as `overlapped` takes them. The image is RGB, or RGBA for `alpha`."""
+    with renderer._context:  # noqa: SLF001
+        staging = renderer._stager.stage(clip, time, camera, style, renderer.size, cut_out=alpha)  # noqa: SLF001
+        return renderer._start(staging, alpha)  # noqa: SLF001

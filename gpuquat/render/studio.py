@@ -10,14 +10,23 @@ from gpuquat._quaternion import Quaternion
 from gpuquat.gl.program import Uniforms
 from gpuquat.render.camera import Camera, Point, ground_rotation
 
-SHADOW_MAP_SIZE = 1536
-TO_SUN = -0.35, 0.8, 0.49
+SHADOW_MAP_SIZE = 1024
+# For a subject that faces +z. `render/studio.glsl` knows its height, and hangs other lights by it.
+TO_SUN = -0.35, 0.8, 0.4873
+
+
+def sun_direction(heading: float) -> Point:
+    """In the ground's axes, for a subject that faces `heading` degrees round from +z."""
+    x, y, z = Quaternion.from_axis_angle((0, 1, 0), heading, degrees=True).rotate(TO_SUN).tolist()
+    return x, y, z
 
 
 @functools.lru_cache(maxsize=8)
-def scene_uniforms(camera: Camera, aspect: float, model_size: float, floor: float) -> Uniforms:
+def scene_uniforms(
+    camera: Camera, aspect: float, model_size: float, floor: float, to_sun: Point
+) -> Uniforms:
     """The sun's shadow map covers what the camera sees, so no pose has to be read back for it."""
-    level, sun = _axes(camera.world_up)
+    level, sun = _axes(camera.world_up, to_sun)
     target = np.array(camera.target)
     reach = 1.7 * camera.distance * math.tan(math.radians(camera.fov) / 2) * max(aspect, 1)
     depth = 4 * reach + model_size
@@ -39,7 +48,7 @@ def scene_uniforms(camera: Camera, aspect: float, model_size: float, floor: floa
 
 
 @functools.lru_cache(maxsize=8)
-def _axes(up: Point) -> tuple[Floats, Floats]:
+def _axes(up: Point, to_sun: Point) -> tuple[Floats, Floats]:
     """The axes of the ground and of the sun, as columns."""
     level = ground_rotation(up)
-    return level.to_matrix(), (level * Quaternion.look_at(TO_SUN)).to_matrix()
+    return level.to_matrix(), (level * Quaternion.look_at(to_sun)).to_matrix()

@@ -19,7 +19,7 @@ from gpuquat.gl import Device, context_of, raw
 from gpuquat.gl.traits import VERSIONS
 from gpuquat.render import video
 from gpuquat.rig import Method, Model
-from gpuquat.viewer.state import MODES, SHORTCUTS, ViewerState
+from gpuquat.viewer.state import SHORTCUTS, ViewerState, mode_of
 
 if TYPE_CHECKING:
     from gpuquat.viewer.panel import Panel
@@ -46,7 +46,7 @@ def show(
     up: str | None = None,
 ) -> None:
     with open_window(size) as (window, ctx), Device.from_context(ctx) as device:
-        mode = next(mode for mode, methods in MODES.items() if methods == (method,))
+        mode = None if method == "auto" else mode_of(method)
         viewer = Viewer(
             window, ctx, device, ViewerState(model, name, device, clip, mode, up), open_file
         )
@@ -199,7 +199,7 @@ class Viewer:
             model = self._open_file(path)
             clip = 0 if model.clips else None
             self.state = ViewerState(
-                model, path.name, self._device, clip, self.state.mode, self.state.up
+                model, path.name, self._device, clip, self.state.chosen_mode, self.state.up
             )
             self.problem = ""
         except EXPECTED as error:

@@ -7,12 +7,11 @@ import imgui_bundle
 from imgui_bundle import ImVec2, ImVec4, imgui
 
 from gpuquat._errors import printable
-from gpuquat.viewer.state import MODES, SHORTCUTS, SPEEDS, ViewerState
+from gpuquat.viewer.state import MODES, SHORTCUTS, SPEEDS, ViewerState, mode_of
 
 _WIDTH = 260
 _FONT = Path(imgui_bundle.__file__).parent / "assets/fonts/Roboto/Roboto-Regular.ttf"
 _ACCENT, _ALARM = ImVec4(0.3, 0.8, 0.8, 1), ImVec4(1, 0.5, 0.4, 1)
-_TITLES = {methods[0]: mode for mode, methods in MODES.items() if len(methods) == 1}
 _INK = 0xFF33271D
 
 
@@ -98,9 +97,9 @@ class Panel:
         for n, method in enumerate(methods if len(methods) > 1 else ()):
             middle = self.width + (size[0] - self.width) * (n + 0.5) / len(methods)
             position = ImVec2(
-                middle - imgui.calc_text_size(_TITLES[method]).x / 2, 16 * self._scale
+                middle - imgui.calc_text_size(mode_of(method)).x / 2, 16 * self._scale
             )
-            imgui.get_background_draw_list().add_text(position, _INK, _TITLES[method])
+            imgui.get_background_draw_list().add_text(position, _INK, mode_of(method))
 
     def release(self) -> None:
         imgui.backends.opengl3_shutdown()
@@ -126,9 +125,9 @@ def _playback(state: ViewerState) -> None:
 
 def _display_options(state: ViewerState) -> None:
     imgui.separator_text("Skinning")
-    for mode in MODES:
+    for mode in state.modes:
         if imgui.radio_button(mode, state.mode == mode):
-            state.mode = mode
+            state.chosen_mode = mode
     imgui.separator_text("Show")
     for feature in "skeleton", "wireframe", "ground", "shadows":
         if feature in ("wireframe", "shadows"):

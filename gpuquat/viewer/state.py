@@ -9,16 +9,22 @@ from typing import NamedTuple
 import moderngl
 
 from gpuquat.gl import Device
+from gpuquat.playback.methods import resolve_method
 from gpuquat.render import Camera, Renderer, Shot, Style
 from gpuquat.rig import Method, Model
 
 MODES: dict[str, tuple[Method, ...]] = {
+    "The file's mix": ("auto",),
     "Linear blend": ("lbs",),
     "Dual quaternion": ("dqs",),
     "Side by side": ("lbs", "dqs"),
 }
 SPEEDS = 1 / 16, 8
 _STEP = 1 / 30
+
+
+def mode_of(method: Method) -> str:
+    return next(mode for mode, methods in MODES.items() if methods == (method,))
 
 
 class ViewerState:
@@ -28,16 +34,24 @@ class ViewerState:
         name: str,
         device: Device,
         clip: int | None,
-        mode: str,
+        mode: str | None,
         up: str | None = None,
     ) -> None:
+        """With no `mode`, the model is skinned as its file says."""
         self.model, self.name, self.up = model, name, up
         self.renderer = Renderer(model, device=device)
-        self.mode = mode
+        own = resolve_method(model, "auto")
+        self.modes = [name for name in MODES if own == "mixed" or MODES[name] != ("auto",)]
+        self._own_mode = mode_of("auto" if own == "mixed" else own)
+        self.chosen_mode = mode if mode in self.modes else None
         self.style = Style()
         self.playing, self.speed = True, 1.0
         self._aspect = 1.0
         self.choose_clip(clip)
+
+    @property
+    def mode(self) -> str:
+        return self.chosen_mode or self._own_mode
 
     @property
     def duration(self) -> float:
@@ -84,7 +98,7 @@ class ViewerState:
         self.choose_clip(_cycled(self.clip, by, len(self.model.clips)))
 
     def next_mode(self) -> None:
-        self.mode = dict(itertools.pairwise([*MODES, *MODES]))[self.mode]
+        self.chosen_mode = dict(itertools.pairwise(2 * self.modes))[self.mode]
 
     def next_joint(self, by: int) -> None:
         self.restyle(weights=_cycled(self.heat_joint, by, len(self.model.joint_names)))

@@ -1,46 +1,62 @@
-// A soft studio light: a sun with shadows, a sky, a fill from the camera, and a rim.
+// Shading a surface in the studio's light, and encoding the result for a screen.
 
 #include "passes.glsl"
-
-uniform sampler2DShadow shadow_map;
-uniform mat4 sun_projection;
-uniform float shadow_texel;
-uniform bool shadows;
-uniform vec3 to_sun;
-uniform vec3 eye;
-uniform mat3 level;  // The axes of the ground: across, up, and to the front.
+#include "studio.glsl"
 
 out vec4 pixel;
 
-// How much of the sun reaches a point, blurred over `softness` texels.
-float sunlight(vec3 position, vec3 normal, float softness) {
-    // Looking from a little off the surface keeps it from shadowing itself.
-    vec3 lifted = position + (normal * (1.0 + softness) + to_sun) * shadow_texel;
-    vec3 coordinates = (sun_projection * vec4(lifted, 1.0)).xyz * 0.5 + 0.5;
-    vec2 texel = softness / vec2(textureSize(shadow_map, 0));
-    float lit = 0.0;
-    for (int n = 0; n < 6; n++) {
-        // A spiral of the golden angle spreads few samples evenly.
-        vec2 offset = sqrt((float(n) + 0.5) / 6.0) * vec2(cos(2.4 * float(n)), sin(2.4 * float(n)));
-        lit += texture(shadow_map, vec3(coordinates.xy + offset * texel, min(coordinates.z, 1.0))) / 6.0;
-    }
-    vec2 edge = abs(coordinates.xy - 0.5) * 2.0;
-    return shadows ? mix(lit, 1.0, smoothstep(0.9, 1.0, max(edge.x, edge.y))) : 1.0;
+// The scale and bias of a surface's reflectance under even light: Karis's fit to the split sum.
+vec2 environment_brdf(float facing, float roughness) {
+    vec4 fit = roughness * vec4(-1.0, -0.0275, -0.572, 0.022) + vec4(1.0, 0.0425, 1.04, -0.04);
+    float grazing = min(fit.x * fit.x, exp2(-9.28 * facing)) * fit.x + fit.y;
+    return vec2(-1.04, 1.04) * grazing + fit.zw;
 }
 
-vec3 shade(vec3 albedo, vec3 position, vec3 normal, float sun_visibility) {
-    vec3 to_eye = normalize(eye - position);
-    float facing = max(dot(normal, to_eye), 0.0);
-    float sun = max(dot(normal, to_sun), 0.0) * sun_visibility;
-    vec3 sky = mix(vec3(0.2, 0.18, 0.17), vec3(0.33, 0.36, 0.41), dot(normal, level[1]) * 0.5 + 0.5);
-    float gloss = pow(max(dot(normal, normalize(to_sun + to_eye)), 0.0), 40.0) * sun;
-    float rim = pow(1.0 - min(facing, 1.0), 4.0);
-    return albedo * (sky + vec3(0.58, 0.54, 0.47) * sun + 0.24 * facing) + 0.1 * gloss + 0.04 * rim;
+// glTF's metal-roughness model. `sun` is how much of the sun arrives, and `open` of the rest.
+vec3 shade(vec3 albedo, float metallic, float roughness, vec3 position, vec3 normal, float sun, float open) {
+    // The sun is a point, so its highlight on a perfect mirror would fall between pixels.
+    float alpha = max(roughness * roughness, 0.01), alpha2 = alpha * alpha;
+    vec3 to_eye = normalize(eye - position), halfway = normalize(to_sun + to_eye);
+    float facing = clamp(dot(normal, to_eye), 1e-3, 1.0), lit = max(dot(normal, to_sun), 0.0);
+    vec3 matte = albedo * (1.0 - metallic), f0 = mix(vec3(0.04), albedo, metallic);
+
+    float slant = 1.0 - dot(to_eye, halfway), aligned = min(dot(normal, halfway), 1.0);
+    vec3 fresnel = mix(f0, vec3(1.0), slant * slant * slant * slant * slant);
+    // Hammon's approximation of the height-correlated Smith term.
+    float visibility = 0.5 / mix(2.0 * lit * facing, lit + facing, alpha);
+    vec3 direct = matte + fresnel * (ggx(aligned * aligned, alpha2) * visibility);
+
+    vec2 brdf = environment_brdf(facing, roughness);
+    // Light that bounces again between facets is given back, or rough metal would be too dark.
+    vec3 mirroring = (f0 * brdf.x + brdf.y) * (1.0 + f0 * (1.0 / (brdf.x + brdf.y) - 1.0));
+    vec3 mirrored = mix(reflect(-to_eye, normal), normal, alpha2);
+    vec3 indirect = matte * (1.0 - mirroring) * ambient(normal) + mirroring * environment(mirrored, alpha);
+    return direct * SUN * (lit * sun) + indirect * open;
 }
 
+// MToon's two tones. A shadow moves a point towards the dark one, as facing away does.
+vec3 shade_toon(vec3 lit_color, vec3 shade_color, float shift, float toony, vec3 normal, float sun) {
+    float lit = mix(-1.0, dot(normal, to_sun), sun) + shift;
+    float tone = clamp(0.5 + 0.5 * lit / max(1.0 - toony, 0.01), 0.0, 1.0);
+    return 0.7 * mix(shade_color, lit_color, tone) + 0.3 * lit_color;
+}
+
+// The Khronos PBR Neutral tone map, which leaves base colours as they are and rolls off highlights.
+vec3 tone_map(vec3 light) {
+    const float knee = 0.76, headroom = 1.0 - knee;
+    float least = min(min(light.r, light.g), min(light.b, 0.08));
+    light -= least - 6.25 * least * least;
+    float peak = max(max(light.r, light.g), max(light.b, knee));
+    float mapped = 1.0 - headroom * headroom / (peak + headroom - knee);
+    return mix(vec3(mapped), light * (mapped / peak), 1.0 / (1.0 + 0.15 * (peak - mapped)));
+}
+
+// Square roots stand in for the power of 1 / 2.4. The result is within 0.1 of a level in 255.
 vec3 to_srgb(vec3 linear) {
     linear = clamp(linear, 0.0, 1.0);
-    return mix(12.92 * linear, 1.055 * pow(linear, vec3(1.0 / 2.4)) - 0.055, step(0.0031308, linear));
+    vec3 root = sqrt(linear), fourth = sqrt(root);
+    vec3 curve = 0.83374 * root + 0.29812 * fourth - 0.05531 * linear - 0.07691;
+    return mix(12.92 * linear, curve, step(0.0031308, linear));
 }
 
 // The normal of the triangle being drawn, on the camera's side.

@@ -1,49 +1,52 @@
-#include "lighting.glsl"
+#include "material.glsl"
 
-const int OPAQUE = 0, MASK = 1, BLEND = 2;
+// ALPHA_MODE is one of these.
+#define IGNORED 0
+#define MASKED 1
+#define BLENDED 2
 
-uniform sampler2D color_map;
-uniform bool textured;
-uniform int alpha_mode;
 uniform float alpha_cutoff;
-uniform bool double_sided;
-uniform bool is_surface;
-uniform bool faceted;
-uniform bool unlit;
 
-in vec3 position;
-in vec3 normal;
-in vec2 texcoord;
-in vec4 color;
-in float heat;
-flat in float mirrored;
+// Depth peeling. Translucent surfaces are drawn in layers, each between the depths of two images.
+uniform highp sampler2D nearer_layer;
+uniform highp sampler2D farther_layer;
+uniform bool has_nearer;
+uniform bool has_farther;
+uniform vec2 viewport_origin;
 
-// From a cold grey-blue through violet and red to yellow, rising in brightness.
-vec3 heat_color(float weight) {
-    vec3 ramp = mix(vec3(0.08, 0.1, 0.18), vec3(0.3, 0.04, 0.5), smoothstep(0.0, 0.2, weight));
-    ramp = mix(ramp, vec3(0.95, 0.1, 0.04), smoothstep(0.2, 0.6, weight));
-    return mix(ramp, vec3(1.0, 0.85, 0.08), smoothstep(0.6, 1.0, weight));
+bool is_in_layer() {
+    // The slack covers the rounding of a 24-bit depth, and of a triangle's corners to the raster.
+    float depth = gl_FragCoord.z - 2.4e-7 - 0.02 * fwidth(gl_FragCoord.z);
+    ivec2 texel = ivec2(gl_FragCoord.xy - viewport_origin);
+    if (has_nearer && depth <= texelFetch(nearer_layer, texel, 0).r) return false;
+    return PASS == PEEL || !has_farther || depth <= texelFetch(farther_layer, texel, 0).r;
+}
+
+// Whether this pass draws a pixel of this opacity. A blended surface is opaque in places.
+bool is_drawn(float opacity) {
+    const float clear = 0.004, solid = 0.996;
+    if (ALPHA_MODE == IGNORED) return true;
+    if (ALPHA_MODE == MASKED) return opacity >= alpha_cutoff;
+#if PASS == PEEL || PASS == BLEND
+    return is_in_layer() && opacity > clear && opacity < solid;
+#else
+    return opacity >= (PASS == COLOR ? solid : 0.5);
+#endif
 }
 
 void main() {
-    vec4 base = textured ? color * texture(color_map, texcoord) : color;
-    vec3 facet = is_surface ? facet_normal(position) : normalize(eye - position);
-    // A mirror reverses the winding. That is known only for each vertex, so GL cannot cull for us.
-    bool front = gl_FrontFacing != (mirrored > 0.5 && is_surface);
-    float blend_cutoff = PASS == COLOR ? 0.02 : 0.5;
-    if (alpha_mode != OPAQUE && base.a < (alpha_mode == MASK ? alpha_cutoff : blend_cutoff)) discard;
-#if PASS != SHADOW
-    if (!front && !double_sided) discard;
-    vec3 n = faceted ? facet : normalize(front ? normal : -normal);
-#endif
-
+    // A mirror reverses the winding. That is known only for each vertex, so GL cannot always cull.
+    float side = gl_FrontFacing != (mirrored > 0.5) ? 1.0 : -1.0;
+    vec3 outward = FACETED != 0 ? side * facet_normal(position) : normalize(normal);
+    if (IS_SURFACE == 0) outward = side * normalize(eye - position);
+    vec4 base = base_color();
 #if PASS == GEOMETRY
-    pixel = geometry(n);
+    pixel = geometry(side * outward);
 #elif PASS == WIRE
     pixel = vec4(0.02, 0.03, 0.05, 1.0) * 0.35;
-#elif PASS == COLOR
-    vec3 albedo = HEAT != 0 ? heat_color(heat) : base.rgb;
-    vec3 lit = unlit ? albedo : shade(albedo, position, n, sunlight(position, n, 2.0));
-    pixel = vec4(to_srgb(lit), 1.0) * (alpha_mode == BLEND ? min(base.a, 1.0) : 1.0);
+#elif PASS == COLOR || PASS == BLEND
+    pixel = vec4(to_srgb(surface_color(base.rgb, outward, side)), 1.0) * (PASS == BLEND ? base.a : 1.0);
 #endif
+    // This comes last, since a texture's level of detail is undefined after a neighbour's discard.
+    if (!is_drawn(base.a) || (CULLS != 0 && PASS != SHADOW && side < 0.0)) discard;
 }

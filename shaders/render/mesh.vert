@@ -3,8 +3,10 @@
 #include "../kernels/inputs.glsl"
 #include "../kernels/deform.glsl"
 #include "passes.glsl"
+#define VARYING out
+#include "varyings.glsl"
 
-INPUT(vec2, texcoords)
+INPUT(vec4, texcoords)
 INPUT(vec4, colors)
 INDEX_INPUT(int, palette_joints)
 
@@ -12,12 +14,8 @@ uniform mat4 view_projection;
 uniform bool inside_out;
 uniform int heat_joint;
 
-out vec3 position;
-out vec3 normal;
-out vec2 texcoord;
-out vec4 color;
-out float heat;
-flat out float mirrored;
+// The passes of one picture must agree on depth.
+invariant gl_Position;
 
 float weight_on(int joint, int vertex) {
     float total = 0.0;
@@ -35,7 +33,12 @@ void main() {
     mirrored = float(vertex.mirrored != inside_out);
     texcoord = texcoords(gl_VertexID);
     color = colors(gl_VertexID);
-    heat = HEAT != 0 ? weight_on(heat_joint, gl_VertexID) : 0.0;
+#if NORMAL_MAP
+    tangent = vertex.tangent;
+#endif
+#if HEAT
+    heat = weight_on(heat_joint, gl_VertexID);
+#endif
     gl_Position = view_projection * vec4(position, 1.0);
     gl_PointSize = 3.0;
 #if PASS == WIRE

@@ -4,7 +4,7 @@ import pytest
 import gpuquat as gq
 from gpuquat import Camera, Renderer, Style
 from gpuquat.gl import context_of, raw
-from gpuquat.render.canvas import COLOR_UNIT, SHADOW_UNIT
+from gpuquat.render.canvas import UNITS
 from tests.support import IDENTITY, assert_close, ry
 from tests.support.gltf import BVH, SQUARE, Gltf, png
 
@@ -140,13 +140,12 @@ def test_each_option_shows(gpu):
 
 
 def test_edges_are_smoothed(gpu):
-    def shades(samples):
-        color = (
-            Renderer(ROBOT, size=(64, 64), samples=samples, device=gpu).render(style=PLAIN).color
-        )
-        return len(np.unique(color[color[..., 2] > 150], axis=0))
+    def coverages(samples):
+        renderer = Renderer(ROBOT, size=(64, 64), samples=samples, device=gpu)
+        return np.unique(renderer.render(alpha=True).alpha)
 
-    assert shades(4) > 1.5 * shades(1)
+    assert_close(coverages(1), [0, 1])
+    assert_close(coverages(4), [0, 0.25, 0.5, 0.75, 1], 1 / 255)
 
 
 def test_a_crowd_is_one_draw_a_primitive(gpu, monkeypatch):
@@ -182,14 +181,14 @@ def test_no_sampler_is_left_without_a_texture(gpu, monkeypatch):
     draw = calls.DrawElementsInstanced
 
     def noted(*arguments):
-        for unit in COLOR_UNIT, SHADOW_UNIT:
+        for unit in UNITS.values():
             calls.ActiveTexture(raw.TEXTURE0 + unit)
             bound.append(calls.integer(raw.TEXTURE_BINDING[raw.TEXTURE_2D]))
         draw(*arguments)
 
     monkeypatch.setattr(calls, "DrawElementsInstanced", noted)
     Renderer(ROBOT, size=(8, 8), device=gpu).render(depth=True)
-    assert len(bound) == 6
+    assert len(bound) == 3 * len(UNITS)
     assert all(bound)
 
 
