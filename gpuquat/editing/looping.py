@@ -112,7 +112,8 @@ def _closed(channel: Channel, following: Channel, duration: float, window: float
         return dataclasses.replace(channel, values=np.vstack([channel.values[:-1], goal]))
 
     channel, start = as_linear(channel), duration - window
-    if (channel.times > start).sum() < _RATE * window / 2:
+    inside = (start < channel.times) & (channel.times < duration - SAME_KEY * duration)
+    if inside.sum() < _RATE * window / 2:
         channel = with_keys_at(channel, np.linspace(start, duration, int(_RATE * window) + 3))
     # The change starts on a key, so that the curve before it stays as it is.
     times = channel.times

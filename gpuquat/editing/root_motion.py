@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
 from gpuquat._docs import documented
+from gpuquat._errors import warn
 from gpuquat.keyframes.filters import blur
 from gpuquat.keyframes.tracks import (
     ROOT_MOTION,
@@ -93,6 +94,7 @@ def extract_root_motion(
         root = root_joint(model, tracks, axis, turn=turn) if chosen is None else chosen
         if root is None or has_root_motion(tracks):
             return clip
+        _warn_of_skin_above(model, clip, root)
         joints = companions(model, [tracks], root)
         times = baking_times(model, tracks, joints, clip.duration, dense=turn)
         world = transforms_at(model, tracks, times)
@@ -118,6 +120,16 @@ def extract_root_motion(
         return with_tracks(clip, [*tracks.values(), *channels])
 
     return edit_clips(model, None, in_place)
+
+
+def _warn_of_skin_above(model: Model, clip: Clip, root: int) -> None:
+    """What is bound to a joint above `root`, as a pedestal may be, goes where the figure goes."""
+    heaviest = model.palette_joints[model.influences[:, 0]]
+    if (count := np.isin(heaviest, rig_of(model).skeleton.ancestors(root)).sum()) > 0:
+        warn(
+            f"in the clip {clip.name!r}, {count} vertices are bound above "
+            f"{model.joint_names[root]!r}, and will travel with its root motion"
+        )
 
 
 def _is_motion_bone(model: Model, tracks: Tracks, root: int, heights: Floats) -> bool:

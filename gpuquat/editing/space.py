@@ -108,6 +108,8 @@ def rescale(model: Model, factor: float) -> Model:
             correctives,
             displacements=lengths(correctives.displacements),
             joint_shifts=factor * correctives.joint_shifts,
+            shapes=correctives.shapes
+            and dataclasses.replace(correctives.shapes, scale=factor * correctives.shapes.scale),
         ),
         dynamics=rig.dynamics.scaled(factor),
         origin=rig.origin.scaled(factor),

@@ -221,3 +221,10 @@ def test_a_local_pose_of_what_is_flat_missing_or_sheared():
 def test_bad_edits_are_refused(edit, message):
     with pytest.raises((ValueError, TypeError, gq.LimitError), match=message):
         edit(stroll())
+
+
+@pytest.mark.parametrize("frame_time", [1 / 120, 0.008333, 0.0083333])
+def test_a_long_capture_keeps_its_last_frame(frame_time):
+    times = (np.arange(6000) * frame_time).astype(np.float32)
+    model = arm().with_keys("long", {("bulge", "weight"): (times, np.sin(times))})
+    assert len(gq.retime(model, fps=120).keys(0, "bulge", "weight").times) == 6000

@@ -4,6 +4,7 @@ import pytest
 import gpuquat as gq
 from tests.support import assert_close, rx, ry
 from tests.support.gltf import Gltf
+from tests.support.rigs import arm
 
 
 def walker(turn=0):
@@ -46,3 +47,25 @@ def test_four_quarter_turns_come_home(lib):
     once, twice, home = np.asarray(animator.root_transforms(0, [1, 2, 4], loop=True))
     assert_close(once[:3, :3], gq.reference.to_matrix(ry(90)))
     assert_close([twice, home], [once @ once, np.eye(4)])
+
+
+@pytest.mark.parametrize(
+    "still",
+    [
+        gq.Keys([0, 1], np.zeros((2, 3, 3)), "CUBICSPLINE"),
+        gq.Keys([0, 0.5, 1], [[0, 0, 0], [1e-9, 0, -1e-9], [0, 0, 1e-9]]),
+    ],
+)
+def test_a_joint_above_that_only_seems_to_move_is_passed_over(still):
+    keys = {(0, "translation"): still, (1, "translation"): ([0, 1], [[0, 1, 0], [0, 1, 2]])}
+    bones = gq.Pose(translations=[[0, 0, 0], [0, 1, 0]])
+    model = gq.Model.from_arrays(["root", "hips"], [-1, 0], bones).with_keys("walk", keys)
+    animator = gq.reference.Animator(gq.extract_root_motion(model))
+    assert_close(animator.root_transforms(0, 1)[0, :3, 3], (0, 0, 2))
+
+
+def test_skin_above_the_joint_that_travels_is_warned_of():
+    model = arm(influences=[[0], [1], [2]], weights=[[1]] * 3)
+    model = model.with_keys("slide", {("elbow", "translation"): ([0, 1], [[1, 0, 0], [3, 0, 0]])})
+    with pytest.warns(gq.GpuquatWarning, match="1 vertices are bound above 'elbow'"):
+        gq.extract_root_motion(model)

@@ -29,6 +29,25 @@ def _joints(random):
     return names, np.array(parents), np.array(points)
 
 
+def along_one_axis(model, right_sign):
+    """The clip "hips" as MotionBuilder writes a capture: no rest rotations, and bones along x."""
+    world = gq.reference.Animator(model).blend([gq.Layer("hips", TIMES)]).joint_transforms
+    rest = gq.reference.Animator(model).evaluate(None, 0).joint_transforms[0]
+    parents, axes = model.joint_parents, rest.copy()
+    for joint, name in enumerate(model.joint_names):
+        children = np.flatnonzero(parents == joint)
+        start, end = (joint, children[0]) if len(children) else (parents[joint], joint)
+        bone, sign = (rest[end] - rest[start])[:3, 3], right_sign if name.endswith(".R") else 1
+        pairs = [bone / np.linalg.norm(bone), [0, 0, 1]], [[sign, 0, 0], [0, 1, 0]]
+        axes[joint, :3, :3] = Rotation.align_vectors(*pairs, [np.inf, 1])[0].as_matrix()
+    world = world @ np.linalg.inv(rest) @ axes
+    local = world.copy()
+    local[:, 1:] = np.linalg.inv(world[:, parents[1:]]) @ world[:, 1:]
+    pose = gq.Pose(translations=local[..., :3, 3], rotations=gq.reference.from_matrix(local))
+    bones = gq.Pose(translations=local[0, :, :3, 3])
+    return gq.Model.from_arrays(model.joint_names, parents, bones).with_clip("hips", TIMES, pose)
+
+
 @functools.cache
 def random_figure(seed):
     """Skinned, with a morph; its clip "root" travels by its root, and "hips" by its hips."""
