@@ -12,12 +12,14 @@ from gpuquat._errors import DeviceError
 ACTIVE_TEXTURE = 0x84E0
 ARRAY_BUFFER = 0x8892
 ARRAY_BUFFER_BINDING = 0x8894
+BACK = 0x0405
 BLEND = 0x0BE2
 BLEND_EQUATIONS = (0x8009, 0x883D)
 BLEND_FACTORS = (0x80C9, 0x80C8, 0x80CB, 0x80CA)
 COLOR = 0x1800
 COLOR_BUFFER_BIT = 0x4000
 CULL_FACE = 0x0B44
+CULL_FACE_MODE = 0x0B45
 CURRENT_PROGRAM = 0x8B8D
 DEPTH = 0x1801
 DEPTH_ATTACHMENT = 0x8D00
@@ -104,6 +106,7 @@ _ARGUMENTS: dict[str, tuple[type, ...]] = {
     "BlitFramebuffer": (*[c_int] * 8, c_uint, c_uint),
     "BufferData": (c_uint, c_ssize_t, c_void_p, c_uint),
     "ClearBufferfv": (c_uint, c_int, ctypes.POINTER(c_float)),
+    "CullFace": (c_uint,),
     "DeleteBuffers": (c_int, c_void_p),
     "DeleteFramebuffers": (c_int, c_void_p),
     "DeleteTextures": (c_int, c_void_p),
