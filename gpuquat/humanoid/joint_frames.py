@@ -57,7 +57,7 @@ _TILTED = 4, 35
 # A zero pose whose toes are within this angle of its ankle's level has lifted them off the floor.
 _HEELLESS = 8
 # A foot whose toes are further below the ankle than this is on tiptoe, even for a whole clip.
-_STEEPEST = 38
+STEEPEST = 38
 # In leg lengths: how far a planted ankle rises on an uneven floor, and how far a few stairs do.
 _LOWEST, _STAIRS = 0.025, 0.3
 # In leg lengths a second: the jitter of a planted ankle, and the least speed of one that steps.
@@ -81,11 +81,11 @@ def _degrees(a: Floats, b: Floats) -> float:
     return float(np.degrees(np.arccos(np.clip(((a * b).sum() - 1) / 2, -1, 1))))
 
 
-def _frame(first: Floats, first_axis: Floats, second: Floats, second_axis: Floats) -> Floats:
+def frame_of(first: Floats, first_axis: Floats, second: Floats, second_axis: Floats) -> Floats:
     """The frame that has the body's `first_axis` along `first`, and `second_axis` near `second`."""
     a = unit(first, first_axis)
-    b = unit(second - a * (second @ a), 0.0)
-    return nearest_rotation(np.outer(a, first_axis) + np.outer(b, second_axis))
+    b = unit(second - a * dot(second, a), 0.0)
+    return nearest_rotation(a[..., None] * first_axis + b[..., None] * second_axis)
 
 
 class JointFrames:
@@ -195,7 +195,7 @@ class JointFrames:
         # The more the body is folded, the less its trunk says of the pelvis.
         folded = np.degrees(np.arccos(np.clip(unit(trunk, 0.0) @ unit(legs, 0.0), -1, 1)))
         left = self._local(joint, self._between(pair[1:], pair[:1]))
-        return self._snapped(_frame(left, _LEFT, trunk, UP), _SLANTED + float(folded))
+        return self._snapped(frame_of(left, _LEFT, trunk, UP), _SLANTED + float(folded))
 
     def _limb(self, joint: int, side: str, part: str) -> Floats:
         sign = 1 if side == SIDES[0] else -1
@@ -213,7 +213,7 @@ class JointFrames:
         normal = self._local(joint, normals)
         shows = length(normal) > ONE_PLANE * length(normals).mean()
         measured = (
-            _frame(bone, along, normal, hinge) if shows else along_the_bone(self._mean(joint))
+            frame_of(bone, along, normal, hinge) if shows else along_the_bone(self._mean(joint))
         )
         apart = _degrees(from_zero, measured)
         if self._standing is not None:
@@ -270,7 +270,7 @@ class JointFrames:
         ends = knuckles if len(knuckles) > 1 else [*bases["thumb"], joint]
         along = self._local(joint, self._between([joint], knuckles))
         across = self._local(joint, self._between(ends[-1:], ends[:1]))
-        return _frame(along, _LEFT if side == SIDES[0] else -_LEFT, across, _FRONT)
+        return frame_of(along, _LEFT if side == SIDES[0] else -_LEFT, across, _FRONT)
 
     def _flat(self, side: str) -> Bools:
         """The poses in which a foot is most likely flat on the ground; there may be none."""
@@ -299,8 +299,8 @@ class JointFrames:
         if flat.any():
             up = unit(np.median(self._axes[joint][flat].mT @ self._up, axis=0), up)
         if not stands:
-            found = _frame(up, UP, bone if bone.any() else frame @ _FRONT, _FRONT)
-            tiptoe = max(np.degrees(np.arcsin(np.clip(-bone @ up, -1, 1))) - _STEEPEST, 0)
+            found = frame_of(up, UP, bone if bone.any() else frame @ _FRONT, _FRONT)
+            tiptoe = max(np.degrees(np.arcsin(np.clip(-bone @ up, -1, 1))) - STEEPEST, 0)
             pitch = reference.from_axis_angle(_LEFT, tiptoe, degrees=True)
             return np.asarray(found @ reference.to_matrix(pitch))
         tilted = _arc_matrix(frame @ UP, up) @ frame

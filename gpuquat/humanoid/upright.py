@@ -11,7 +11,7 @@ from gpuquat.kinematics.up_axis import UP, nearest_axis
 # Cosines of 25 and 10 degrees. A rig that stoops, or is a little askew, was built along the axes.
 _UPRIGHT, _SQUARE = 0.9, 0.985
 # The cosine of 45 degrees: how far legs and trunk lean in someone who stands, walks or sits.
-_VERTICAL = 0.7
+VERTICAL = 0.7
 # The sine of 30 degrees. A T-pose or an A-pose raises its arms, clavicles and toes by less.
 _RAISED = 0.5
 # As fractions of the body's length. A performer's measured bones differ between the two sides;
@@ -20,7 +20,7 @@ ASYMMETRY_OF_A_PERFORMER, ASYMMETRY_OF_A_RIG = 0.06, 0.01
 # In leg lengths. Someone who walks or swims goes further than this; stairs in a studio rise less.
 _TRAVELS = 1.5
 # In leg lengths. A hand or a toe of someone lying down may be this far under a captured floor.
-_SUNK = 0.05
+SUNK = 0.05
 
 
 def lengthwise(bone_map: BoneMap, points: Floats) -> Floats | None:
@@ -80,9 +80,9 @@ def standing_axes(bone_map: BoneMap, points: Floats, asymmetry: float) -> Floats
 
     arm, leg = ([f"{SIDES[0]} {part}" for part in parts] for parts in (ARM, LEG))
     stands = (
-        (bones("spine", "neck", "head")[:, 1] > _VERTICAL).all()
-        and (bones(*leg[:3])[:, 1] < -_VERTICAL).all()
-        and (bones(*leg[2:])[:, 2] > 1 - _VERTICAL).all()
+        (bones("spine", "neck", "head")[:, 1] > VERTICAL).all()
+        and (bones(*leg[:3])[:, 1] < -VERTICAL).all()
+        and (bones(*leg[2:])[:, 2] > 1 - VERTICAL).all()
         and (bones(*leg[2:])[:, 1] < _RAISED).all()
         and (bones(f"{SIDES[0]} clavicle", arm[0])[:, 0] > _RAISED).all()
         and (bones(*arm)[:, 1] < _RAISED).all()
@@ -98,7 +98,7 @@ def up_of_motion(bone_map: BoneMap, points: Floats, rest: Floats, usual: Floats 
     if (along := lengthwise(bone_map, points)) is None:
         return usual
     axis = nearest_axis(along.mean(axis=0))
-    if (along @ axis).mean() < _VERTICAL or axis @ usual == 1:
+    if (along @ axis).mean() < VERTICAL or axis @ usual == 1:
         return usual
     built = standing_axes(bone_map, rest, ASYMMETRY_OF_A_PERFORMER)
     is_built_so = axis @ UP == 1 or (built is not None and built[:, 1] @ axis > _UPRIGHT)
@@ -106,7 +106,7 @@ def up_of_motion(bone_map: BoneMap, points: Floats, rest: Floats, usual: Floats 
         return axis if built is None or is_built_so else usual
 
     standing, lying = (lowest_joint_height(bone_map, points, up) for up in (axis, usual))
-    lies = is_on_the_floor(lying) and lying > -_SUNK
+    lies = is_on_the_floor(lying) and lying > -SUNK
     # A swimmer travels the way that the body points, and a walker across it.
     travel = np.ptp(points[:, both(bone_map, "thigh")].mean(axis=1), axis=0) / leg
     swims, walks = travel @ abs(axis) > _TRAVELS, travel @ (1 - abs(axis)) > _TRAVELS
