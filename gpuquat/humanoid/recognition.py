@@ -1,5 +1,6 @@
 """Which joint of a model is which part of a person: by its table, its names or its topology."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpuquat.humanoid.names import parse
 from gpuquat.humanoid.topology import JointTree
 from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.kinematics.sample_poses import is_authored, sample_poses, skin_weights
-from gpuquat.rig import Model, rig_of
+from gpuquat.rig import Model, Skeleton, rig_of
 
 # No person has more joints. Callers that look for one in any file stop here, to stay cheap.
 MOST_JOINTS = 1000
@@ -57,15 +58,29 @@ def recognise(model: Model) -> Humanoid:
         is_authored(model) or topology.on_all_fours(at_rest, found)
     ):
         return Humanoid({}, on_all_fours=True)
-    if not _has_limbs(found):
-        # Hands and feet often carry no skin of their own, so look at all joints next.
-        everything = JointTree(skeleton, tree.points, np.zeros(len(skeleton)))
-        if limbs := topology.from_topology(tree) or topology.from_topology(everything):
-            mapped = {joint for joints in limbs.values() for joint in joints}
-            found = {r: js for r, js in found.items() if mapped.isdisjoint(js)} | limbs
+    found = _with_limbs(tree, found)
     is_mirrored = topology.forward_evidence(tree, found) < _BACKWARDS and bool(both(found, "toes"))
     found = _with_trunk(tree, topology.swapped(found) if is_mirrored else found, skin)
     return Humanoid(found, is_mirrored=is_mirrored)
+
+
+def recognise_points(skeleton: Skeleton, points: Floats) -> BoneMap:
+    """The bone map of joints known only as positions (S, J, 3), with sides as named."""
+    no_skin = np.zeros(len(skeleton))
+    tree = JointTree(skeleton, points[:: len(points) // _POSES + 1], no_skin)
+    found = _with_limbs(tree, names.from_names(skeleton, no_skin, tree.points))
+    return _with_trunk(tree, found, no_skin)
+
+
+def _with_limbs(tree: JointTree, found: BoneMap) -> BoneMap:
+    """Adds the limbs by topology, unless the names have given them all."""
+    if _has_limbs(found):
+        return found
+    # Hands and feet often carry no skin of their own, so look at all joints next.
+    everything = JointTree(tree.skeleton, tree.points, np.zeros(len(tree.skeleton)))
+    limbs = topology.from_topology(tree) or topology.from_topology(everything)
+    mapped = {joint for joints in limbs.values() for joint in joints}
+    return {role: joints for role, joints in found.items() if mapped.isdisjoint(joints)} | limbs
 
 
 def _has_limbs(found: BoneMap) -> bool:
@@ -118,10 +133,14 @@ def _with_trunk(tree: JointTree, limbs: BoneMap, skin: Floats) -> BoneMap:
 
 def mirror_pairs(model: Model) -> Ints:
     """Each joint's counterpart on the other side, (J,); itself if it has none."""
-    pairs = np.arange(len(model.joint_names))
-    found = recognise(model).bone_map
+    return counterparts(model.joint_names, recognise(model).bone_map)
+
+
+def counterparts(joint_names: Sequence[str], found: BoneMap) -> Ints:
+    """`mirror_pairs`, for a bone map that is known."""
+    pairs = np.arange(len(joint_names))
     sided: dict[tuple[str, str, str], list[int]] = {}
-    for joint, name in enumerate(model.joint_names):
+    for joint, name in enumerate(joint_names):
         digits = "".join(filter(str.isdigit, name))
         side, part = parse(name)
         sided.setdefault((side, part, digits), []).append(joint)

@@ -19,12 +19,12 @@ def sample_poses(model: Model, count: int, delay: float = 0.0) -> Floats:
     if not model.clips:
         return rest
     count = min(count, _MOST_TRANSFORMS // max(len(model.joint_names), 1) + 1)
-    # The golden ratio falls into step with no gait, as even steps could.
-    shares = np.sort((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
+    # Golden-ratio spacing avoids aliasing with periodic motion.
+    fractions = np.sort((0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
     durations = np.array([clip.duration for clip in model.clips])
     ends = np.cumsum(durations)
-    clips = np.searchsorted(ends, shares * ends[-1])
-    layer = Layer(clips, shares * ends[-1] - (ends - durations)[clips] + delay)
+    clips = np.searchsorted(ends, fractions * ends[-1])
+    layer = Layer(clips, fractions * ends[-1] - (ends - durations)[clips] + delay)
     poses = reference.Animator(model).blend([layer], vertices=False).joint_transforms
     return np.where(np.isfinite(poses), poses, rest)
 

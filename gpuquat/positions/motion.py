@@ -1,6 +1,5 @@
 """A skeleton and a clip from an array of joint positions."""
 
-import dataclasses
 import numbers
 
 import numpy as np
@@ -14,13 +13,13 @@ from gpuquat._vectors import length
 from gpuquat.animation.animator import Animator
 from gpuquat.gl import Device
 from gpuquat.humanoid.bone_map import ARM, LEG, BoneMap, both
-from gpuquat.humanoid.recognition import MOST_JOINTS, recognise
+from gpuquat.humanoid.recognition import MOST_JOINTS, recognise_points
 from gpuquat.keyframes.filters import fill_gaps, runs
 from gpuquat.positions.arrays import as_samples
 from gpuquat.positions.bones import measured_skeleton
 from gpuquat.positions.layouts import Layout, LayoutLike, find_layout, joint_counts, reordered
 from gpuquat.positions.world import World
-from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton, rig_of, with_rig
+from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
 from gpuquat.rig.checks import direction
 
 # In seconds. Over a longer gap, a straight line says little of where a joint went.
@@ -96,6 +95,10 @@ def from_positions(
     """The model, and what the user should be told of it, if anything."""
     array = floats(positions, "positions", rotations=False)
     samples, held = as_samples(array, joint_counts(given))
+    if samples.shape[2] > MOST_JOINTS:
+        raise ValueError(
+            f"positions may have {MOST_JOINTS} joints at most, got shape {array.shape}"
+        )
     layout = find_layout(given, samples.shape[2])
     if fps is None:
         raise ValueError("positions have no frame rate: give fps= (--motion-fps); HumanML3D has 20")
@@ -142,7 +145,9 @@ def _joints(samples: Floats, layout: Layout) -> tuple[Floats, Floats]:
     points = samples[..., :3]
     weights = samples[..., 3] if samples.shape[-1] == 4 else np.ones(points.shape[:-1])
     # Estimators and padded batches fill a frame with zeros when there is nobody in it.
-    seen = (abs(points) < _LARGEST).all(axis=-1) & (weights > 0) & points.any(axis=(-2, -1))[..., None]
+    seen = (
+        (abs(points) < _LARGEST).all(axis=-1) & (weights > 0) & points.any(axis=(-2, -1))[..., None]
+    )
     weights = np.where(seen, weights, 0)
     weights = np.stack([weights[..., row > 0].min(axis=-1) for row in layout.mix], axis=-1)
     points = layout.mix @ np.where(seen[..., None], points, 0)
@@ -161,15 +166,23 @@ def _filled(points: Floats, seen: Bools, parents: Ints) -> Floats:
 
 def _person(layout: Layout, points: Floats) -> BoneMap:
     """The bone map, if the skeleton has hips and arms of some length."""
-    bones = points[0] - np.pad(points[0], ((0, 1), (0, 0)))[layout.parents]
-    posed = Model(Rig(Skeleton.of_bones(layout.names, layout.parents, bones)), ())
-    bone_map = named_parts(posed) if len(bones) <= MOST_JOINTS else {}
+    skeleton = Skeleton.of_bones(layout.names, layout.parents, points[0])
+    bone_map = recognise_points(skeleton, points)
     arms = [both(bone_map, part) for part in ARM]
-    return bone_map if "hips" in bone_map and all(arms) and np.diff(points[0, arms], axis=0).any() else {}
+    return (
+        bone_map
+        if "hips" in bone_map and all(arms) and np.diff(points[0, arms], axis=0).any()
+        else {}
+    )
 
 
 def _channels(
-    animator: Animator, layout: Layout, bone_map: BoneMap, times: Floats, points: Floats, weights: Floats
+    animator: Animator,
+    layout: Layout,
+    bone_map: BoneMap,
+    times: Floats,
+    points: Floats,
+    weights: Floats,
 ) -> tuple[Channel, ...]:
     seen, bridged = weights > 0, np.zeros(weights.shape, bool)
     for joint in np.flatnonzero(seen.any(axis=0)):
@@ -185,25 +198,34 @@ def _channels(
     origin = np.nanmean(points, axis=(0, 1))
     targets = _filled(points, seen, layout.parents)[:, joints] - origin
     pose = animator.fit_positions(joints, targets, weights[:, joints])
-    translations, rotations = (np.asarray(a, np.float64) for a in (pose.translations, pose.rotations))
+    translations, rotations = (
+        np.asarray(a, np.float64) for a in (pose.translations, pose.rotations)
+    )
     translations[:, layout.parents < 0] += origin
 
     # A joint has no key while nothing below it is seen, so its keys span a long gap.
-    shown, steered = (weights > 0) & layout.is_target, np.zeros((len(times), len(layout.names) + 1), bool)
+    shown, steered = (
+        (weights > 0) & layout.is_target,
+        np.zeros((len(times), len(layout.names) + 1), bool),
+    )
     for joint, parent in reversed(list(enumerate(layout.parents.tolist()))):
         steered[:, parent] |= steered[:, joint] | shown[:, joint]
     rest, channels = animator.model.rest_pose.translations, []
     for joint, keyed in enumerate(steered.T[:-1]):
         placed = keyed | shown[:, joint]
         if layout.parents[joint] < 0 or not np.allclose(translations[:, joint], rest[joint]):
-            channels.append(Channel(joint, "translation", times[placed], translations[placed, joint]))
+            channels.append(
+                Channel(joint, "translation", times[placed], translations[placed, joint])
+            )
         if keyed.any():
-            keys = reference.make_continuous(rotations[keyed, joint])
+            keys = reference.unflip(rotations[keyed, joint])
             channels.append(Channel(joint, "rotation", times[keyed], keys))
     return tuple(channel for channel in channels if len(channel.times))
 
 
-def _doubts(layout: Layout, points: Floats, weights: Floats, fps: float, absent: list[str]) -> list[str]:
+def _doubts(
+    layout: Layout, points: Floats, weights: Floats, fps: float, absent: list[str]
+) -> list[str]:
     doubts = [f"left out {', '.join(absent)}, which it never shows"] if absent else []
     gaps = [
         ((gap.stop - gap.start) / fps, name)
@@ -216,5 +238,7 @@ def _doubts(layout: Layout, points: Floats, weights: Floats, fps: float, absent:
         doubts.append(f"{name} is unseen for {seconds:.2g} s, so its motion there is made up")
     bones = length(points - points[:, layout.parents])[:, layout.parents >= 0]
     if bones.std(axis=0).sum() > _UNSTEADY * bones.mean(axis=0).sum():
-        doubts.append("its bones keep changing length, so it may be in another layout, or normalised")
+        doubts.append(
+            "its bones keep changing length, so it may be in another layout, or normalised"
+        )
     return doubts
