@@ -17,7 +17,9 @@ _WORKING_BYTES = 100
 def read(source: Source) -> Model:
     """An `.npz` may hold its rate and layout too, and the caller's take their place."""
     archive = Archive.of_file(source, only_key=_POSITIONS[0])
-    key = archive.first(*_POSITIONS) or next(iter(archive.keys if len(archive.keys) == 1 else ()), None)
+    key = archive.first(*_POSITIONS) or next(
+        iter(archive.keys if len(archive.keys) == 1 else ()), None
+    )
     if key is None:
         raise FormatError(f"it has no array called {', '.join(_POSITIONS)}, only {archive}")
     positions, fps, layout = _plain(archive, key), source.fps, source.layout

@@ -88,12 +88,16 @@ def _landmarks(arms: Ints, legs: Ints, eyes: Ints, ears: Ints) -> _Builder:
         return dict.fromkeys(hips, 1 - height) | dict.fromkeys(shoulders, height)
 
     body.chain(None, {"Hips": trunk(0), "Spine": trunk(0.2), "Spine1": trunk(0.6)})
-    body.chain("Spine1", {"Neck": trunk(1), "Head": dict.fromkeys(ears.ravel().tolist(), 1), "Nose": 0})
+    body.chain(
+        "Spine1", {"Neck": trunk(1), "Head": dict.fromkeys(ears.ravel().tolist(), 1), "Nose": 0}
+    )
     body.sides("Head", ["Eye"], *eyes.tolist())
     body.sides("Head", ["Ear"], *ears.tolist())
     body.sides("Hips", _LEG, *legs.tolist())
     clavicles = [dict.fromkeys(shoulders, 2) | {shoulder: 3} for shoulder in shoulders]
-    body.sides("Spine1", _ARM, *([c, *arm] for c, arm in zip(clavicles, arms.tolist(), strict=True)))
+    body.sides(
+        "Spine1", _ARM, *([c, *arm] for c, arm in zip(clavicles, arms.tolist(), strict=True))
+    )
     return body
 
 
@@ -156,10 +160,14 @@ def find_layout(layout: LayoutLike, count: int) -> Layout:
 
 
 def _own(layout: LayoutLike) -> Layout:
-    parts = [layout.get(key) for key in ("names", "parents")] if isinstance(layout, Mapping) else layout
+    parts = (
+        [layout.get(key) for key in ("names", "parents")] if isinstance(layout, Mapping) else layout
+    )
     try:
         names, parents = (np.asarray(part, object).tolist() for part in parts or ())
-        indices = [names.index(p) if isinstance(p, str) else -1 if p is None else p for p in parents]
+        indices = [
+            names.index(p) if isinstance(p, str) else -1 if p is None else p for p in parents
+        ]
         is_valid = len(names) == len(indices) > 0 and all(isinstance(n, str) for n in names)
         is_valid = is_valid and all(index in range(-1, len(names)) for index in indices)
     except (TypeError, ValueError, AttributeError):

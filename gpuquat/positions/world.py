@@ -53,7 +53,9 @@ class World:
         )
         self.words += [f"{-self._lift:+.2f} m off the floor, and put on it"] * bool(self._lift)
         # Whether the positions are as they were given, or as the caller said.
-        self.is_plain = self._scale == 1 and len(self.words) == 2 and (up is not None or self.up[1] == 1)
+        self.is_plain = (
+            self._scale == 1 and len(self.words) == 2 and (up is not None or self.up[1] == 1)
+        )
 
     @property
     def _sole(self) -> float:
@@ -72,7 +74,12 @@ class World:
 
         def is_floor(up: Floats) -> bool:
             height = float(np.median(self._lowest(up)))
-            return self._has_legs and not self._is_centred and -SUNK < height and is_on_the_floor(height)
+            return (
+                self._has_legs
+                and not self._is_centred
+                and height > -SUNK
+                and is_on_the_floor(height)
+            )
 
         # Someone who lies or crawls is not along the up axis, but is still on the floor.
         for up in (*[axis] * bool(stands), usual, UP, np.array([0.0, 0, 1])):
