@@ -144,14 +144,15 @@ def counterparts(joint_names: Sequence[str], found: BoneMap) -> Ints:
         digits = "".join(filter(str.isdigit, name))
         side, part = parse(name)
         sided.setdefault((side, part, digits), []).append(joint)
+    # Limbs come before names, since CesiumMan numbers its left arm's bones in the other direction.
     chains = [
-        (joints, sided.get(("right", part, digits), []))
-        for (side, part, digits), joints in sided.items()
-        if side == "left"
+        (joints, found.get(role.replace(*SIDES), []))
+        for role, joints in found.items()
+        if role.startswith(SIDES[0])
     ]
-    for role, joints in found.items():
-        if role.startswith(SIDES[0]):
-            chains.append((joints, found.get(role.replace(*SIDES), [])))
+    for (side, part, digits), joints in sided.items():
+        if side == "left":
+            chains.append((joints, sided.get(("right", part, digits), [])))
     for left, right in chains:
         if len(left) == len(right) and (pairs[left + right] == left + right).all():
             pairs[left], pairs[right] = right, left
