@@ -14,6 +14,7 @@ from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat.editing.space import reorient
 from gpuquat.keyframes.tracks import with_tracks
+from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import (
     Clip,
     Correctives,
@@ -49,8 +50,8 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
     Parameters
     ----------
     models : sequence of Model
-        The parts. Those with another `up` than the first are rotated to share it. Units are not
-        converted, but sizes that suggest different units give a warning.
+        The parts. Those with another `up` than the first are rotated to share it; None counts
+        as +y. Units are not converted, but sizes that suggest different units give a warning.
     transforms : array_like, (N, 4, 4), optional
         Where to put each part, once it is upright. `compose` makes such matrices. By default each
         part stays where it is.
@@ -69,8 +70,8 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
     ('Wave+Twist', 'Hips_2')
     """
     parts = _checked(models)
-    up = next((part.up for part in parts if part.up), None)
-    parts = [reorient(part, up) if up and part.up not in (None, up) else part for part in parts]
+    up = up_of(parts[0])
+    parts = [part if (up_of(part) == up).all() else reorient(part, up) for part in parts]
     if transforms is not None:
         matrices = checks.affine("transforms", transforms, (len(parts), 4, 4))
         parts = [_placed(part, matrix) for part, matrix in zip(parts, matrices, strict=True)]
@@ -85,7 +86,7 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
         _skeleton([rig.skeleton for rig in rigs]),
         tuple(mesh for rig in rigs for mesh in rig.meshes),
         humanoid=next((rig.humanoid for rig in rigs if rig.humanoid), ()),
-        up=up,
+        up=next((part.up for part in parts if part.up), None),
         controls=tuple(control for rig in rigs for control in rig.controls),
         dynamics=sum((rig.dynamics for rig in rigs), Dynamics()),
         correctives=_correctives(parts, first_joints, first_morphs),

@@ -62,7 +62,8 @@ def test_all_parts_stand_up_as_the_first_does():
     scene = gq.combine([upright, lying], PLACES[:2])
     assert scene.up == (0, 1, 0)
     assert_close(vertices(scene, 0, TIMES), side_by_side(vertices, [upright] * 2, 0))
-    assert gq.combine([arm(), lying, upright]).up == (0, 0, 1)
+    assert gq.combine([arm(), lying]).up == (0, 1, 0)
+    assert gq.combine([lying, arm()]).up == (0, 0, 1)
 
 
 def test_other_units_and_losses_are_warned_of():
