@@ -63,6 +63,7 @@ from .ops.rotations import (
 )
 from .ops.sequences import integrate_samples, mean, resample, unflip
 from .ops.smoothing import smooth
+from .positions.motion import motion_from_positions
 from .render import Camera, Picture, Renderer, Style
 from .retargeting.feet.contacts import foot_contacts
 from .retargeting.feet.planting import plant_feet
@@ -142,6 +143,7 @@ __all__ = [
     "match_joints",
     "mean",
     "mirror",
+    "motion_from_positions",
     "multiply",
     "nlerp",
     "norm",

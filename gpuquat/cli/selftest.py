@@ -141,6 +141,18 @@ def _animation(device: gq.Device) -> Pairs:
     yield joints(got), joints(truth)
 
 
+def _positions(device: gq.Device) -> Pairs:
+    """A walk's knees straighten, and one elbow is unseen."""
+    robot = _robot()
+    points = reference.animate(robot, "Walk", np.linspace(0, 1, 40)).joint_transforms[..., :3, 3]
+    weights = np.where(np.array(robot.joint_names) == "LeftForeArm", 0, 1.0)
+    got, truth = (
+        animator.joint_transforms(animator.fit_positions(robot.joint_names, points, weights))
+        for animator in _animators(device, robot)
+    )
+    yield got, truth
+
+
 def _skinning(device: gq.Device) -> Pairs:
     """Few poses and many take different kernels."""
     for method in get_args(Method):
@@ -235,6 +247,7 @@ CHECKS = (
     Check("fits and blends", _CHAINED, _fits),
     Check("late key times", _CHAINED, _late_keys),
     Check("blending and IK", _CHAINED, _animation),
+    Check("fitting positions", _CHAINED, _positions),
     Check("skinning a model", _CHAINED, _skinning),
     Check("skinning arrays", _CHAINED, _own_rig),
     Check("pose correctives", _CHAINED, _body),
