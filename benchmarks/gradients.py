@@ -27,8 +27,10 @@ def steps(kind: str, count: int) -> dict[str, Callable[[], Any]]:
     import roma
     import torch
 
+    from gpuquat.torch import Rig
+
     arrays = bodies.body(kind, bodies.REAL[kind][0])
-    rig = gq.torch.Rig(gq.load_body(bodies.npz(arrays)))
+    rig = Rig(gq.load_body(bodies.npz(arrays)))
     options = {"use_pca": False, "flat_hand_mean": True} if kind == "smplx" else {}
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         layer = bodies.smplx_layer(arrays, Path(folder), kind, batch_size=count, **options)

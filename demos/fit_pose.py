@@ -11,13 +11,14 @@ import torch
 from PIL import Image
 
 import gpuquat as gq
+import gpuquat.torch
 
 STEPS = 300
 
 
 def fit(model: gq.Model, target: torch.Tensor) -> gq.Pose:
     """The joints' rotations, and the root's position, that bring each vertex to its target."""
-    rig = gq.torch.Rig(model)
+    rig = gpuquat.torch.Rig(model)
     rest = torch.tensor(model.rest_pose.translations, dtype=torch.float32)
     is_root = torch.tensor(model.joint_parents < 0)[:, None]
     # The rig normalises quaternions, so the optimiser may move them freely.

@@ -1,6 +1,7 @@
 """Baking one clip, a few frames at a time. docs/cli.md describes the format."""
 
 import errno
+import functools
 import math
 import shutil
 import zipfile
@@ -14,7 +15,9 @@ from gpuquat._arrays import Floats, Numbers
 from gpuquat._errors import FormatError
 from gpuquat._files import atomic
 from gpuquat._npz import write_member
+from gpuquat._overlap import overlapped
 from gpuquat.animation.animator import Animator
+from gpuquat.gl import GpuArray
 from gpuquat.keyframes.frame_grid import frame_count
 from gpuquat.rig import Layer, Method, Model
 
@@ -49,8 +52,9 @@ class Timing:
 @dataclass(frozen=True)
 class Recipe:
     timing: Timing
-    method: Method = "lbs"
+    method: Method = "auto"
     normals: bool = False
+    tangents: bool = False
 
 
 def bake(
@@ -67,6 +71,8 @@ def bake(
     items = {"positions": model.positions.shape, "joint_transforms": (len(model.joint_names), 4, 4)}
     if recipe.normals:
         items["normals"] = model.positions.shape
+    if recipe.tangents:
+        items["tangents"] = len(model.positions), 4
     frame_bytes = 8 + sum(4 * math.prod(item) for item in items.values())
     if path.parent.is_dir() and count * frame_bytes > (free := shutil.disk_usage(path.parent).free):
         needed = f"{count:,} frames need {count * frame_bytes / 1e6:,.0f} MB"
@@ -79,20 +85,28 @@ def bake(
         return (recipe.timing.times(n, min(n + step, count)) for n in range(0, count, step))
 
     # A ZIP takes one member at a time. Evaluating again for each costs less than writing it does.
-    def evaluated(name: str) -> Iterator[Numbers]:
+    def started(name: str) -> Iterator[Callable[[], Numbers]]:
         for times in chunks():
-            wanted = {"normals": name == "normals", "vertices": name != "joint_transforms"}
-            frames = animator.blend([Layer(clip, times)], method=recipe.method, **wanted)
-            values = np.asarray(getattr(frames, name))
-            if not np.isfinite(values).all():
-                raise FormatError(f"the model's {name} overflow float32 after {times[0]:g} s")
-            yield values
-            progress(values.nbytes / frame_bytes / count)
+            frames = animator.blend(
+                [Layer(clip, times)],
+                method=recipe.method,
+                normals=name == "normals",
+                tangents=name == "tangents",
+                vertices=name != "joint_transforms",
+            )
+            yield functools.partial(read_back, name, getattr(frames, name), times[0])
+
+    def read_back(name: str, array: GpuArray, time: float) -> Numbers:
+        if not np.isfinite(values := np.asarray(array)).all():
+            raise FormatError(f"the model's {name} overflow float32 after {time:g} s")
+        progress(values.nbytes / frame_bytes / count)
+        return values
 
     with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.comment = comment
         for name, item in items.items():
-            write_member(archive, name, (count, *item), "<f4", evaluated(name))
+            write = functools.partial(write_member, archive, name, (count, *item), "<f4")
+            overlapped(started(name), write)
         write_member(archive, "times", (count,), "<f8", chunks())
         for name, array in (
             ("faces", model.faces),

@@ -29,11 +29,12 @@ def bake(
         ),
     ],
     clip: options.Clip = None,
-    method: options.Method = options.Methods.LBS,
+    method: options.Method = options.Methods.AUTO,
     fps: options.Fps = 30,
     start: options.Start = 0,
     end: options.End = None,
     normals: Annotated[bool, typer.Option("--normals", help="Also store normals.")] = False,
+    tangents: Annotated[bool, typer.Option("--tangents", help="Also store tangents.")] = False,
     jobs: Annotated[
         int | None,
         typer.Option(min=1, help="For a folder: local worker processes.", show_default="1"),
@@ -48,12 +49,13 @@ def bake(
     reading: options.ReadingOptions,
 ) -> None:
     """Write a clip's vertices and joints to an .npz; for a folder, every clip of every file."""
-    recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals)
+    recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals, tangents)
     loader = Loader(reading, motions)
     if file.is_dir():
         if clip or motion or motions != options.MotionOptions():
             raise ValueError(
-                "--clip, and --motion with its options, are for one file, not a folder"
+                "--clip, --smooth, --plant-feet and --motion with its options are for one file, "
+                "not a folder"
             )
         if jobs and cluster:
             raise ValueError("give --jobs or --cluster, not both")

@@ -11,7 +11,7 @@ import typer
 
 from gpuquat._errors import warn
 from gpuquat.cli import options
-from gpuquat.cli.opening import Loader, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip, together
 from gpuquat.cli.options import count, say
 from gpuquat.editing.clips import gather_clips, select_clips
 from gpuquat.editing.key_reduction import reduce_keys
@@ -20,7 +20,6 @@ from gpuquat.editing.mirror import mirror as mirrored
 from gpuquat.editing.root_motion import extract_root_motion
 from gpuquat.editing.space import reorient, rescale
 from gpuquat.editing.timing import retime, trim
-from gpuquat.formats.identify import is_npz
 from gpuquat.rig import Clip, Model, channels_of, rig_of
 from gpuquat.saving import WRITERS, choose_format, save
 
@@ -34,7 +33,7 @@ def _editing(text: str, *names: str, **settings: Any) -> object:
 
 
 def export(
-    file: options.File,
+    files: options.Files,
     output: Annotated[
         Path,
         typer.Option(
@@ -83,7 +82,9 @@ def export(
     format = choose_format(output)
     if not output.absolute().parent.is_dir():
         raise OSError(errno.ENOENT, "there is no such folder", str(output.parent))
-    _check_numbers(start, end, fps=fps, scale=scale, tolerance=tolerance)
+    options.check_positive(fps=fps, scale=scale, tolerance=tolerance or None)
+    if not 0 <= (start or 0) <= (math.inf if end is None else end):
+        raise ValueError("--start must be 0 or more, and --end no less than that")
     if tolerance is not None and format == "bvh":
         warn("a BVH holds every frame, so --tolerance does nothing: --fps makes it smaller")
         tolerance = None
@@ -91,17 +92,21 @@ def export(
     loader = Loader(reading, motions)
     loader.check_motions(motion or [])
     with options.steps() as step:
-        step("Reading")
-        model, sources = _read(loader, file, motion or [], motions.body, keep_clips)
-        names = loader.mapping()
-        loader.check_output(output)
-        for done, (path, source) in enumerate(sources):
-            step(f"Retargeting {path.name}")(done, len(sources))
-            # A file's only clip takes the file's name: every one from Mixamo is "mixamo.com".
-            is_asked_for = any(own.name in (clip or []) for own in source.clips)
-            with options.about(path):
-                named = source if is_asked_for else {path.stem: source}
-                model = gather_clips(model, named, mapping=names, pin_feet=motions.pin_feet)
+        parts = []
+        for file in files:
+            step("Reading")
+            model, sources = _read(loader, file, motion or [], keep_clips)
+            names = loader.mapping()
+            loader.check_output(output)
+            for done, (path, source) in enumerate(sources):
+                step(f"Retargeting {path.name}")(done, len(sources))
+                # A file's only clip takes the file's name: every one from Mixamo is "mixamo.com".
+                is_asked_for = any(own.name in (clip or []) for own in source.clips)
+                with options.about(path):
+                    named = source if is_asked_for else {path.stem: source}
+                    model = gather_clips(model, named, mapping=names, pin_feet=motions.pin_feet)
+            parts.append(model)
+        model, file = together(parts), files[0]
         if clip:
             model = select_clips(model, [choose_clip(model, one, file) or 0 for one in clip])
 
@@ -126,28 +131,18 @@ def export(
     say(f"{output}: {_contents(model, format)}{dropped}, {_size(output)}")
 
 
-def _check_numbers(start: float | None, end: float | None, **positive: float | None) -> None:
-    """Before the long work, and by the flags' own names."""
-    for name, value in positive.items():
-        if value is not None and not (0 < value < math.inf or (name, value) == ("tolerance", 0)):
-            raise ValueError(f"--{name} must be positive, got {value:g}")
-    if not 0 <= (start or 0) <= (math.inf if end is None else end):
-        raise ValueError("--start must be 0 or more, and --end no less than that")
-
-
 def _read(
-    loader: Loader, file: Path, motions: Sequence[Path], body: Path | None, keep_clips: bool
+    loader: Loader, file: Path, motions: Sequence[Path], keep_clips: bool
 ) -> tuple[Model, list[tuple[Path, Model]]]:
     """The character, and the models whose clips are to go on it."""
-    if is_npz(file) and body is None:
-        body = file
-        if motions and is_npz(motions[0]):  # It takes the shape of the first who was captured.
-            first = loader.motion(motions[0], body)
-            return first, [(path, loader.motion(path, body)) for path in motions[1:]]
-    model = loader.load(file)
-    if motions and not keep_clips:
-        model = dataclasses.replace(model, clips=())
-    return model, [(path, loader.motion(path, body)) for path in motions]
+    if motions and loader.is_played_by(motions[0], file):
+        # The body takes the shape of the first who was captured.
+        model, motions = loader.motion(motions[0], file), motions[1:]
+    elif motions and not keep_clips:
+        model = dataclasses.replace(loader.load(file), clips=())
+    else:
+        model = loader.cleaned(loader.load(file), file)
+    return model, [(path, loader.motion(path, file)) for path in motions]
 
 
 def _stood_up(model: Model, up: options.Axes | None, *, keeps_axes: bool) -> Model:

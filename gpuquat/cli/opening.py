@@ -2,19 +2,21 @@
 
 import dataclasses
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from gpuquat import formats
 from gpuquat._errors import FormatError
-from gpuquat.cli.options import MotionOptions, ReadingOptions, about
+from gpuquat.cli.options import MotionOptions, ReadingOptions, about, check_distinct, check_positive
 from gpuquat.demo.character import demo_character
+from gpuquat.editing.combining import combine
+from gpuquat.editing.smoothing import smooth_clips
 from gpuquat.editing.space import reorient
 from gpuquat.formats import Limits, text
-from gpuquat.formats.body import is_body, load_body
-from gpuquat.formats.identify import is_npz
+from gpuquat.formats.body import is_body, is_body_motion, load_body
 from gpuquat.formats.source import opened
+from gpuquat.retargeting.feet.planting import plant_feet
 from gpuquat.retargeting.retarget import retarget
 from gpuquat.rig import Model
 
@@ -23,6 +25,7 @@ class Loader:
     """Loads files by the command's options, and remembers them so that none is written over."""
 
     def __init__(self, reading: ReadingOptions, motions: MotionOptions) -> None:
+        check_positive(motion_fps=motions.motion_fps, smooth=motions.smooth)
         self._motions = motions
         self.options: dict[str, Any] = {
             "allow_outside": reading.allow_outside,
@@ -37,52 +40,67 @@ class Loader:
         self._inputs |= {file, *source.files.located}
         return model
 
-    def open(self, file: Path | None, motion: Path | None) -> Model:
-        """The model, with the clips of `motion`, if there is one, in place of its own."""
-        given = self._motions
+    def open(self, files: Path | Sequence[Path] | None, motion: Path | None) -> Model:
+        """The files as one model, with the clips of `motion`, if any, in place of their own."""
         self.check_motions([motion] if motion else [])
-        if (
-            file
-            and motion
-            and is_npz(file)
-            and is_npz(motion)
-            and not (given.body or given.mapping)
-        ):
+        paths: Sequence[Path | None] = [files] if isinstance(files, Path) else [*(files or [])]
+        return together([self._character(path, motion) for path in paths or [None]])
+
+    def _character(self, file: Path | None, motion: Path | None) -> Model:
+        given = self._motions
+        if file and motion and self.is_played_by(motion, file) and not given.mapping:
             return self.motion(motion, file)
         model = demo_character() if file is None else self.load(file)
         if motion is None:
-            return model
-        source, names = self.motion(motion, given.body), self.mapping()
+            return self.cleaned(model, file)
+        source, names = self.motion(motion, file), self.mapping()
         with about(motion):
             return retarget(source, model, names, pin_feet=given.pin_feet)
 
-    def motion(self, file: Path, body: Path | None) -> Model:
-        """The clips of a `--motion`. An AMASS file has no skeleton, so it is played on `body`."""
-        if body and is_npz(file):
+    def is_played_by(self, motion: Path, file: Path) -> bool:
+        """Whether `file` is a body that takes the parameters in `motion`, with no retargeting."""
+        return not self._motions.body and is_body(file) and is_body_motion(motion)
+
+    def motion(self, file: Path, character: Path | None) -> Model:
+        """The clips of a `--motion`. SMPL parameters have no skeleton, so they need a body."""
+        given = self._motions
+        up = given.motion_up.value if given.motion_up else None
+        if is_body_motion(file):
+            body = given.body or (character if character and is_body(character) else None)
+            if body is None:
+                raise FormatError(
+                    f"{file}: SMPL parameters have no skeleton of their own: add --body with an "
+                    "SMPL file"
+                )
             self._inputs |= {file, body}
-            model = load_body(body, motion=file, limits=self.options["limits"])
-        elif is_npz(file) and not is_body(file):
-            raise FormatError(
-                f"{file}: an AMASS motion has no skeleton of its own: add --body with an SMPL file"
-            )
+            limits = self.options["limits"]
+            model = load_body(body, motion=file, fps=given.motion_fps, up=up, limits=limits)
         elif not (model := self.load(file)).clips:
             raise ValueError(f"{file} has no clips, so it cannot be a --motion")
-        up = self._motions.motion_up
-        return model if up is None else reorient(model, current=up.value)
+        return self.cleaned(model if up is None else reorient(model, current=up), file)
+
+    def cleaned(self, model: Model, file: Path | None) -> Model:
+        """After `--smooth` and `--plant-feet`."""
+        with about(file):
+            if self._motions.smooth and model.clips:
+                model = smooth_clips(model, self._motions.smooth)
+            return plant_feet(model) if self._motions.plant_feet and model.clips else model
 
     def mapping(self) -> dict[str, str] | None:
         if (path := self._motions.mapping) is None:
             return None
-        self._inputs.add(path)
-        with about(path):
-            names = json.loads(text.decode(path.read_bytes(), str(path)))
-            if not isinstance(names, dict) or not all(isinstance(n, str) for n in names.values()):
-                raise ValueError('expected a JSON object such as {"Hips": "pelvis"}')
+        names = self._json(path)
+        if not isinstance(names, dict) or not all(isinstance(n, str) for n in names.values()):
+            raise FormatError(f'{path}: expected a JSON object such as {{"Hips": "pelvis"}}')
         return names
 
+    def _json(self, path: Path) -> Any:
+        self._inputs.add(path)
+        with about(path):
+            return json.loads(text.decode(path.read_bytes(), str(path)))
+
     def check_output(self, output: Path) -> None:
-        if output.exists() and any(p.exists() and output.samefile(p) for p in self._inputs):
-            raise ValueError(f"{output} is also an input: choose another name for the output")
+        check_distinct(output, *self._inputs)
 
     def check_motions(self, motions: Collection[Path]) -> None:
         """Refuse options that would do nothing with these `--motion` files."""
@@ -95,8 +113,12 @@ class Loader:
         }
         if not motions and (unused := [flag for flag, value in flags.items() if value]):
             raise ValueError(f"{unused[0]} goes with --motion")
-        if given.body and all(path.exists() and not is_npz(path) for path in motions):
-            raise ValueError("--body is for a --motion that is an AMASS .npz file")
+        if given.body and all(path.exists() and not is_body_motion(path) for path in motions):
+            raise ValueError("--body is for a --motion of SMPL parameters, such as an AMASS file")
+
+
+def together(models: Sequence[Model]) -> Model:
+    return models[0] if len(models) == 1 else combine(models)
 
 
 def choose_clip(model: Model, clip: str | None, file: Path | None) -> int | None:

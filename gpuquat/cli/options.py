@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import math
 import re
 from collections.abc import Callable, Iterator
 from enum import StrEnum
@@ -20,6 +21,7 @@ from gpuquat.rig.checks import direction
 
 
 class Methods(StrEnum):
+    AUTO = "auto"
     LBS = "lbs"
     DQS = "dqs"
 
@@ -62,11 +64,22 @@ def _reading(*names: str, **settings: Any) -> object:
     return typer.Option(*names, rich_help_panel="Reading the model", show_default=False, **settings)
 
 
-KINDS = "A glTF, VRM, BVH, FBX, USD or SMPL file."
+def _cleaning(*names: str, **settings: Any) -> object:
+    return typer.Option(*names, rich_help_panel="Cleaning up", show_default=False, **settings)
+
+
+KINDS = "A glTF, VRM, BVH, FBX, USD or SMPL file, or an .npy file of joint positions."
+Files = Annotated[
+    list[Path],
+    typer.Argument(help=f"{KINDS} Several are combined into one scene.", show_default=False),
+]
 File = Annotated[Path, typer.Argument(help=KINDS, show_default=False)]
 Clip = Annotated[str | None, typer.Option(help="A clip's name or index.", show_default="the first")]
-Method = Annotated[Methods, typer.Option(help="Linear blend or dual quaternion skinning.")]
-Fps = Annotated[float, typer.Option(help="Frames a second.")]
+Method = Annotated[
+    Methods, typer.Option(help="Skin as the file says, by linear blend, or by dual quaternions.")
+]
+Springs = Annotated[bool, typer.Option(help="Play the file's spring bones, such as a VRM's hair.")]
+Fps = Annotated[float, typer.Option(help="Frames per second.")]
 Start = Annotated[float, typer.Option(help="The first time, in seconds.")]
 End = Annotated[float | None, typer.Option(help="The last time.", show_default="the clip's end")]
 Size = Annotated[str, typer.Option(metavar="WxH", help="Pixels: 800x600, or 512 for a square.")]
@@ -79,20 +92,37 @@ Up = Annotated[
 
 @dataclasses.dataclass(frozen=True)
 class MotionOptions:
-    """How a `--motion` is read, and put on the model."""
+    """How a motion is read, cleaned up, and put on the model."""
 
     motion_up: Annotated[
         Axes | None, for_motion(help="The motion's up axis, if it is misjudged.", **AXIS)
+    ] = None
+    motion_fps: Annotated[
+        float | None,
+        for_motion(help="The frames per second of joint positions or SMPL parameters."),
+    ] = None
+    layout: Annotated[
+        str | None,
+        for_motion(
+            help="Which joints the positions are of: smpl, humanml3d, h36m, coco, mediapipe, or a "
+            'JSON file with "names" and "parents".'
+        ),
     ] = None
     mapping: Annotated[
         Path | None, for_motion(help="A JSON object, from the motion's joint names to the model's.")
     ] = None
     body: Annotated[
-        Path | None, for_motion(help="The SMPL .npz for an AMASS motion, if the model is not that.")
+        Path | None, for_motion(help="The SMPL .npz file for a motion of SMPL parameters.")
     ] = None
     pin_feet: Annotated[
         bool, for_motion(help="Lock planted feet to the floor (the default), or do not.")
     ] = True
+    smooth: Annotated[
+        float | None, _cleaning(metavar="HZ", help="Filter out jitter above this frequency, as 6.")
+    ] = None
+    plant_feet: Annotated[
+        bool, _cleaning("--plant-feet", help="Hold feet that skate, and take out floating.")
+    ] = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -138,6 +168,13 @@ def parse_size(size: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"0*([1-9]\d*)(?:[x,]0*([1-9]\d*))?", size.lower())):
         raise ValueError(f"--size must be like 800x600 or 512, got {size!r}")
     return int(match[1]), int(match[2] or match[1])
+
+
+def check_positive(**values: float | None) -> None:
+    """Before the long work, and by the flags' own names."""
+    for name, value in values.items():
+        if value is not None and not 0 < value < math.inf:
+            raise ValueError(f"--{name.replace('_', '-')} must be positive, got {value:g}")
 
 
 def check_distinct(output: Path, *inputs: Path | None) -> None:

@@ -180,7 +180,7 @@ def _local_transforms(
         of_parents = torch.nn.functional.pad(joint_deltas, (0, 0, 0, 1))[:, constants.parents]
         translations = translations + joint_deltas - of_parents
     translations = translations.expand(rotations.shape[:-1])
-    local = roma.Affine(rotations * scales[..., None, :], translations).to_homogeneous()
+    local: Tensor = roma.Affine(rotations * scales[..., None, :], translations).to_homogeneous()
     return constants.rest["joint_offsets"] @ local
 
 
@@ -202,7 +202,7 @@ def _morphed(constants: Constants, local: Tensor, deltas: list[tuple[Tensor, Ten
     positions = constants.rest["positions"].view(-1, 1)
     for displacements, weights in deltas:
         positions = torch.addmm(positions, displacements, weights.T)
-    return positions.unflatten(0, (len(positions) // 3, 3))
+    return positions.view(len(positions) // 3, 3, positions.shape[1])
 
 
 def _skinned(

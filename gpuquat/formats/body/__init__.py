@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import os
+import re
 import zipfile
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ from gpuquat._arrays import Floats, flag
 from gpuquat._docs import documented
 from gpuquat.formats.body.archive import Archive
 from gpuquat.formats.body.motion import SAME_BETAS, SLOWEST, BodyMotion, read_motion
+from gpuquat.formats.body.parameters import MOTION_X_WIDTH, ROTATION_KEYS
 from gpuquat.formats.body.template import Template, read_template
 from gpuquat.formats.body.upright import judge_up
 from gpuquat.formats.limits import Budget, Limits
@@ -104,6 +106,17 @@ def read(source: Source) -> Model:
 def is_body(path: Path) -> bool:
     """By the names of its arrays alone."""
     return "v_template.npy" in dict(_checksums(path))
+
+
+def is_body_motion(path: Path) -> bool:
+    """Whether a file holds a body's parameters: by its arrays' names, or Motion-X's width."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        if re.match(rb"\x93NUMPY.{4,200}\(\d+, %d\)" % MOTION_X_WIDTH, file.read(256), re.DOTALL):
+            return True
+    names = {name.removesuffix(".npy") for name, _ in _checksums(path)}
+    return "v_template" not in names and not names.isdisjoint(ROTATION_KEYS)
 
 
 def _checksums(path: Path) -> tuple[tuple[str, int], ...]:

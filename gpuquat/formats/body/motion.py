@@ -1,6 +1,5 @@
 """A body's motion: a rotation a joint for each frame, and the shape of who was captured."""
 
-import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -164,7 +163,7 @@ def _per_frame(archive: Archive, key: str | None, frames: int, width: int = 0) -
 
 def _unread(archive: Archive, frames: int, *, has_translation: bool) -> list[str]:
     """The keys that look like part of the motion, and are not among the names that we know."""
-    known = {*parameters.WHOLE_POSES, *itertools.chain(*parameters.PARTS), *_TRANSLATIONS}
+    known = {*parameters.ROTATION_KEYS, *_TRANSLATIONS, "betas", "shape", *_EXPRESSIONS}
     is_whole = archive.first(*parameters.WHOLE_POSES) is not None
 
     def is_missed(key: str) -> bool:
@@ -176,7 +175,6 @@ def _unread(archive: Archive, frames: int, *, has_translation: bool) -> list[str
             return False
         return array is not None and array.shape in ((frames, 3), (frames, 1, 3))
 
-    known |= {"betas", "shape", *_EXPRESSIONS}
     return [key for key in archive.keys if key not in known and is_missed(key)]
 
 

@@ -1,5 +1,7 @@
 """The names and layouts under which data sets and networks store a body's rotations."""
 
+import itertools
+
 import numpy as np
 
 from gpuquat._arrays import Floats, Numbers
@@ -25,8 +27,9 @@ PARTS: dict[tuple[str, ...], tuple[Joints, ...]] = {
     ("reye_pose",): (("right_eye",),),
     ("pose_eye",): (("left_eye", "right_eye"),),
 }
+ROTATION_KEYS = frozenset(itertools.chain(WHOLE_POSES, *PARTS))
 # The columns of Motion-X's rows. Those from 209 to 309 are the shape of a FLAME head.
-_MOTION_X_WIDTH = 322
+MOTION_X_WIDTH = 322
 _MOTION_X = {
     "poses": np.s_[:156],
     "jaw_pose": np.s_[156:159],
@@ -40,7 +43,7 @@ _ORTHONORMAL = 0.02
 
 def is_motion_x(archive: Archive) -> bool:
     key = archive.first(*WHOLE_POSES)
-    return key is not None and archive.numbers(key).shape[-1:] == (_MOTION_X_WIDTH,)
+    return key is not None and archive.numbers(key).shape[-1:] == (MOTION_X_WIDTH,)
 
 
 def split_motion_x(archive: Archive) -> Archive:
@@ -86,7 +89,7 @@ def _by_joint(
     widths = " or ".join(str(3 * len(joints)) for joints in layouts)
     raise FormatError(
         f"'{key}' has {width} numbers a frame; expected {widths} for rotation vectors, or three "
-        "times as many for matrices" + f", or Motion-X's {_MOTION_X_WIDTH}" * (key in WHOLE_POSES)
+        "times as many for matrices" + f", or Motion-X's {MOTION_X_WIDTH}" * (key in WHOLE_POSES)
     )
 
 
