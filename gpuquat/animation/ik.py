@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from gpuquat import gl
 from gpuquat.animation.hierarchy import instance_steps
 from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.playback.spring_layout import joint_slots
 from gpuquat.rig import Pose
 
-_MERGE = Shader("kernels/ik_merge.glsl")
+_MERGE = Shader("kernels/ik_merge.glsl", light=True)
 
 
 class GpuIk:
@@ -31,8 +32,23 @@ class GpuIk:
         solved = gl.empty(device, (count, 2, 4))
         shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
         gl.run(device, shader, count, inputs, {"solved": solved}, **uniforms)
+        slots = joint_slots(joints, chain[:2])
+        return merged_rotations(count, pose.rotations, solved, slots, (2, 1))
 
-        merged = gl.empty(device, (count, joints, 4))
-        inputs = {"rotations": pose.rotations, "solved": solved}
-        gl.run(device, _MERGE, count * joints, inputs, {"merged": merged}, **uniforms)
-        return merged
+
+def merged_rotations(
+    count: int, rotations: Array, solved: GpuArray, slots: Array, strides: tuple[int, int]
+) -> GpuArray:
+    """A pose's rotations, with those of some joints from `solved`. See `kernels/ik_merge.glsl`."""
+    merged = gl.empty(solved.device, (count, len(slots), 4))
+    gl.run(
+        solved.device,
+        _MERGE,
+        count * len(slots),
+        {"rotations": rotations, "solved": solved, "slots": slots},
+        {"merged": merged},
+        joint_count=len(slots),
+        strides=strides,
+        **instance_steps({"rotations": rotations}),
+    )
+    return merged

@@ -1,16 +1,19 @@
 """The built-in character: a small robot with long striped arms, made entirely by this code."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Floats, flag
+from gpuquat._docs import documented
 from gpuquat.demo.clips import ANKLE, HIP, KNEE, clips
 from gpuquat.demo.shapes import ColoredMesh, capsule, ellipsoid
 from gpuquat.keyframes.filters import smoothstep
 from gpuquat.reference import compose, identity
 from gpuquat.rig import Material, Mesh, Model, Primitive, Rig, Skeleton, Skin
+from gpuquat.rig.dynamics import Collider, Dynamics, SpringJoint
 from gpuquat.rig.influences import tidy_influences
 
 # Linear colours.
@@ -38,22 +41,56 @@ _JOINTS: dict[str, tuple[str | None, tuple[float, float, float]]] = {
         ("Foot", "{}Leg", 0.105, ANKLE),
     )
 }
+# The tail points straight back, and its weight makes it droop.
+_TAIL, _TAIL_HEIGHT, _TAIL_BONE = ("Tail1", "Tail2", "Tail3", "Tail4"), 0.78, 0.13
+_JOINTS |= {
+    name: (parent, (0, _TAIL_HEIGHT, -_TAIL_BONE * (n + 1)))
+    for n, (parent, name) in enumerate(itertools.pairwise(("Hips", *_TAIL)))
+}
 _NAMES = list(_JOINTS)
 
 
-@functools.cache
-def demo_character(*, low_poly: bool = False) -> Model:
-    """A robot 1.9 units tall, with the clips "Walk", "Run", "Idle", "Wave" and "Twist".
+@documented
+def demo_character(*, low_poly: bool = False, springs: bool = False) -> Model:
+    """Make the built-in robot, for trying things out with no file.
 
-    It faces +z, and its one morph target is "Blink". `low_poly` suits crowds.
+    It is 1.9 units tall and faces +z. Its clips are "Walk", "Run", "Idle", "Wave" and "Twist", and
+    its one morph target is "Blink".
+
+    Parameters
+    ----------
+    low_poly : bool, optional
+        If True, it has far fewer vertices, which suits crowds.
+    springs : bool, optional
+        If True, it also has a tail, whose joints and vertices come after the others. The tail and
+        the antenna are then spring bones, for `Springs` and `bake_springs`.
+
+    Returns
+    -------
+    Model
+        The same model at every call with the same arguments.
+
+    Examples
+    --------
+    >>> gq.demo_character(low_poly=True).joint_names[:3]
+    ('Hips', 'Spine', 'Chest')
+    >>> gq.demo_character(low_poly=True, springs=True).joint_names[-2:]
+    ('Tail3', 'Tail4')
     """
-    bind_positions = np.array([position for _, position in _JOINTS.values()], float)
-    parents = np.array([_NAMES.index(parent) if parent else -1 for parent, _ in _JOINTS.values()])
+    return _robot(flag("low_poly", low_poly), flag("springs", springs))
+
+
+@functools.cache
+def _robot(low_poly: bool, springs: bool) -> Model:
+    names = [name for name in _NAMES if springs or name not in _TAIL]
+    bind_positions = np.array([_JOINTS[name][1] for name in names], float)
+    parents = np.array([names.index(up) if (up := _JOINTS[name][0]) else -1 for name in names])
     skeleton = Skeleton.of_bones(
-        _NAMES, parents, bind_positions - np.where(parents[:, None] < 0, 0, bind_positions[parents])
+        names, parents, bind_positions - np.where(parents[:, None] < 0, 0, bind_positions[parents])
     )
 
-    shapes, weights = zip(*_body(8 if low_poly else 24), strict=True)
+    around = 8 if low_poly else 24
+    shapes, weights = zip(*_body(around), *(_tail(around) if springs else ()), strict=True)
     starts = np.cumsum([0, *(len(shape.positions) for shape in shapes)])
     positions, normals, colors = (
         np.concatenate(field) for field in list(zip(*shapes, strict=True))[:3]
@@ -65,16 +102,17 @@ def demo_character(*, low_poly: bool = False) -> Model:
     body = Primitive(
         positions.astype(np.float32),
         np.concatenate([shape.faces + start for shape, start in zip(shapes, starts, strict=False)]),
-        Material("Paint"),
+        Material("Paint", roughness=0.45),
         normals.astype(np.float32),
         colors=np.pad(colors, ((0, 0), (0, 1)), constant_values=1).astype(np.float32),
         joints=joints,
         weights=joint_weights.astype(np.float32),
         morph_positions=blink[None].astype(np.float32),
     )
-    skin = Skin(np.arange(len(_NAMES)), compose(-bind_positions, identity()))
+    skin = Skin(np.arange(len(names)), compose(-bind_positions, identity()))
+    mesh = Mesh("Robot", (body,), skin, range(1))
     return Model(
-        Rig(skeleton, (Mesh("Robot", (body,), skin, range(1)),)),
+        Rig(skeleton, (mesh,), dynamics=_dynamics() if springs else Dynamics()),
         clips(skeleton),
         ("Blink",),
         np.zeros(1),
@@ -164,6 +202,29 @@ def _body(around: int) -> Iterator[tuple[ColoredMesh, Floats]]:
             1,
             f"{side}Foot",
         )
+
+
+def _tail(around: int) -> Iterator[tuple[ColoredMesh, Floats]]:
+    small, tip = max(around // 2, 6), (0, _TAIL_HEIGHT, -_TAIL_BONE * (len(_TAIL) + 1))
+    cable = capsule((0, _TAIL_HEIGHT, -0.1), tip, (0.03, 0.022), [_NAVY], small, around + 1)
+    links = [
+        link
+        for n, name in enumerate(_TAIL, start=1)
+        for link in ((_TAIL_BONE * (n - 0.5), _TAIL_BONE * (n + 0.5)), name)
+    ]
+    yield _skinned(cable, 2, "Hips", *links)
+    yield _skinned(ellipsoid(tip, (0.06, 0.06, 0.075), _GOLD, small), 2, _TAIL[-1])
+
+
+def _dynamics() -> Dynamics:
+    up, back = np.array([0.0, 1, 0]), np.array([0.0, 0, -1])
+    body = (Collider(_NAMES.index("Hips"), "outside", 0.1 * up, 0.3 * up, 0.16),)
+    antenna = SpringJoint(_NAMES.index("Antenna"), 0.18 * up, 1.2, 0.08, 0 * up, 0)
+    tail = (
+        SpringJoint(_NAMES.index(name), _TAIL_BONE * back, 0.9, 0.2, -0.25 * up, 0.05, body)
+        for name in _TAIL
+    )
+    return Dynamics((antenna, *tail))
 
 
 def _skinned(

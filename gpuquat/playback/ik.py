@@ -1,6 +1,7 @@
 """The animator's inverse kinematics: the checks that both back ends share."""
 
 import dataclasses
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Generic, cast
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat._arrays import Shape, flag, floats
 from gpuquat.playback.instances import Instances
+from gpuquat.playback.spring_layout import constraint_passes
 from gpuquat.playback.stages import A, Stages
 from gpuquat.rig import Model, Pose, rig_of
 
@@ -76,6 +78,43 @@ class IkMethods(ABC, Generic[A]):
             "weight": (weight, ()),
         }
         return self._solve("aim", pose, transforms, (self._model.joint_index(joint),), goals)
+
+    def apply_constraints(self, pose: Pose[object]) -> Pose[A]:
+        """Apply a VRM's node constraints, which drive its twist bones and the like.
+
+        A constrained joint takes its rotation from another joint: all of it, its roll about one
+        axis, or an aim at it. `Springs.step` does this first, so a pose needs only one of the two.
+
+        Parameters
+        ----------
+        pose : Pose
+            The pose of N instances.
+
+        Returns
+        -------
+        Pose
+            `pose` with new rotations, or `pose` itself if the model has no constraints.
+
+        Examples
+        --------
+        >>> animator = gq.Animator(gq.demo_character(low_poly=True))
+        >>> pose = animator.sample([gq.Layer("Twist", 1.6)])
+        >>> frames = animator.pose(animator.apply_constraints(pose))
+        """
+        if not self._constraint_passes:
+            return cast(Pose[A], pose)
+        instances = Instances(self._model, self._stages)
+        complete = instances.pose(pose)
+        for tables in self._constraint_passes:
+            rotations = self._stages.springs.constrain(instances.count, complete, tables)
+            complete = dataclasses.replace(complete, rotations=rotations)
+        return cast(Pose[A], dataclasses.replace(pose, rotations=complete.rotations))
+
+    @functools.cached_property
+    def _constraint_passes(self) -> list[dict[str, A]]:
+        rig = rig_of(self._model)
+        passes = constraint_passes(rig.skeleton, rig.dynamics.constraints)
+        return [self._stages.springs.upload(tables) for tables in passes]
 
     def _solve(
         self,

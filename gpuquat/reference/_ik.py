@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpuquat._arrays import Floats
+from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import (
     ANY_AXIS,
     IDENTITY,
@@ -105,6 +105,15 @@ def aim(
 _SOLVERS: dict[str, Callable[..., Floats]] = {"two_bone": two_bone, "aim": aim}
 
 
+def merged_rotations(
+    count: int, pose: Pose[Floats], joints: Ints, solved: Floats, dtype: DTypeLike
+) -> Floats:
+    """The pose's rotations, with those of `joints` from `solved` (N, len(joints), 4)."""
+    rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:])).astype(dtype)
+    rotations[:, joints] = solved
+    return rotations
+
+
 class NumpyIk:
     """The IK stage of `NumpyStages`."""
 
@@ -122,10 +131,8 @@ class NumpyIk:
     ) -> Floats:
         with np.errstate(all="ignore"):
             solved = _SOLVERS[solver](pose, world.astype(np.float64), chain, **goals)
-        rotations = np.broadcast_to(pose.rotations, (count, *pose.rotations.shape[1:]))
-        rotations = rotations.astype(self._dtype)
         joints = np.array(chain[: solved.shape[1]])
-        rotations[:, joints] = solved
+        rotations = merged_rotations(count, pose, joints, solved, self._dtype)
         for given in (*goals.values(), world[:, chain[-1]]):
             good = np.isfinite(given).all(axis=tuple(range(1, given.ndim)))
             rotations[np.ix_(~np.broadcast_to(good, count), joints)] = np.nan

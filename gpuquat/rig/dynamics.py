@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat._vectors import cofactors
+from gpuquat._vectors import cofactors, handedness
 
 # In place of a joint: the model's own space, which only an instance's transform moves.
 MODEL_SPACE = -1
@@ -24,6 +24,14 @@ class Collider(NamedTuple):
     start: Floats
     end: Floats
     radius: float
+
+    def transformed(self, matrix: Floats) -> "Collider":
+        """In other axes, given by this (4, 4). The radius stays."""
+        linear, shift = matrix[:3, :3], matrix[:3, 3]
+        end = linear @ self.end + shift
+        if self.kind == "plane":
+            end = handedness(linear) * cofactors(linear) @ self.end
+        return self._replace(start=linear @ self.start + shift, end=end)
 
 
 class SpringJoint(NamedTuple):
@@ -55,7 +63,7 @@ class Constraint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """A rig's springs, and its constraints in the order in which they run. False if it has none."""
+    """A rig's springs and constraints. It is false if there are none."""
 
     springs: tuple[SpringJoint, ...] = ()
     constraints: tuple[Constraint, ...] = ()
@@ -80,18 +88,10 @@ class Dynamics:
 
     def placed(self, matrix: Floats) -> "Dynamics":
         """For a rig whose roots are moved by this (4, 4) within a world that keeps its down."""
-        linear, shift = matrix[:3, :3], matrix[:3, 3]
-        volume = np.linalg.det(linear)
-
-        def move(collider: Collider) -> Collider:
-            if collider.joint != MODEL_SPACE:
-                return collider
-            end = linear @ collider.end + shift
-            if collider.kind == "plane":
-                end = np.sign(volume) * cofactors(linear) @ collider.end
-            return collider._replace(start=linear @ collider.start + shift, end=end)
-
-        return self.with_colliders(move).resized(float(np.cbrt(abs(volume))))
+        moved = self.with_colliders(
+            lambda c: c.transformed(matrix) if c.joint == MODEL_SPACE else c
+        )
+        return moved.resized(float(np.cbrt(abs(np.linalg.det(matrix[:3, :3])))))
 
     def rotated(self, rotation: Floats) -> "Dynamics":
         """For a rig whose whole world, gravity included, is rotated by this (4, 4) rotation."""

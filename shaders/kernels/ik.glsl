@@ -1,7 +1,8 @@
-// What the IK solvers fraction. A row is one instance; its result is the new rotations of the first
+// What the IK solvers share. A row is one instance; its result is the new rotations of the first
 // two joints of the chain.
 
 #include "answers.glsl"
+#include "ik_arc.glsl"
 #include "instances.glsl"
 
 INPUT(vec4, rotations)
@@ -33,11 +34,6 @@ Joint load_joint(int instance, int joint) {
     mat4 transform = finite(affine(world_of(instance, joint, joint_count)));
     mat3 local = mat3(gq_compose(vec3(0.0), rotation, scales_of(instance, joint, joint_count)));
     return Joint(rotation, transform[3].xyz, mat3(transform), local * inverse(mat3(transform)));
-}
-
-// gq_from_two_vectors, but the identity where either is zero.
-vec4 shortest_arc(vec3 a, vec3 b) {
-    return min(gq_largest(a), gq_largest(b)) < GQ_TINY ? GQ_IDENTITY : gq_from_two_vectors(a, b);
 }
 
 // Apply the weight of `delta`. A joint with zero scale has no solution, and is left as it is.

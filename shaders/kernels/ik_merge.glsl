@@ -1,19 +1,21 @@
-// Copy a pose's rotations, replacing those that an IK solver has changed.
+// Copy a pose's rotations, replacing those that a solver has changed.
 
 #include "instances.glsl"
 
 INPUT(vec4, rotations)
 INPUT(vec4, solved)
+// For each joint, its place among the solved ones, or -1.
+INDEX_INPUT(int, slots)
 OUTPUT(vec4, merged)
 
 INSTANCED(vec4, rotations)
 
 uniform int joint_count;
-uniform ivec3 chain;
+// From one instance to the next in `solved`, and from one slot to the next.
+uniform ivec2 strides;
 
 void kernel(int row) {
-    int instance = quotient(row, joint_count), joint = row - instance * joint_count;
-    bool changed = joint == chain.x || joint == chain.y;
+    int instance = quotient(row, joint_count), joint = row - instance * joint_count, slot = slots(joint);
     vec4 original = rotations_of(instance, joint, joint_count);
-    store_merged(row, changed ? solved(2 * instance + int(joint == chain.y)) : original);
+    store_merged(row, slot < 0 ? original : solved(instance * strides.x + slot * strides.y));
 }

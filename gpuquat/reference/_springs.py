@@ -1,0 +1,179 @@
+"""VRM's spring bones and node constraints. The tables are those of `playback.spring_layout`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gpuquat._arrays import Floats, Ints, Numbers
+from gpuquat._vectors import cofactors, dot, handedness, length, transform, unit
+from gpuquat.playback.spring_layout import COLLIDER_KINDS, CONSTRAINT_KINDS
+from gpuquat.reference._algebra import conjugate, multiply
+from gpuquat.reference._conversions import compose
+from gpuquat.reference._ik import merged_rotations
+from gpuquat.reference._interpolation import slerp
+from gpuquat.reference._rotations import rotate, swing_twist
+from gpuquat.reference.arcs import shortest_arc
+from gpuquat.rig import Model, Pose, Skeleton, rig_of
+
+_Tables = Mapping[str, NDArray[Any]]
+_INSIDE, _PLANE = (COLLIDER_KINDS.index(kind) for kind in ("inside", "plane"))
+
+
+def _in_model(skeleton: Skeleton, pose: Pose, count: int, joints: Ints) -> Floats:
+    """The transforms (N, len(joints), 4, 4) of a few joints. Joint -1 is the model."""
+    needed = {-1}
+    for joint in joints.tolist():
+        while joint not in needed:
+            needed.add(joint)
+            joint = int(skeleton.parents[joint])
+    order = sorted(needed)[1:]
+    local = skeleton.offsets[order] @ compose(
+        pose.translations[:, order], pose.rotations[:, order], pose.scales[:, order]
+    )
+    world = {-1: np.tile(np.eye(4), (count, 1, 1))}
+    for n, joint in enumerate(order):
+        world[joint] = world[skeleton.parents[joint]] @ local[:, n]
+    return np.stack([world[joint] for joint in joints.tolist()], axis=1)
+
+
+def _point(frame: Floats, point: Floats) -> Floats:
+    return transform(frame[..., :3, :3], point) + frame[..., :3, 3]
+
+
+def _direction_in(frame: Floats, direction: Floats) -> Floats:
+    """The direction that the frame's axes take to `direction`. It is zero if they are flat."""
+    axes = frame[..., :3, :3]
+    return handedness(axes)[..., None] * transform(cofactors(axes).mT, direction)
+
+
+def _constrained(skeleton: Skeleton, pose: Pose, count: int, tables: _Tables) -> Floats:
+    joints, sources, kinds, _ = tables["links"].T
+    axes, weights = tables["axes"][:, :3], tables["axes"][:, 3]
+    rest, posed = skeleton.rotations[joints], pose.rotations[:, sources]
+    undo = conjugate(skeleton.rotations[sources])
+    # The source's change is taken in its parent's axes, and then put in the joint's own.
+    change = multiply(conjugate(rest), multiply(multiply(unit(posed), undo), rest))
+    parents = _in_model(skeleton, pose, count, skeleton.parents[joints]) @ skeleton.offsets[joints]
+    sight = _in_model(skeleton, pose, count, sources)[..., :3, 3]
+    sight = sight - _point(parents, pose.translations[:, joints])
+    aim = multiply(shortest_arc(rotate(rest, axes), _direction_in(parents, sight)), rest)
+    goals = {
+        "rotation": multiply(rest, multiply(undo, posed)),
+        "roll": multiply(rest, swing_twist(change, axes)[1]),
+        "aim": np.where(np.isfinite(sight).all(axis=-1, keepdims=True), aim, np.nan),
+    }
+    goal = np.choose(kinds[:, None], [goals[kind] for kind in CONSTRAINT_KINDS])
+    return slerp(rest, goal, weights)
+
+
+def _push_out(frames: Floats, kinds: Floats, radii: Floats, point: Floats, ball: Floats) -> Floats:
+    """What takes a ball of radius `ball` at `point` clear of each collider; zero if it is clear."""
+    offset, axis = point - frames[..., :3, 3], frames[..., :3, 0]
+    across = offset - axis * np.clip(dot(offset, axis) / np.maximum(dot(axis, axis), 1e-300), 0, 1)
+    span = np.sqrt(dot(across, across))
+    depth = np.where(
+        kinds == _INSIDE, np.minimum(radii - ball - span, 0), np.maximum(radii + ball - span, 0)
+    )
+    push = across * (depth / np.where(span > 0, span, 1))
+    if (kinds == _PLANE).any():
+        normal = unit(np.cross(axis, frames[..., :3, 1]), 0.0)
+        normal *= np.sign(dot(normal, frames[..., :3, 2]))
+        push = np.where(kinds == _PLANE, normal * np.maximum(ball - dot(offset, normal), 0), push)
+    return np.asarray(push)
+
+
+def _collided(
+    tables: _Tables, springs: Ints, anchors: Floats, size: Floats, head: Floats, bone: Floats
+) -> Floats:
+    """`bone` (N, springs, 3), after each of its spring's colliders has moved it in turn."""
+    colliders, reach = tables["colliders"][springs], length(bone)
+    frames, (kinds, radii) = anchors[:, colliders], np.split(tables["shapes"][colliders], 2, -1)
+    radii, ball = size[..., None] * radii, size[..., None] * tables["settings"][springs, 2:, :1]
+    waiting = np.broadcast_to(colliders >= 0, frames.shape[:3])
+    # Few colliders are touched, so all are tried at once, and again after the first that is.
+    while waiting.any():
+        pushes = _push_out(frames, kinds, radii, (head + bone)[:, :, None], ball)
+        touched = waiting & pushes.any(axis=-1)
+        waiting = waiting & (touched.cumsum(axis=-1) > touched)
+        first = touched & ~waiting
+        bone = reach * unit(bone + (pushes * first[..., None]).sum(axis=2), unit(bone, 0.0))
+    return bone
+
+
+def _swung(
+    skeleton: Skeleton, pose: Pose, count: int, tables: _Tables, inputs: _Tables, dt: float
+) -> tuple[Floats, Floats]:
+    """The springs' rotations (N, springs, 4) and tails (N, springs, 2, 4), from the top down."""
+    transforms = inputs["transforms"].astype(np.float64)
+    transforms[:, 3] = 0, 0, 0, 1
+    size = np.cbrt(abs(np.linalg.det(transforms)))[:, None, None]
+    anchors = transforms[:, None] @ _in_model(skeleton, pose, count, tables["anchor_joints"])
+    anchors = anchors @ tables["anchor_offsets"]
+    centers = np.concatenate([anchors, np.tile(np.eye(4), (count, 1, 1, 1))], axis=1)
+    tails = inputs["tails"].swapaxes(0, 1).astype(np.float64)
+    rotations, frames = np.empty((*tails.shape[:2], 4)), np.empty((*tails.shape[:2], 4, 4))
+    depths = (tables["paths"] >= 0).sum(axis=1) - 1
+    for depth in range(depths.max() + 1):
+        springs = np.flatnonzero(depths == depth)
+        joints, tops, follows, _ = tables["links"][springs].T
+        settings = tables["settings"][springs]
+        center = centers[:, tables["centers"][springs]] if "centers" in tables else np.eye(4)
+        parent = anchors[:, tops]
+        if depth:
+            parent = frames[:, tables["paths"][springs, depth - 1]] @ skeleton.offsets[joints]
+        translation, scale = pose.translations[:, joints], pose.scales[:, joints]
+        base = np.where(
+            follows[:, None], unit(pose.rotations[:, joints]), skeleton.rotations[joints]
+        )
+        head, local_bone = _point(parent, translation), rotate(base, scale * settings[:, 0, :3])
+        resting = transform(parent[..., :3, :3], local_bone)
+
+        state = tails[:, springs]
+        moving = (state[..., 0, 3:] == 1) & (inputs["restart"][:, None, None] == 0)
+        bone = np.where(moving, _point(center, state[..., 0, :3]) - head, resting)
+        velocity = np.where(moving, transform(center[..., :3, :3], state[..., 1, :3]), 0)
+        if dt > 0:
+            along, before = unit(resting, 0.0), bone
+            force = settings[:, 0, 3:] * along + settings[:, 1, :3]
+            bone = bone + (1 - settings[:, 1, 3:]) * velocity + dt * size * force
+            bone = _collided(
+                tables, springs, anchors, size, head, length(resting) * unit(bone, along)
+            )
+            velocity = bone - before
+        state[..., 0, :3], state[..., 1, :3] = head + bone - center[..., :3, 3], velocity
+        if "centers" in tables:
+            axes = center[..., :3, :3]
+            state[..., :3] = state[..., :3] @ cofactors(axes) / np.linalg.det(axes)[..., None, None]
+        state[..., 0, 3] = 1
+        rotation = multiply(shortest_arc(local_bone, _direction_in(parent, bone)), base)
+        rotation[~np.isfinite(head + resting + center[..., :3, 3]).all(axis=-1)] = np.nan
+        # A spring that has lost its state, by a NaN or a scale of zero, starts again at rest.
+        state[~np.isfinite(state).all(axis=(-2, -1))] = 0
+        tails[:, springs], rotations[:, springs] = state, rotation
+        frames[:, springs] = parent @ compose(translation, rotation, scale)
+    return rotations, tails
+
+
+class NumpySprings:
+    """The spring stage of `NumpyStages`."""
+
+    def __init__(self, model: Model, dtype: DTypeLike) -> None:
+        self._skeleton, self._dtype = rig_of(model).skeleton, dtype
+
+    def upload(self, tables: Mapping[str, Numbers]) -> dict[str, Any]:
+        return dict(tables)
+
+    def constrain(self, count: int, pose: Pose[Floats], tables: _Tables) -> Floats:
+        with np.errstate(all="ignore"):
+            solved = _constrained(self._skeleton, pose, count, tables)
+        return merged_rotations(count, pose, tables["links"][:, 0], solved, self._dtype)
+
+    def swing(
+        self, count: int, pose: Pose[Floats], tables: _Tables, inputs: _Tables, dt: float
+    ) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            solved, tails = _swung(self._skeleton, pose, count, tables, inputs, dt)
+        merged = merged_rotations(count, pose, tables["links"][:, 0], solved, self._dtype)
+        return merged, tails.swapaxes(0, 1)
