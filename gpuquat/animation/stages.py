@@ -12,6 +12,7 @@ from gpuquat.animation.hierarchy import Hierarchy
 from gpuquat.animation.ik import GpuIk
 from gpuquat.animation.sampling import ClipSampler
 from gpuquat.animation.skinning import Skinner
+from gpuquat.animation.springs import GpuSprings
 from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import as_array, checked_outs, fill
@@ -37,6 +38,7 @@ class GpuStages(Stages[Array]):
         self._hierarchy = Hierarchy(model, device, upload)
         self.ik = GpuIk(device)
         self.fit = GpuFit(device)
+        self.springs = GpuSprings(model, device)
         self.skinner = Skinner(model, device, upload)
 
     def for_model(self, model: Model) -> "GpuStages":

@@ -10,6 +10,7 @@ from gpuquat.playback.fit_plan import FitStage
 from gpuquat.playback.ik_stage import IkStage
 from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.playback.schedule import Schedule
+from gpuquat.playback.spring_stage import SpringStage
 from gpuquat.rig import Model, Pose
 
 
@@ -29,6 +30,7 @@ class Stages(Protocol[A]):
 
     ik: IkStage[A]
     fit: FitStage[A]
+    springs: SpringStage[A]
 
     def for_model(self, model: Model) -> "Stages[A]": ...
 

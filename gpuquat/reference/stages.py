@@ -11,7 +11,7 @@ from gpuquat.playback.methods import ResolvedMethod
 from gpuquat.playback.player import Player
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
-from gpuquat.reference import _ik, _skinning, sampling
+from gpuquat.reference import _ik, _skinning, _springs, sampling
 from gpuquat.reference._conversions import compose
 from gpuquat.reference._fit_positions import NumpyFit
 from gpuquat.reference.correctives import bind_transforms, corrective_weights, shifted_translations
@@ -28,6 +28,7 @@ class NumpyStages(Stages[Floats]):
         self._model = model
         self._dtype = dtype
         self.ik = _ik.NumpyIk(dtype)
+        self.springs = _springs.NumpySprings(model, dtype)
         # Where a file has no tangents, their deltas take long to make.
         self._morph_deltas = functools.cache(
             lambda part, name: (s := rig_of(model).surface).morph_deltas(s.parts[part], name)
