@@ -14,6 +14,7 @@ from .editing.mirror import mirror
 from .editing.root_motion import extract_root_motion
 from .editing.smoothing import smooth_clips
 from .editing.space import reorient, rescale
+from .editing.springs import bake_springs
 from .editing.timing import retime, trim
 from .formats import Limits, load
 from .formats.body import load_body
@@ -63,6 +64,8 @@ from .ops.rotations import (
 )
 from .ops.sequences import integrate_samples, mean, resample, unflip
 from .ops.smoothing import smooth
+from .playback.spring_chain import SpringChain, SpringCollider
+from .playback.springs import Springs
 from .positions.motion import motion_from_positions
 from .render import Camera, Picture, Renderer, Style
 from .retargeting.feet.contacts import foot_contacts
@@ -96,6 +99,9 @@ __all__ = [
     "Quaternion",
     "Renderer",
     "SkinnedMesh",
+    "SpringChain",
+    "SpringCollider",
+    "Springs",
     "Style",
     "Texture",
     "__version__",
@@ -103,6 +109,7 @@ __all__ = [
     "angle_between",
     "angular_velocity",
     "animate",
+    "bake_springs",
     "canonical",
     "close_loop",
     "combine",

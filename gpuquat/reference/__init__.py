@@ -4,6 +4,7 @@ Names and arguments are those of `gpuquat`, less `device=` and `out=`. Nothing h
 """
 
 from gpuquat._docs import document_twins
+from gpuquat.playback.springs import Springs
 from gpuquat.reference import dual
 from gpuquat.reference._algebra import (
     conjugate,
@@ -57,6 +58,7 @@ from gpuquat.reference.smoothing import smooth
 
 __all__ = [
     "Animator",
+    "Springs",
     "align_vectors",
     "angle_between",
     "angular_velocity",
