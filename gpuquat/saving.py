@@ -12,15 +12,25 @@ from gpuquat._files import atomic
 from gpuquat.formats import usd
 from gpuquat.formats.bvh import writer as bvh_writer
 from gpuquat.formats.gltf import writer as gltf
+from gpuquat.formats.gltf.vrma import t_posed_figure
 from gpuquat.formats.source import Target
+from gpuquat.retargeting.retarget import retarget
 from gpuquat.rig import rig_of, root_motion_of
 from gpuquat.rig.model import Model, check_model
+
+
+def _write_vrma(model: Model, target: Target) -> None:
+    """Only a humanoid table vouches for a T-pose, so any other model's clips are moved onto one."""
+    if not (rig_of(model).humanoid or rig_of(model).controls):
+        model = retarget(model, t_posed_figure(model, target.name), pin_feet=False)
+    gltf.write(model, target)
+
 
 WRITERS: dict[str, Callable[[Model, Target], None]] = {
     "glb": gltf.write,
     "gltf": gltf.write,
     "vrm": gltf.write,
-    "vrma": gltf.write,
+    "vrma": _write_vrma,
     "bvh": bvh_writer.write,
     "usda": usd.write,
     "usdc": usd.write,

@@ -69,7 +69,7 @@ def opened(
     path = Path(file) if isinstance(file, str | os.PathLike) else None
     name = "the model" if path is None else str(path)
     try:
-        files = Files(path and path.parent, budget, allow_outside)
+        files = Files(path, budget, allow_outside)
         source = Source(_read(file, budget), name, path, files, budget, bvh_positions)
         with np.errstate(all="ignore"):  # The readers check for what is not finite.
             yield source

@@ -34,8 +34,8 @@ class Origin:
     turned = rotated
 
     @property
-    def has_other_maps(self) -> bool:
-        """Whether materials have more textures than the base colour's, which only glTF keeps."""
-        return bool(
-            re.search(rb'"(normal|occlusion|emissive|metallicRoughness)Texture"', self.data)
-        )
+    def material_extensions(self) -> list[str]:
+        """Those that add a layer to its materials, which only saving as glTF keeps."""
+        layers = rb"clearcoat|sheen|transmission|volume|iridescence|anisotropy|variants"
+        found = re.findall(rb'"(KHR_materials_(?:%b))"' % layers, self.data)
+        return sorted({name.decode() for name in found})

@@ -3,16 +3,26 @@ import fs from "node:fs";
 import { AnimationMixer, LoopOnce, Vector3 } from "three";
 import { GLTFLoader } from "three/addons/loaders/GLTFLoader.js";
 import { VRMLoaderPlugin } from "@pixiv/three-vrm";
+import { createVRMAnimationClip, VRMAnimationLoaderPlugin } from "@pixiv/three-vrm-animation";
 
 // What a browser has and Node lacks. A picture is known here by its size in bytes.
 globalThis.self = globalThis;
 globalThis.ProgressEvent = class {};
 globalThis.createImageBitmap = async (blob) => ({ width: 1, height: 1, bytes: blob.size });
 
-async function read({ path, times, vrm }) {
+function open(path, Plugin) {
   const loader = new GLTFLoader();
-  if (vrm) loader.register((parser) => new VRMLoaderPlugin(parser));
-  const gltf = await loader.parseAsync(new Uint8Array(fs.readFileSync(path)).buffer, "");
+  if (Plugin) loader.register((parser) => new Plugin(parser));
+  return loader.parseAsync(new Uint8Array(fs.readFileSync(path)).buffer, "");
+}
+
+// `animation` is a .vrma file to play on the avatar.
+async function read({ path, times, vrm, animation }) {
+  const gltf = await open(path, (vrm || animation) && VRMLoaderPlugin);
+  if (animation) {
+    const [first] = (await open(animation, VRMAnimationLoaderPlugin)).userData.vrmAnimations;
+    gltf.animations = [createVRMAnimationClip(first, gltf.userData.vrm)];
+  }
   const nodes = await gltf.parser.getDependencies("node");
   const name = (node) => gltf.parser.json.nodes[nodes.indexOf(node)]?.name;
 
@@ -23,6 +33,7 @@ async function read({ path, times, vrm }) {
       action.clampWhenFinished = true;
       action.reset().play();
       mixer.setTime(time);
+      if (animation) gltf.userData.vrm.humanoid.update();
     }
     // Joints come before a mesh's node that has the same name.
     const places = nodes.map((n) => [name(n), n.getWorldPosition(new Vector3()).toArray(), n]);

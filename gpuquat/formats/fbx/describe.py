@@ -10,8 +10,11 @@ from gpuquat.formats.fbx.geometry import add_mesh
 from gpuquat.formats.fbx_usd.builder import ALWAYS_SHOWN, SceneBuilder
 from gpuquat.formats.fbx_usd.scene import Role, SceneNode
 
-# What ufbx repairs with no effect on a model.
+# What ufbx repairs with no effect on a model. Healthy files from 3ds Max and Unity have text in the
+# author's code page, and layers that are mapped to nothing.
 _HARMLESS = {
+    ufbx.WarningType.BAD_UNICODE,
+    ufbx.WarningType.MISSING_POLYGON_MAPPING,
     ufbx.WarningType.BAD_ELEMENT_CONNECTED_TO_ROOT,
     ufbx.WarningType.BAD_VERTEX_W_ATTRIBUTE,
     ufbx.WarningType.DUPLICATE_CONNECTION,
@@ -48,7 +51,8 @@ def describe(builder: SceneBuilder) -> None:
         if node.mesh and not is_coarse:
             if owner.element_id in toggled:
                 builder.note(ALWAYS_SHOWN, owner.name)
-            if owner.visible or owner.element_id in toggled:
+            is_shown = owner.visible and owner.props.find_int("Show", 1) != 0
+            if is_shown or owner.element_id in toggled:
                 meshes.append((node, owner.name))
             else:
                 builder.note("hidden meshes are left out", owner.name)
@@ -94,7 +98,7 @@ def _warn_of_the_rest(builder: SceneBuilder, scene: Any, meshes: list[tuple[Any,
         "constraints are not solved, so bake them before export": (
             constraint.name for constraint in scene.constraints if constraint.active
         ),
-        "the file may be damaged, as ufbx had to repair it": (
+        "some of its data is irregular, and was read as well as could be": (
             warning.description
             for warning in scene.metadata.warnings
             if warning.type not in _HARMLESS

@@ -9,7 +9,7 @@ import ufbx
 from gpuquat._arrays import Floats
 from gpuquat.formats.fbx.materials import read_material
 from gpuquat.formats.fbx.native import at_corners, floats, integers, matrix
-from gpuquat.formats.fbx_usd.builder import SceneBuilder
+from gpuquat.formats.fbx_usd.builder import Placement, SceneBuilder
 from gpuquat.formats.fbx_usd.scene import BlendShape, SceneMesh, SceneSkin, ShapeTarget
 from gpuquat.formats.images import linear_from_srgb
 
@@ -27,15 +27,21 @@ def add_mesh(builder: SceneBuilder, node: Any, name: str, numbers: dict[int, int
     slots = integers(mesh.face_material) if len(mesh.face_material) else 0 * counts
     slots[slots >= len(materials)] = 0
 
-    indices, texcoords = np.zeros(len(materials), np.int64), at_corners(mesh.vertex_uv)
-    colors = at_corners(mesh.vertex_color)
+    indices, colors = np.zeros(len(materials), np.int64), at_corners(mesh.vertex_color)
+    uv_sets = [uv_set.name for uv_set in mesh.uv_sets]
+    texcoords = {0: at_corners(mesh.vertex_uv)}
     for slot in np.unique(slots).tolist() or [0]:
-        indices[slot], texture = read_material(builder, materials[slot])
-        if texture and texcoords is not None:
+        indices[slot], placements = read_material(builder, materials[slot], uv_sets)
+        if uv_sets and "color" in dict(builder.scene.materials[indices[slot]].maps):
             colors = None  # Beside a texture, they are nearly always a mask for some shader.
-            if texture.has_uv_transform or len(mesh.uv_sets) > 1:
+        for number, placement in enumerate(placements if uv_sets else []):
+            if number or placement != Placement():
                 own = np.repeat(slots == slot, counts)
-                texcoords[own] = _transformed_texcoords(mesh, texture)[own]
+                uv_set = mesh.uv_sets[uv_sets.index(placement.name) if placement.name else 0]
+                if (given := at_corners(uv_set.vertex_uv)) is not None:
+                    if (placed := texcoords.get(number)) is None:
+                        placed = texcoords[number] = np.zeros_like(given)
+                    placed[own] = placement.transformed(given[own])
     geometry = SceneMesh(
         name,
         numbers[node.typed_id],
@@ -44,10 +50,11 @@ def add_mesh(builder: SceneBuilder, node: Any, name: str, numbers: dict[int, int
         integers(mesh.vertex_indices)[: counts.sum()],
         indices[slots] if len(slots) else indices[:1],
         _single(at_corners(mesh.vertex_normal)),
-        _single(texcoords),
+        _single(texcoords[0]),
         None if colors is None else _single(_linear(colors)),
         _binding(builder, mesh, numbers, where),
         list(_shapes(builder, mesh, where)),
+        _single(texcoords.get(1)),
     )
     builder.scene.meshes.append(geometry)
 
@@ -59,14 +66,6 @@ def _single(values: Floats | None) -> Any:
 def _linear(colors: Floats) -> Floats:
     colors[:, :3] = linear_from_srgb(colors[:, :3])
     return colors
-
-
-def _transformed_texcoords(mesh: Any, texture: Any) -> Any:
-    """The set of coordinates that the texture names, moved as it says."""
-    named = (at_corners(s.vertex_uv) for s in mesh.uv_sets if s.name == texture.uv_set)
-    texcoords = next(uv for uv in (*named, at_corners(mesh.vertex_uv)) if uv is not None)
-    transform = matrix(texture.texture_to_uv)
-    return texcoords @ transform[:2, :2].T + transform[:2, 3]
 
 
 def _binding(

@@ -1,59 +1,142 @@
-"""The base colour of an FBX material, and where its texture is."""
+"""An FBX material as metal-roughness, whichever program's shader it was made for."""
 
-import contextlib
-from pathlib import PureWindowsPath
+import functools
+import re
 from typing import Any
 
+import numpy as np
 import ufbx
+from msgspec.structs import replace
 
+from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.builder import OWN_OPACITY, SceneBuilder
-from gpuquat.formats.fbx_usd.scene import SceneMaterial, Wrap
+from gpuquat.formats.fbx.native import matrix
+from gpuquat.formats.fbx_usd.builder import NO_SUCH_MAP, Placement, SceneBuilder
+from gpuquat.formats.fbx_usd.scene import Channel, SceneMap, SceneMaterial, Slot, Wrap
 
 _WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
+_PHONG = (ufbx.ShaderType.FBX_PHONG, ufbx.ShaderType.FBX_LAMBERT, ufbx.ShaderType.UNKNOWN)
+# For a shader that ufbx does not know, as Maya's CgFX with its "Maya|DiffuseTexture".
+_PROPERTY_NAMES: dict[Slot, str] = {
+    "color": r"diffuse(?!.?rough)|albedo|base.?colou?r|^(tex_)?colou?r.?(map|tex)|main.?tex",
+    "opacity": r"opacity|cutout",
+    "normal": r"^(tex_)?normal",
+    "roughness": r"^(tex_)?roughness",
+    "metallic": r"metal",
+    "emissive": r"emissi",
+    "occlusion": r"occlusion|^(tex_)?ao",
+}
 
 
-def read_material(builder: SceneBuilder, material: Any) -> tuple[int, Any]:
-    """The material's index in the scene, and ufbx's base-colour texture if it has one."""
+def read_material(
+    builder: SceneBuilder, material: Any, uv_sets: list[str]
+) -> tuple[int, list[Placement]]:
+    """The material's index in the scene, and where on a mesh with those sets its maps lie."""
     if material is None:
-        return builder.add_material(SceneMaterial(double_sided=True)), None
-    base, factor = material.pbr.base_color, material.pbr.base_factor
-    texture = _file_texture(builder, material, base)
-    image, wrap = None, SceneMaterial().wrap
-    if texture:
+        return builder.add_material(SceneMaterial(double_sided=True)), []
+    pbr, textures, found = material.pbr, _textures(builder, material), {}
+    for slot, texture in textures.items():
         name = texture.relative_filename or texture.filename or texture.name
-        image = builder.add_image(
-            name, lambda: _fetch(builder, texture), texture.absolute_filename + name
-        )
-        wrap = _WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v]
-    # A texture replaces the colour, whereas glTF multiplies the two.
-    color = base.value_vec4[:3] if base.has_value and image is None else (1.0, 1.0, 1.0)
-    brightness = factor.value_vec4.x if factor.has_value and image is None else 1.0
-    red, green, blue = (brightness * level for level in color)
+        key = texture.absolute_filename + name
+        if (
+            image := builder.add_image(name, functools.partial(_fetch, builder, texture), key)
+        ) is not None:
+            uv_set = texture.uv_set if texture.uv_set in uv_sets[1:] else ""
+            placement = Placement.of(uv_set, matrix(texture.texture_to_uv)[:2, [0, 1, 3]].T)
+            found[slot] = (
+                SceneMap(image, (_WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v])),
+                placement,
+            )
+    maps, placements = builder.place(material.name, found)
+    _choose_channels(material, maps)
 
-    maps = material.pbr.opacity, material.fbx.transparency_color, material.fbx.transparency_factor
-    cutouts = [found for map_ in maps if (found := _file_texture(builder, material, map_))]
-    if cutouts and not (texture and cutouts[0].filename == texture.filename):
-        builder.note(OWN_OPACITY, material.name)
-    alpha = 1.0 if cutouts else _opacity(material)
+    # A texture replaces the colour, whereas glTF multiplies the two.
+    color = (
+        np.ones(3) if "color" in maps else _color(pbr.base_color, 1) * _number(pbr.base_factor, 1)
+    )
+    glow = np.ones(3) if "emissive" in maps else _color(pbr.emission_color, 0)
+    alpha = 1.0 if "opacity" in textures else _opacity(material)
+    is_blender = material.shader_type == ufbx.ShaderType.BLENDER_PHONG
     converted = SceneMaterial(
         material.name,
-        (red, green, blue, alpha),
-        image,
-        wrap,
-        "MASK" if cutouts else "BLEND" if alpha < 1 else "OPAQUE",
+        (color[0], color[1], color[2], alpha),
+        tuple(maps.items()),
+        "BLEND" if alpha < 1 else "OPAQUE",
         double_sided=True,  # Modelling programs show both sides.
+        metallic=_number(pbr.metalness, 0),
+        roughness=_roughness(material),
+        emissive=tuple((glow * _number(pbr.emission_factor, 1)).tolist()),
+        normal_scale=_number(material.fbx.bump_factor, 1) if is_blender and "normal" in maps else 1,
     )
-    return builder.add_material(converted), texture if image is not None else None
+    return builder.add_material(converted), placements
 
 
-def _file_texture(builder: SceneBuilder, material: Any, map_: Any) -> Any:
-    if not (map_.texture and map_.texture_enabled):
-        return None
-    files = list(map_.texture.file_textures)
-    if len(files) != 1:
-        builder.note("of a layered or computed texture, only the first image shows", material.name)
-    return files[0] if files else None
+def _number(map_: Any, default: float) -> float:
+    return float(map_.value_vec4.x) if map_.has_value else default
+
+
+def _color(map_: Any, default: float) -> Floats:
+    return np.array(map_.value_vec4[:3] if map_.has_value else [default] * 3, float)
+
+
+def _textures(builder: SceneBuilder, material: Any) -> dict[Slot, Any]:
+    """The file texture in each slot. Any other that the material has is named in a warning."""
+    pbr, fbx = material.pbr, material.fbx
+    known: dict[Slot, tuple[Any, ...]] = {
+        "color": (pbr.base_color, fbx.diffuse_color),
+        "opacity": (pbr.opacity, fbx.transparency_color, fbx.transparency_factor),
+        "normal": (pbr.normal_map, fbx.normal_map, fbx.bump),
+        "roughness": (pbr.roughness, pbr.glossiness),
+        "metallic": (pbr.metalness,),
+        "emissive": (pbr.emission_color, pbr.emission_factor),
+        "occlusion": (pbr.ambient_occlusion,),
+    }
+    seen = {m.texture.element_id for maps in known.values() for m in maps if m.texture}
+    others = {
+        entry.material_prop.rpartition("|")[2]: entry.texture
+        for entry in material.textures
+        if entry.texture.element_id not in seen
+    }
+    textures = {}
+    for slot, maps in known.items():
+        named = [name for name in others if re.search(_PROPERTY_NAMES[slot], name, re.IGNORECASE)]
+        texture = next((m.texture for m in maps if m.texture and m.texture_enabled), None)
+        if texture := texture or (named and others.pop(named[0])):
+            files = list(texture.file_textures)
+            if len(files) != 1:
+                note = "of a layered or computed texture, only the first image shows"
+                builder.note(note, material.name)
+            if files:
+                textures[slot] = files[0]
+    used = {texture.filename for texture in textures.values()}
+    builder.note(
+        NO_SUCH_MAP, *(name for name, other in others.items() if other.filename not in used)
+    )
+    return textures
+
+
+def _choose_channels(material: Any, maps: dict[Slot, SceneMap]) -> None:
+    """Grey maps are alike in all channels. One that serves twice is packed as glTF packs it."""
+    roughness, metallic = maps.get("roughness"), maps.get("metallic")
+    is_packed = roughness and metallic and roughness.image == metallic.image
+    channels: dict[Slot, Channel] = {"opacity": "unknown", "occlusion": "r"}
+    if not any("normal" in entry.material_prop.lower() for entry in material.textures):
+        channels["normal"] = "unknown"
+    channels |= {"roughness": "g" if is_packed else "r", "metallic": "b" if is_packed else "r"}
+    for slot in maps.keys() & channels.keys():
+        maps[slot] = replace(maps[slot], channel=channels[slot])
+    if roughness and (material.shader_type in _PHONG or material.pbr.glossiness.texture):
+        maps["roughness"] = maps["roughness"].inverted
+
+
+def _roughness(material: Any) -> float:
+    if material.shader_type not in _PHONG:
+        return _number(material.pbr.roughness, 1)
+    fbx = material.fbx
+    if not (_color(fbx.specular_color, 0) * _number(fbx.specular_factor, 1)).any():
+        return 1.0
+    # Blinn-Phong's highlight is as wide as that of a microfacet surface with alpha² = 2 / (n + 2).
+    return float((2 / (max(_number(fbx.specular_exponent, 0), 0) + 2)) ** 0.25)
 
 
 def _opacity(material: Any) -> float:
@@ -67,15 +150,10 @@ def _opacity(material: Any) -> float:
 
 
 def _fetch(builder: SceneBuilder, texture: Any) -> bytes:
-    """The paths are those on the author's machine, so look where such files usually end up too."""
     if content := texture.content or (texture.video and texture.video.content):
         return bytes(content)
-    source, where = builder.source, f"the texture {texture.name!r}"
+    where = f"the texture {texture.name!r}"
     given = [path for path in (texture.relative_filename, texture.absolute_filename) if path]
     if not given:
         raise FormatError(f"{where} names no file")
-    name = PureWindowsPath(given[0]).name
-    for path in (*given, name, f"{source.stem}.fbm/{name}", f"textures/{name}"):
-        with contextlib.suppress(FormatError):
-            return source.files.read(path, where)
-    return source.files.read(given[0], where)
+    return builder.source.files.read_texture(given[0], where, *given[1:])

@@ -1,19 +1,17 @@
 """From a scene to a model."""
 
-import io
 from collections.abc import Iterator
 
 import numpy as np
-from PIL import DdsImagePlugin, Image, TgaImagePlugin, TiffImagePlugin
 
-from gpuquat._errors import FormatError, LimitError
+from gpuquat._errors import FormatError
 from gpuquat.formats.fbx_usd.joints import LARGEST, JointAssembler
+from gpuquat.formats.fbx_usd.materials import MaterialAssembler
 from gpuquat.formats.fbx_usd.meshes import MeshAssembler, completed
-from gpuquat.formats.fbx_usd.scene import ImportedScene, SceneClip, SceneImage
-from gpuquat.formats.images import checked_type, to_rgba
+from gpuquat.formats.fbx_usd.scene import ImportedScene, SceneClip
 from gpuquat.formats.source import Source
 from gpuquat.reference.sampling import sample_channel
-from gpuquat.rig import Channel, Clip, Material, Model, Rig, Texture
+from gpuquat.rig import Channel, Clip, Model, Rig
 from gpuquat.rig.skeleton import distinct
 
 # In seconds. A key this close to the start or end of its clip differs from it only by rounding.
@@ -36,7 +34,7 @@ def assemble(scene: ImportedScene, source: Source) -> Model:
     joints = JointAssembler(scene, bound_nodes)
     if not joints.index:
         raise FormatError(" ".join(["it has no mesh, skeleton or motion.", *scene.warnings[:2]]))
-    meshes = MeshAssembler(scene.metres, joints, _materials(scene, source), budget)
+    meshes = MeshAssembler(scene.metres, joints, MaterialAssembler(scene, source).materials, budget)
     for geometry, binding in zip(scene.meshes, bindings, strict=True):
         meshes.add(geometry, binding)
     meshes.charge_surface()
@@ -108,52 +106,3 @@ def _cropped(channel: Channel, duration: float) -> Channel:
         times = np.concatenate([edges[:1], times[inside], edges[1:]])
         values = np.concatenate([ends[:1], values[inside], ends[1:]])
     return Channel(channel.target, channel.path, times, values)
-
-
-def _materials(scene: ImportedScene, source: Source) -> list[Material]:
-    images = [_image(image, source) for image in scene.images]
-    materials = []
-    for material in scene.materials:
-        image = None if material.image is None else images[material.image]
-        red, green, blue, alpha = np.nan_to_num(material.color).clip(0, 1).tolist()
-        texture = Texture(*image, material.wrap) if image else None
-        materials.append(
-            Material(
-                material.name,
-                (red, green, blue, alpha),
-                texture,
-                material.alpha_mode,
-                float(np.nan_to_num(material.alpha_cutoff)),
-                material.double_sided,
-            )
-        )
-    return materials
-
-
-def _image(stored: SceneImage, source: Source) -> tuple[bytes, str] | None:
-    """The bytes and their media type. Formats that only modelling programs use become PNG."""
-    where = f"the texture {stored.name[:200]!r}"
-    try:
-        if (image := _open_foreign(stored)) is None:
-            return stored.data, checked_type(stored.data, where, source.budget)
-        source.budget.spend("pixels", image.width * image.height, where)
-        to_rgba(image).save(png := io.BytesIO(), "PNG", compress_level=1)
-        source.budget.spend("memory_bytes", png.tell(), where)
-        return png.getvalue(), "image/png"
-    except LimitError:
-        raise
-    except Exception as error:  # Pillow's decoders raise many kinds.
-        cause = error if isinstance(error, FormatError) else f"{where} cannot be decoded ({error})"
-        source.warn(f"{cause}. The texture is left out")
-        return None
-
-
-def _open_foreign(image: SceneImage) -> Image.Image | None:
-    stream = io.BytesIO(image.data)
-    if image.data.startswith((b"II*\0", b"MM\0*")):
-        return TiffImagePlugin.TiffImageFile(stream)
-    if image.data.startswith(b"DDS "):
-        return DdsImagePlugin.DdsImageFile(stream)
-    if image.name.lower().endswith(".tga") and image.data[1:2] in (b"\0", b"\1"):  # No magic.
-        return TgaImagePlugin.TgaImageFile(stream)
-    return None

@@ -9,17 +9,23 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
+from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, LimitError, needs_extra
 from gpuquat.formats.fbx_usd.scene import (
+    Array,
     ChildError,
     ChildReply,
     ImportedScene,
     SceneImage,
+    SceneMap,
     SceneMaterial,
     SceneNode,
+    Slot,
     encode,
 )
 from gpuquat.formats.limits import Resource
@@ -45,7 +51,23 @@ _OWN_BYTES = 2**29
 _MAX_NAMES = 3
 
 ALWAYS_SHOWN = "visibility is not animated, so these always show"
-OWN_OPACITY = "only a colour texture's alpha counts, so these materials lose their opacity map"
+NO_SUCH_MAP = "a metal-roughness material has no place for these maps, which are left out"
+
+
+class Placement(NamedTuple):
+    """Where a map lies: the name of a mesh's coordinates, or "" for its first, and a transform."""
+
+    name: str = ""
+    transform: tuple[float, ...] = (1, 0, 0, 1, 0, 0)
+
+    @classmethod
+    def of(cls, name: str, transform: Floats) -> "Placement":
+        """`transform` is (3, 2), for rows (u, v, 1)."""
+        return cls(name, tuple(transform.ravel().tolist()))
+
+    def transformed(self, texcoords: Array) -> Array:
+        rows = np.reshape(self.transform, (3, 2))
+        return np.asarray(texcoords @ rows[:2] + rows[2])
 
 
 class SceneBuilder:
@@ -97,6 +119,20 @@ class SceneBuilder:
             self._material_indices[material] = len(self.scene.materials)
             self.scene.materials.append(material)
         return self._material_indices[material]
+
+    def place(
+        self, material: str, found: dict[Slot, tuple[SceneMap, Placement]]
+    ) -> tuple[dict[Slot, SceneMap], list[Placement]]:
+        """Give each map one of a mesh's two sets of coordinates, and say what those must be."""
+        placements = [*dict.fromkeys(placement for _, placement in found.values())]
+        if placements[2:]:
+            self.note("maps that are placed in a third way are left out of these", material)
+        maps = {
+            slot: replace(map_, texcoord=placements.index(placement))
+            for slot, (map_, placement) in found.items()
+            if placement in placements[:2]
+        }
+        return maps, placements[:2]
 
     def add_image(self, name: str, fetch: Callable[[], bytes], key: str) -> int | None:
         """The image's index; or None, with a warning, if it is missing or may not be read."""

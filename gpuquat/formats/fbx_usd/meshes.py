@@ -82,7 +82,8 @@ class MeshAssembler:
         _check_finite(where, positions, position_deltas)
 
         primitives = []
-        for material, indices, points, (normals, texcoords, colors) in _primitives(geometry):
+        for material, indices, points, (normals, colors, *sets) in _primitives(geometry):
+            texcoords = [None if uv is None else _TOP + uv * _V_DOWN for uv in sets]
             self._charge(
                 len(points), indices.nbytes + 36 * len(position_deltas) * len(points), where
             )
@@ -100,7 +101,8 @@ class MeshAssembler:
                 indices=indices[:, ::-1].copy() if mirrors else indices,
                 material=self._materials[material],
                 normals=normals,
-                texcoords=None if texcoords is None else _TOP + texcoords * _V_DOWN,
+                texcoords=texcoords[0],
+                second_texcoords=texcoords[1],
                 colors=colors,
                 joints=influences[0][points] if influences else None,
                 weights=influences[1][points] if influences else None,
@@ -201,7 +203,7 @@ def _primitives(geometry: SceneMesh) -> Iterator[tuple[int, Ints, Ints, list[Arr
         (starts[counts == n, None] + np.arange(n), geometry.face_materials[counts == n])
         for n in (2, 1)
     ]
-    given = (geometry.normals, geometry.texcoords, geometry.colors)
+    given = (geometry.normals, geometry.colors, geometry.texcoords, geometry.second_texcoords)
     loose = np.flatnonzero(np.bincount(corners, minlength=len(geometry.points)) == 0)
     for shapes, face_materials in kinds:
         order = np.argsort(face_materials, kind="stable")

@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gpuquat._arrays import Numbers
 from gpuquat._vectors import IDENTITY
@@ -15,6 +16,11 @@ Array = Numbers
 # A helper is a reader's own addition, which stands for part of a transform.
 Role = Literal["bone", "plain", "helper"]
 Wrap = Literal["repeat", "clamp", "mirror"]
+AlphaMode = Literal["OPAQUE", "MASK", "BLEND"]
+Slot = Literal["color", "opacity", "normal", "roughness", "metallic", "emissive", "occlusion"]
+# With "unknown", the file does not say what the image holds, and its pixels decide.
+Channel = Literal["rgb", "r", "g", "b", "a", "unknown"]
+RGBA: tuple[Channel, ...] = ("r", "g", "b", "a")
 Path = Literal["translation", "rotation", "scale", "weight"]
 
 
@@ -68,16 +74,44 @@ class SceneMesh(Struct):
     colors: Array | None = None  # (C, 4), linear
     binding: SceneSkin | None = None
     shapes: list[BlendShape] = []
+    second_texcoords: Array | None = None  # (C, 2)
+
+
+class SceneMap(Struct, frozen=True):
+    """An image, or one channel of it, whose value is `scale` times the texel plus `bias`."""
+
+    image: int  # into the scene's
+    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
+    texcoord: int = 0
+    channel: Channel = "rgb"
+    scale: float = 1.0
+    bias: float = 0.0
+
+    def band(self, channel: Channel) -> "SceneMap":
+        return replace(self, channel=channel, scale=1.0, bias=0.0)
+
+    @property
+    def plain(self) -> "SceneMap":
+        return self.band(self.channel)
+
+    @property
+    def inverted(self) -> "SceneMap":
+        return replace(self, scale=-self.scale, bias=1 - self.bias)
 
 
 class SceneMaterial(Struct, frozen=True):
+    """Colours multiply their maps. Opacity, metalness and roughness give way to theirs."""
+
     name: str = ""
     color: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
-    image: int | None = None  # into the scene's
-    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
-    alpha_mode: Literal["OPAQUE", "MASK", "BLEND"] = "OPAQUE"
+    maps: tuple[tuple[Slot, SceneMap], ...] = ()
+    alpha_mode: AlphaMode = "OPAQUE"
     alpha_cutoff: float = 0.5
     double_sided: bool = False
+    metallic: float = 0.0
+    roughness: float = 1.0
+    emissive: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    normal_scale: float = 1.0
 
 
 class SceneImage(Struct):

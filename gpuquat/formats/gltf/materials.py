@@ -182,7 +182,7 @@ def _image(
     """The bytes and their media type, or why there are none."""
     view = None if image.buffer_view is None else document.view(image.buffer_view, where)
     try:
-        data = document.files.read(image.uri or "", where) if view is None else bytes(view)
+        data = document.files.read_texture(image.uri or "", where) if view is None else bytes(view)
         with document.budget.for_texture(is_base) as budget:
             return data, checked_type(data, where, budget)
     except FormatError as error:

@@ -48,6 +48,6 @@ def _origin(source: Source, document: Document) -> Origin:
     uris |= {f"images[{n}]": image.uri for n, image in enumerate(document.gltf.images)}
     for where, uri in uris.items():
         if uri is not None:
-            source.files.gather(uri, where)
+            source.files.gather(uri, where, is_texture=where.startswith("images"))
     limits = tuple(vars(source.budget.limits).items())
     return Origin(source.data, tuple(source.files.seen.items()), limits)

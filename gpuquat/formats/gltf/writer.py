@@ -3,6 +3,7 @@
 import msgspec
 
 from gpuquat._errors import FormatError, LimitError
+from gpuquat.formats.gltf import vrma
 from gpuquat.formats.gltf.roundtrip import layout as roundtrip
 from gpuquat.formats.gltf.roundtrip.original import Original
 from gpuquat.formats.gltf.writing import fresh
@@ -10,20 +11,25 @@ from gpuquat.formats.gltf.writing.clips import NodeLayout, add_clip
 from gpuquat.formats.gltf.writing.output import GltfOutput, extensions_of
 from gpuquat.formats.source import Target
 from gpuquat.keyframes.correctives import as_morphs
-from gpuquat.rig import Model, rig_of
-
-_VRM_EXTENSIONS = {"vrm": {"VRM", "VRMC_vrm"}, "vrma": {"VRMC_vrm_animation"}}
+from gpuquat.rig import Model, channels_of, rig_of
 
 
 def write(model: Model, target: Target) -> None:
     model = as_morphs(model)
+    if target.format == "vrma" and not _is_vrm_animation(model):
+        model = vrma.normalised(model, target.warn)
     output, layout = _fill(model, target)
-    needed = _VRM_EXTENSIONS.get(target.format)
-    if needed and needed.isdisjoint(extensions_of(output.top)):
+    extensions = extensions_of(output.top)
+    if target.format == "vrma" and vrma.EXTENSION not in extensions:
+        fields = vrma.extension_of(rig_of(model), layout.joints)
+        output.top["extensions"] = extensions | {vrma.EXTENSION: fields}
+    if target.format == "vrm" and {"VRM", "VRMC_vrm"}.isdisjoint(extensions):
         raise ValueError(
-            f"{target.name}: only a model that came from a .{target.format} file can be saved as "
-            "one: save a .glb"
+            f"{target.name}: only a model that came from a .vrm file can be saved as one: "
+            "save a .glb"
         )
+    if target.format == "vrm" and model.clips:
+        target.warn("VRM players ignore the clips inside a .vrm: save them as a .vrma too")
     for clip in model.clips:
         add_clip(output, model, clip, layout, target.warn)
     if model.dqs_weights.any():
@@ -33,6 +39,14 @@ def write(model: Model, target: Target) -> None:
         )
     _note_up(output, model, target)
     (output.write_gltf if target.format == "gltf" else output.write_glb)(target.file)
+
+
+def _is_vrm_animation(model: Model) -> bool:
+    """Whether it came from one, and still stands as players expect, with no scale to trip them."""
+    rig, paths = rig_of(model), {c.path for clip in model.clips for c in channels_of(clip)}
+    if rig.meshes or "scale" in paths or rig.up not in (None, (0, 1, 0)):
+        return False
+    return vrma.EXTENSION.encode() in rig.origin.data
 
 
 def _fill(model: Model, target: Target) -> tuple[GltfOutput, NodeLayout]:
@@ -45,6 +59,8 @@ def _fill(model: Model, target: Target) -> tuple[GltfOutput, NodeLayout]:
                 "only the skeleton, meshes, materials and clips are saved, without the rest of "
                 f"the model's file: {error}"
             )
+    for loss in (loss for material in model.materials for loss in material.left_out):
+        target.warn(loss)
     return (output := GltfOutput()), fresh.fill(output, model)
 
 

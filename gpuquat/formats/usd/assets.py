@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 from gpuquat._errors import FormatError
@@ -59,6 +60,19 @@ class Assets:
                 return self._file(choices[-1], where)
             except FormatError:
                 raise error from None
+
+    def find_texture(self, path: str, origin: UsdAsset) -> UsdAsset:
+        """As `find`, and then by its name alone, in the package or where textures are left."""
+        try:
+            return self.find(path, origin, "a texture")
+        except FormatError as error:
+            name = PureWindowsPath(path).name.casefold()
+            for member in origin.package.archive.namelist() if origin.package else []:
+                if origin.package and posixpath.basename(member).casefold() == name:
+                    return self._member(origin.package, member) or origin
+            if found := self._builder.source.files.search(path):
+                return self._file(found, "a texture")
+            raise self._builder.source.files.with_search_hint(error) from None
 
     def layer_of(self, asset: UsdAsset) -> tuple[UsdAsset, bytes]:
         """The asset itself, or if it is a package, its first member."""

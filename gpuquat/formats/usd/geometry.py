@@ -7,10 +7,12 @@ from msgspec.structs import replace
 from pxr import UsdGeom, UsdShade
 
 from gpuquat._errors import FormatError
-from gpuquat.formats.fbx_usd.builder import SceneBuilder
+from gpuquat.formats.fbx_usd.builder import Placement, SceneBuilder
 from gpuquat.formats.fbx_usd.polygons import smooth_normals
 from gpuquat.formats.fbx_usd.scene import Array, SceneMesh
 from gpuquat.formats.usd.materials import BoundMaterial, MaterialReader
+
+_TEXCOORD_FIELDS = ("texcoords", "second_texcoords")
 
 
 class _MeshFaces:
@@ -109,13 +111,12 @@ def _apply_material(
 ) -> None:
     corners, count = np.repeat(own, faces.counts), len(faces.corners)
     material = replace(bound.material, double_sided=both_sides)
-    found = (faces.primvar(name, 2) for name in (bound.uv_set, "st", "st0", "UVMap") if name)
-    if (texcoords := next((uv for uv in found if uv is not None), None)) is not None:
-        if geometry.texcoords is None:
-            geometry.texcoords = np.zeros((count, 2), np.float32)
-        geometry.texcoords[corners] = (
-            texcoords[corners] @ bound.uv_transform[:2] + bound.uv_transform[2]
-        )
+    for field, placement in zip(_TEXCOORD_FIELDS, bound.placements or [Placement()], strict=False):
+        found = (faces.primvar(name, 2) for name in (placement.name, "st", "st0", "UVMap") if name)
+        if (texcoords := next((uv for uv in found if uv is not None), None)) is not None:
+            if getattr(geometry, field) is None:
+                setattr(geometry, field, np.zeros((count, 2), np.float32))
+            getattr(geometry, field)[corners] = placement.transformed(texcoords[corners])
 
     colors = np.ones((corners.sum(), 4), np.float32)
     for name, part in (bound.color_set, np.s_[:3]), (bound.alpha_set, np.s_[3:]):

@@ -16,6 +16,23 @@ from gpuquat.formats.fbx_usd.builder import SceneBuilder
 from gpuquat.formats.usd.assets import Assets, UsdAsset
 
 _ASSET_TYPES = (Sdf.ValueTypeNames.Asset, Sdf.ValueTypeNames.AssetArray)
+# Apple's usdzconvert and early exporters write these properties without declaring their schema.
+_SCHEMAS = {
+    "skel:": "SkelBindingAPI",
+    "primvars:skel:": "SkelBindingAPI",
+    "material:binding": "MaterialBindingAPI",
+}
+
+
+def _declare_schema(spec: Any) -> None:
+    """USD ignores such a property unless its prim declares the schema."""
+    for prefix, schema in _SCHEMAS.items():
+        if spec.name.startswith(prefix):
+            declared = spec.owner.GetInfo("apiSchemas")
+            field = "explicitItems" if declared.isExplicit else "prependedItems"
+            if schema not in declared.ApplyOperations([]):
+                setattr(declared, field, [*getattr(declared, field), schema])
+                spec.owner.SetInfo("apiSchemas", declared)
 
 
 class Layers:
@@ -46,15 +63,11 @@ class Layers:
         if (found := self._values.get(getattr(value, "path", ""))) is None:
             return None
         try:
-            asset = self._assets.find(*found, "a texture")
+            asset = self._assets.find_texture(*found)
         except FormatError as error:
             self._builder.warn(f"{error}. The texture is left out")
             return None
         return self._builder.add_image(asset.path, asset.read, asset.key)
-
-    def named(self, value: Any) -> str:
-        """The path that the file gave for the value of an asset attribute."""
-        return self._names.get(getattr(value, "path", ""), "")
 
     def explain(self, error: object) -> str:
         """What USD says, without its own source lines and our scratch names."""
@@ -101,6 +114,8 @@ class Layers:
         for path in paths:
             spec = layer.GetObjectAtPath(path)
             spec = spec.primSpec if isinstance(spec, Sdf.VariantSpec) else spec
+            if isinstance(spec, Sdf.PropertySpec):
+                _declare_schema(spec)
             if isinstance(spec, Sdf.AttributeSpec) and spec.typeName in _ASSET_TYPES:
                 self._redirect_value(spec, origin)
             elif isinstance(spec, Sdf.PrimSpec) and path != Sdf.Path.absoluteRootPath:

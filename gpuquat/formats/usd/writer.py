@@ -23,6 +23,7 @@ from gpuquat.formats.usd.writing.prims import array, define, identifiers, matrix
 from gpuquat.keyframes.correctives import as_morphs
 from gpuquat.kinematics.up_axis import up_of
 from gpuquat.rig import Clip, Mesh, Model, Texture, rig_of
+from gpuquat.rig.material import textures_of
 from gpuquat.rig.surface import Surface
 
 _SUFFIXES = {"image/png": "png", "image/jpeg": "jpg"}
@@ -117,6 +118,7 @@ def _add_clips(stage: Any, skeleton: Any, model: Model, armature: Armature) -> N
 def _warn_of_losses(model: Model, target: Target) -> None:
     primitives = [p for mesh in rig_of(model).meshes for p in mesh.primitives]
     textured = [p for p in primitives if p.material.texture]
+    sheet = _two_sided_sheet(model) if target.format == "usdz" else None
     mixes = (Surface.of([mesh]).dqs_weights for mesh in rig_of(model).meshes)
     for is_lost, loss in (
         (
@@ -125,7 +127,7 @@ def _warn_of_losses(model: Model, target: Target) -> None:
         ),
         (any(p.indices.shape[1] < 3 for p in primitives), "lines and points are left out"),
         (
-            textured and target.format != "usdz" and not target.path,
+            any(map(textures_of, model.materials)) and target.format != "usdz" and not target.path,
             "textures are left out, as no file can go beside a stream: use usdz",
         ),
         (
@@ -133,9 +135,30 @@ def _warn_of_losses(model: Model, target: Target) -> None:
             "a preview surface cannot tint its texture with vertex colours",
         ),
         (
-            rig_of(model).origin.has_other_maps,
-            "only base-colour textures are kept: save a glTF for the other maps",
+            any(material.unlit or material.toon for material in model.materials),
+            "a preview surface has no toon or unlit shading, so those materials are lit as usual",
         ),
+        (
+            extensions := rig_of(model).origin.material_extensions,
+            f"a preview surface has no place for {', '.join(extensions)}: save a glTF to keep all",
+        ),
+        (
+            sheet is not None,
+            f"Apple's viewers ignore doubleSided, so from behind they will show holes in {sheet!r}",
+        ),
+        *((True, loss) for material in model.materials for loss in material.left_out),
     ):
         if is_lost:
             target.warn(loss)
+
+
+def _two_sided_sheet(model: Model) -> str | None:
+    """The name of a double-sided mesh with an open edge. A closed one never shows its back."""
+    for mesh in rig_of(model).meshes:
+        if faces := [p.positions[p.triangles] for p in mesh.primitives if p.material.double_sided]:
+            corners = np.concatenate(faces).reshape(-1, 3) + 0.0
+            points = np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, 3)
+            starts, ends = points.ravel(), np.roll(points, 1, axis=1).ravel()
+            if not np.isin(starts * len(corners) + ends, ends * len(corners) + starts).all():
+                return mesh.name
+    return None

@@ -65,9 +65,11 @@ def test_mayas_blend_of_the_two_methods(shared):
 
 @pytest.mark.slow
 def test_a_binary_file_with_embedded_textures(shared):
-    with pytest.warns(gq.GpuquatWarning, match="lose their opacity map: 'Material.001'"):
-        model = gq.load((shared / "fbx/blender_293_embedded_textures_7400_binary.fbx").read_bytes())
-    assert materials(model)["Material.001"].texture.mime_type == "image/png"
+    model = gq.load((shared / "fbx/blender_293_embedded_textures_7400_binary.fbx").read_bytes())
+    (paint,) = model.materials
+    assert (paint.texture.mime_type, paint.metallic, paint.emissive) == ("image/png", 1, (1, 1, 1))
+    assert paint.metallic_roughness_texture
+    assert paint.alpha_mode != "OPAQUE"
     assert_close(rig_of(model).skeleton.scales, 1)  # Blender scales its objects by 100.
     assert_close(abs(model.positions), 1)
 
@@ -213,6 +215,7 @@ def test_textures_are_found_beside_the_model_and_nowhere_else(tmp_path):
 def test_what_is_not_reproduced_is_named():
     fbx = Fbx()
     fbx.mesh(fbx.node("ghost", Visibility=0), *TRIANGLE)
+    fbx.mesh(fbx.node("proxy", Show=0), *TRIANGLE)
     mesh = fbx.mesh(blinker := fbx.node("blinker"), *TRIANGLE)
     fbx.keys(fbx.stack("take", 0, 1), blinker, "Visibility", [0, 1], [1, 0])
     fbx.add("Deformer", "cloth", "VertexCacheDeformer", mesh)
@@ -225,8 +228,18 @@ def test_what_is_not_reproduced_is_named():
         model = gq.load(bytes(fbx))
     assert [mesh.name for mesh in rig_of(model).meshes] == ["blinker", "fine"]
     said = "\n".join(str(warning.message) for warning in caught)
-    for words in "left out: 'ghost'", "show: 'blinker'", "caches", "export: 'gaze'":
+    for words in "left out: 'ghost', 'proxy'", "show: 'blinker'", "caches", "export: 'gaze'":
         assert words in said
+
+
+def test_what_healthy_exporters_write_is_no_damage():
+    """3ds Max writes text in the author's code page, and a layer may be mapped to nothing."""
+    fbx = Fbx()
+    fbx.mesh(fbx.node("box", Note="cafe"), *TRIANGLE, texcoords=[(0, 0)] * 3)
+    data = (
+        bytes(fbx).replace(b"cafe", b"caf\xe9").replace(b"ByPolygonVertex", b"NoMappingInformation")
+    )
+    assert len(gq.load(data).faces) == 1
 
 
 @pytest.mark.slow

@@ -232,7 +232,8 @@ def test_a_model_that_no_longer_fits_its_file_says_so():
 
 
 def test_only_a_vrm_is_saved_as_one(tmp_path):
-    gq.save(avatar(0).load(), tmp_path / "a.vrm")
+    with pytest.warns(gq.GpuquatWarning, match="players ignore the clips inside a .vrm"):
+        gq.save(avatar(0).load(), tmp_path / "a.vrm")
     assert "VRM" in Opened((tmp_path / "a.vrm").read_bytes())["extensions"]
     with pytest.raises(ValueError, match=r"came from a \.vrm"):
         gq.save(avatar(None).load(), tmp_path / "a.vrm")

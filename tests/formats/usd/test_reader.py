@@ -1,6 +1,8 @@
 import http.server
 import io
+import re
 import threading
+import warnings
 import zipfile
 
 import numpy as np
@@ -68,6 +70,14 @@ def package(members):
 def test_real_files(shared, name):
     path = shared / "usd" / name
     assert_plays_as_baked(gq.load(path), path, "dqs" if name == "dqs.usda" else "lbs")
+
+
+def test_skins_play_without_the_schemas_that_apples_converter_omits(shared, tmp_path):
+    text = (path := shared / "usd/lbs.usda").read_text()
+    bare, count = re.subn(r"(prepend )?apiSchemas = \[.*?\]", "", text)
+    assert count
+    with warnings.catch_warnings(action="ignore"):
+        assert_plays_as_baked(gq.load(bare.encode()), path)
 
 
 def test_transforms_skins_and_shapes_play_as_usd_bakes_them(tmp_path):

@@ -167,10 +167,9 @@ def test_a_stream_can_hold_textures_only_as_a_package():
         ("fbx/maya_blend_inbetween_7500_ascii.fbx", 1e-5),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*doubleSided")
 def test_real_files(shared, tmp_path, name, tolerance):
-    has_maps = "MorphStressTest" in name
-    with pytest.warns(gq.GpuquatWarning, match="base-colour") if has_maps else nullcontext():
-        gq.save(model := gq.load(shared / name), tmp_path / "model.usdz")
+    gq.save(model := gq.load(shared / name), tmp_path / "model.usdz")
     assert_bakes_alike(model, tmp_path / "model.usdz", len(model.clips) - 1, tolerance)
 
 
@@ -183,6 +182,24 @@ def test_a_capture_with_no_mesh(shared, tmp_path):
     assert_close(theirs, ours, 1e-4)
 
 
-def test_maps_that_are_left_out_are_warned_of(tmp_path):
-    with pytest.warns(gq.GpuquatWarning, match="only base-colour textures are kept"):
-        gq.save(avatar(None).load(), tmp_path / "avatar.usdz")
+def test_what_a_preview_surface_cannot_hold_is_warned_of(tmp_path):
+    with pytest.warns(gq.GpuquatWarning) as caught:
+        gq.save(avatar(0).load(), tmp_path / "avatar.usdz")
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "no place for KHR_materials_clearcoat" in said
+    assert "no toon or unlit" in said
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_apples_viewers_show_one_side_of_an_open_mesh(count):
+    faces = [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]][:count]
+    bound = {"influences": [[0]] * 4, "weights": [[1]] * 4}
+    sides = [Material(double_sided=True)]
+    model = Model.from_arrays(
+        ["a"], [-1], gq.Pose(), positions=np.eye(4, 3), faces=faces, materials=sides, **bound
+    )
+    gq.save(model, io.BytesIO(), format="usda")
+    with (
+        pytest.warns(gq.GpuquatWarning, match="ignore doubleSided") if count < 4 else nullcontext()
+    ):
+        gq.save(model, io.BytesIO(), format="usdz")

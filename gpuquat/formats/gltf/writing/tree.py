@@ -62,4 +62,6 @@ def skin_fields(output: GltfOutput, nodes: Iterable[int], inverse_binds: Floats)
         joints[node] = None
     if len(joints) > MAX_SKIN_JOINTS:
         raise LimitError(f"a glTF skin holds {MAX_SKIN_JOINTS:,} joints, not {len(joints):,}")
-    return {"joints": list(joints), "inverseBindMatrices": output.accessor(inverse_binds.mT)}
+    matrices = inverse_binds.copy()
+    matrices[:, 3] = 0, 0, 0, 1  # glTF wants exactly this, and an inverse leaves rounding there.
+    return {"joints": list(joints), "inverseBindMatrices": output.accessor(matrices.mT)}

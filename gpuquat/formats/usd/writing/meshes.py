@@ -1,4 +1,4 @@
-"""Writing meshes, with their skins, blend shapes and preview surfaces."""
+"""Writing meshes, with their skins, blend shapes and materials."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -9,8 +9,10 @@ from pxr import Gf, Sdf, UsdGeom, UsdShade, UsdSkel
 
 from gpuquat.formats.fbx_usd.scene import Array
 from gpuquat.formats.usd.writing.armature import MeshBinding
+from gpuquat.formats.usd.writing.materials import TEXCOORD_NAMES, PreviewSurface
 from gpuquat.formats.usd.writing.prims import array, define, matrix, printable_name
 from gpuquat.rig import Material, Mesh, Model, Primitive, Texture
+from gpuquat.rig.material import textures_of
 from gpuquat.rig.surface import Surface
 
 _TYPES = Sdf.ValueTypeNames
@@ -41,10 +43,13 @@ class MeshWriter:
             prim.CreateOrientationAttr(UsdGeom.Tokens.leftHanded)
         if is_mirrored:  # This does not move a skinned mesh, but tells its front from its back.
             prim.AddScaleOp().Set(Gf.Vec3f(-1, -1, -1))
-        if any(p.texcoords is not None or p.material.texture for p in primitives):
-            texcoords = _joined(primitives, lambda p: p.texcoords, 2) * (1, -1) + (0, 1)
-            st = UsdGeom.PrimvarsAPI(prim).CreatePrimvar("st", _TYPES.TexCoord2fArray, _VERTEX)
-            st.Set(array("Vec2f", texcoords))
+        needed = {texture.texcoord for p in primitives for texture in textures_of(p.material)}
+        needed |= {0 for p in primitives if p.texcoords is not None}
+        for number in sorted(needed):
+            texcoords = surface.second_texcoords if number else surface.texcoords
+            name, primvars = TEXCOORD_NAMES[number], UsdGeom.PrimvarsAPI(prim)
+            st = primvars.CreatePrimvar(name, _TYPES.TexCoord2fArray, _VERTEX)
+            st.Set(array("Vec2f", texcoords * (1, -1) + (0, 1)))
         varies = any(p.colors is not None for p in primitives) or len(primitives) > 1
         colors, interpolation = (
             (surface.colors, _VERTEX) if varies else (surface.colors[:1], "constant")
@@ -85,50 +90,7 @@ class MeshWriter:
             binding.Bind(material)
 
     def _add_material(self, source: Material, has_colors: bool) -> Any:
-        material = define(UsdShade.Material, self._scope(), source.name or "material")
-
-        def shader(kind: str, name: str, **inputs: tuple[Any, Any]) -> Any:
-            node = define(UsdShade.Shader, material, name)
-            node.CreateIdAttr(kind)
-            for key, (value_type, value) in inputs.items():
-                port = node.CreateInput(key, value_type)
-                (port.ConnectToSource if isinstance(value, UsdShade.Output) else port.Set)(value)
-            return node
-
-        def primvar(name: str, kind: str, value_type: Any) -> Any:
-            reader = shader(f"UsdPrimvarReader_{kind}", name, varname=(_TYPES.String, name))
-            return reader.CreateOutput("result", value_type)
-
-        *rgb, alpha = map(float, source.color)
-        color, is_opaque = Gf.Vec3f(*rgb), source.alpha_mode == "OPAQUE"
-        if source.texture and (path := self._store(source.texture)):
-            texture = shader(
-                "UsdUVTexture",
-                "texture",
-                file=(_TYPES.Asset, path),
-                st=(_TYPES.Float2, primvar("st", "float2", _TYPES.Float2)),
-                scale=(_TYPES.Float4, Gf.Vec4f(*rgb, alpha)),
-                wrapS=(_TYPES.Token, source.texture.wrap[0]),
-                wrapT=(_TYPES.Token, source.texture.wrap[1]),
-                sourceColorSpace=(_TYPES.Token, "sRGB"),
-            )
-            color = texture.CreateOutput("rgb", _TYPES.Float3)
-            alpha = texture.CreateOutput("a", _TYPES.Float)
-        elif has_colors:
-            color = primvar("displayColor", "float3", _TYPES.Float3)
-            alpha = 1.0 if is_opaque else primvar("displayOpacity", "float", _TYPES.Float)
-        cutoff = source.alpha_cutoff if source.alpha_mode == "MASK" else 0.0
-        surface = shader(
-            "UsdPreviewSurface",
-            "surface",
-            diffuseColor=(_TYPES.Color3f, color),
-            opacity=(_TYPES.Float, 1.0 if is_opaque else alpha),
-            opacityThreshold=(_TYPES.Float, float(cutoff)),
-        )
-        material.CreateSurfaceOutput().ConnectToSource(
-            surface.CreateOutput("surface", _TYPES.Token)
-        )
-        return material
+        return PreviewSurface(self._scope(), source, has_colors, self._store).material
 
 
 def _joined(
