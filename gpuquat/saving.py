@@ -74,6 +74,11 @@ def _write(model: Model, target: Target) -> None:
         )
     if rig_of(model).humanoid and write in (bvh_writer.write, usd.write):
         target.warn("the VRM data (humanoid table, expressions and springs) is left out")
+    elif rig_of(model).origin.lost_extras and write is not web.write:
+        target.warn(
+            "a combined model is saved without its files' cameras, lights, material extensions "
+            "and VRM data, such as springs"
+        )
 
 
 def choose_format(path: str | os.PathLike[str], format: str | None = None) -> str:

@@ -2,9 +2,12 @@
 
 import importlib
 
+from numpy.typing import ArrayLike
+
 from gpuquat.formats.identify import FileKind, identify
 from gpuquat.formats.limits import Limits
 from gpuquat.formats.source import BvhPositions, File, Source, opened
+from gpuquat.positions.layouts import LayoutLike
 from gpuquat.rig import Model
 
 __all__ = ["SUFFIXES", "Limits", "load", "read"]
@@ -16,6 +19,7 @@ _READERS: dict[FileKind, str] = {
     "fbx": "fbx",
     "usd": "usd",
     "body": "body",
+    "positions": "positions",
 }
 # What such files are usually called. Only a search of a folder goes by names.
 SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma", ".bvh", ".fbx", ".usd", ".usda", ".usdc", ".usdz")
@@ -27,6 +31,9 @@ def load(
     limits: Limits | None = None,
     allow_outside: bool = False,
     bvh_positions: BvhPositions = "auto",
+    fps: float | None = None,
+    layout: LayoutLike = None,
+    up: str | ArrayLike | None = None,
 ) -> Model:
     """Read a glTF, VRM, BVH, FBX, USD or SMPL file, from a path, its bytes or an open file.
 
@@ -35,9 +42,14 @@ def load(
     from a network. BVH position channels "replace" a joint's offset or "add" to it; "auto" replaces
     unless the numbers only make sense as displacements.
 
+    An `.npy` or `.npz` file of joint positions is read by `motion_from_positions`, with `fps`,
+    `layout` and `up`. For BVH, `up` takes the place of a guess. Other formats ignore all three.
+
     A damaged file raises `FormatError`, and one past `limits` raises `LimitError`.
     """
-    with opened(file, limits, allow_outside, bvh_positions) as source:
+    with opened(
+        file, limits, allow_outside, bvh_positions, fps=fps, layout=layout, up=up
+    ) as source:
         return read(source)
 
 

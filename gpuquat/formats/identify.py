@@ -1,13 +1,15 @@
 """Recognising a file's format by its content, whatever its name."""
 
+import io
 import re
+import zipfile
 from pathlib import Path
-from typing import Literal
+from typing import IO, Literal
 
 from gpuquat._errors import FormatError
 from gpuquat.formats.text import encoding_of
 
-FileKind = Literal["gltf", "bvh", "fbx", "usd", "body"]
+FileKind = Literal["gltf", "bvh", "fbx", "usd", "body", "positions"]
 
 # A ZIP is recognised by the name of its first member, which survives if the file is truncated.
 _SIGNATURES: dict[FileKind, bytes] = {
@@ -16,7 +18,13 @@ _SIGNATURES: dict[FileKind, bytes] = {
     "usd": rb"PXR-USDC|PK\x03\x04.{26}[^\0]{0,255}?\.(?i:usd)",
     # Pickles are never loaded, but the body reader has the right error message for them.
     "body": rb"PK\x03\x04.{26}[^\0]{0,255}?\.npy|\x80[\x02-\x05][}\x95c]|\(dp\d+\r?\n",
+    "positions": rb"\x93NUMPY",
 }
+# An .npz with one of these arrays is a body, or motion for one. Any other holds joint positions.
+_BODY_ARRAYS = re.compile(
+    r"(v_template|\w*dirs|kintree_table|(smpl_|body_|full_?)?poses?|pose_body"
+    r"|(global|root)_orient|betas|transl?)\.npy"
+)
 _OPENINGS: dict[FileKind, str] = {
     "gltf": r"\{",
     "fbx": r"; ?FBX|(;[^\n]*\n\s*)*FBXHeaderExtension",
@@ -40,7 +48,7 @@ _HEAD_BYTES = 65_536
 def identify(data: bytes) -> FileKind:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
-            return kind
+            return "positions" if kind == "body" and _holds_positions(io.BytesIO(data)) else kind
     head = data[:_HEAD_BYTES].decode(encoding_of(data), "replace").lstrip("\ufeff \t\r\n")
     for kind, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE):
@@ -60,4 +68,13 @@ def is_npz(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return bool(re.match(_SIGNATURES["body"], file.read(_HEAD_BYTES), re.DOTALL))
+        is_archive = re.match(_SIGNATURES["body"], file.read(_HEAD_BYTES), re.DOTALL)
+        return bool(is_archive) and not _holds_positions(file)
+
+
+def _holds_positions(file: IO[bytes]) -> bool:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return not any(map(_BODY_ARRAYS.fullmatch, archive.namelist()))
+    except Exception:  # zipfile raises many kinds, which the body reader reports.
+        return False

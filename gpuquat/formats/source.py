@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import IO, BinaryIO, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpuquat._arrays import flag, one_of
+from gpuquat._arrays import Floats, flag, one_of
 from gpuquat._errors import FormatError, LimitError, printable, warn
 from gpuquat.formats.limits import Budget, Limits
 from gpuquat.formats.uris import Files
+from gpuquat.positions.layouts import LayoutLike
+from gpuquat.rig.checks import direction
 
 File = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes] | IO[str]
 BvhPositions = Literal["auto", "add", "replace"]
@@ -30,6 +33,10 @@ class Source:
     files: Files
     budget: Budget
     bvh_positions: BvhPositions
+    # What the caller knows of a file that does not say: joint positions, or for `up` BVH too.
+    fps: float | None = None
+    layout: LayoutLike = None
+    up: Floats | None = None
 
     @property
     def stem(self) -> str:
@@ -59,18 +66,23 @@ def opened(
     limits: Limits | None = None,
     allow_outside: bool = False,
     bvh_positions: BvhPositions = "auto",
+    *,
+    fps: float | None = None,
+    layout: LayoutLike = None,
+    up: str | ArrayLike | None = None,
 ) -> Iterator[Source]:
     """A `FormatError` or `LimitError` in the block gets the file's name before it."""
     one_of("bvh_positions", bvh_positions, ("auto", "add", "replace"))
     flag("allow_outside", allow_outside)
     if not isinstance(limits, Limits | None):
         raise TypeError(f"limits must be a gpuquat.Limits, got {type(limits).__name__}")
+    hints = fps, layout, None if up is None else direction("up", up)
     budget = Budget(limits or Limits())
     path = Path(file) if isinstance(file, str | os.PathLike) else None
     name = "the model" if path is None else str(path)
     try:
         files = Files(path, budget, allow_outside)
-        source = Source(_read(file, budget), name, path, files, budget, bvh_positions)
+        source = Source(_read(file, budget), name, path, files, budget, bvh_positions, *hints)
         with np.errstate(all="ignore"):  # The readers check for what is not finite.
             yield source
     except (FormatError, LimitError) as error:

@@ -22,6 +22,14 @@ class Origin:
     scale: float = 1.0
     # The rotation that `reorient` has applied since, (4, 4).
     rotation: Floats = field(default_factory=lambda: np.eye(4), repr=False)
+    # Whether `combine` left behind a file that `has_extras`.
+    lost_extras: bool = False
+
+    @property
+    def has_extras(self) -> bool:
+        """Whether the file has, or had, more than a model holds."""
+        extras = rb'"(cameras|VRM|VRMC_\w+|KHR_lights_punctual|KHR_materials_(?!unlit)\w+)"\s*:'
+        return self.lost_extras or bool(re.search(extras, self.data))
 
     def scaled(self, factor: float) -> "Origin":
         """For a rig whose translations and vertices are all multiplied by `factor`."""

@@ -53,7 +53,8 @@ def test_saved_files_are_valid_and_load_back(tmp_path, validate, model, suffix):
             gq.reference.animate(m, clip, [0, 0.3, 1, 1.7], normals=True) for m in (model, back)
         )
         for name, values in vars(before).items():
-            assert_close(getattr(after, name), values)
+            if values is not None:
+                assert_close(getattr(after, name), values)
     assert validate(path) == []
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from gpuquat.formats.gltf.animations import read_clips
 from gpuquat.formats.gltf.container import parse, pick, split
 from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.dynamics import read_dynamics
 from gpuquat.formats.gltf.humanoid import read_controls, read_humanoid
 from gpuquat.formats.gltf.meshes import MeshReader
-from gpuquat.formats.gltf.nodes import Nodes
 from gpuquat.formats.source import Source
 from gpuquat.rig import Model, Rig
 from gpuquat.rig.origin import Origin
@@ -26,7 +26,7 @@ def read(source: Source) -> Model:
     document = Document(gltf, binary, source.files, budget, source.warn)
     bones = read_humanoid(gltf, source.warn)
     controls = read_controls(gltf, source.warn)
-    nodes = Nodes(gltf, bones.values())
+    nodes, dynamics = read_dynamics(gltf, bones.values(), budget, source.warn)
     scene = MeshReader(document, nodes)
     clips = read_clips(document, nodes.joints, scene.morphs)
     rig = Rig(
@@ -37,6 +37,7 @@ def read(source: Source) -> Model:
         controls=tuple(
             (name, nodes.joints[n]) for name, n in controls.items() if n in nodes.joints
         ),
+        dynamics=dynamics,
         origin=_origin(source, document),
     )
     return Model(rig, clips, distinct(scene.morph_names), np.array(scene.morph_weights, np.float64))

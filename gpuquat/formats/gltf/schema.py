@@ -146,6 +146,7 @@ class GltfNode(Record):
     rotation: Vec4 = (0, 0, 0, 1)
     scale: Vec3 = (1, 1, 1)
     weights: list[Number] = []
+    extensions: Any = None
     extras: msgspec.Raw = msgspec.Raw()
 
 

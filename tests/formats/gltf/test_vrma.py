@@ -19,6 +19,7 @@ LIMBS = [
     for chain in (("UpperArm", "LowerArm", "Hand"), ("UpperLeg", "LowerLeg", "Foot"))
     for start, end in itertools.pairwise(chain)
 ]
+T_POSE = np.repeat([(1, 0, 0), (0, -1, 0), (-1, 0, 0), (0, -1, 0)], 2, axis=0)
 MIXAMO = {"UpperArm": "Arm", "LowerArm": "ForeArm", "UpperLeg": "UpLeg", "LowerLeg": "Leg"}
 
 
@@ -43,15 +44,14 @@ def directions_in(model, times, name=str):
     return directions(lambda bone: joints[:, model.joint_index(name(bone))])
 
 
-@pytest.mark.parametrize("changes", [{}, {"z_up": True, "scale": 100, "along": (0, 1, 0)}])
+@pytest.mark.parametrize("changes", [{}, {"z_up": True, "scale": 100, "along": "y"}])
 def test_a_capture_becomes_a_t_pose_in_metres_that_moves_alike(changes):
-    walk, times = captures.walk(1), [0, 0.3, 0.8]
-    data = saved(rigs.load_quietly(captures.bvh(walk, **changes).encode()))
+    walk, times = captures.walk(1)[0], [0, 0.3, 0.8]
+    data = saved(rigs.load_quietly(captures.bvh(walk, **changes)))
     again, file = gq.load(data), Opened(data)
     assert_close(directions_in(again, times), directions_in(walk, times, mixamo_name), 1e-3)
     rest = rigs.joints(again, None, 0.0)[0]
-    outwards = [(1, 0, 0)] * 2 + [(0, -1, 0)] * 2 + [(-1, 0, 0)] * 2 + [(0, -1, 0)] * 2
-    assert_close(directions(lambda bone: rest[again.joint_index(bone)]), outwards)
+    assert_close(directions(lambda bone: rest[again.joint_index(bone)]), T_POSE)
     assert 0.7 < rest[0, 1] < 1.2
     bones = file["extensions"]["VRMC_vrm_animation"]["humanoid"]["humanBones"]
     for channel in file["animations"][0]["channels"]:
@@ -64,13 +64,19 @@ def test_bones_that_the_format_requires_are_added():
     table = tuple(
         (bone, j) for bone, j in rig_of(model).humanoid if bone not in ("spine", "leftHand")
     )
-    with pytest.warns(gq.GpuquatWarning, match="morph weights"):
-        again = gq.load(saved(with_rig(model, dataclasses.replace(rig_of(model), humanoid=table))))
+    again = gq.load(saved(with_rig(model, dataclasses.replace(rig_of(model), humanoid=table))))
     parents = dict(
         zip(again.joint_names, np.take(again.joint_names, again.joint_parents), strict=True)
     )
     assert (parents["leftHand"], parents["head"]) == ("leftLowerArm", "spine")
     assert (parents["spine"], parents["leftUpperLeg"]) == ("hips", "hips")
+
+
+def test_motion_that_players_would_ignore_is_a_warning():
+    model = avatar(1).load()
+    swell = {("n2", "scale"): gq.Keys([0, 1], [[1] * 3, [2] * 3])}
+    with pytest.warns(gq.GpuquatWarning, match="such as the scale of 'n2'"):
+        saved(model.with_keys("swell", swell))
 
 
 def test_what_is_no_humanoid_is_refused():
@@ -121,6 +127,9 @@ def test_three_vrm_plays_it_on_a_real_avatar(shared, tmp_path, validate):
     names = {bone: godette.joint_names[joint] for bone, joint in rig_of(godette).humanoid}
     truth = rigs.joints(walker, 0, times)[:, [*map(godette.joint_index, names.values())]]
     assert_close([[frame[name] for name in names.values()] for frame in exact], truth, 1e-4)
-    # An avatar's own limbs are a few degrees from a true T-pose.
+    # The avatar's limbs are off a true T-pose by fixed angles, and so off the capture's by those.
     played = directions(lambda bone: [frame[names[bone]] for frame in direct]) * (-1, 1, -1)
-    assert (played * directions_in(walk, times, mixamo_name)).sum(-1).min() > np.cos(np.radians(8))
+    rest = rigs.joints(godette, None, 0.0)[0] * (-1, 1, -1)
+    built = directions(lambda bone: rest[godette.joint_index(names[bone])])
+    cosines = (played * directions_in(walk, times, mixamo_name)).sum(-1)
+    assert_close(cosines.T, (built * T_POSE).sum(-1), 1e-4)

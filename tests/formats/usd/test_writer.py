@@ -167,7 +167,7 @@ def test_a_stream_can_hold_textures_only_as_a_package():
         ("fbx/maya_blend_inbetween_7500_ascii.fbx", 1e-5),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*doubleSided")
+@pytest.mark.filterwarnings("ignore:.*(doubleSided|unlit)")
 def test_real_files(shared, tmp_path, name, tolerance):
     gq.save(model := gq.load(shared / name), tmp_path / "model.usdz")
     assert_bakes_alike(model, tmp_path / "model.usdz", len(model.clips) - 1, tolerance)

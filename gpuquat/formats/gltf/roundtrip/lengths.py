@@ -1,8 +1,14 @@
 """The lengths in glTF's JSON and its extensions, beyond those of nodes and vertices."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
+import numpy as np
+
+from gpuquat._arrays import Floats
+from gpuquat.formats.gltf.dynamics_schema import JointJson, OldBoneGroup
 from gpuquat.formats.gltf.writing.output import Json
 
 _VRM_0, _SPRINGS = "extensions.VRM", "extensions.VRMC_springBone"
@@ -30,6 +36,8 @@ def scale_lengths(json: Json, factor: float) -> None:
         return
     for joint in _at(json, f"{_SPRINGS}.springs.*.joints.*"):
         joint.setdefault("stiffness", 1)  # The only one whose default is neither 0 nor infinite.
+    for group in _at(json, f"{_VRM_0}.secondaryAnimation.boneGroups.*"):
+        group.setdefault("stiffiness", 1)
     for path, names in _LENGTHS.items():
         for item in _at(json, path):
             _multiply(item, names, factor)
@@ -40,6 +48,20 @@ def scale_lengths(json: Json, factor: float) -> None:
     for toon in _at(json, f"{_VRM_0}.materialProperties.*.floatProperties"):
         if toon.get("_OutlineWidthMode") == 1:
             _multiply(toon, "_OutlineWidth", factor)
+
+
+def rotate_gravity(json: Json, rotation: Floats) -> None:
+    """A spring's gravity is in the world's axes, so it turns with a model that is reoriented."""
+    if (rotation == np.eye(3)).all():
+        return
+    with contextlib.suppress(msgspec.ValidationError):  # Loading has warned of the damage.
+        for joint in _at(json, f"{_SPRINGS}.springs.*.joints.*"):
+            down = msgspec.convert(joint, JointJson, strict=False).gravity_dir
+            joint["gravityDir"] = (rotation @ down).tolist()
+        for group in _at(json, f"{_VRM_0}.secondaryAnimation.boneGroups.*"):
+            old = msgspec.convert(group, OldBoneGroup, strict=False).gravity_dir
+            turned = (rotation @ (old.x, old.y, old.z)).tolist()
+            group["gravityDir"] = dict(zip("xyz", turned, strict=True))
 
 
 def _at(json: Json, path: str) -> Iterator[Json]:

@@ -7,9 +7,9 @@ import msgspec
 
 from gpuquat.formats.gltf import container, schema
 from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.dynamics import read_dynamics
 from gpuquat.formats.gltf.humanoid import read_humanoid
-from gpuquat.formats.gltf.nodes import Nodes
-from gpuquat.formats.gltf.roundtrip.lengths import scale_lengths
+from gpuquat.formats.gltf.roundtrip.lengths import rotate_gravity, scale_lengths
 from gpuquat.formats.gltf.writing.output import GltfOutput, Json
 from gpuquat.formats.limits import Budget, Limits
 from gpuquat.formats.uris import Files
@@ -40,12 +40,14 @@ class Original:
         text, binary = container.split(origin.data, "the original")
         self.gltf = container.parse(text, budget)
         self.document = Document(self.gltf, binary, files, budget, _ignore_warning)
-        self.nodes = Nodes(self.gltf, read_humanoid(self.gltf, _ignore_warning).values())
+        bones = read_humanoid(self.gltf, _ignore_warning).values()
+        self.nodes, _ = read_dynamics(self.gltf, bones, budget, _ignore_warning)
         self.scale, self.rotation = origin.scale, origin.rotation
         self.warn = warn
 
         json: Json = msgspec.json.decode(text)
         scale_lengths(json, origin.scale)
+        rotate_gravity(json, origin.rotation[:3, :3])
         self.animations: list[Json] = json.get("animations", [])
         self.output = GltfOutput()
         for kind in _INDEXED_LISTS:
