@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, Ints
-from gpuquat._vectors import nearest_rotation, unit
+from gpuquat._vectors import nearest_rotation, transform, unit
 from gpuquat.keyframes.curves import mirror_signs
 from gpuquat.kinematics.spaces import orthogonal
 from gpuquat.rig import Skeleton
@@ -79,10 +79,16 @@ class Symmetry:
         self._ignored = ignored
         self.opposites = self._paired_upwards(np.where(ignored, np.arange(len(ignored)), opposites))
         self.normal, self.middle = self._plane()
-        self._pair_by_shape()
-        self.sliding = sliding | sliding[self.opposites]
-
         count = len(skeleton)
+        self._reflections = np.tile(reflection(self.normal), (count, 1, 1))
+        self._figures = self._figures_of(skeleton)
+        for root, across in self._figures.items():
+            self._reflections[skeleton.subtrees([root])] = reflection(
+                _main_axis(across, _ON_AN_AXIS)
+            )
+        self._pair_by_shape()
+        self.sliding = sliding | sliding[self.opposites] | np.isin(range(count), [*self._figures])
+
         own = reference.to_matrix(skeleton.rotations) * mirror_signs(skeleton.scales)[:, None]
         self.spaces, self.frames = orthogonal(skeleton.offsets[:, :3, :3]), np.empty((count, 3, 3))
         self.mirrored = ~ignored
@@ -100,7 +106,8 @@ class Symmetry:
             deltas = orthogonal(poses[..., :3, :3]) @ self.frames.mT
             across = (self._points - self._points[self.opposites])[self._inmost()]
             self.normal = _SIDEWAYS if is_collinear else _main_axis(across, 0)
-        self.flips = np.tile(reflection(self.normal), (count, 1, 1))
+            self._reflections[:] = reflection(self.normal)
+        self.flips = self._reflections.copy()
         for joint in np.flatnonzero(self.mirrored & (self.opposites >= np.arange(count))).tolist():
             if (opposite := self.opposites[joint]) != joint or poses is not None:
                 self.flips[joint] = self._flip(joint, deltas)
@@ -126,19 +133,28 @@ class Symmetry:
             return _SIDEWAYS, np.median(self._points, axis=0)
         return _main_axis(across, _ON_AN_AXIS), self._points[self._inmost()].mean(axis=0)
 
+    def _figures_of(self, skeleton: Skeleton) -> dict[int, Floats]:
+        """If several roots have sides of their own, as after `combine`, the lines across each."""
+        across, figures = self._points - self._points[self.opposites], {}
+        for root in np.flatnonzero(self._parents < 0).tolist():
+            inside = skeleton.subtrees([root])
+            if (own := across[inside & inside[self.opposites]]).any():
+                figures[root] = own
+        return figures if len(figures) > 1 else {}
+
     def _bones(self, joints: Ints) -> Floats:
         starts = np.vstack([self._points, self.middle])[self._parents[joints]]
         return np.asarray(self._points[joints] - starts)
 
     def _pair_by_shape(self) -> None:
         for joint, parent in enumerate(self._parents.tolist()):
-            if self.opposites[joint] != joint or self._ignored[joint]:
+            if self.opposites[joint] != joint or self._ignored[joint] or joint in self._figures:
                 continue
             others = np.flatnonzero(
                 self._parents == (self.opposites[parent] if parent >= 0 else -1)
             )
             others = others[(self.opposites[others] == others) & ~self._ignored[others]]
-            image = reflection(self.normal) @ self._bones(np.array(joint))
+            image = self._reflections[joint] @ self._bones(np.array(joint))
             gaps = np.linalg.norm(self._bones(others) - image, axis=1)
             # On the middle line, a joint is its own best match.
             alike = gaps <= _ALIKE * np.linalg.norm(image) * np.where(others == joint, 2, 1)
@@ -161,7 +177,7 @@ class Symmetry:
 
     def _limbs_mirror(self) -> bool:
         limbs = self._bone_ends()[self.opposites[self._bone_ends()] != self._bone_ends()]
-        images = unit(self._bones(limbs), 0.0) @ reflection(self.normal)
+        images = transform(self._reflections[limbs], unit(self._bones(limbs), 0.0))
         targets = unit(self._bones(self.opposites[limbs]), 0.0)
         return bool(np.vdot(images, targets) >= _MIRRORED * np.vdot(images, images))
 
@@ -169,7 +185,7 @@ class Symmetry:
         """The parent's flip, rotated as little as will lay the joint's bones on its opposite's."""
         parent, is_central = self._parents[joint], self.opposites[joint] == joint
         inherits = parent >= 0 and (deltas is not None or not is_central)
-        guess = self.flips[parent] if inherits else reflection(self.normal)
+        guess = self.flips[parent] if inherits else self._reflections[joint]
         children = np.flatnonzero((self._parents == joint) & self.mirrored & ~self.sliding)
         if deltas is not None:
             guess = self._axis_flip(joint, children, guess, deltas)

@@ -1,5 +1,7 @@
 """One model of several, and every output that it goes to."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,7 @@ from tests.support.rigs import (
 from tests.support.skeletons import random_figure
 
 TIMES = np.array([0, 0.5, 1, 2])
+SIDES = {"Left": "Right", "Right": "Left"}
 PLACES = gq.reference.compose(
     [[1, 0, 0], [-2, 0, 1], [0, 0, 3]], [ry(0), ry(90), ry(-30)], [[1] * 3, [2] * 3, [1] * 3]
 )
@@ -129,3 +132,13 @@ def test_one_model_can_be_drawn_twice(gpu):
     left, right = np.hsplit(depth < 5.5, 2)
     assert left[:24].sum() > 20
     assert left[:24].sum() == pytest.approx(right[:24].sum(), rel=0.2)
+
+
+@pytest.mark.parametrize("headings", [(0, 0), (20, 110)])
+def test_a_mirror_of_two_people_is_their_mirror_image(headings):
+    robot = gq.select_clips(demo(), "Wave")
+    places = gq.reference.compose([[-1, 0, 0], [1, 0, 0]], [*map(ry, headings)])
+    scene = gq.combine([robot, robot], places)
+    swapped = (re.sub("Left|Right", lambda m: SIDES[m[0]], name) for name in scene.joint_names)
+    image = joints(scene, 0, TIMES)[:, [*map(scene.joint_index, swapped)]] * [-1, 1, 1]
+    assert_close(joints(gq.mirror(scene, axis="x"), 0, TIMES), image, 1e-5)
