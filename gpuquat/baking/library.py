@@ -18,6 +18,7 @@ from gpuquat._errors import EXPECTED, explain
 from gpuquat._version import __version__
 from gpuquat.animation.animator import Animator
 from gpuquat.baking.npz import Recipe, bake
+from gpuquat.editing.springs import bake_springs
 from gpuquat.formats import SUFFIXES, load
 from gpuquat.formats.body import is_body
 from gpuquat.rig import rig_of, with_rig
@@ -134,7 +135,9 @@ def bake_file(job: BakeJob) -> BakeOutcome:
                 outcome.skipped += 1
                 continue
             with _noting(outcome, job.source):
-                animator = animator or Animator(model)
+                animator = animator or Animator(
+                    bake_springs(model) if job.recipe.springs else model
+                )
                 bake(animator, index if clip else None, job.recipe, path, comment=mark)
                 outcome.baked += 1
     outcome.warnings = [str(warning.message) for warning in caught]

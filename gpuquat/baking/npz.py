@@ -55,6 +55,7 @@ class Recipe:
     method: Method = "auto"
     normals: bool = False
     tangents: bool = False
+    springs: bool = False  # They are baked into the clips before the animator is made.
 
 
 def bake(

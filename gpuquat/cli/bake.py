@@ -16,7 +16,7 @@ from gpuquat._errors import Error, needs_extra, printable
 from gpuquat.animation.animator import Animator
 from gpuquat.baking import library, npz
 from gpuquat.cli import options
-from gpuquat.cli.opening import Loader, choose_clip
+from gpuquat.cli.opening import Loader, choose_clip, with_springs
 from gpuquat.cli.options import count, say
 
 
@@ -35,6 +35,7 @@ def bake(
     end: options.End = None,
     normals: Annotated[bool, typer.Option("--normals", help="Also store normals.")] = False,
     tangents: Annotated[bool, typer.Option("--tangents", help="Also store tangents.")] = False,
+    springs: options.Springs = False,
     jobs: Annotated[
         int | None,
         typer.Option(min=1, help="For a folder: local worker processes.", show_default="1"),
@@ -49,7 +50,7 @@ def bake(
     reading: options.ReadingOptions,
 ) -> None:
     """Write a clip's vertices and joints to an .npz; for a folder, every clip of every file."""
-    recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals, tangents)
+    recipe = npz.Recipe(npz.Timing(fps, start, end), method.value, normals, tangents, springs)
     loader = Loader(reading, motions)
     if file.is_dir():
         if clip or motion or motions != options.MotionOptions():
@@ -73,6 +74,7 @@ def bake(
     loader.check_output(output)
     index = choose_clip(model, clip, motion or file)
     with options.about(file), options.progress_bar("Baking", 1) as advance:
+        model = with_springs(model, index) if springs else model
         frames = npz.bake(Animator(model), index, recipe, output, progress=advance)
     vertices, joints = (
         count(len(model.positions), "vertex", "vertices"),

@@ -11,7 +11,7 @@ import typer
 
 from gpuquat._errors import warn
 from gpuquat.cli import options
-from gpuquat.cli.opening import Loader, choose_clip, together
+from gpuquat.cli.opening import Loader, choose_clip, with_springs, with_up
 from gpuquat.cli.options import count, say
 from gpuquat.editing.clips import gather_clips, select_clips
 from gpuquat.editing.key_reduction import reduce_keys
@@ -19,8 +19,9 @@ from gpuquat.editing.looping import close_loop
 from gpuquat.editing.mirror import mirror as mirrored
 from gpuquat.editing.root_motion import extract_root_motion
 from gpuquat.editing.space import reorient, rescale
+from gpuquat.editing.springs import ready_to_draw
 from gpuquat.editing.timing import retime, trim
-from gpuquat.rig import Clip, Model, channels_of, rig_of
+from gpuquat.rig import Clip, Model, channels_of
 from gpuquat.saving import WRITERS, choose_format, save
 
 _Y = 0.0, 1.0, 0.0
@@ -58,6 +59,14 @@ def export(
     end: Annotated[float | None, _editing("Cut what is after this time.")] = None,
     mirror: Annotated[bool, _editing("Swap left and right.", "--mirror")] = False,
     loop: Annotated[bool, _editing("Ease each clip's end into its start.", "--loop")] = False,
+    springs: Annotated[
+        bool | None,
+        _editing(
+            "Write the motion of the file's spring bones into the clips.",
+            "--springs/--no-springs",
+            show_default="in a page only",
+        ),
+    ] = None,
     in_place: Annotated[
         bool, _editing("Take out the root motion, and keep the sway.", "--in-place")
     ] = False,
@@ -95,7 +104,7 @@ def export(
         parts = []
         for file in files:
             step("Reading")
-            model, sources = _read(loader, file, motion or [], keep_clips)
+            model, sources = _read(loader, file, motion or [], up, keep_clips)
             names = loader.mapping()
             loader.check_output(output)
             for done, (path, source) in enumerate(sources):
@@ -106,20 +115,28 @@ def export(
                     named = source if is_asked_for else {path.stem: source}
                     model = gather_clips(model, named, mapping=names, pin_feet=motions.pin_feet)
             parts.append(model)
-        model, file = together(parts), files[0]
+        model, file = loader.together(parts), files[0]
         if clip:
             model = select_clips(model, [choose_clip(model, one, file) or 0 for one in clip])
 
         step("Editing")
         edits = start, end, fps, tolerance
-        if not model.clips and (mirror or loop or in_place or edits != (None,) * len(edits)):
+        if not model.clips and (
+            mirror or loop or in_place or springs or edits != (None,) * len(edits)
+        ):
             raise ValueError(f"{file} has no clips to edit: give it some with --motion")
         with options.about(file):
-            model = _stood_up(model, up, keeps_axes=format == "bvh")
+            # A BVH may have any axis up, and the other formats have +y.
+            if model.up not in (None, _Y) and (up or format != "bvh"):
+                model = reorient(model)
             model = model if scale is None else rescale(model, scale)
             model = model if start is None and end is None else trim(model, start, end)
             model = mirrored(model) if mirror else model
             model = close_loop(model) if loop else model
+            if format == "html":
+                model = ready_to_draw(model, springs is not False)
+            elif springs:
+                model = with_springs(model)
             model = _in_place(model) if in_place else model
             model = model if fps is None else retime(model, fps=fps)
             keys = _keys(model)
@@ -132,24 +149,17 @@ def export(
 
 
 def _read(
-    loader: Loader, file: Path, motions: Sequence[Path], keep_clips: bool
+    loader: Loader, file: Path, motions: Sequence[Path], up: options.Axes | None, keep_clips: bool
 ) -> tuple[Model, list[tuple[Path, Model]]]:
     """The character, and the models whose clips are to go on it."""
     if motions and loader.is_played_by(motions[0], file):
         # The body takes the shape of the first who was captured.
-        model, motions = loader.motion(motions[0], file), motions[1:]
+        model, motions = with_up(loader.motion(motions[0], file), up), motions[1:]
     elif motions and not keep_clips:
-        model = dataclasses.replace(loader.load(file), clips=())
+        model = dataclasses.replace(loader.load(file, up), clips=())
     else:
-        model = loader.cleaned(loader.load(file), file)
+        model = loader.cleaned(loader.load(file, up), file)
     return model, [(path, loader.motion(path, file)) for path in motions]
-
-
-def _stood_up(model: Model, up: options.Axes | None, *, keeps_axes: bool) -> Model:
-    """A BVH may have any axis up, and the other formats have +y."""
-    if up is not None:
-        return reorient(model, current=up.value)
-    return model if keeps_axes or rig_of(model).up in (None, _Y) else reorient(model)
 
 
 def _in_place(model: Model) -> Model:

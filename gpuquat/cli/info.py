@@ -17,11 +17,13 @@ _MOST_INDENTS = 24
 def info(
     file: options.File,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+    motion_fps: options.MotionFps = None,
+    layout: options.Layout = None,
     *,
     reading: options.ReadingOptions,
 ) -> None:
     """List a model's meshes, joints and clips."""
-    model = Loader(reading, options.MotionOptions()).load(file)
+    model = Loader(reading, options.MotionOptions(motion_fps=motion_fps, layout=layout)).load(file)
     facts = summary(model)
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -7,18 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from gpuquat import formats
-from gpuquat._errors import FormatError
-from gpuquat.cli.options import MotionOptions, ReadingOptions, about, check_distinct, check_positive
+from gpuquat._errors import FormatError, warn
+from gpuquat.cli.options import (
+    Axes,
+    MotionOptions,
+    ReadingOptions,
+    about,
+    check_distinct,
+    check_positive,
+)
 from gpuquat.demo.character import demo_character
 from gpuquat.editing.combining import combine
 from gpuquat.editing.smoothing import smooth_clips
 from gpuquat.editing.space import reorient
+from gpuquat.editing.springs import bake_springs
 from gpuquat.formats import Limits, text
 from gpuquat.formats.body import is_body, is_body_motion, load_body
+from gpuquat.formats.identify import identify
 from gpuquat.formats.source import opened
 from gpuquat.retargeting.feet.planting import plant_feet
 from gpuquat.retargeting.retarget import retarget
-from gpuquat.rig import Model
+from gpuquat.rig import Model, rig_of, with_rig
+from gpuquat.rig.checks import direction
 
 
 class Loader:
@@ -33,24 +43,38 @@ class Loader:
             "bvh_positions": reading.bvh_positions.value,
         }
         self._inputs: set[Path] = set()
+        self._took_rate = False
 
-    def load(self, file: Path) -> Model:
-        with opened(file, **self.options) as source:
-            model = formats.read(source)
+    def load(self, file: Path, up: Axes | None = None) -> Model:
+        """The file's model, which has `up` as its up axis if that is given."""
+        fps, layout = self._motions.motion_fps, self._motions.layout
+        layout = self._json(Path(layout)) if layout and layout.endswith(".json") else layout
+        with opened(file, fps=fps, layout=layout, up=up and up.value, **self.options) as source:
+            model, is_positions = formats.read(source), identify(source.data) == "positions"
         self._inputs |= {file, *source.files.located}
-        return model
+        self._took_rate |= is_positions
+        # The reader of positions has already rotated them from that axis to +y.
+        return model if is_positions else with_up(model, up)
 
-    def open(self, files: Path | Sequence[Path] | None, motion: Path | None) -> Model:
+    def open(
+        self, files: Path | Sequence[Path] | None, motion: Path | None, up: Axes | None = None
+    ) -> Model:
         """The files as one model, with the clips of `motion`, if any, in place of their own."""
         self.check_motions([motion] if motion else [])
         paths: Sequence[Path | None] = [files] if isinstance(files, Path) else [*(files or [])]
-        return together([self._character(path, motion) for path in paths or [None]])
+        return self.together([self._character(path, motion, up) for path in paths or [None]])
 
-    def _character(self, file: Path | None, motion: Path | None) -> Model:
+    def together(self, models: Sequence[Model]) -> Model:
+        """One model of all that was read."""
+        if (self._motions.motion_fps or self._motions.layout) and not self._took_rate:
+            raise ValueError("--motion-fps and --layout are for joint positions or SMPL parameters")
+        return models[0] if len(models) == 1 else combine(models)
+
+    def _character(self, file: Path | None, motion: Path | None, up: Axes | None) -> Model:
         given = self._motions
         if file and motion and self.is_played_by(motion, file) and not given.mapping:
-            return self.motion(motion, file)
-        model = demo_character() if file is None else self.load(file)
+            return with_up(self.motion(motion, file), up)
+        model = with_up(demo_character(), up) if file is None else self.load(file, up)
         if motion is None:
             return self.cleaned(model, file)
         source, names = self.motion(motion, file), self.mapping()
@@ -73,18 +97,22 @@ class Loader:
                     "SMPL file"
                 )
             self._inputs |= {file, body}
+            self._took_rate = True
             limits = self.options["limits"]
             model = load_body(body, motion=file, fps=given.motion_fps, up=up, limits=limits)
-        elif not (model := self.load(file)).clips:
+        elif not (model := self.load(file, given.motion_up)).clips:
             raise ValueError(f"{file} has no clips, so it cannot be a --motion")
-        return self.cleaned(model if up is None else reorient(model, current=up), file)
+        return self.cleaned(model if up is None else reorient(model), file)
 
     def cleaned(self, model: Model, file: Path | None) -> Model:
         """After `--smooth` and `--plant-feet`."""
+        if not model.clips and (self._motions.smooth or self._motions.plant_feet):
+            warn(f"{file} has no clips to clean up")
+            return model
         with about(file):
-            if self._motions.smooth and model.clips:
+            if self._motions.smooth:
                 model = smooth_clips(model, self._motions.smooth)
-            return plant_feet(model) if self._motions.plant_feet and model.clips else model
+            return plant_feet(model) if self._motions.plant_feet else model
 
     def mapping(self) -> dict[str, str] | None:
         if (path := self._motions.mapping) is None:
@@ -117,8 +145,19 @@ class Loader:
             raise ValueError("--body is for a --motion of SMPL parameters, such as an AMASS file")
 
 
-def together(models: Sequence[Model]) -> Model:
-    return models[0] if len(models) == 1 else combine(models)
+def with_up(model: Model, up: Axes | None) -> Model:
+    """The same numbers, said to have this axis up."""
+    if up is None:
+        return model
+    axis = tuple(direction("up", up.value).tolist())
+    return with_rig(model, dataclasses.replace(rig_of(model), up=axis))
+
+
+def with_springs(model: Model, clip: int | None = None) -> Model:
+    """After `--springs`, for one clip or for all."""
+    if not rig_of(model).dynamics:
+        warn("the model has no spring bones, so --springs does nothing")
+    return bake_springs(model, clip=clip)
 
 
 def choose_clip(model: Model, clip: str | None, file: Path | None) -> int | None:

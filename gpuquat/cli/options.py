@@ -84,6 +84,17 @@ Start = Annotated[float, typer.Option(help="The first time, in seconds.")]
 End = Annotated[float | None, typer.Option(help="The last time.", show_default="the clip's end")]
 Size = Annotated[str, typer.Option(metavar="WxH", help="Pixels: 800x600, or 512 for a square.")]
 Motion = Annotated[Path | None, for_motion(help="Play this file's clips instead, retargeted.")]
+MotionFps = Annotated[
+    float | None,
+    for_motion(help="The frames per second of joint positions or SMPL parameters."),
+]
+Layout = Annotated[
+    str | None,
+    for_motion(
+        help="Which joints the positions are of: smpl, humanml3d, h36m, coco, mediapipe, or a "
+        'JSON file with "names" and "parents".'
+    ),
+]
 Up = Annotated[
     Axes | None,
     typer.Option(help="The axis that points up, as y or -z.", **AXIS, show_default="the file's"),
@@ -97,17 +108,8 @@ class MotionOptions:
     motion_up: Annotated[
         Axes | None, for_motion(help="The motion's up axis, if it is misjudged.", **AXIS)
     ] = None
-    motion_fps: Annotated[
-        float | None,
-        for_motion(help="The frames per second of joint positions or SMPL parameters."),
-    ] = None
-    layout: Annotated[
-        str | None,
-        for_motion(
-            help="Which joints the positions are of: smpl, humanml3d, h36m, coco, mediapipe, or a "
-            'JSON file with "names" and "parents".'
-        ),
-    ] = None
+    motion_fps: MotionFps = None
+    layout: Layout = None
     mapping: Annotated[
         Path | None, for_motion(help="A JSON object, from the motion's joint names to the model's.")
     ] = None
