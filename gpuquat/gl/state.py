@@ -114,6 +114,12 @@ class State:
             setter(*rectangle)
         self.enable(raw.SCISSOR_TEST)
 
+    def cull(self, back_faces: bool) -> None:
+        self.enable(raw.CULL_FACE, back_faces)
+        if back_faces:
+            self._save(self._gl.CullFace, raw.CULL_FACE_MODE)
+            self._gl.CullFace(raw.BACK)
+
     def raster(
         self, *, depth_test: bool, depth_write: bool, blend: bool, outline: bool = False
     ) -> None:

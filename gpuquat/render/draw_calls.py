@@ -97,6 +97,9 @@ class DrawCalls:
             program = canvas.use("mesh", defines | own, inputs | self._tables)
             program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
             for batch, first, textures in calls:
+                # Where GL can cull, it saves shading the faces that the shader would discard.
+                reverses = posed.may_mirror or batch.uniforms["inside_out"]
+                canvas.context.state.cull(bool(own["CULLS"]) and not reverses)
                 canvas.bind(textures)
                 program.set(batch.uniforms)
                 canvas.draw_indexed(
