@@ -12,6 +12,7 @@ from gpuquat.humanoid.recognition import MOST_JOINTS, recognise
 from gpuquat.kinematics.up_axis import UP, nearest_axis, up_of
 from gpuquat.playback.player import Player
 from gpuquat.playback.stages import A
+from gpuquat.render.bones import bare_joints
 from gpuquat.render.camera import Point
 from gpuquat.rig import Layer, Model, rig_of
 
@@ -47,13 +48,13 @@ def outline(animator: Player[A], clip: int | None, times: Floats | None = None) 
         return np.zeros((len(times), 1, 3))
     frames = animator.blend([Layer(clip, times)])
     points = np.asarray(frames.positions)
-    if not points.size:
-        world, tips = np.asarray(frames.joint_transforms), rig_of(model).skeleton.tips
-        points = world[..., :3, 3]
+    if (bare := bare_joints(model)).any():
+        world, tips = np.asarray(frames.joint_transforms)[:, bare], rig_of(model).skeleton.tips
+        joints = world[..., :3, 3]
+        points = np.hstack([points, joints])
         if tips is not None:
-            points = np.hstack(
-                [points, points + np.einsum("fjab,jb->fja", world[..., :3, :3], tips)]
-            )
+            ends = joints + np.einsum("fjab,jb->fja", world[..., :3, :3], tips[bare])
+            points = np.hstack([points, ends])
     return outermost(np.nan_to_num(points))
 
 

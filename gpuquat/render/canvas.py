@@ -29,6 +29,7 @@ UNITS = {name: unit for unit, name in enumerate(_SAMPLERS, MAX_INPUTS)}
 # The texels that shading a pixel fetches, allowing for a few layers of surface.
 _PIXEL_COST = 32
 _MODES = {1: raw.POINTS, 2: raw.LINES, 3: raw.TRIANGLES}
+_DEPTH, _DEPTH_16 = 0x1902, 0x81A5
 _WRAPS = {"repeat": 0x2901, "clamp": 0x812F, "mirror": 0x8370}
 
 
@@ -83,6 +84,10 @@ class Canvas:
         gl, depth = self.context.gl, self._prepare().depth_texture(size)
         depth.compare_func = "<=" if compares else ""
         depth.filter = (moderngl.LINEAR if compares else moderngl.NEAREST,) * 2
+        depth.repeat_x = depth.repeat_y = False
+        if compares:  # 16 bits are ample for the sun's even depths, and moderngl has only 24.
+            self.context.state.unpack_buffer(0)
+            gl.TexImage2D(raw.TEXTURE_2D, 0, _DEPTH_16, *size, 0, _DEPTH, raw.FLOAT, None)
         name = gl.create(gl.GenFramebuffers)
 
         def release() -> None:

@@ -19,7 +19,7 @@ from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.gl import Array, Device
 from gpuquat.gl.program import Uniforms
 from gpuquat.render import materials
-from gpuquat.render.bones import bone_tables
+from gpuquat.render.bones import bare_joints, bone_tables
 from gpuquat.render.canvas import Canvas
 from gpuquat.render.materials import Batch, Map
 from gpuquat.rig import Model, rig_of
@@ -48,7 +48,7 @@ class _DrawCall(NamedTuple):
 
 class DrawCalls:
     def __init__(self, model: Model, device: Device) -> None:
-        self._model, self._device = model, device
+        self._model = model
         rig, decoded = rig_of(model), functools.cache(_decoded)
         batches = materials.batches(model, lambda texture: decoded(texture.data) is not None)
         indices = [np.zeros(0, int), *(batch.indices for batch in batches)]
@@ -79,10 +79,9 @@ class DrawCalls:
         targets += len(rig.correctives.displacements) if rig.correctives else 0
         self._vertex_cost = 8 + 5 * model.weights.shape[1] + 3 * targets
         self._runs = functools.cache(lambda which: list(_runs(self._calls, which)))
-
-    @functools.cached_property
-    def _bones(self) -> dict[str, Array]:
-        return uploaded(self._device, bone_tables(self._model))
+        bare = bare_joints(model)
+        self._bare_bones = uploaded(device, bone_tables(model, bare)) if bare.any() else None
+        self._all_bones = functools.cache(lambda: uploaded(device, bone_tables(model)))
 
     def draw_meshes(
         self, posed: PosedInstances, which: Pass, uniforms: Uniforms, heat_joint: int | None = None
@@ -107,18 +106,26 @@ class DrawCalls:
                 )
 
     def draw_bones(
-        self, posed: PosedInstances, which: Pass, uniforms: Uniforms, heat_joint: int | None = None
+        self,
+        posed: PosedInstances,
+        which: Pass,
+        uniforms: Uniforms,
+        heat_joint: int | None = None,
+        *,
+        on_top: bool = False,
     ) -> None:
-        if not (count := len(self._bones["bone_ends"])):
+        """All of them `on_top` of the mesh, or else those that no mesh stands for."""
+        bones = self._all_bones() if on_top else self._bare_bones
+        if bones is None or not (count := len(bones["bone_ends"])):
             return
-        program = self.canvas.use("bones", {"PASS": which}, self._bones | {"world": posed.world})
+        program = self.canvas.use("bones", {"PASS": which}, bones | {"world": posed.world})
         program.set(
             {
                 **uniforms,
                 "joint_count": len(self._model.joint_names),
                 **instance_steps({"world": posed.world}),
                 "heat_joint": -1 if heat_joint is None else heat_joint,
-                "on_top": len(self._model.positions) > 0,
+                "on_top": on_top,
             }
         )
         self.canvas.context.state.raster(depth_test=True, depth_write=True, blend=False)

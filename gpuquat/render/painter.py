@@ -31,7 +31,6 @@ class Painter:
         self.calls = calls = DrawCalls(model, device)
         self.canvas = calls.canvas
         self._has_mesh = len(model.positions) > 0
-        self._draw_solid = calls.draw_meshes if self._has_mesh else calls.draw_bones
         self._shadow = self.canvas.depth_target(_SHADOW_MAP[2:], compares=True)
         self._layers: list[DepthTarget] = []
 
@@ -57,14 +56,14 @@ class Painter:
             canvas.clear(background)
         if style.ground:
             calls.draw_ground(Pass.COLOR, uniforms)
-        calls.draw_meshes(posed, Pass.COLOR, uniforms, heat_joint)
+        self._draw_solid(posed, Pass.COLOR, uniforms, heat_joint)
         for layer in reversed(range(PEELS + 1)) if calls.blends else ():
             between = self._between(layer, viewport[:2])
             calls.draw_meshes(posed, Pass.BLEND, {**uniforms, **between}, heat_joint)
         if style.wireframe:
             calls.draw_meshes(posed, Pass.WIRE, uniforms)
-        if style.skeleton or not self._has_mesh:
-            calls.draw_bones(posed, Pass.COLOR, uniforms, heat_joint)
+        if style.skeleton and self._has_mesh:
+            calls.draw_bones(posed, Pass.COLOR, uniforms, heat_joint, on_top=True)
 
     def paint_geometry(self, staging: Staging, framebuffer: int, viewport: Rectangle) -> None:
         self.canvas.aim(framebuffer, viewport)
@@ -72,6 +71,12 @@ class Painter:
         if staging.style.ground:
             self.calls.draw_ground(Pass.GEOMETRY, staging.uniforms)
         self._draw_solid(staging.posed, Pass.GEOMETRY, staging.uniforms)
+
+    def _draw_solid(
+        self, posed: PosedInstances, which: Pass, uniforms: Uniforms, heat_joint: int | None = None
+    ) -> None:
+        self.calls.draw_meshes(posed, which, uniforms, heat_joint)
+        self.calls.draw_bones(posed, which, uniforms, heat_joint)
 
     def _peel(self, staging: Staging, width: int, height: int) -> None:
         """Find the depths of the nearest translucent layers. Sorting would need a read-back."""

@@ -11,7 +11,7 @@ from gpuquat.gl.program import Uniforms
 from gpuquat.render.camera import Camera, Point, ground_rotation
 
 SHADOW_MAP_SIZE = 1024
-# For a subject that faces +z. `render/studio.glsl` knows its height, and hangs other lights by it.
+# For a subject that faces +z. `render/studio.glsl` knows its height, and places other lights by it.
 TO_SUN = -0.35, 0.8, 0.4873
 
 

@@ -2,20 +2,19 @@
 
 #include "lighting.glsl"
 
-uniform vec3 centre;
-uniform float radius;
-uniform float tile;
 uniform bool shadow_only;
 
-in vec3 position;
+in vec2 from_centre;
+in vec2 cell;
+in vec4 in_map;
 
 void main() {
-    vec2 cell = (position * level).xz / tile, blur = fwidth(cell);
+    vec2 blur = fwidth(cell);
     vec2 lines = 1.0 - min(abs(fract(cell + 0.5) - 0.5) / blur, 1.0);
     // Lines closer than a few pixels would shimmer.
     float grid = max(lines.x, lines.y) * (1.0 - smoothstep(0.08, 0.3, max(blur.x, blur.y)));
-    float shadow = 1.0 - sunlight(position, level[1], 3, 1.0);
-    float fade = 1.0 - smoothstep(0.15, 1.0, distance(position, centre) / radius);
+    float shadow = 1.0 - sunlight(in_map, UP, 3, 1.0);
+    float fade = 1.0 - smoothstep(0.15, 1.0, length(from_centre));
     float darkness = fade * ((shadow_only ? 0.0 : 0.13 * grid) + 0.28 * shadow);
     pixel = PASS == COLOR ? vec4(0.08, 0.12, 0.22, 1.0) * darkness : vec4(0.0);
 }

@@ -12,12 +12,13 @@ vec2 environment_brdf(float facing, float roughness) {
     return vec2(-1.04, 1.04) * grazing + fit.zw;
 }
 
-// glTF's metal-roughness model. `sun` is how much of the sun arrives, and `open` of the rest.
-vec3 shade(vec3 albedo, float metallic, float roughness, vec3 position, vec3 normal, float sun, float open) {
+// glTF's metal-roughness model, given unit vectors in the studio's axes. `sun` is how much of the
+// sun arrives, and `open` how much of the other light.
+vec3 shade(vec3 albedo, float metallic, float roughness, vec3 to_eye, vec3 normal, float sun, float open) {
     // The sun is a point, so its highlight on a perfect mirror would fall between pixels.
     float alpha = max(roughness * roughness, 0.01), alpha2 = alpha * alpha;
-    vec3 to_eye = normalize(eye - position), halfway = normalize(to_sun + to_eye);
-    float facing = clamp(dot(normal, to_eye), 1e-3, 1.0), lit = max(dot(normal, to_sun), 0.0);
+    vec3 halfway = normalize(to_eye + vec3(0.0, 0.0, 1.0));
+    float facing = clamp(dot(normal, to_eye), 1e-3, 1.0), lit = max(normal.z, 0.0);
     vec3 matte = albedo * (1.0 - metallic), f0 = mix(vec3(0.04), albedo, metallic);
 
     float slant = 1.0 - dot(to_eye, halfway), aligned = min(dot(normal, halfway), 1.0);
@@ -36,7 +37,7 @@ vec3 shade(vec3 albedo, float metallic, float roughness, vec3 position, vec3 nor
 
 // MToon's two tones. A shadow moves a point towards the dark one, as facing away does.
 vec3 shade_toon(vec3 lit_color, vec3 shade_color, float shift, float toony, vec3 normal, float sun) {
-    float lit = mix(-1.0, dot(normal, to_sun), sun) + shift;
+    float lit = mix(-1.0, normal.z, sun) + shift;
     float tone = clamp(0.5 + 0.5 * lit / max(1.0 - toony, 0.01), 0.0, 1.0);
     return 0.7 * mix(shade_color, lit_color, tone) + 0.3 * lit_color;
 }
@@ -59,10 +60,10 @@ vec3 to_srgb(vec3 linear) {
     return mix(12.92 * linear, curve, step(0.0031308, linear));
 }
 
-// The normal of the triangle being drawn, on the camera's side.
-vec3 facet_normal(vec3 position) {
-    vec3 across = cross(normalize(dFdx(position)), normalize(dFdy(position)));
-    return dot(across, across) > 0.0 ? normalize(across) : normalize(eye - position);
+// The normal of the triangle being drawn, on the camera's side, in the axes of `to_eye`.
+vec3 facet_normal(vec3 to_eye) {
+    vec3 across = cross(normalize(dFdx(to_eye)), normalize(dFdy(to_eye)));
+    return normalize(dot(across, across) > 0.0 ? across : to_eye);
 }
 
 // What the GEOMETRY pass writes: a normal, and the distance along the camera's axis.

@@ -35,8 +35,8 @@ vec4 base_color() { return color * SAMPLE(color_map, COLOR_MAP); }
 vec3 mapped_normal(vec3 outward) {
 #if NORMAL_MAP
     vec3 bump = (2.0 * SAMPLE(normal_map, NORMAL_MAP).xyz - 1.0) * vec3(normal_scale, normal_scale, 1.0);
-    vec3 bitangent = cross(outward, tangent.xyz) * ((tangent.w < 0.0) != inside_out ? -1.0 : 1.0);
-    vec3 bumped = mat3(tangent.xyz, bitangent, outward) * bump;
+    vec3 bitangent = cross(outward, studio_tangent.xyz) * ((studio_tangent.w < 0.0) != inside_out ? -1.0 : 1.0);
+    vec3 bumped = mat3(studio_tangent.xyz, bitangent, outward) * bump;
     return dot(bumped, bumped) > 0.0 ? normalize(bumped) : outward;
 #else
     return outward;
@@ -54,9 +54,9 @@ vec3 heat_color(float weight) {
 vec3 surface_color(vec3 albedo, vec3 outward, float side) {
     vec3 bumped = side * mapped_normal(outward);
     vec3 glow = emissive * SAMPLE(emissive_map, EMISSIVE_MAP).rgb;
-    float sun = sunlight(position, side * outward, 2, 0.5);
+    float sun = sunlight(in_map, side * outward, 2, 0.5);
 #if HEAT
-    return tone_map(shade(heat_color(heat), 0.0, 0.7, position, side * outward, sun, 1.0));
+    return tone_map(shade(heat_color(heat), 0.0, 0.7, normalize(to_eye), side * outward, sun, 1.0));
 #elif SHADING == UNLIT
     return albedo;
 #elif SHADING == TOON
@@ -65,6 +65,6 @@ vec3 surface_color(vec3 albedo, vec3 outward, float side) {
 #else
     vec2 finish = vec2(metallic, roughness) * SAMPLE(metallic_roughness_map, METALLIC_ROUGHNESS_MAP).bg;
     float open = mix(1.0, SAMPLE(occlusion_map, OCCLUSION_MAP).r, occlusion_strength);
-    return tone_map(shade(albedo, finish.x, finish.y, position, bumped, sun, open) + glow);
+    return tone_map(shade(albedo, finish.x, finish.y, normalize(to_eye), bumped, sun, open) + glow);
 #endif
 }

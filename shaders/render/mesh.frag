@@ -37,8 +37,13 @@ bool is_drawn(float opacity) {
 void main() {
     // A mirror reverses the winding. That is known only for each vertex, so GL cannot always cull.
     float side = gl_FrontFacing != (mirrored > 0.5) ? 1.0 : -1.0;
-    vec3 outward = FACETED != 0 ? side * facet_normal(position) : normalize(normal);
-    if (IS_SURFACE == 0) outward = side * normalize(eye - position);
+#if PASS == GEOMETRY
+    vec3 view = eye - position, vertex_normal = normal;
+#else
+    vec3 view = to_eye, vertex_normal = studio_normal;
+#endif
+    vec3 outward = FACETED != 0 ? side * facet_normal(view) : normalize(vertex_normal);
+    if (IS_SURFACE == 0) outward = side * normalize(view);
     vec4 base = base_color();
 #if PASS == GEOMETRY
     pixel = geometry(side * outward);

@@ -3,8 +3,7 @@
 #include "../kernels/inputs.glsl"
 #include "../kernels/deform.glsl"
 #include "passes.glsl"
-#define VARYING out
-#include "varyings.glsl"
+#include "light_vertex.glsl"
 
 INPUT(vec4, texcoords)
 INPUT(vec4, colors)
@@ -39,6 +38,7 @@ void main() {
 #if HEAT
     heat = weight_on(heat_joint, gl_VertexID);
 #endif
+    light_vertex();
     gl_Position = view_projection * vec4(position, 1.0);
     gl_PointSize = 3.0;
 #if PASS == WIRE

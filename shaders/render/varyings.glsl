@@ -11,3 +11,11 @@ VARYING vec4 tangent;
 #if HEAT
 VARYING float heat;
 #endif
+
+// `light_vertex` of `light_vertex.glsl` makes these from those above.
+VARYING vec3 to_eye;
+VARYING vec3 studio_normal;
+VARYING vec4 in_map;
+#if NORMAL_MAP
+VARYING vec4 studio_tangent;
+#endif
