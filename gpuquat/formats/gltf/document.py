@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpuquat._arrays import Numbers
 from gpuquat._errors import FormatError
-from gpuquat.formats.gltf import compression, schema
+from gpuquat.formats.gltf import meshopt, schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.limits import Budget
 from gpuquat.formats.uris import Files
@@ -48,7 +48,7 @@ class Document:
         if not packed:
             return self._bytes(view, where)
         data = bytes(self._bytes(packed, where))
-        return memoryview(compression.decode_meshopt(data, packed, where, self.budget))
+        return memoryview(meshopt.decode(data, packed, where, self.budget))
 
     def _bytes(self, span: schema.BufferView | schema.Meshopt, where: str) -> memoryview:
         pick(self.gltf.buffers, span.buffer, "buffers", where)

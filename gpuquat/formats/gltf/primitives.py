@@ -7,8 +7,9 @@ import numpy as np
 
 from gpuquat._arrays import Ints, Numbers
 from gpuquat._errors import FormatError
-from gpuquat.formats.gltf import compression, schema
+from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.document import Document
+from gpuquat.formats.gltf.draco import decode_draco
 from gpuquat.formats.gltf.materials import read_material
 from gpuquat.rig import Primitive
 from gpuquat.rig.influences import stray_joint, tidy_influences
@@ -30,7 +31,7 @@ class Attributes:
         draco = source.extensions and source.extensions.draco
         if draco and position.buffer_view is None:
             data = bytes(document.view(draco.buffer_view, where))
-            by_id, self.faces = compression.decode_draco(data, where, document.budget)
+            by_id, self.faces = decode_draco(data, where, document.budget)
             for name, number in draco.attributes.items():
                 if number not in by_id:
                     raise FormatError(f"{where} has no Draco attribute {number} for {name[:40]}")

@@ -51,7 +51,7 @@ class Meshopt(Record):
     count: Index
     mode: Literal["ATTRIBUTES", "TRIANGLES", "INDICES"]
     byte_offset: Index = 0
-    filter: Literal["NONE", "OCTAHEDRAL", "QUATERNION", "EXPONENTIAL"] = "NONE"
+    filter: Literal["NONE", "OCTAHEDRAL", "QUATERNION", "EXPONENTIAL", "COLOR"] = "NONE"
 
 
 class ViewExtensions(Record):

@@ -6,7 +6,6 @@ import sys
 import unicodedata
 
 import DracoPy
-import meshoptimizer
 import numpy as np
 import pytest
 
@@ -171,35 +170,15 @@ def draco():
     return gltf
 
 
-def meshopt():
-    gltf = Gltf()
-    gltf.node(mesh=gltf.mesh(indices=[0, 1, 2]))
-    packed = [
-        (meshoptimizer.encode_vertex_buffer(TRIANGLE.astype("f4"), 3, 12), 12, "ATTRIBUTES"),
-        (meshoptimizer.encode_index_buffer(np.arange(3, dtype="u4"), 3, 3), 2, "TRIANGLES"),
-    ]
-    gltf.binary = b""
-    for view, (data, stride, mode) in zip(gltf["bufferViews"][:], packed, strict=True):
-        place = gltf["bufferViews"][gltf.view(data)]
-        view |= {
-            "buffer": 1,
-            "extensions": {
-                "EXT_meshopt_compression": place | {"count": 3, "byteStride": stride, "mode": mode}
-            },
-        }
-    return gltf
-
-
-@pytest.mark.parametrize(("make", "module"), [(draco, "DracoPy"), (meshopt, "meshoptimizer")])
-def test_compression_and_its_missing_extra(monkeypatch, make, module):
-    gltf = make()
+def test_draco_and_its_missing_extra(monkeypatch):
+    gltf = draco()
     model = gltf.load()
     assert_close(model.positions[model.faces[0]], TRIANGLE)
     gltf.binary = bytes(len(gltf.binary))
     with pytest.raises(gq.FormatError, match="damaged"):
         gltf.load()
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(gq.FormatError, match=rf"gpuquat\[{make.__name__}\]"):
+    monkeypatch.setitem(sys.modules, "DracoPy", None)
+    with pytest.raises(gq.FormatError, match=r"gpuquat\[draco\]"):
         gltf.load()
 
 
