@@ -7,16 +7,20 @@ import typer
 
 from gpuquat.cli import options
 from gpuquat.cli.opening import Loader, choose_clip
+from gpuquat.editing.springs import ready_to_draw
 from gpuquat.render import video
 
 
 def view(
-    file: Annotated[
-        Path | None,
-        typer.Argument(help=options.KINDS, show_default="the built-in character"),
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            help=f"{options.KINDS} Several are shown together.",
+            show_default="the built-in character",
+        ),
     ] = None,
     clip: options.Clip = None,
-    method: options.Method = options.Methods.LBS,
+    method: options.Method = options.Methods.AUTO,
     size: options.Size = "1100x760",
     up: options.Up = None,
     frames: Annotated[
@@ -27,6 +31,7 @@ def view(
     ] = None,
     motion: options.Motion = None,
     *,
+    springs: options.Springs = True,
     motions: options.MotionOptions,
     reading: options.ReadingOptions,
 ) -> None:
@@ -36,17 +41,16 @@ def view(
     if screenshot:
         video.check_output(screenshot, [".png"])
     loader = Loader(reading, motions)
-    model = loader.open(file, motion)
+    model = loader.open(files, motion, up)
     if screenshot:
         loader.check_output(screenshot)
     show(
-        model,
-        file.name if file else "Built-in character",
-        clip=choose_clip(model, clip, motion or file),
+        ready_to_draw(model, springs),
+        ", ".join(file.name for file in files or ()) or "Built-in character",
+        clip=choose_clip(model, clip, motion or (files[0] if files else None)),
         method=method.value,
         size=options.parse_size(size),
         frames=frames,
         screenshot=screenshot,
-        open_file=loader.load,
-        up=up.value if up else None,
+        open_file=lambda file: ready_to_draw(loader.load(file, up), springs),
     )

@@ -19,6 +19,11 @@ def checked_size(size: ArrayLike) -> tuple[int, int]:
     return int(sides[0]), int(sides[1])
 
 
+def same_shape(first: tuple[int, int], second: tuple[int, int]) -> bool:
+    """Whether one size is the other, scaled and rounded to whole pixels."""
+    return abs(first[0] * second[1] - first[1] * second[0]) <= max(*first, *second)
+
+
 def intrinsics(matrix: ArrayLike) -> tuple[float, float, float, float]:
     """fx, fy, cx and cy."""
     given = floats(matrix, "K")

@@ -131,7 +131,7 @@ def _touches(cells: Bools, uv: Singles) -> Bools:
     """Whether the box round each face's `uv` (n, corners, 2) is on or beside any of `cells`."""
     sums = np.pad(np.pad(cells, 1, "wrap").cumsum(axis=0).cumsum(axis=1), (1, 0))
     inside = ((uv >= 0) & (uv <= 1)).all(axis=(1, 2))
-    corners = np.minimum(np.where(inside[:, None, None], uv, 0) * _CELLS, _CELLS - 1).astype(int)
+    corners = (np.nan_to_num(uv).clip(0, 1) * _CELLS).astype(int).clip(max=_CELLS - 1)
     (left, top), (right, bottom) = corners.min(axis=1).T, corners.max(axis=1).T + 3
     found = sums[bottom, right] - sums[bottom, left] - sums[top, right] + sums[top, left]
     return np.where(inside, found > 0, cells.any())

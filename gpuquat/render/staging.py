@@ -13,6 +13,7 @@ from gpuquat.gl import GpuArray
 from gpuquat.keyframes.curves import key_values
 from gpuquat.keyframes.tracks import tracks_of
 from gpuquat.render import bounds
+from gpuquat.render.calibration import same_shape
 from gpuquat.render.camera import Camera, Point
 from gpuquat.render.default_camera import POSE_SAMPLES, Shot, crowd_camera, subject_heading
 from gpuquat.render.draw_calls import PosedInstances
@@ -80,8 +81,8 @@ class Stager:
             posed = self._posed(self._play(clip, time), style, may_mirror=self._may_mirror(clip))
             camera = camera or self._shot(clip).fitted(aspect)
         if camera.size:
+            _check_shape(camera.size, size)
             camera = self._focused(camera, clip)
-            _check_shape(camera.size or size, size)
         floor, to_sun = self._floor_and_sun(clip, camera.world_up)
         floor = floor if style.ground_height is None else float(style.ground_height)
         uniforms = {
@@ -110,7 +111,7 @@ class Stager:
 
 
 def _check_shape(calibrated: tuple[int, int], drawn: tuple[int, int]) -> None:
-    if abs(calibrated[0] * drawn[1] - calibrated[1] * drawn[0]) > max(calibrated):
+    if not same_shape(calibrated, drawn):
         warn(
             f"the camera is calibrated for {calibrated[0]}x{calibrated[1]}, so a picture of "
             f"{drawn[0]}x{drawn[1]} will not line up with its photographs"

@@ -83,6 +83,7 @@ def _write_mp4(file: BinaryIO, images: Iterable[Image.Image], fps: float) -> Non
                         fps=fps,
                         quality=7,
                         macro_block_size=2,
+                        output_params=["-preset", "veryfast"],
                         ffmpeg_log_level="error",
                     )
                     stack.enter_context(contextlib.closing(encoder)).send(None)

@@ -43,12 +43,11 @@ def show(
     frames: int | None,
     screenshot: Path | None,
     open_file: Callable[[Path], Model],
-    up: str | None = None,
 ) -> None:
     with open_window(size) as (window, ctx), Device.from_context(ctx) as device:
         mode = None if method == "auto" else mode_of(method)
         viewer = Viewer(
-            window, ctx, device, ViewerState(model, name, device, clip, mode, up), open_file
+            window, ctx, device, ViewerState(model, name, device, clip, mode), open_file
         )
         try:
             viewer.run(frames, screenshot)
@@ -198,9 +197,7 @@ class Viewer:
         try:
             model = self._open_file(path)
             clip = 0 if model.clips else None
-            self.state = ViewerState(
-                model, path.name, self._device, clip, self.state.chosen_mode, self.state.up
-            )
+            self.state = ViewerState(model, path.name, self._device, clip, self.state.chosen_mode)
             self.problem = ""
         except EXPECTED as error:
             self.problem = explain(error, path)

@@ -35,10 +35,9 @@ class ViewerState:
         device: Device,
         clip: int | None,
         mode: str | None,
-        up: str | None = None,
     ) -> None:
         """With no `mode`, the model is skinned as its file says."""
-        self.model, self.name, self.up = model, name, up
+        self.model, self.name = model, name
         self.renderer = Renderer(model, device=device)
         own = resolve_method(model, "auto")
         self.modes = [name for name in MODES if own == "mixed" or MODES[name] != ("auto",)]
@@ -67,7 +66,7 @@ class ViewerState:
 
     def choose_clip(self, clip: int | None) -> None:
         self.clip, self.time = clip, 0.0
-        self._shot = Shot(self.renderer.animator, clip, up=self.up)
+        self._shot = Shot(self.renderer.animator, clip)
         self.reframe()
 
     def reframe(self) -> None:
