@@ -89,6 +89,12 @@ class JobRunner:
         answer = self._new_model(job, key, lambda: gq.retarget(source, target, **options))
         return dataclasses.replace(answer, source=request.source)
 
+    def _smooth_clips(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._edited(job, body, gq.smooth_clips)
+
+    def _plant_feet(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._edited(job, body, gq.plant_feet)
+
     def _download(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         return files.download(model, job.subject, self._settings.result_bytes, **job.query)
@@ -134,6 +140,14 @@ class JobRunner:
         model, answer = files.new_model(key, make)
         self._animators[key] = gq.Animator(model)
         return answer
+
+    def _edited(
+        self, job: WorkerJob, body: memoryview, edit: Callable[..., gq.Model]
+    ) -> WorkerReply:
+        model = self._animator(job.subject).model
+        request = self._parse(self._decoded(job, body), schemas.BODIES[job.kind])
+        key = _digest(msgspec.json.encode([job.subject, job.kind, request]))
+        return self._new_model(job, key, lambda: edit(model, **msgspec.structs.asdict(request)))
 
     def _posed(
         self,

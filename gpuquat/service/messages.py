@@ -12,6 +12,8 @@ JobKind = Literal[
     "upload",
     "restore",
     "retarget",
+    "smooth_clips",
+    "plant_feet",
     "download",
     "animate",
     "blend",

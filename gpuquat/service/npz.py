@@ -1,7 +1,7 @@
 """`.npz` bodies, read and written in place.
 
-With `zipfile`'s copies and checksums, a large request takes over twice as long (the `large` case of
-`benchmarks/service.py`). So it reads only the directory and compressed members.
+`zipfile` reads only the directory and compressed members, since its copies and checksums are slow.
+"Inside" in `docs/service.md` has the measurement.
 """
 
 import io

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 import gpuquat
 from gpuquat._arrays import contiguous, real_array
 from gpuquat._docs import typed_signature
+from gpuquat.service.descriptions import describe_fields
 from gpuquat.signatures.declaration import DECLARATIONS, Declaration
 from gpuquat.signatures.operands import is_operand
 
@@ -28,10 +29,10 @@ class Operation:
     parameters: Mapping[str, inspect.Parameter]
 
     def schema(self) -> dict[str, object]:
-        return {
+        schema = {
             "type": "object",
             "properties": {
-                name: NESTED_NUMBERS
+                name: dict(NESTED_NUMBERS)
                 if _is_array(p)
                 else msgspec.json.schema(_PLAIN.get(name, p.annotation))
                 for name, p in self.parameters.items()
@@ -39,6 +40,8 @@ class Operation:
             "required": [name for name, p in self.parameters.items() if p.default is p.empty],
             "additionalProperties": False,
         }
+        describe_fields(schema, self.function)
+        return schema
 
     def __call__(self, given: Mapping[str, object]) -> Result:
         """Raises `ValueError` or `TypeError` for bad arguments, and for a row with no answer."""

@@ -1,7 +1,6 @@
 """The routes, and how they describe themselves."""
 
 import functools
-import inspect
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from gpuquat._version import __version__
 from gpuquat.saving import WRITERS
 from gpuquat.service import npz, schemas
+from gpuquat.service.descriptions import overview
 from gpuquat.service.dispatch import Service
 from gpuquat.service.messages import JSON, JobKind
 from gpuquat.service.middleware import DOCS_FILES, AccessMiddleware, refusal
@@ -68,17 +68,17 @@ def _add_server_routes(routes: APIRouter, service: Service) -> None:
 
     @routes.get("/healthz", tags=["server"])
     async def health() -> dict[str, str]:
-        """Answers whatever the worker is doing, and needs no token."""
+        """Check that the server is alive. This needs no token, and does not wait for the worker."""
         return {"status": "ok"}
 
     @routes.get("/metrics", tags=["server"], response_class=Response)
     async def metrics() -> Response:
-        """For Prometheus."""
+        """Get the server's metrics, in Prometheus's format."""
         return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
     @routes.get("/v1/device", tags=["server"])
     async def device(request: Request) -> Response:
-        """The renderer that does the work."""
+        """Get the name and version of the renderer that does the work."""
         return await service.answer(request, "device")
 
 
@@ -88,21 +88,22 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
 
     @route("/v1/models", methods=["POST"], openapi_extra=takes_file)
     async def upload(request: Request) -> Response:
-        """Take a self-contained file, and give its id and what it holds.
+        """Upload a self-contained model, and get its `id` and a summary of what it holds.
 
-        It is the body, or the `file` of a form. The clips of a form's `motion` replace its own.
+        Send the file as the body, or as the `file` of a form. If the form also has a `motion`, its
+        clips are retargeted to the model, in place of the model's own.
         """
         return await service.answer(request, "upload")
 
     @route("/v1/models", methods=["GET"], name="list")
     async def list_models() -> Response:
-        """Give `models`: what each holds, the most recently used first."""
+        """List the summaries of all `models`, the most recently used first."""
         summaries = (stored.summary for stored in reversed(service.models.snapshot().values()))
         return Response(b'{"models":[%b]}' % b",".join(summaries), media_type=JSON)
 
     @route("/v1/models/{id}", methods=["GET"])
     async def describe(key: Id) -> Response:
-        """What a model holds."""
+        """Get a model's summary."""
         return Response(service.models.get(key).summary, media_type=JSON)
 
     @route("/v1/models/{id}", methods=["DELETE"], status_code=204)
@@ -113,7 +114,7 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
     @route(
         "/v1/models/{id}/download",
         methods=["GET"],
-        description=f"Return a file. What its format cannot hold is listed in `{WARNINGS_HEADER}`.",
+        description=f"Get a file. Whatever its format cannot hold is listed in `{WARNINGS_HEADER}`.",
         response_class=Response,
     )
     async def download(
@@ -135,8 +136,8 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
             f"/v1/models/{{id}}/{kind}",
             methods=["POST"],
             name=kind,
-            description=inspect.getdoc(body),
-            openapi_extra=_takes_arguments({"$ref": f"#/components/schemas/{kind.title()}"}),
+            description=schemas.description(body),
+            openapi_extra=_takes_arguments(schemas.reference(body)),
             response_class=Response,
         )(work(kind))
 
@@ -152,7 +153,7 @@ def _add_operations(routes: APIRouter, service: Service) -> None:
         routes.post(
             f"/v1/ops/{name}",
             name=name,
-            description=inspect.getdoc(operation.function),
+            description=overview(operation.function),
             tags=["operations"],
             responses=_REFUSALS,
             openapi_extra=_takes_arguments(operation.schema()),

@@ -1,15 +1,21 @@
-"""The request bodies of a model's routes. The docstrings are shown at `/docs`."""
+"""The request bodies of a model's routes.
 
+`/docs` shows the docstring of each one's `sources` in the library, and its own adds what differs.
+"""
+
+import inspect
 import typing
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 import numpy as np
 from msgspec import UNSET, Meta, UnsetType
 
+import gpuquat as gq
 from gpuquat._arrays import contiguous, real_array
 from gpuquat.render.camera import ELEVATION
 from gpuquat.rig import Method
+from gpuquat.service.descriptions import describe_fields, summary_line
 from gpuquat.service.messages import JobKind
 from gpuquat.service.operations import NESTED_NUMBERS, check_finite
 from gpuquat.service.settings import MAX_IK_STEPS, MAX_PICTURE_SIDE
@@ -17,7 +23,10 @@ from gpuquat.service.settings import MAX_IK_STEPS, MAX_PICTURE_SIDE
 Side = Annotated[int, Meta(ge=1, le=MAX_PICTURE_SIDE)]
 Name = str | int
 Vector = tuple[float, float, float]
-Direction = Annotated[str | Vector, Meta(description='An axis such as "z" or "-Y", or a vector.')]
+ClipChoice = Annotated[
+    Name | UnsetType | None,
+    Meta(description="A name or an index, or null for the rest pose. The default is the first."),
+]
 
 
 class Numbers:
@@ -29,16 +38,14 @@ class Numbers:
 
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
-    pass
+    sources: ClassVar[tuple[object, ...]] = ()
 
 
 class AnimateRequest(_Request):
-    """Give `positions`, `joint_transforms`, `morph_weights`, `faces`, and perhaps `normals`.
+    """The answer has the arrays of `Frames`, and `faces`."""
 
-    `clip` is by default the first, and null is the rest pose.
-    """
-
-    clip: Name | UnsetType | None = UNSET
+    sources = (gq.Animator.evaluate,)
+    clip: ClipChoice = UNSET
     times: float | list[float] = 0.0
     method: Method = "lbs"
     normals: bool = False
@@ -46,11 +53,7 @@ class AnimateRequest(_Request):
 
 
 class LayerRequest(_Request):
-    """One clip in a blend.
-
-    Each of `clip`, `time` and `weight` is a scalar, or an array with one value per instance.
-    """
-
+    sources = (gq.Layer,)
     clip: Name | list[Name | None] | None
     time: Numbers | None = None
     weight: Numbers | None = None
@@ -67,17 +70,17 @@ class _Posing(_Request, kw_only=True):
 
 
 class BlendRequest(_Posing):
-    """Blend `layers` for a crowd, each placed by its `transforms`. It answers as `animate` does.
+    """The answer is like that of `animate`.
 
     In an `.npz`, the fields of a layer are named `layers.0.clip`, `layers.0.time` and so on.
     """
 
+    sources = (gq.Animator.blend,)
     layers: list[LayerRequest]
 
 
 class TwoBoneRequest(_Request, tag_field="solver", tag="two_bone"):
-    """Rotate the first two `joints` so that the third reaches `target`, a point in the world."""
-
+    sources = (gq.Animator.two_bone_ik,)
     joints: tuple[Name, Name, Name]
     target: Numbers
     pole: Numbers | None = None
@@ -85,8 +88,7 @@ class TwoBoneRequest(_Request, tag_field="solver", tag="two_bone"):
 
 
 class AimRequest(_Request, tag_field="solver", tag="aim"):
-    """Rotate `joint` so that its own axis `forward` points at `target`, a point in the world."""
-
+    sources = (gq.Animator.aim_ik,)
     joint: Name
     target: Numbers
     forward: Numbers | None = None
@@ -96,12 +98,13 @@ class AimRequest(_Request, tag_field="solver", tag="aim"):
 
 
 class PoseRequest(_Posing):
-    """Pose from local `rotations` (N, J, 4) and the like, then solve each of `ik` in turn.
+    """Fields of the pose that you leave out come from `layers`, or else from the rest pose.
 
-    What is left out comes from `layers`, or else from the rest pose. It answers as `animate` does,
-    and with the solved `rotations`.
+    Each solver in `ik` is then applied in turn. The answer is like that of `animate`, and also has
+    the solved `rotations`.
     """
 
+    sources = gq.Animator.pose, gq.Pose, gq.Animator.blend
     rotations: Numbers | None = None
     translations: Numbers | None = None
     scales: Numbers | None = None
@@ -111,31 +114,41 @@ class PoseRequest(_Posing):
 
 
 class RenderRequest(_Request):
-    """Give a PNG. `clip` is by default the first, and null is the rest pose.
+    """The answer is a PNG. By default the camera has a three-quarter view of the model's front."""
 
-    Angles are in degrees. By default `azimuth` gives a three-quarter view of the character's front,
-    and `up` is the file's.
-    """
-
-    clip: Name | UnsetType | None = UNSET
+    sources = gq.Renderer.render, gq.Renderer, gq.Style, gq.Camera.framing, gq.show
+    clip: ClipChoice = UNSET
     time: float = 0.0
     method: Method = "lbs"
     size: tuple[Side, Side] = (512, 512)
     azimuth: float | None = None
     elevation: float = ELEVATION
-    up: Direction | None = None
+    up: str | Vector | None = None
     skeleton: bool = False
 
 
 class RetargetRequest(_Request):
-    """Make a new model: this one, with the clips of the upload whose id is `source`.
+    """This model is the target. The answer is a new model's id and summary, as from an upload."""
 
-    `mapping` takes the source's joint names to this model's. It answers as an upload does.
-    """
-
-    source: str
+    sources = (gq.retarget,)
+    source: Annotated[str, Meta(description="The id of the upload that has the clips.")]
     mapping: dict[str, str] | None = None
     pin_feet: bool = True
+
+
+class _Edit(_Request, kw_only=True):
+    """The answer is a new model's id and summary, as from an upload."""
+
+    clip: Name | list[Name] | None = None
+
+
+class SmoothClipsRequest(_Edit):
+    sources = (gq.smooth_clips,)
+    cutoff: float = 6.0
+
+
+class PlantFeetRequest(_Edit):
+    sources = (gq.plant_feet,)
 
 
 BODIES: dict[JobKind, type[_Request]] = {
@@ -144,10 +157,14 @@ BODIES: dict[JobKind, type[_Request]] = {
     "pose": PoseRequest,
     "render": RenderRequest,
     "retarget": RetargetRequest,
+    "smooth_clips": SmoothClipsRequest,
+    "plant_feet": PlantFeetRequest,
 }
+_NESTED = LayerRequest, TwoBoneRequest, AimRequest
+_STRUCTS = *BODIES.values(), *_NESTED
 ARRAY_FIELDS = {
     field.name
-    for struct in (LayerRequest, PoseRequest, TwoBoneRequest, AimRequest)
+    for struct in _STRUCTS
     for field in msgspec.structs.fields(struct)
     if Numbers in (field.type, *typing.get_args(field.type))
 }
@@ -157,12 +174,24 @@ def to_numbers(kind: type, value: object) -> Numbers:
     return Numbers(value)
 
 
+def description(struct: type[_Request]) -> str:
+    own = (_Edit if issubclass(struct, _Edit) else struct).__doc__ or ""
+    return f"{summary_line(struct.sources[0])} {inspect.cleandoc(own)}".strip()
+
+
+def reference(struct: type[_Request]) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{struct.__name__.removesuffix('Request')}"}
+
+
 def components() -> dict[str, object]:
     """The OpenAPI schemas, whose names are those of the classes less "Request"."""
     _, found = msgspec.json.schema_components(
         BODIES.values(),
-        schema_hook=lambda kind: NESTED_NUMBERS,
+        schema_hook=lambda kind: dict(NESTED_NUMBERS),
         ref_template="#/components/schemas/{name}",
     )
+    for struct in _STRUCTS:
+        found[struct.__name__]["description"] = description(struct)
+        describe_fields(found[struct.__name__], *struct.sources)
     text = msgspec.json.encode(found).replace(b'Request"', b'"')
     return msgspec.json.decode(text, type=dict[str, object])

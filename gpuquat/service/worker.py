@@ -31,7 +31,7 @@ Pieces = Sequence[bytes | memoryview]
 Shared = ctypes.Array[ctypes.c_ubyte]
 _START_SECONDS = 60
 _POLL_SECONDS = 3600  # The system call takes no endless timeout.
-# Large arrays cross in shared memory: through the pipe, a request takes three times as long.
+# Large arrays cross in shared memory, as the pipe is slow: see "Inside" in docs/service.md.
 _SHARED_BYTES = 48 * 2**20
 _INBOX_FROM_BYTES = 2**20
 

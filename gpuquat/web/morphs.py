@@ -92,7 +92,7 @@ def _part_morphs(rig: Rig, part: Part, weights: Singles) -> _PartMorphs:
         correctives = rig.correctives.displacements[:, part.vertices]
     morphs, width = part.mesh.morphs, weights.shape[1]
     columns = np.array([*morphs, *range(width - len(correctives), width)], int)
-    used = weights.any(axis=0)[columns]
+    used = np.asarray(weights.any(axis=0))[columns]
     attributes: list[Attribute] = ["positions", "normals"]
     if part.primitive.material.normal_texture:
         attributes.append("tangents")
@@ -103,7 +103,7 @@ def _part_morphs(rig: Rig, part: Part, weights: Singles) -> _PartMorphs:
             table[: len(morphs)] = own
         if attribute == "positions":
             table[len(morphs) :] = correctives
-        if (changed := table.any(axis=2)[used].any(axis=0)).any():
+        if (changed := np.any(table[used], axis=(0, 2))).any():
             deltas[attribute], moved = table, moved | changed
     return _PartMorphs(
         part.vertices.start + np.flatnonzero(moved),
