@@ -13,7 +13,6 @@ from gpuquat._arrays import Ints
 from gpuquat.render.bounds import outline
 from gpuquat.render.camera import ground_rotation
 from gpuquat.render.default_camera import Shot, crowd_camera
-from gpuquat.render.studio import TO_SUN
 from gpuquat.rig import Clip, Frames, Layer, Model, Primitive, rig_of, with_rig
 from gpuquat.web.packing import Packer
 from gpuquat.web.sampling import PlayerClip
@@ -62,7 +61,7 @@ class Framer:
         x, y, z = cameras[0].orientation.rotate((0, 0, 1)) @ level
         return {
             "level": level.T.tolist(),
-            "toSun": [part / math.hypot(*TO_SUN) for part in TO_SUN],
+            "toSun": [*shot.to_sun],
             "azimuth": math.atan2(x, z),
             "elevation": math.asin(y),
             "fov": math.radians(cameras[0].fov),

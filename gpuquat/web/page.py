@@ -216,5 +216,5 @@ def _pack(
             "clip must be a name, an index, None, or Frames (as Animator.pose makes of a Pose), "
             f"or a list of Frames; got {type(clip).__name__}"
         )
-    settings = {"clip": start, "method": method or "lbs", "skeleton": skeleton}
+    settings = {"clip": start, "method": method or "auto", "skeleton": skeleton}
     return scene.pack(model, played, settings, up, compact)

@@ -116,7 +116,7 @@ def _rows(name: str, values: object, item: tuple[int, ...]) -> Singles:
 def method_of(model: Model, frames: Frames) -> Method:
     """The method that gave these frames their vertices. The player skins anew, from the joints."""
     if frames.positions is None or not len(model.positions):
-        return "lbs"
+        return "auto"
     world, weights = _arrays(model, frames)
     positions = _rows("positions", frames.positions, model.positions.shape)
     if len(positions) == len(world):
@@ -131,4 +131,4 @@ def method_of(model: Model, frames: Frames) -> Method:
             if error(method) <= _SAME_VERTICES * abs(expected).max():
                 return cast(Method, method)
     warn("the frames' positions do not follow from their joints, and the page skins from those")
-    return "lbs"
+    return "auto"

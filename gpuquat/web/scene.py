@@ -5,25 +5,26 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpuquat.playback.methods import resolve_method
 from gpuquat.render import Style, materials
 from gpuquat.render.studio import SHADOW_MAP_SIZE
-from gpuquat.rig import Model, Texture, rig_of
-from gpuquat.rig.surface import Part
+from gpuquat.rig import Model, rig_of
 from gpuquat.web.framing import Framer
-from gpuquat.web.images import encoded_images
+from gpuquat.web.images import PageImages
 from gpuquat.web.morphs import PackedMorphs, all_weights
 from gpuquat.web.packing import Packer, check_size
 from gpuquat.web.sampling import PlayerClip, pose_bytes
 
-# A position, a normal, texture coordinates, a colour and a span of morphs.
-_VERTEX_BYTES = 4 * (3 + 3 + 2 + 4 + 3)
+# A position, a normal, two sets of texture coordinates, a colour and a span of morphs.
+_VERTEX_BYTES = 4 * (3 + 3 + 4 + 4 + 3)
 # How far a compact page's morphs may move a vertex, as a fraction of the model's size.
 _COMPACT_TOLERANCE = 1e-3
 
 
 def check_fits(model: Model, poses: int, morph_bytes: int = 0, image_bytes: int = 0) -> None:
     surface = rig_of(model).surface
-    vertices = _VERTEX_BYTES * len(surface.positions) + 8 * surface.weights.size
+    optional = 16 * _needs_tangents(model) + 4 * (resolve_method(model, "auto") == "mixed")
+    vertices = (_VERTEX_BYTES + optional) * len(surface.positions) + 8 * surface.weights.size
     check_size(
         motion=poses * pose_bytes(model),
         meshes=vertices + 4 * sum(part.primitive.indices.size for part in surface.parts),
@@ -43,14 +44,12 @@ def pack(
     surface, weights = rig.surface, [all_weights(rig, clip) for clip in clips]
     framer = Framer(model, len(clips), up)
     morphs = PackedMorphs(rig, weights, _COMPACT_TOLERANCE * framer.size if compact else 0)
-    files = encoded_images(_textures(surface.parts), compact)
-    check_fits(model, sum(map(len, weights)), morphs.nbytes, sum(map(len, files.values())))
+    images, skinning = PageImages(compact), resolve_method(model, "auto")
+    batches = materials.batches(model, images.accept)
+    check_fits(model, sum(map(len, weights)), morphs.nbytes, images.nbytes)
 
-    # What lets light through is drawn last.
-    parts = sorted(surface.parts, key=_blends)
-    indices = [part.primitive.indices.ravel() + part.vertices.start for part in parts]
+    indices = [batch.indices for batch in batches]
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
-    images, image_of = _pack_images(_textures(parts), files, packer)
     bones = materials.bone_tables(model)
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
@@ -60,6 +59,8 @@ def pack(
         "texcoords": packer.add(materials.texcoords(surface)),
         "colors": packer.add(materials.vertex_colors(surface)),
         "morphSpans": packer.add(morphs.spans(), "<i4"),
+        "tangents": packer.add(packer.coarse(surface.tangents) if _needs_tangents(model) else []),
+        "dqsWeights": packer.add(surface.dqs_weights if skinning == "mixed" else []),
         "indices": packer.add(np.concatenate([np.zeros(0, int), *indices]), "<u4"),
         "influences": packer.add(np.stack([surface.influences, surface.weights], axis=-1)),
         "binds": packer.add(binds),
@@ -68,6 +69,7 @@ def pack(
         ),
         "positionDeltas": packer.add(packer.coarse(morphs.deltas("positions"))),
         "normalDeltas": packer.add(packer.coarse(morphs.deltas("normals"))),
+        "tangentDeltas": packer.add(packer.coarse(morphs.deltas("tangents"))),
     }
     header = {
         "counts": {
@@ -78,19 +80,18 @@ def pack(
             "bone": len(bones["bone_ends"]),
         },
         "arrays": arrays,
-        "parts": [
+        "batches": [
             {
-                "corners": part.primitive.indices.shape[1],
-                "indices": (4 * first, 4 * part.primitive.indices.size),
-                "image": image_of.get(part.primitive.material.texture),
-                "blends": _blends(part),
-                "uniforms": {
-                    name: float(v) for name, v in materials.material_uniforms(part).items()
-                },
+                "corners": batch.corners,
+                "indices": (4 * first, 4 * len(batch.indices)),
+                "maps": {sampler: images.index(*map_) for sampler, map_ in batch.maps.items()},
+                "blends": batch.blends,
+                "defines": batch.defines,
+                "uniforms": batch.uniforms,
             }
-            for part, first in zip(parts, firsts, strict=False)
+            for batch, first in zip(batches, firsts, strict=False)
         ],
-        "images": images,
+        "images": images.pack(packer),
         "clips": [
             _pack_clip(model, clip, packer)
             | {
@@ -101,6 +102,8 @@ def pack(
         ],
         "size": framer.size,
         "shadowMapSize": SHADOW_MAP_SIZE,
+        "peels": materials.PEELS,
+        "fileSkinning": skinning,
         "background": Style().background,
         "start": start,
     }
@@ -125,23 +128,5 @@ def _pack_clip(model: Model, clip: PlayerClip, packer: Packer) -> dict[str, obje
     }
 
 
-def _blends(part: Part) -> bool:
-    return part.primitive.material.alpha_mode == "BLEND"
-
-
-def _textures(parts: Sequence[Part]) -> list[Texture]:
-    textures = (part.primitive.material.texture for part in parts)
-    return list(dict.fromkeys(texture for texture in textures if texture))
-
-
-def _pack_images(
-    textures: Sequence[Texture], files: Mapping[bytes, bytes], packer: Packer
-) -> tuple[list[object], dict[Texture | None, int]]:
-    """The header's images, and the index of each texture among them."""
-    spans = {
-        key: packer.add(np.frombuffer(data, np.uint8), np.uint8) for key, data in files.items()
-    }
-    keys = {t: (spans[t.data], t.wrap, t.smooth) for t in textures if t.data in spans}
-    indices = {key: n for n, key in enumerate(dict.fromkeys(keys.values()))}
-    images: list[object] = [{"data": d, "wrap": wrap, "smooth": s} for d, wrap, s in indices]
-    return images, {texture: indices[key] for texture, key in keys.items()}
+def _needs_tangents(model: Model) -> bool:
+    return any(material.normal_texture for material in model.materials)

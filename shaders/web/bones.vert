@@ -10,7 +10,7 @@ uniform float model_size;
 uniform bool on_top;
 
 out vec3 position;
-flat out vec3 albedo;
+out vec3 albedo;
 
 void main() {
     int bone = gl_VertexID / 24;

@@ -76,10 +76,13 @@ class Player:
         self.frame.evaluate("(choices) => choose(choices)", [clip, frame, method])
 
     def vertices(self):
-        """Positions and normals (N, V, 3), as the vertex shader gave them to the next picture."""
-        instances, numbers = self.frame.evaluate("() => readVertices()")
-        both = np.frombuffer(numbers.encode("latin-1"), "<f4").reshape(instances, -1, 2, 3)
-        return both[:, :, 0], both[:, :, 1]
+        """Positions, normals and tangents (N, V, ...), from the next picture's first draw call.
+
+        The tangents are empty unless that has a normal map.
+        """
+        instances, floats, numbers = self.frame.evaluate("() => readVertices()")
+        rows = np.frombuffer(numbers.encode("latin-1"), "<f4").reshape(instances, -1, floats)
+        return np.split(rows, [3, 6], axis=-1)
 
     def picture(self):
         self.frame.evaluate("() => drawn()")

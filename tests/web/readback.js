@@ -2,13 +2,17 @@
 
 const GL = WebGL2RenderingContext.prototype;
 const { linkProgram, drawElementsInstanced } = GL;
-const VERTEX_BYTES = 24;
+const varyings = new WeakMap();
 let wanted = null;
 
 GL.linkProgram = function (program) {
   const sources = this.getAttachedShaders(program).map((shader) => this.getShaderSource(shader));
-  if (sources.some((source) => source.includes("in vec3 rest_position"))) {
-    this.transformFeedbackVaryings(program, ["position", "normal"], this.INTERLEAVED_ATTRIBS);
+  const source = sources.find((text) => text.includes("in vec3 rest_position"));
+  if (source) {
+    const tangent = source.includes("#define NORMAL_MAP 0") ? [] : ["tangent"];
+    varyings.set(program, 6 + 4 * tangent.length);
+    const names = ["position", "normal", ...tangent];
+    this.transformFeedbackVaryings(program, names, this.INTERLEAVED_ATTRIBS);
   }
   linkProgram.call(this, program);
 };
@@ -19,10 +23,11 @@ GL.drawElementsInstanced = function (mode, count, type, offset, instances) {
   const positions = this.getVertexAttrib(0, this.VERTEX_ATTRIB_ARRAY_BUFFER_BINDING);
   this.bindBuffer(this.ARRAY_BUFFER, positions);
   const vertices = this.getBufferParameter(this.ARRAY_BUFFER, this.BUFFER_SIZE) / 12;
-  const bytes = capture(this, instances * vertices * VERTEX_BYTES, () =>
+  const floats = varyings.get(this.getParameter(this.CURRENT_PROGRAM));
+  const bytes = capture(this, instances * vertices * floats * 4, () =>
     this.drawArraysInstanced(this.POINTS, 0, vertices, instances),
   );
-  wanted([instances, bytes]);
+  wanted([instances, floats, bytes]);
   wanted = null;
 };
 

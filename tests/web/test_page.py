@@ -13,6 +13,7 @@ from PIL import Image
 
 import gpuquat as gq
 from gpuquat.render import Shot
+from gpuquat.render.materials import SAMPLERS
 from gpuquat.web import packing, page
 from tests.support import NO_GL, ROOT, assert_close, bodies, needs, run, run_python, rz
 from tests.support.gltf import SQUARE, TRIANGLE, Gltf, arm, everything
@@ -46,31 +47,35 @@ def test_making_a_page_needs_no_gl():
 
 
 @pytest.mark.parametrize(
-    ("name", "defines"),
+    ("name", "which_pass", "macros"),
     [
-        ("palette", "COLOR 0"),
-        ("palette", "COLOR 1"),
-        ("mesh", "COLOR 0"),
-        ("mesh", "SHADOW 1"),
-        ("bones", "COLOR 0"),
-        ("ground", "COLOR 0"),
+        ("palette", "COLOR", {}),
+        ("palette", "COLOR", {"DQS": 1}),
+        ("mesh", "COLOR", {"COLOR_MAP": 1, "NORMAL_MAP": 2, "OCCLUSION_MAP": 1}),
+        ("mesh", "SHADOW", {"DQS": 1}),
+        ("mesh", "BLEND", {"DQS": 1, "MIXED": 1, "ALPHA_MODE": 2, "SHADING": 1}),
+        ("bones", "COLOR", {}),
+        ("ground", "COLOR", {}),
     ],
 )
-def test_the_shaders_are_es_300_and_the_script_knows_their_uniforms(tmp_path, name, defines):
+def test_the_shaders_are_es_300_and_the_script_knows_their_uniforms(
+    tmp_path, name, which_pass, macros
+):
     """Most are the renderer's own, so a change to that can break them."""
     needs(shutil.which("glslangValidator"), "glslangValidator (Debian: glslang-tools)")
     document = gq.show(arm().load()).html
     shaders = json.loads(embedded(document, "shaders"))
-    head = "#version 300 es\n#define PASS {}\n#define DQS {}\n#define HEAT 0\n".format(
-        *defines.split()
-    )
+    batch = header(document)["batches"][0]
+    defines = {"PASS": which_pass, "DQS": 0, "MIXED": 0, "HEAT": 0} | batch["defines"] | macros
+    head = "#version 300 es\n" + "".join(f"#define {k} {v}\n" for k, v in defines.items())
     paths = tmp_path / "a.vert", tmp_path / "a.frag"
     for path, text in zip(paths, shaders["programs"][name], strict=True):
+        assert not re.search(r"\bflat (in|out|VARYING)", text), "Safari is slow with these"
         path.write_text(head + shaders["library"] + text)
     report = run("glslangValidator", "-l", "-q", *paths).stdout
     uniforms = re.findall(r"^(\w+): offset", report.split("Uniform block")[0], re.M)
     scripts = "".join(path.read_text() for path in (ROOT / "gpuquat/web/static").glob("*.js"))
-    known = {*re.findall(r"(\w+):", scripts), *header(document)["parts"][0]["uniforms"]}
+    known = {*re.findall(r"(\w+):", scripts), *batch["uniforms"], *SAMPLERS}
     assert uniforms
     assert set(uniforms) <= known
 
@@ -80,7 +85,7 @@ def test_where_it_starts():
         return header(gq.show(*arguments, **options).html)["start"]
 
     model = lasting(2)
-    assert start(model) == {"clip": 0, "method": "lbs", "skeleton": False}
+    assert start(model) == {"clip": 0, "method": "auto", "skeleton": False}
     assert start(model, "Long", method="dqs", skeleton=True) == {
         "clip": 1,
         "method": "dqs",
@@ -192,7 +197,7 @@ def test_the_limit_covers_all_that_a_page_holds(monkeypatch):
             ValueError,
             "as many",
         ),
-        (0, {"method": "linear"}, ValueError, "'lbs' or 'dqs'"),
+        (0, {"method": "linear"}, ValueError, "'lbs'.*'dqs'"),
         (0, {"fps": 0}, ValueError, "fps"),
         (0, {"up": "w"}, ValueError, "'-z'"),
         (0, {"height": -1}, ValueError, "height"),

@@ -31,7 +31,7 @@ def play(tab, tmp_path):
 
 def assert_vertices(player, expected, normals=True):
     """Within 2e-6 of the size of the coordinates."""
-    positions, directions = player.vertices()
+    positions, directions, _ = player.vertices()
     assert positions.shape == expected.positions.shape
     assert_close(positions, expected.positions, 2e-6 * abs(expected.positions).max())
     if normals:

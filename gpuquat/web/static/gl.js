@@ -1,4 +1,4 @@
-// Programs and textures. Nothing is deleted: they go with their context.
+// Programs and textures. They are freed with their context.
 
 /** @import { Image } from "./scene.js" */
 /** @typedef {number | boolean | number[] | Table | WebGLTexture | null} Uniform */
@@ -43,11 +43,13 @@ export class Program {
     gl.useProgram(this.program);
     let unit = 0;
     for (const { name, type, at } of this.uniforms) {
-      const value = values[name];
+      // A map that a material lacks is never sampled, but a driver may still list it.
+      const value = values[name] ?? (type === gl.SAMPLER_2D ? null : values[name]);
       if (value === undefined) throw new Error(`the uniform ${name} has no value`);
       if (Array.isArray(value)) {
         if (type === gl.FLOAT_MAT4) gl.uniformMatrix4fv(at, true, value);
         else if (type === gl.FLOAT_MAT3) gl.uniformMatrix3fv(at, true, value);
+        else if (type === gl.FLOAT_VEC2) gl.uniform2fv(at, value);
         else gl.uniform3fv(at, value);
       } else if (typeof value === "object") {
         gl.activeTexture(gl.TEXTURE0 + unit);
@@ -99,7 +101,7 @@ export class Table {
  * @param {number} height
  * @param {number} filter
  */
-export function plainTexture(gl, format, width, height, filter) {
+function plainTexture(gl, format, width, height, filter) {
   const texture = gl.createTexture();
   gl.bindTexture(gl.TEXTURE_2D, texture);
   gl.texStorage2D(gl.TEXTURE_2D, 1, format, width, height);
@@ -121,6 +123,36 @@ export function framebufferOf(gl, attachment, texture) {
   return framebuffer;
 }
 
+/** A depth texture, and the framebuffer that draws into it. */
+export class DepthImage {
+  /**
+   * @param {WebGL2RenderingContext} gl
+   * @param {number} width
+   * @param {number} height
+   * @param {number} filter
+   */
+  constructor(gl, width, height, filter) {
+    this.gl = gl;
+    this.width = width;
+    this.height = height;
+    this.texture = plainTexture(gl, gl.DEPTH_COMPONENT24, width, height, filter);
+    this.framebuffer = framebufferOf(gl, gl.DEPTH_ATTACHMENT, this.texture);
+  }
+
+  /** Clears it, and directs the next draw calls to it. */
+  begin() {
+    const { gl } = this;
+    gl.bindFramebuffer(gl.FRAMEBUFFER, this.framebuffer);
+    gl.viewport(0, 0, this.width, this.height);
+    gl.clear(gl.DEPTH_BUFFER_BIT);
+  }
+
+  release() {
+    this.gl.deleteFramebuffer(this.framebuffer);
+    this.gl.deleteTexture(this.texture);
+  }
+}
+
 /**
  * @param {WebGL2RenderingContext} gl
  * @param {Image} image
@@ -139,7 +171,8 @@ export async function imageTexture(gl, image, file) {
   }
   const texture = gl.createTexture();
   gl.bindTexture(gl.TEXTURE_2D, texture);
-  gl.texImage2D(gl.TEXTURE_2D, 0, gl.SRGB8_ALPHA8, gl.RGBA, gl.UNSIGNED_BYTE, bitmap);
+  const format = image.srgb ? gl.SRGB8_ALPHA8 : gl.RGBA8;
+  gl.texImage2D(gl.TEXTURE_2D, 0, format, gl.RGBA, gl.UNSIGNED_BYTE, bitmap);
   bitmap.close();
   gl.generateMipmap(gl.TEXTURE_2D);
   const wraps = { repeat: gl.REPEAT, clamp: gl.CLAMP_TO_EDGE, mirror: gl.MIRRORED_REPEAT };

@@ -155,8 +155,9 @@ class Player {
       Object.assign(canvas, { width, height });
     const frame = scrub.valueAsNumber;
     const travel = this.scene.floats(clip.shot.travel, frame, clip.frames);
+    const skinning = method.value === "auto" ? this.scene.header.fileSkinning : method.value;
     renderer.draw(
-      { clip, frame, dqs: method.value === "dqs", skeleton: skeleton.checked },
+      { clip, frame, skinning, skeleton: skeleton.checked },
       this.orbit.sceneUniforms(this.scene.header, width / height, travel),
     );
     const [now, end] = [frame, clip.frames - 1].map((n) => (n * clip.step).toFixed(2));

@@ -1,20 +1,51 @@
 // A scene on one canvas.
 
-import { framebufferOf, imageTexture, Program, plainTexture, Table } from "./gl.js";
+import { DepthImage, framebufferOf, imageTexture, Program, Table } from "./gl.js";
 
 /** @import { Uniform } from "./gl.js" */
 /** @import { Scene, Span, Clip } from "./scene.js" */
 /** @typedef {{library: string, programs: Record<string, [string, string]>}} Shaders */
-/** @typedef {{clip: Clip, frame: number, dqs: boolean, skeleton: boolean}} Moment */
+/** @typedef {{clip: Clip, frame: number, skinning: string, skeleton: boolean}} Moment */
 /** @typedef {Record<string, Uniform>} Uniforms */
 
 const BONE_VERTICES = 24;
+// The inputs of `shaders/web/mesh.vert` in the order of their locations, and their sizes.
+const ATTRIBUTES = /** @type {const} */ ([
+  ["positions", 3],
+  ["normals", 3],
+  ["texcoords", 4],
+  ["colors", 4],
+  ["morphSpans", 3],
+  ["tangents", 4],
+  ["dqsWeights", 1],
+]);
+
+/** @param {Moment} moment */
+function skinningDefines({ skinning }) {
+  return { DQS: Number(skinning !== "lbs"), MIXED: Number(skinning === "mixed") };
+}
+
+/**
+ * The uniforms that limit drawing to what lies between two layers.
+ * @param {DepthImage} [nearer]
+ * @param {DepthImage} [farther]
+ */
+function between(nearer, farther) {
+  return {
+    nearer_layer: nearer?.texture ?? null,
+    farther_layer: farther?.texture ?? null,
+    has_nearer: Boolean(nearer),
+    has_farther: Boolean(farther),
+  };
+}
 
 export class Renderer {
   /** @type {Map<string, Program>} */
   #programs = new Map();
   /** @type {(WebGLTexture | null)[]} */
   #images = [];
+  /** The depths of the nearest translucent surfaces, front to back. @type {DepthImage[]} */
+  #layers = [];
 
   /**
    * @param {Scene} scene
@@ -44,17 +75,22 @@ export class Renderer {
       position_deltas: table(arrays.positionDeltas, 3),
       normal_deltas: table(arrays.normalDeltas, 3),
       has_normal_deltas: arrays.normalDeltas[1] > 0,
+      tangent_deltas: table(arrays.tangentDeltas, 3),
+      has_tangent_deltas: arrays.tangentDeltas[1] > 0,
       joint_count: counts.joint,
       entry_count: counts.entry,
       influence_count: counts.influence,
       morph_count: counts.morph,
       on_top: arrays.positions[1] > 0,
       shadows: true,
+      shadow_only: false,
+      viewport_origin: [0, 0],
+      has_nearer: false,
+      has_farther: false,
     };
     this.paletteTarget = framebufferOf(gl, gl.COLOR_ATTACHMENT0, this.inputs.palette.texture);
-    this.shadowMap = plainTexture(gl, gl.DEPTH_COMPONENT24, side, side, gl.LINEAR);
+    this.shadowMap = new DepthImage(gl, side, side, gl.LINEAR);
     gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_COMPARE_MODE, gl.COMPARE_REF_TO_TEXTURE);
-    this.shadowTarget = framebufferOf(gl, gl.DEPTH_ATTACHMENT, this.shadowMap);
     this.vertices = this.#vertexArray();
     gl.enable(gl.DEPTH_TEST);
     gl.depthFunc(gl.LEQUAL);
@@ -83,7 +119,7 @@ export class Renderer {
   draw(moment, studio) {
     const { gl, canvas, scene, inputs } = this;
     const { clip, frame } = moment;
-    const { background, shadowMapSize } = scene.header;
+    const { background } = scene.header;
     inputs.world.fill(scene.floats(clip.world, frame, clip.frames));
     inputs.morph_weights.fill(scene.floats(clip.morphWeights, frame, clip.frames));
     inputs.joint_shifts.fill(scene.floats(clip.jointShifts, frame, clip.frames));
@@ -91,28 +127,64 @@ export class Renderer {
     if (hasMesh) {
       this.#bindTarget(this.paletteTarget, inputs.palette.width, inputs.palette.height);
       const own = { width: inputs.palette.width, joints_shift: clip.jointShifts[1] > 0 };
-      this.#program("palette", "COLOR", moment.dqs).use({ ...inputs, ...own });
+      this.#program("palette", "COLOR", skinningDefines(moment)).use({ ...inputs, ...own });
       gl.drawArrays(gl.TRIANGLES, 0, 3);
     }
 
-    const lit = { ...inputs, ...studio, shadow_map: this.shadowMap };
+    const lit = { ...inputs, ...studio, shadow_map: this.shadowMap.texture };
     const fromSun = { ...lit, view_projection: studio.sun_projection, shadow_map: null };
-    this.#bindTarget(this.shadowTarget, shadowMapSize, shadowMapSize);
-    gl.clear(gl.DEPTH_BUFFER_BIT);
+    this.shadowMap.begin();
     if (hasMesh) this.#drawMeshes(moment, "SHADOW", fromSun);
     else this.#drawBones(clip, "SHADOW", fromSun);
+    this.#peel(moment, lit);
 
     this.#bindTarget(null, canvas.width, canvas.height);
     gl.clearColor(background[0], background[1], background[2], 1);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     this.#program("ground", "COLOR").use(lit);
     gl.enable(gl.BLEND);
-    gl.depthMask(false);
     gl.drawArrays(gl.TRIANGLES, 0, 6);
-    gl.depthMask(true);
     gl.disable(gl.BLEND);
     if (hasMesh) this.#drawMeshes(moment, "COLOR", lit);
+    this.#blendLayers(moment, lit);
     if (moment.skeleton || !hasMesh) this.#drawBones(clip, "COLOR", lit);
+  }
+
+  /**
+   * Depth peeling, as in `gpuquat/render/renderer.py`: each layer is the nearest behind the last.
+   * @param {Moment} moment
+   * @param {Uniforms} uniforms
+   */
+  #peel(moment, uniforms) {
+    const { width, height } = this.canvas;
+    const { batches, peels } = this.scene.header;
+    if (!batches.some((batch) => batch.blends)) return;
+    if (this.#layers[0]?.width !== width || this.#layers[0]?.height !== height) {
+      for (const layer of this.#layers) layer.release();
+      const layer = () => new DepthImage(this.gl, width, height, this.gl.NEAREST);
+      this.#layers = Array.from({ length: peels }, layer);
+    }
+    for (const [n, layer] of this.#layers.entries()) {
+      layer.begin();
+      this.#drawMeshes(moment, "PEEL", { ...uniforms, ...between(this.#layers[n - 1]) });
+    }
+  }
+
+  /**
+   * From the back to the front, starting with all that lies behind the last layer.
+   * @param {Moment} moment
+   * @param {Uniforms} uniforms
+   */
+  #blendLayers(moment, uniforms) {
+    const { gl } = this;
+    const layers = this.#layers;
+    gl.enable(gl.BLEND);
+    gl.depthMask(false);
+    for (let n = layers.length; n >= 0; n--) {
+      this.#drawMeshes(moment, "BLEND", { ...uniforms, ...between(layers[n - 1], layers[n]) });
+    }
+    gl.depthMask(true);
+    gl.disable(gl.BLEND);
   }
 
   /**
@@ -120,17 +192,21 @@ export class Renderer {
    * @param {string} pass
    * @param {Uniforms} uniforms
    */
-  #drawMeshes({ clip, dqs }, pass, uniforms) {
+  #drawMeshes(moment, pass, uniforms) {
     const { gl } = this;
-    const program = this.#program("mesh", pass, dqs);
     gl.bindVertexArray(this.vertices);
-    for (const { corners, indices, image, blends, uniforms: own } of this.scene.header.parts) {
-      const texture = image === null ? null : this.#images[image];
-      program.use({ ...uniforms, ...own, color_map: texture, textured: texture !== null });
-      if (blends && pass === "COLOR") gl.enable(gl.BLEND);
-      const mode = [gl.POINTS, gl.LINES, gl.TRIANGLES][corners - 1];
-      gl.drawElementsInstanced(mode, indices[1] / 4, gl.UNSIGNED_INT, indices[0], clip.instances);
-      gl.disable(gl.BLEND);
+    for (const batch of this.scene.header.batches) {
+      if (!batch.blends && (pass === "PEEL" || pass === "BLEND")) continue;
+      const defines = { ...batch.defines, ...skinningDefines(moment) };
+      const values = { ...uniforms, ...batch.uniforms };
+      for (const [sampler, image] of Object.entries(batch.maps)) {
+        values[sampler] = this.#images[image];
+        if (!values[sampler]) Object.assign(defines, { [sampler.toUpperCase()]: 0 });
+      }
+      this.#program("mesh", pass, defines).use(values);
+      const mode = [gl.POINTS, gl.LINES, gl.TRIANGLES][batch.corners - 1];
+      const [first, bytes] = batch.indices;
+      gl.drawElementsInstanced(mode, bytes / 4, gl.UNSIGNED_INT, first, moment.clip.instances);
     }
     gl.bindVertexArray(null);
   }
@@ -160,9 +236,12 @@ export class Renderer {
   /**
    * @param {string} name
    * @param {string} pass As `shaders/render/passes.glsl` names it.
+   * @param {Record<string, number>} macros
    */
-  #program(name, pass, dqs = false) {
-    const defines = `#define PASS ${pass}\n#define DQS ${Number(dqs)}\n#define HEAT 0\n`;
+  #program(name, pass, macros = {}) {
+    const defines = Object.entries({ PASS: pass, HEAT: 0, ...macros })
+      .map(([macro, value]) => `#define ${macro} ${value}\n`)
+      .join("");
     let program = this.#programs.get(name + defines);
     if (!program) {
       const head = `#version 300 es\n${defines}${this.shaders.library}`;
@@ -175,7 +254,7 @@ export class Renderer {
 
   #vertexArray() {
     const { gl, scene } = this;
-    const { positions, normals, texcoords, colors, morphSpans, indices } = scene.header.arrays;
+    const { arrays } = scene.header;
     /** @type {(target: number, span: Span) => void} */
     const upload = (target, span) => {
       gl.bindBuffer(target, gl.createBuffer());
@@ -183,12 +262,13 @@ export class Renderer {
     };
     const vertices = gl.createVertexArray();
     gl.bindVertexArray(vertices);
-    upload(gl.ELEMENT_ARRAY_BUFFER, indices);
-    for (const [location, span] of [positions, normals, texcoords, colors, morphSpans].entries()) {
-      const components = [3, 3, 2, 4, 3][location];
+    upload(gl.ELEMENT_ARRAY_BUFFER, arrays.indices);
+    for (const [location, [name, components]] of ATTRIBUTES.entries()) {
+      const span = arrays[name];
+      if (!span[1]) continue;
       upload(gl.ARRAY_BUFFER, span);
       gl.enableVertexAttribArray(location);
-      if (span === morphSpans) gl.vertexAttribIPointer(location, components, gl.INT, 0, 0);
+      if (name === "morphSpans") gl.vertexAttribIPointer(location, components, gl.INT, 0, 0);
       else gl.vertexAttribPointer(location, components, gl.FLOAT, false, 0, 0);
     }
     gl.bindVertexArray(null);

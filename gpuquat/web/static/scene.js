@@ -29,27 +29,32 @@
  */
 
 /**
- * @typedef {object} Part One draw call.
+ * @typedef {object} Batch One draw call.
  * @property {number} corners
  * @property {Span} indices
- * @property {number | null} image
+ * @property {Record<string, number>} maps For each sampler, an index into the images.
+ * @property {Record<string, number>} defines
  * @property {boolean} blends
- * @property {Record<string, number | boolean>} uniforms
+ * @property {Record<string, number | number[]>} uniforms
  */
 
+/** @typedef {"lbs" | "dqs" | "mixed"} Skinning */
 /** @typedef {"repeat" | "clamp" | "mirror"} Wrap */
-/** @typedef {{data: Span, wrap: [Wrap, Wrap], smooth: boolean}} Image */
+/** @typedef {{data: Span, wrap: [Wrap, Wrap], smooth: boolean, srgb: boolean}} Image */
 
 /**
  * @typedef {object} Header
  * @property {Record<"joint" | "entry" | "influence" | "morph" | "bone", number>} counts
- * @property {Record<"positions" | "normals" | "texcoords" | "colors" | "morphSpans" | "indices"
- *   | "influences" | "binds" | "bones" | "positionDeltas" | "normalDeltas", Span>} arrays
- * @property {Part[]} parts
+ * @property {Record<"positions" | "normals" | "texcoords" | "colors" | "morphSpans" | "tangents"
+ *   | "dqsWeights" | "indices" | "influences" | "binds" | "bones" | "positionDeltas"
+ *   | "normalDeltas" | "tangentDeltas", Span>} arrays
+ * @property {Batch[]} batches
  * @property {Image[]} images
  * @property {Clip[]} clips
  * @property {number} size
  * @property {number} shadowMapSize
+ * @property {number} peels The layers of translucent surfaces that are put in order.
+ * @property {Skinning} fileSkinning What the method "auto" stands for.
  * @property {number[]} background
  * @property {{clip: number, method: string, skeleton: boolean}} start
  */
