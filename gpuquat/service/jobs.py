@@ -108,6 +108,9 @@ class JobRunner:
     def _pose(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         return self._posed(job, body, schemas.PoseRequest, posing.pose)
 
+    def _fit_positions(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._posed(job, body, schemas.FitPositionsRequest, posing.fit_positions)
+
     def _render(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         request = self._parse(self._decoded(job, body), schemas.RenderRequest)

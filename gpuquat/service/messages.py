@@ -18,6 +18,7 @@ JobKind = Literal[
     "animate",
     "blend",
     "pose",
+    "fit_positions",
     "render",
 ]
 

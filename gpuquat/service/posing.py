@@ -13,14 +13,13 @@ from gpuquat.service.arguments import Array
 from gpuquat.service.operations import check_finite
 
 _POSE_FIELDS = "translations", "rotations", "scales", "morph_weights"
+_SkinRequest = schemas.BlendRequest | schemas.PoseRequest | schemas.FitPositionsRequest
 
 
 def animate(animator: gq.Animator, request: schemas.AnimateRequest) -> dict[str, Array]:
     check_finite(np.asarray(request.times), "times", "is not finite")
-    clip = chosen_clip(animator.model, request.clip)
-    frames = animator.evaluate(
-        clip, request.times, method=request.method, normals=request.normals, loop=request.loop
-    )
+    options = msgspec.structs.asdict(request) | {"clip": chosen_clip(animator.model, request.clip)}
+    frames = animator.evaluate(**options)
     return _arrays(animator, vars(frames))
 
 
@@ -40,10 +39,14 @@ def pose(animator: gq.Animator, request: schemas.PoseRequest) -> dict[str, Array
             local = solve(local, transforms=_array(request.transforms), **_arguments(step))
         except (ValueError, TypeError) as error:
             raise ValueError(f"ik[{n}]: {error}") from None
-    frames = _frames(animator, local, request)
-    joints = frames.joint_transforms.shape[:2]
-    rotations = np.broadcast_to(np.asarray(local.rotations, np.float32), (*joints, 4))
-    return _arrays(animator, {"rotations": rotations, **vars(frames)})
+    return _solved(animator, local, request)
+
+
+def fit_positions(animator: gq.Animator, request: schemas.FitPositionsRequest) -> dict[str, Array]:
+    local = animator.fit_positions(
+        request.joints, request.targets.array, _array(request.weights), sequence=request.sequence
+    )
+    return _solved(animator, local, request)
 
 
 def chosen_clip(model: gq.Model, request: str | int | msgspec.UnsetType | None) -> int | None:
@@ -86,14 +89,23 @@ def _layer(request: schemas.LayerRequest) -> gq.Layer:
     )
 
 
-def _frames(
-    animator: gq.Animator, local: gq.Pose, request: schemas.BlendRequest | schemas.PoseRequest
-) -> gq.Frames:
+def _solved(animator: gq.Animator, local: gq.Pose, request: _SkinRequest) -> dict[str, Array]:
+    frames = _frames(animator, local, request)
+    joints = frames.joint_transforms.shape[:2]
+    solved = {
+        name: np.broadcast_to(np.asarray(getattr(local, name), np.float32), (*joints, size))
+        for name, size in (("rotations", 4), ("translations", 3))
+    }
+    return _arrays(animator, solved | vars(frames))
+
+
+def _frames(animator: gq.Animator, local: gq.Pose, request: _SkinRequest) -> gq.Frames:
     return animator.pose(
         local,
         method=request.method,
         normals=request.normals,
-        transforms=_array(request.transforms),
+        tangents=request.tangents,
+        transforms=_array(getattr(request, "transforms", None)),
         vertices=request.vertices,
     )
 

@@ -37,6 +37,12 @@ class Numbers:
         check_finite(contiguous(self.array, np.float32), "item", "is not a finite float32")
 
 
+class NumbersOrNaN(Numbers):
+    def __init__(self, values: object) -> None:
+        self.array = real_array(values, "it")
+        Numbers(np.where(np.isnan(self.array), 0, self.array))
+
+
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
     sources: ClassVar[tuple[object, ...]] = ()
 
@@ -47,8 +53,9 @@ class AnimateRequest(_Request):
     sources = (gq.Animator.evaluate,)
     clip: ClipChoice = UNSET
     times: float | list[float] = 0.0
-    method: Method = "lbs"
+    method: Method = "auto"
     normals: bool = False
+    tangents: bool = False
     loop: bool = False
 
 
@@ -62,11 +69,15 @@ class LayerRequest(_Request):
     loop: bool = False
 
 
-class _Posing(_Request, kw_only=True):
-    method: Method = "lbs"
+class _Skinning(_Request, kw_only=True):
+    method: Method = "auto"
     normals: bool = False
-    transforms: Numbers | None = None
+    tangents: bool = False
     vertices: bool = True
+
+
+class _Posing(_Skinning, kw_only=True):
+    transforms: Numbers | None = None
 
 
 class BlendRequest(_Posing):
@@ -101,7 +112,7 @@ class PoseRequest(_Posing):
     """Fields of the pose that you leave out come from `layers`, or else from the rest pose.
 
     Each solver in `ik` is then applied in turn. The answer is like that of `animate`, and also has
-    the solved `rotations`.
+    the solved `rotations` and `translations`.
     """
 
     sources = gq.Animator.pose, gq.Pose, gq.Animator.blend
@@ -113,13 +124,23 @@ class PoseRequest(_Posing):
     ik: Annotated[list[TwoBoneRequest | AimRequest], Meta(max_length=MAX_IK_STEPS)] = []
 
 
+class FitPositionsRequest(_Skinning):
+    """The answer is like that of `pose`. JSON has no NaN: give an unseen target a weight of 0."""
+
+    sources = gq.Animator.fit_positions, gq.Animator.pose
+    joints: list[Name]
+    targets: NumbersOrNaN
+    weights: Numbers | None = None
+    sequence: bool = True
+
+
 class RenderRequest(_Request):
     """The answer is a PNG. By default the camera has a three-quarter view of the model's front."""
 
     sources = gq.Renderer.render, gq.Renderer, gq.Style, gq.Camera.framing, gq.show
     clip: ClipChoice = UNSET
     time: float = 0.0
-    method: Method = "lbs"
+    method: Method = "auto"
     size: tuple[Side, Side] = (512, 512)
     azimuth: float | None = None
     elevation: float = ELEVATION
@@ -155,6 +176,7 @@ BODIES: dict[JobKind, type[_Request]] = {
     "animate": AnimateRequest,
     "blend": BlendRequest,
     "pose": PoseRequest,
+    "fit_positions": FitPositionsRequest,
     "render": RenderRequest,
     "retarget": RetargetRequest,
     "smooth_clips": SmoothClipsRequest,
@@ -166,12 +188,12 @@ ARRAY_FIELDS = {
     field.name
     for struct in _STRUCTS
     for field in msgspec.structs.fields(struct)
-    if Numbers in (field.type, *typing.get_args(field.type))
+    if {Numbers, NumbersOrNaN} & {field.type, *typing.get_args(field.type)}
 }
 
 
-def to_numbers(kind: type, value: object) -> Numbers:
-    return Numbers(value)
+def to_numbers(kind: type[Numbers], value: object) -> Numbers:
+    return kind(value)
 
 
 def description(struct: type[_Request]) -> str:

@@ -26,6 +26,7 @@ CROWD = {
     "transforms": [translation([x, 0, 0]).tolist() for x in range(3)],
     "method": "dqs",
     "normals": True,
+    "tangents": True,
 }
 REACH = {"solver": "two_bone", "joints": LEG, "target": [[0.2, 0.3, 0.2], [0.1, 0.4, -0.1]]}
 LOOK = {"solver": "aim", "joint": "Head", "target": [5, 1, 0], "max_angle": 40, "degrees": True}
@@ -120,6 +121,38 @@ def test_ik_is_solved_in_turn_where_the_instances_stand(client, robot, robot_fil
     assert_close(answer["positions"], np.asarray(animator.pose(pose, transforms=place).positions))
 
 
+def test_a_pose_is_fitted_to_positions_of_which_some_are_unseen(client, robot):
+    truth = gq.reference.animate(ROBOT, "Walk", [0.1, 0.2, 0.3]).joint_transforms[..., :3, 3]
+    seen = np.arange(18) != ROBOT.joint_index("Head")
+    asked = {"joints": list(ROBOT.joint_names), "vertices": False}
+    wrong, missing = (np.where(seen[:, None], truth, value) for value in (99, np.nan))
+    as_json = asked | {"targets": wrong.tolist(), "weights": (seen * 1.0).tolist()}
+    url = f"{robot}/fit_positions"
+    for answer in (
+        client.post(url, json=as_json).raise_for_status().json(),
+        unpacked(client.post(url, content=packed(**asked, targets=missing)).content),
+    ):
+        assert_close(np.array(answer["joint_transforms"])[:, seen, :3, 3], truth[:, seen], 5e-3)
+        again = {name: np.array(answer[name]).tolist() for name in ("rotations", "translations")}
+        posed = client.post(f"{robot}/pose", json=again | {"vertices": False}).json()
+        assert_close(posed["joint_transforms"], answer["joint_transforms"], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("edit", "options"), [("smooth_clips", {"cutoff": 2}), ("plant_feet", {"clip": ["Walk"]})]
+)
+def test_an_edit_gives_a_new_model(client, robot, robot_file, edit, options):
+    facts = client.post(f"{robot}/{edit}", json=options).raise_for_status().json()
+    assert client.post(f"{robot}/{edit}", json={"clip": "Wave"}).json()["id"] != facts["id"]
+    edited, before = (
+        client.post(f"{url}/animate", json={"clip": "Walk", "times": 0.3}).json()["positions"]
+        for url in (f"/v1/models/{facts['id']}", robot)
+    )
+    model = getattr(gq, edit)(gq.load(robot_file), **options)
+    assert_close(edited, gq.reference.animate(model, "Walk", 0.3).positions, 1e-5)
+    assert abs(np.subtract(edited, before)).max() > 1e-3
+
+
 @pytest.mark.parametrize(
     ("route", "body", "status", "words"),
     [
@@ -150,6 +183,8 @@ def test_ik_is_solved_in_turn_where_the_instances_stand(client, robot, robot_fil
         ("pose", {"ik": [LOOK | {"solver": "ccd"}]}, 422, "`$.ik[0].solver`"),
         ("pose", {"ik": [LOOK] * 65}, 422, "64"),
         ("pose", packed(rotations=np.ones((10**4, 18, 4), "u1"), normals=True), 413, "limit"),
+        ("fit_positions", packed(joints=[0], targets=[[np.inf, 0, 0]]), 422, "not a finite"),
+        ("smooth_clips", {"cutoff": 0}, 422, "cutoff"),
         ("retarget", {}, 422, "`source`"),
         ("retarget", {"source": "beef"}, 404, "'beef'"),
     ],
@@ -183,11 +218,33 @@ def test_the_schemas_describe_what_is_taken(client):
     assert not admits("pose", {"ik": [REACH | {"solver": "aim"}]})
 
 
+def test_the_docs_have_the_docstrings_words_for_every_field(client):
+    document = client.get("/openapi.json").json()
+    slerp = document["paths"]["/v1/ops/slerp"]["post"]
+    assert slerp["description"].startswith(gq.slerp.__doc__.splitlines()[0])
+    assert ("Returns" in slerp["description"], ">>>" in slerp["description"]) == (True, False)
+    bodies = {n: s for n, s in document["components"]["schemas"].items() if "Valid" not in n}
+    for path, methods in document["paths"].items():
+        if path.startswith("/v1/ops/"):
+            bodies[path] = methods["post"]["requestBody"]["content"]["application/json"]["schema"]
+    assert "the quaternions' signs decide" in str(bodies["/v1/ops/slerp"]["properties"]["shortest"])
+    assert "half of the power passes" in str(bodies["SmoothClips"]["properties"]["cutoff"])
+    assert not [
+        f"{name} {field}"
+        for name, body in bodies.items()
+        for field, schema in body["properties"].items()
+        if "description" not in schema and field != "solver"
+    ]
+
+
 @pytest.mark.parametrize(
     ("body", "function", "others"),
     [
         (schemas.LayerRequest, gq.Layer, ()),
-        (schemas.BlendRequest, gq.Animator.blend, ("self",)),
+        (schemas.BlendRequest, gq.Animator.blend, ("self", "out")),
+        (schemas.AnimateRequest, gq.Animator.evaluate, ("self", "out")),
+        (schemas.SmoothClipsRequest, gq.smooth_clips, ("model", "device")),
+        (schemas.PlantFeetRequest, gq.plant_feet, ("model",)),
         (schemas.TwoBoneRequest, gq.Animator.two_bone_ik, ("self", "pose", "transforms")),
         (schemas.AimRequest, gq.Animator.aim_ik, ("self", "pose", "transforms")),
         (schemas.RetargetRequest, gq.retarget, ("target", "progress", "device")),

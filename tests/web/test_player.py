@@ -10,7 +10,7 @@ from PIL import ExifTags, Image
 import gpuquat as gq
 from tests.support import assert_close, bodies, rx, until
 from tests.support.browser import Player, Tab
-from tests.support.gltf import BVH, SQUARE, Gltf, arm, everything, translation
+from tests.support.gltf import BVH, SQUARE, Gltf, arm, everything, png, translation
 from tests.support.pages import camera_of, header
 
 pytestmark = pytest.mark.slow
@@ -42,7 +42,7 @@ def assert_plays(player, model, clips, normals=True):
     for clip in clips:
         player.go(len(model.clips) if clip is None else clip)
         last = player.frames - 1
-        for frame, method in (last // 3, "dqs"), (2 * last // 3, "lbs"), (last, "dqs"):
+        for frame, method in (last // 3, "dqs"), (2 * last // 3, "lbs"), (last, "auto"):
             player.go(None, frame, method)
             time = 0 if clip is None else model.clips[clip].duration * frame / last
             expected = gq.reference.animate(model, clip, time, method=method, normals=True)
@@ -72,6 +72,73 @@ def test_everything_that_a_file_can_hold(play, gpu):
     model = everything().load()
     assert_plays(player := play(model), model, [0, None, 1])
     assert_looks_as_rendered(player, model, gpu, 1, method="dqs")
+
+
+def bumpy_twisting_ribbon():
+    """It has every map, a morph, a weight for each vertex's method, and ends up mirrored."""
+    rng = np.random.default_rng(0)
+    x, y = np.mgrid[0:2:9j, -0.5:0.5:2j].reshape(2, -1)
+    quads = 2 * np.arange(8)[:, None, None] + [[0, 2, 3], [0, 3, 1]]
+    maps = ["texture", "metallic_roughness_texture", "occlusion_texture", "emissive_texture"]
+    textures = {
+        name: gq.Texture(png(rng.integers(0, 256, (3, 3, 3))), "image/png") for name in maps
+    }
+    bumps = gq.Texture(png([[[40, 128, 220], [128, 220, 220]]]), "image/png")
+    material = gq.Material(
+        metallic=1, emissive=(0.1, 0.1, 0.1), normal_texture=bumps, double_sided=True, **textures
+    )
+    model = gq.Model.from_arrays(
+        ["root", "end"],
+        [-1, 0],
+        gq.Pose(),
+        positions=np.c_[x, y + 1, 0 * x],
+        faces=quads.reshape(-1, 3),
+        normals=[[0, 0, 1]] * 18,
+        texcoords=np.c_[x / 2, y + 0.5],
+        weights=np.c_[1 - x / 2, x / 2],
+        dqs_weights=y + 0.5,
+        morph_targets=[np.c_[0 * x, x * x / 8, 0 * x]],
+        materials=[material],
+    )
+    pose = gq.Pose(
+        rotations=[[rx(0), rx(angle)] for angle in (0, 30, 60)],
+        scales=[[[x, 1, 1], [1, 1, 1]] for x in (1, 1.5, -1)],
+        morph_weights=[[0], [1], [0.5]],
+    )
+    return model.with_clip("Twist", [0, 0.5, 1], pose)
+
+
+def test_tangents_maps_and_the_files_own_method(play, gpu):
+    player = play(model := bumpy_twisting_ribbon())
+    assert player.frame.input_value("#method") == "auto"
+    for frame, method in (30, "lbs"), (60, "dqs"), (30, "auto"), (60, "auto"):
+        player.go(0, frame, method)
+        expected = gq.reference.animate(
+            model, 0, frame / 60, method=method, normals=True, tangents=True
+        )
+        assert_vertices(player, expected)
+        assert_close(player.vertices()[2], expected.tangents, 1e-4)
+    assert (expected.tangents[..., 3] == -model.tangents[:, 3]).all()
+    assert_looks_as_rendered(player, model, gpu, 0)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
+def test_blended_surfaces_are_drawn_from_back_to_front(play, tab, order):
+    gltf = Gltf()
+    for n in order:
+        material = gltf.add(
+            "materials",
+            pbrMetallicRoughness={"baseColorFactor": [*np.eye(3)[n], 0.5]},
+            alphaMode="BLEND",
+            extensions={"KHR_materials_unlit": {}},
+        )
+        gltf.node(mesh=gltf.mesh(SQUARE, mode=6, material=material), translation=[0, 0, n / 50])
+    player = play(gltf.load())
+    for width in 480, 600:
+        tab.page.set_viewport_size({"width": width, "height": 400})
+        picture = player.picture()
+        middle = picture[len(picture) // 2, width // 2]
+        assert_close(middle, BACKGROUND / 8 + 255 * np.array([1 / 8, 1 / 4, 1 / 2]), 4)
 
 
 def test_a_bodys_correctives_and_expressions(play):
