@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from gpuquat.playback.methods import resolve_method
 from gpuquat.render import Style, materials
+from gpuquat.render.bones import bone_tables
 from gpuquat.render.studio import SHADOW_MAP_SIZE
 from gpuquat.rig import Model, rig_of
 from gpuquat.web.framing import Framer
@@ -50,7 +51,7 @@ def pack(
 
     indices = [batch.indices for batch in batches]
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
-    bones = materials.bone_tables(model)
+    bones = bone_tables(model)
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
     arrays = {
