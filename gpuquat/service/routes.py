@@ -114,7 +114,7 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
     @route(
         "/v1/models/{id}/download",
         methods=["GET"],
-        description=f"Get a file. Whatever its format cannot hold is listed in `{WARNINGS_HEADER}`.",
+        description=f"Get a file. What its format cannot hold is listed in `{WARNINGS_HEADER}`.",
         response_class=Response,
     )
     async def download(
