@@ -14,6 +14,7 @@ from gpuquat._arrays import flag, one_of
 from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat._files import atomic
+from gpuquat.editing.springs import ready_to_draw
 from gpuquat.formats.source import Target
 from gpuquat.rig import Frames, Method, Model
 from gpuquat.rig.model import check_model
@@ -124,6 +125,7 @@ def show(
     fps: float | None = None,
     up: str | ArrayLike | None = None,
     height: int = 480,
+    springs: bool = True,
     compact: bool = False,
 ) -> Page:
     """Play a model in a notebook, or make a web page of it.
@@ -148,6 +150,9 @@ def show(
     {up}
     height : int, optional
         The player's height in a notebook, in pixels.
+    springs : bool, optional
+        Whether a VRM's spring bones move in its clips, as they do by default. Its node
+        constraints are played either way.
     compact : bool, optional
         If True, make a smaller page. Textures are recompressed at up to 1,024 pixels a side, and
         vertices may be off by about a thousandth of the model's size.
@@ -176,7 +181,8 @@ def show(
     if operator.index(height) <= 0:
         raise ValueError(f"height must be positive, got {height}")
     skeleton, compact = flag("skeleton", skeleton), flag("compact", compact)
-    page = Page(_pack(model, clip, method, skeleton, fps, up, compact), int(height), compact)
+    packed = _pack(model, clip, method, skeleton, fps, up, flag("springs", springs), compact)
+    page = Page(packed, int(height), compact)
     _cell.add(page)
     return page
 
@@ -193,6 +199,7 @@ def _pack(
     skeleton: bool = False,
     fps: float | None = None,
     up: str | ArrayLike | None = None,
+    springs: bool = True,
     compact: bool = False,
 ) -> bytes:
     moments = [clip] if isinstance(clip, Frames) else clip
@@ -203,7 +210,7 @@ def _pack(
             start = model.clip_index(moments)
         counts = sampling.frame_counts(model, fps, compact)
         scene.check_fits(model, sum(counts) + 1)
-        played = sampling.sampled(model, counts)
+        played = sampling.sampled(ready_to_draw(model, springs), counts)
     elif isinstance(moments, list | tuple) and {type(m) for m in moments} == {Frames}:
         start, played = (
             0,

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpuquat.animation.tables import Tables
 from gpuquat.playback.methods import resolve_method
 from gpuquat.render import Style, materials
-from gpuquat.render.bones import bone_tables
+from gpuquat.render.bones import bare_joints, bone_tables
 from gpuquat.render.studio import SHADOW_MAP_SIZE
 from gpuquat.rig import Model, rig_of
 from gpuquat.web.framing import Framer
 from gpuquat.web.images import PageImages
 from gpuquat.web.morphs import PackedMorphs, all_weights
-from gpuquat.web.packing import Packer, check_size
+from gpuquat.web.packing import Packer, Span, check_size
 from gpuquat.web.sampling import PlayerClip, pose_bytes
 
 # A position, a normal, two sets of texture coordinates, a colour and a span of morphs.
@@ -51,7 +52,6 @@ def pack(
 
     indices = [batch.indices for batch in batches]
     firsts = np.cumsum([0, *map(len, indices)]).tolist()
-    bones = bone_tables(model)
     binds = surface.inverse_binds.copy()
     binds[:, 3, 0] = surface.palette_joints
     arrays = {
@@ -65,9 +65,8 @@ def pack(
         "indices": packer.add(np.concatenate([np.zeros(0, int), *indices]), "<u4"),
         "influences": packer.add(np.stack([surface.influences, surface.weights], axis=-1)),
         "binds": packer.add(binds),
-        "bones": packer.add(
-            np.insert(np.hstack([bones["bone_ends"], bones["bone_tips"]]), [2, 2, 5], 0, axis=1)
-        ),
+        "bones": _pack_bones(bone_tables(model), packer),
+        "bareBones": _pack_bones(bone_tables(model, bare_joints(model)), packer),
         "positionDeltas": packer.add(packer.coarse(morphs.deltas("positions"))),
         "normalDeltas": packer.add(packer.coarse(morphs.deltas("normals"))),
         "tangentDeltas": packer.add(packer.coarse(morphs.deltas("tangents"))),
@@ -78,7 +77,6 @@ def pack(
             "entry": len(binds),
             "influence": surface.weights.shape[1],
             "morph": morphs.count,
-            "bone": len(bones["bone_ends"]),
         },
         "arrays": arrays,
         "batches": [
@@ -127,6 +125,12 @@ def _pack_clip(model: Model, clip: PlayerClip, packer: Packer) -> dict[str, obje
         "world": packer.add(world),
         "jointShifts": packer.add(shifts if np.any(shifts) else []),
     }
+
+
+def _pack_bones(bones: Tables, packer: Packer) -> Span:
+    """Two texels each, as `shaders/web/bones.vert` reads them."""
+    rows = np.hstack([bones["bone_ends"], bones["bone_tips"]])
+    return packer.add(np.insert(rows, [2, 2, 5], 0, axis=1))
 
 
 def _needs_tangents(model: Model) -> bool:

@@ -1,8 +1,7 @@
 // Morphs and skins each vertex as it is drawn.
 
 #include "tables.glsl"
-#define VARYING out
-#include "../render/varyings.glsl"
+#include "../render/light_vertex.glsl"
 
 layout(location = 0) in vec3 rest_position;
 layout(location = 1) in vec3 rest_normal;
@@ -84,6 +83,7 @@ void main() {
     mirrored = float((gq_handedness(linear) < 0.0) != inside_out);
     texcoord = rest_texcoord;
     color = rest_color;
+    light_vertex();
     gl_Position = view_projection * vec4(position, 1.0);
     gl_PointSize = 3.0;
 }

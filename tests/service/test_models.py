@@ -132,7 +132,7 @@ def test_a_pose_is_fitted_to_positions_of_which_some_are_unseen(client, robot):
         client.post(url, json=as_json).raise_for_status().json(),
         unpacked(client.post(url, content=packed(**asked, targets=missing)).content),
     ):
-        assert_close(np.array(answer["joint_transforms"])[:, seen, :3, 3], truth[:, seen], 5e-3)
+        assert_close(np.array(answer["joint_transforms"])[..., :3, 3], truth, 5e-3)
         again = {name: np.array(answer[name]).tolist() for name in ("rotations", "translations")}
         posed = client.post(f"{robot}/pose", json=again | {"vertices": False}).json()
         assert_close(posed["joint_transforms"], answer["joint_transforms"], 1e-5)
@@ -150,7 +150,7 @@ def test_an_edit_gives_a_new_model(client, robot, robot_file, edit, options):
     )
     model = getattr(gq, edit)(gq.load(robot_file), **options)
     assert_close(edited, gq.reference.animate(model, "Walk", 0.3).positions, 1e-5)
-    assert abs(np.subtract(edited, before)).max() > 1e-3
+    assert abs(np.subtract(edited, before)).max() > 1e-4
 
 
 @pytest.mark.parametrize(

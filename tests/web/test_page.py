@@ -106,6 +106,22 @@ def test_frames_start_and_end_with_the_clip():
     assert sampling(lasting(700)) == (21_001, 1 / 30)
 
 
+def test_a_page_plays_the_files_springs_unless_told_not_to():
+    model = gq.select_clips(gq.demo_character(low_poly=True, springs=True), "Run")
+
+    def gap(document, expected):
+        arrays, described = unpacked(document)
+        (first, length), frames = (described["clips"][0][key] for key in ("world", "frames"))
+        world = np.frombuffer(arrays[first : first + length], "<f4").reshape(frames, -1, 3, 4)
+        times = np.linspace(0, model.clips[0].duration, frames)
+        return abs(world - gq.reference.animate(expected, 0, times).joint_transforms[..., :3, :])
+
+    gq.save(model, stream := io.BytesIO(), format="html")
+    document = stream.getvalue().decode()
+    assert gap(document, gq.bake_springs(model)).max() < 1e-6 < 0.05 < gap(document, model).max()
+    assert gap(gq.show(model, springs=False).html, model).max() < 1e-6
+
+
 def test_frames_keep_the_method_that_made_them(gpu):
     for method in "lbs", "dqs":
         frames = gq.Animator(ROBOT, device=gpu).evaluate("Twist", [0, 0.5, 1], method=method)

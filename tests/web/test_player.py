@@ -214,6 +214,13 @@ def test_real_files_move_and_look_as_the_renderer_has_them(play, shared, gpu, na
     assert_looks_as_rendered(player, model, gpu, 0)
 
 
+def test_a_capture_beside_a_character_shows_as_bones(play, gpu):
+    bare = gq.Model.from_arrays(ROBOT.joint_names, ROBOT.joint_parents, ROBOT.rest_pose)
+    model = gq.combine([arm().load(), bare])
+    assert_looks_as_rendered(player := play(model), model, gpu, 0)
+    assert differing(player.picture(), BACKGROUND) > 0.005
+
+
 def test_the_controls(play, gpu):
     player = play(ROBOT, "Twist", skeleton=True)
     frame, twist = player.frame, ROBOT.clip_index("Twist")

@@ -35,13 +35,13 @@ class Player {
   constructor(scene, shaders) {
     this.scene = scene;
     this.shaders = shaders;
-    const { clips, start, arrays, counts } = scene.header;
+    const { clips, start, arrays } = scene.header;
     clipMenu.append(...clips.map((clip) => new Option(clip.name)));
     clipMenu.selectedIndex = start.clip;
     method.value = start.method;
     method.disabled = !arrays.positions[1];
     skeleton.checked = start.skeleton || method.disabled;
-    skeleton.disabled = method.disabled || !counts.bone;
+    skeleton.disabled = method.disabled || !arrays.bones[1];
     this.orbit = new Orbit(view, this.#clip.shot, () => this.#redraw());
     this.#rewind(!matchMedia("(prefers-reduced-motion)").matches);
 

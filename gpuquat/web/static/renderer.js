@@ -1,4 +1,4 @@
-// A scene on one canvas.
+// A scene on one canvas, drawn in the passes of `gpuquat/render/painter.py`.
 
 import { DepthImage, framebufferOf, imageTexture, Program, Table } from "./gl.js";
 
@@ -9,6 +9,7 @@ import { DepthImage, framebufferOf, imageTexture, Program, Table } from "./gl.js
 /** @typedef {Record<string, Uniform>} Uniforms */
 
 const BONE_VERTICES = 24;
+const BONE_BYTES = 32;
 // The inputs of `shaders/web/mesh.vert` in the order of their locations, and their sizes.
 const ATTRIBUTES = /** @type {const} */ ([
   ["positions", 3],
@@ -70,7 +71,6 @@ export class Renderer {
       morph_weights: new Table(gl, instances * counts.morph, 1),
       joint_shifts: new Table(gl, instances * counts.joint, 3),
       binds: table(arrays.binds, 4),
-      bones: table(arrays.bones, 4),
       influences: table(arrays.influences, 2),
       position_deltas: table(arrays.positionDeltas, 3),
       normal_deltas: table(arrays.normalDeltas, 3),
@@ -81,13 +81,19 @@ export class Renderer {
       entry_count: counts.entry,
       influence_count: counts.influence,
       morph_count: counts.morph,
-      on_top: arrays.positions[1] > 0,
       shadows: true,
       shadow_only: false,
       viewport_origin: [0, 0],
       has_nearer: false,
       has_farther: false,
     };
+    // All bones are drawn on top of the mesh. Those that no mesh stands for are solid, like a mesh.
+    const [all, bare] = [arrays.bones, arrays.bareBones].map((span) => ({
+      bones: table(span, 4),
+      vertices: (BONE_VERTICES * span[1]) / BONE_BYTES,
+    }));
+    this.allBones = { ...all, on_top: true };
+    this.bareBones = { ...bare, on_top: false };
     this.paletteTarget = framebufferOf(gl, gl.COLOR_ATTACHMENT0, this.inputs.palette.texture);
     this.shadowMap = new DepthImage(gl, side, side, gl.LINEAR);
     gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_COMPARE_MODE, gl.COMPARE_REF_TO_TEXTURE);
@@ -123,7 +129,7 @@ export class Renderer {
     inputs.world.fill(scene.floats(clip.world, frame, clip.frames));
     inputs.morph_weights.fill(scene.floats(clip.morphWeights, frame, clip.frames));
     inputs.joint_shifts.fill(scene.floats(clip.jointShifts, frame, clip.frames));
-    const hasMesh = inputs.on_top;
+    const hasMesh = scene.header.arrays.positions[1] > 0;
     if (hasMesh) {
       this.#bindTarget(this.paletteTarget, inputs.palette.width, inputs.palette.height);
       const own = { width: inputs.palette.width, joints_shift: clip.jointShifts[1] > 0 };
@@ -134,8 +140,8 @@ export class Renderer {
     const lit = { ...inputs, ...studio, shadow_map: this.shadowMap.texture };
     const fromSun = { ...lit, view_projection: studio.sun_projection, shadow_map: null };
     this.shadowMap.begin();
-    if (hasMesh) this.#drawMeshes(moment, "SHADOW", fromSun);
-    else this.#drawBones(clip, "SHADOW", fromSun);
+    this.#drawMeshes(moment, "SHADOW", fromSun);
+    this.#drawBones(clip, "SHADOW", this.bareBones, fromSun);
     this.#peel(moment, lit);
 
     this.#bindTarget(null, canvas.width, canvas.height);
@@ -145,13 +151,14 @@ export class Renderer {
     gl.enable(gl.BLEND);
     gl.drawArrays(gl.TRIANGLES, 0, 6);
     gl.disable(gl.BLEND);
-    if (hasMesh) this.#drawMeshes(moment, "COLOR", lit);
+    this.#drawMeshes(moment, "COLOR", lit);
+    this.#drawBones(clip, "COLOR", this.bareBones, lit);
     this.#blendLayers(moment, lit);
-    if (moment.skeleton || !hasMesh) this.#drawBones(clip, "COLOR", lit);
+    if (moment.skeleton && hasMesh) this.#drawBones(clip, "COLOR", this.allBones, lit);
   }
 
   /**
-   * Depth peeling, as in `gpuquat/render/renderer.py`: each layer is the nearest behind the last.
+   * Depth peeling: each layer is the nearest behind the last.
    * @param {Moment} moment
    * @param {Uniforms} uniforms
    */
@@ -214,12 +221,12 @@ export class Renderer {
   /**
    * @param {Clip} clip
    * @param {string} pass
+   * @param {{bones: Table, vertices: number, on_top: boolean}} bones
    * @param {Uniforms} uniforms
    */
-  #drawBones(clip, pass, uniforms) {
-    const vertices = BONE_VERTICES * this.scene.header.counts.bone;
+  #drawBones(clip, pass, { vertices, ...bones }, uniforms) {
     if (!vertices) return;
-    this.#program("bones", pass).use(uniforms);
+    this.#program("bones", pass).use({ ...uniforms, ...bones });
     this.gl.drawArraysInstanced(this.gl.TRIANGLES, 0, vertices, clip.instances);
   }
 

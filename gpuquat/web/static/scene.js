@@ -44,10 +44,10 @@
 
 /**
  * @typedef {object} Header
- * @property {Record<"joint" | "entry" | "influence" | "morph" | "bone", number>} counts
+ * @property {Record<"joint" | "entry" | "influence" | "morph", number>} counts
  * @property {Record<"positions" | "normals" | "texcoords" | "colors" | "morphSpans" | "tangents"
- *   | "dqsWeights" | "indices" | "influences" | "binds" | "bones" | "positionDeltas"
- *   | "normalDeltas" | "tangentDeltas", Span>} arrays
+ *   | "dqsWeights" | "indices" | "influences" | "binds" | "bones" | "bareBones"
+ *   | "positionDeltas" | "normalDeltas" | "tangentDeltas", Span>} arrays
  * @property {Batch[]} batches
  * @property {Image[]} images
  * @property {Clip[]} clips
