@@ -31,7 +31,12 @@ def in_bind_pose(model: Model) -> Model:
         carried[parent] += carried[joint] * (parent >= 0)
     # The top joint has the most skin joints under it. Controls may be as high, but rest anywhere.
     rest, top = skeleton.rest_transforms, carried[skin.joints].argmax()
-    to_world = rest[skin.joints[top]] @ skin.inverse_binds[top]
+    # A figure that `combine` has placed is judged where it stood before, and then put back.
+    placement = skeleton.offsets[[skin.joints[top], *skeleton.ancestors(skin.joints[top])][-1]]
+    axes = abs(placement[:3, :3])
+    if (axes.sum(axis=0) <= (1 + _SAME) * axes.max(axis=0)).all() and not placement[:3, 3].any():
+        placement = np.eye(4)
+    to_world = np.linalg.pinv(placement) @ rest[skin.joints[top]] @ skin.inverse_binds[top]
     size = np.cbrt(np.linalg.det(to_world))
     if not size:
         return model
@@ -42,6 +47,7 @@ def in_bind_pose(model: Model) -> Model:
         square = np.eye(3)
     if abs(square - tilt).max() > _SAME:
         to_world[:3] = np.column_stack([square * size, np.zeros(3)])
+    to_world = placement @ to_world
 
     world = rest.copy()
     bound = dict(

@@ -15,6 +15,7 @@ from gpuquat.kinematics.sample_poses import sample_poses
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of, with_rig
 
+# Enough for a median height that a jump or a fall does not decide.
 _POSES = 48
 # Positions that never reach this fraction of their joint's offset are displacements from it.
 _SLIGHT = 0.25
@@ -27,7 +28,7 @@ _RIGID = 0.1
 def interpreted(model: Model, source: Source) -> Model:
     """`model` has been read with its positions in place of its offsets."""
     translations = {c.target: c for c in channels_of(model.clips[0]) if c.path == "translation"}
-    is_auto, up = source.bvh_positions == "auto", None
+    is_auto, up = source.bvh_positions == "auto", source.up
     adding = set(translations) if source.bvh_positions == "add" else set()
     if is_auto:
         adding = _displaced(model, translations)
@@ -36,11 +37,11 @@ def interpreted(model: Model, source: Source) -> Model:
         hips = humanoid.bone_map.get("hips", [])[:1] if is_auto else []
         above = [joint for hip in hips for joint in rig_of(model).skeleton.ancestors(hip)]
         roots = {j for j in {*hips, *above} & translations.keys() if _replaced(model, j).any()}
-        adding, up = _on_the_floor(model, humanoid.bone_map, adding, roots)
-    if up is not None and up @ UP < 1:
+        adding, up = _on_the_floor(model, humanoid.bone_map, adding, roots, source.up)
+    if source.up is None and up is not None and up @ UP < 1:
         source.warn(
             f"{axis_name(up)} was taken to be up, since the figure stands along it. If it is lying "
-            'down, say so with reorient(model, current="y") or --motion-up y'
+            'down, say so with load(file, up="y") or --motion-up y'
         )
 
     rig = rig_of(model)
@@ -98,18 +99,19 @@ def _displaced(model: Model, translations: dict[int, Channel]) -> set[int]:
 
 
 def _on_the_floor(
-    model: Model, bone_map: BoneMap, adding: set[int], roots: set[int]
+    model: Model, bone_map: BoneMap, adding: set[int], roots: set[int], stated: Floats | None
 ) -> tuple[set[int], Floats]:
     """`adding`, with `roots` read in whichever way rests a person on the floor; and the up axis."""
     rest = rig_of(model).skeleton.rest_transforms[:, :3, 3]
 
     def reading(joints: set[int]) -> tuple[Floats, float]:
         points = sample_poses(_added(model, joints), _POSES)[..., :3, 3]
-        up, has_legs = up_of_motion(bone_map, points, rest), leg_length(bone_map, points)
+        up = up_of_motion(bone_map, points, rest) if stated is None else stated
+        has_legs = leg_length(bone_map, points)
         return up, lowest_joint_height(bone_map, points, up) if has_legs else np.nan
 
     up, height = reading(adding - roots)
-    if not roots or (is_on_the_floor(height) and up @ UP == 1):
+    if not roots or (is_on_the_floor(height) and (stated is not None or up @ UP == 1)):
         return adding - roots, up
     added_up, added_height = reading(adding | roots)
     # Read the wrong way, someone lying down is buried, or seems to stand along another axis.

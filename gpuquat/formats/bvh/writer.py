@@ -23,6 +23,7 @@ _JUMP = 45
 _STILL, _UNROTATED = 1e-6, 1e-5
 # Positions that never reach this fraction of their OFFSET would be read as displacements.
 _NEAR = 0.5
+# A rope of thousands of joints would otherwise be mostly tabs.
 _MOST_INDENTS = 64
 _ROWS_AT_ONCE = 1024
 
