@@ -33,12 +33,10 @@ class GpuIk:
         shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
         gl.run(device, shader, count, inputs, {"solved": solved}, **uniforms)
         slots = joint_slots(joints, chain[:2])
-        return merged_rotations(count, pose.rotations, solved, slots, (2, 1))
+        return merged_rotations(count, pose.rotations, solved, slots)
 
 
-def merged_rotations(
-    count: int, rotations: Array, solved: GpuArray, slots: Array, strides: tuple[int, int]
-) -> GpuArray:
+def merged_rotations(count: int, rotations: Array, solved: GpuArray, slots: Array) -> GpuArray:
     """A pose's rotations, with those of some joints from `solved`. See `kernels/ik_merge.glsl`."""
     merged = gl.empty(solved.device, (count, len(slots), 4))
     gl.run(
@@ -48,7 +46,7 @@ def merged_rotations(
         {"rotations": rotations, "solved": solved, "slots": slots},
         {"merged": merged},
         joint_count=len(slots),
-        strides=strides,
+        solved_count=solved.shape[1],
         **instance_steps({"rotations": rotations}),
     )
     return merged

@@ -1,5 +1,6 @@
 """Springs and node constraints on a device."""
 
+import functools
 from collections.abc import Mapping
 
 from gpuquat import gl
@@ -28,10 +29,11 @@ class GpuSprings:
         return uploaded(self._device, tables)
 
     def constrain(self, count: int, pose: Pose[Array], tables: Mapping[str, Array]) -> GpuArray:
-        solved = gl.empty(self._device, (len(tables["links"]), count, 4))
         with gl.context_of(self._device):
-            self._run(_CONSTRAINTS, pose, tables, {}, {"solved": solved}, 2 * self._walk_cost)
-            return merged_rotations(count, pose.rotations, solved, tables["slots"], (1, count))
+            solved = gl.empty(self._device, (count, len(tables["links"]), 4))
+            group, counts = Group(cost=2 * self._walk_cost), {"constraint_count": solved.shape[1]}
+            self._run(_CONSTRAINTS, pose, tables, {}, {"solved": solved}, group, counts)
+            return merged_rotations(count, pose.rotations, solved, tables["slots"])
 
     def swing(
         self,
@@ -43,25 +45,32 @@ class GpuSprings:
     ) -> tuple[GpuArray, GpuArray]:
         device, (springs, path_width) = self._device, tables["paths"].shape
         collider_width = tables["colliders"].shape[1]
+        cost = path_width * (2 * _JOINT_COST + _COLLIDER_COST * collider_width)
+        ends, group = tables["tips"], Group(springs, len(tables["tips"]), cost)
+        if not gl.can_run(device, group, 8):
+            ends, group = tables["springs"], Group(cost=cost)
+        uniforms = {
+            "spring_count": springs,
+            "anchor_count": len(tables["shapes"]),
+            "end_count": len(ends),
+            "path_width": path_width,
+            "collider_width": collider_width,
+            "dt": dt,
+        }
         with gl.context_of(device):
-            anchors = gl.empty(device, (len(tables["shapes"]), count, 3, 4))
-            self._run(_ANCHORS, pose, tables, inputs, {"anchors": anchors}, self._walk_cost)
-            solved, tails = (gl.empty(device, (springs, count, *item)) for item in [(4,), (2, 4)])
+            anchors = {"anchors": gl.empty(device, (count, len(tables["shapes"]), 3, 4))}
             self._run(
-                _STEP.where(CENTERS="centers" in tables),
-                pose,
-                {**tables, "anchors": anchors},
-                inputs,
-                {"solved": solved, "new_tails": tails},
-                path_width * (2 * _JOINT_COST + _COLLIDER_COST * collider_width),
-                path_width=path_width,
-                collider_width=collider_width,
-                dt=dt,
+                _ANCHORS, pose, tables, inputs, anchors, Group(cost=self._walk_cost), uniforms
             )
-            merged = merged_rotations(count, pose.rotations, solved, tables["slots"], (1, count))
-        return merged, tails
+            solved, tails = (gl.empty(device, (count, springs, *item)) for item in [(4,), (2, 4)])
+            shader = _STEP.where(CENTERS="centers" in tables)
+            outputs = {"solved": solved, "new_tails": tails}
+            self._run(
+                shader, pose, {**tables, **anchors, "ends": ends}, inputs, outputs, group, uniforms
+            )
+            return merged_rotations(count, pose.rotations, solved, tables["slots"]), tails
 
-    @property
+    @functools.cached_property
     def _walk_cost(self) -> int:
         return _JOINT_COST * (1 + int(self._skeleton.depths.max()))
 
@@ -72,20 +81,19 @@ class GpuSprings:
         tables: Mapping[str, Array],
         inputs: Mapping[str, Array],
         outputs: Mapping[str, GpuArray],
-        cost: int,
-        **uniforms: float,
+        group: Group,
+        uniforms: Mapping[str, float],
     ) -> None:
-        items, count = next(iter(outputs.values())).shape[:2]
+        count, items = next(iter(outputs.values())).shape[:2]
         posed = {name: getattr(pose, name) for name in ("translations", "rotations", "scales")}
         gl.run(
             self._device,
             shader.where(OFFSETS="offsets" in tables),
-            items * count,
+            count * items,
             {**tables, **posed, **inputs},
             outputs,
-            Group(cost=cost),
+            group,
             joint_count=len(self._skeleton),
-            instance_count=count,
             **instance_steps({**posed, **inputs}),
             **uniforms,
         )

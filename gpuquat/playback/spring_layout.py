@@ -20,7 +20,7 @@ PassTables: TypeAlias = dict[str, Numbers]
 
 COLLIDER_KINDS = ("outside", "inside", "plane")
 CONSTRAINT_KINDS = ("rotation", "roll", "aim")
-# A shader's row steps its chain from the top of the pass, so the work grows as this squared.
+# A vertex shader steps each spring's chain from the top, so its work grows as this squared.
 _LONGEST_PATH = 8
 # These keep a shader's loops within `gl.traits.MAX_ITERATIONS`.
 _MOST_COLLIDERS, _DEEPEST = 4096, 16_384
@@ -89,7 +89,8 @@ def _spring_tables(
     """An anchor is a frame that is fixed to a joint: a chain's parent, a center or a collider.
 
     `links` has a row of joint, the anchor above its path, and `follows_pose`.
-    `paths` lists the springs from the top of the pass down to each. -1 is none, and pads the lists.
+    `paths` lists the springs from the top of the pass down to each, and `tips` are those with none
+    below. -1 is none, and pads the lists.
     """
     numbers: dict[tuple[int, bytes, tuple[float, float]], int] = {}
 
@@ -119,6 +120,10 @@ def _spring_tables(
     return tables | {
         "links": np.array(links),
         "paths": _padded([tables["slots"][path].tolist() for path in paths]),
+        "tips": np.setdiff1d(
+            range(len(springs)), tables["slots"][[j for p in paths for j in p[:-1]]]
+        ),
+        "springs": np.arange(len(springs)),
         "settings": np.array(
             [[(*s.tail, s.stiffness), (*s.gravity, s.drag), (s.radius, 0, 0, 0)] for s in springs]
         ),

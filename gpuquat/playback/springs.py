@@ -103,7 +103,7 @@ class Springs(Generic[A]):
         count = instances.count
         if self._restart is None:
             self._restart = np.ones(count, bool)
-            shapes = [(tables["links"].shape[0], count, 2, 4) for tables in self._passes]
+            shapes = [(count, tables["links"].shape[0], 2, 4) for tables in self._passes]
             self._tails = [self._stages.springs.upload({"": np.zeros(s)})[""] for s in shapes]
         elif count != len(self._restart):
             raise ValueError(

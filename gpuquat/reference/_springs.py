@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpuquat._arrays import Floats, Ints, Numbers
-from gpuquat._vectors import cofactors, dot, handedness, length, transform, unit
+from gpuquat._vectors import cofactors, dot, transform, unit
 from gpuquat.playback.spring_layout import COLLIDER_KINDS, CONSTRAINT_KINDS
 from gpuquat.reference._algebra import conjugate, multiply
-from gpuquat.reference._conversions import compose
+from gpuquat.reference._conversions import compose, to_matrix
 from gpuquat.reference._ik import merged_rotations
 from gpuquat.reference._interpolation import slerp
 from gpuquat.reference._rotations import rotate, swing_twist
@@ -18,6 +18,8 @@ from gpuquat.reference.arcs import shortest_arc
 from gpuquat.rig import Model, Pose, Skeleton, rig_of
 
 _Tables = Mapping[str, NDArray[Any]]
+# Rodrigues' formula loses its digits below this cosine.
+_OPPOSITE = -0.999
 _INSIDE, _PLANE = (COLLIDER_KINDS.index(kind) for kind in ("inside", "plane"))
 
 
@@ -38,14 +40,29 @@ def _in_model(skeleton: Skeleton, pose: Pose, count: int, joints: Ints) -> Float
     return np.stack([world[joint] for joint in joints.tolist()], axis=1)
 
 
+def _unit(v: Floats) -> Floats:
+    """As `unit`, but zero for zero, and several times quicker on few rows of float32's range."""
+    return v / np.maximum(np.sqrt(dot(v, v)), 1e-300)
+
+
+def _arc_matrix(a: Floats, b: Floats) -> Floats:
+    """The matrix of `shortest_arc`, by Rodrigues' formula."""
+    u, v = _unit(a)[..., None], _unit(b)[..., None]
+    skew, cosine = v @ u.mT - u @ v.mT, u.mT @ v
+    if (cosine < _OPPOSITE).any():
+        return to_matrix(shortest_arc(a, b))
+    return np.asarray(np.eye(3) + skew + skew @ skew / (1 + cosine))
+
+
 def _point(frame: Floats, point: Floats) -> Floats:
     return transform(frame[..., :3, :3], point) + frame[..., :3, 3]
 
 
 def _direction_in(frame: Floats, direction: Floats) -> Floats:
     """The direction that the frame's axes take to `direction`. It is zero if they are flat."""
-    axes = frame[..., :3, :3]
-    return handedness(axes)[..., None] * transform(cofactors(axes).mT, direction)
+    adjugate = cofactors(frame[..., :3, :3]).mT
+    sign = np.sign(dot(adjugate[..., 0, :], frame[..., :3, 0]))
+    return np.asarray(sign * transform(adjugate, direction))
 
 
 def _constrained(skeleton: Skeleton, pose: Pose, count: int, tables: _Tables) -> Floats:
@@ -78,7 +95,7 @@ def _push_out(frames: Floats, kinds: Floats, radii: Floats, point: Floats, ball:
     )
     push = across * (depth / np.where(span > 0, span, 1))
     if (kinds == _PLANE).any():
-        normal = unit(np.cross(axis, frames[..., :3, 1]), 0.0)
+        normal = _unit(np.cross(axis, frames[..., :3, 1]))
         normal *= np.sign(dot(normal, frames[..., :3, 2]))
         push = np.where(kinds == _PLANE, normal * np.maximum(ball - dot(offset, normal), 0), push)
     return np.asarray(push)
@@ -88,71 +105,95 @@ def _collided(
     tables: _Tables, springs: Ints, anchors: Floats, size: Floats, head: Floats, bone: Floats
 ) -> Floats:
     """`bone` (N, springs, 3), after each of its spring's colliders has moved it in turn."""
-    colliders, reach = tables["colliders"][springs], length(bone)
-    frames, (kinds, radii) = anchors[:, colliders], np.split(tables["shapes"][colliders], 2, -1)
-    radii, ball = size[..., None] * radii, size[..., None] * tables["settings"][springs, 2:, :1]
-    waiting = np.broadcast_to(colliders >= 0, frames.shape[:3])
+    if (colliders := tables["colliders"][springs]).max() < 0:
+        return bone
+    frames, shapes, reach = (
+        anchors[:, colliders],
+        tables["shapes"][colliders],
+        np.sqrt(dot(bone, bone)),
+    )
+    kinds, radii = shapes[..., :1], size[..., None] * shapes[..., 1:]
+    ball, waiting = size[..., None] * tables["settings"][springs, 2:, :1], colliders >= 0
     # Few colliders are touched, so all are tried at once, and again after the first that is.
     while waiting.any():
         pushes = _push_out(frames, kinds, radii, (head + bone)[:, :, None], ball)
-        touched = waiting & pushes.any(axis=-1)
+        if not (touched := waiting & pushes.any(axis=-1)).any():
+            break
         waiting = waiting & (touched.cumsum(axis=-1) > touched)
-        first = touched & ~waiting
-        bone = reach * unit(bone + (pushes * first[..., None]).sum(axis=2), unit(bone, 0.0))
+        pushed = bone + (pushes * (touched & ~waiting)[..., None]).sum(axis=2)
+        bone = np.where(pushed.any(axis=-1, keepdims=True), reach * _unit(pushed), bone)
+    return bone
+
+
+def _stepped(
+    tables: _Tables,
+    springs: Ints,
+    anchors: Floats,
+    size: Floats,
+    rest: tuple[Floats, Floats],
+    state: Floats,
+    dt: float,
+) -> Floats:
+    """The new bones (N, springs, 3), from the heads and the bones at `rest`. It sets `state`."""
+    (head, resting), settings, center = rest, tables["settings"][springs], np.eye(4)
+    if "centers" in tables:
+        chosen = tables["centers"][springs]
+        center = np.where(chosen[:, None, None] < 0, center, anchors[:, chosen])
+    axes, moving = center[..., :3, :3], state[..., 0, 3:] == 1
+    bone = np.where(moving, _point(center, state[..., 0, :3]) - head, resting)
+    velocity = np.where(moving, transform(axes, state[..., 1, :3]), 0)
+    if dt > 0:
+        along, before = _unit(resting), bone
+        force = settings[:, 0, 3:] * along + settings[:, 1, :3]
+        bone = bone + (1 - settings[:, 1, 3:]) * velocity + dt * size * force
+        bone = dot(resting, along) * np.where(bone.any(-1, keepdims=True), _unit(bone), along)
+        bone = _collided(tables, springs, anchors, size, head, bone)
+        velocity = bone - before
+    state[..., 0, :3], state[..., 1, :3] = head + bone - center[..., :3, 3], velocity
+    if "centers" in tables:
+        state[..., :3] = state[..., :3] @ cofactors(axes) / np.linalg.det(axes)[..., None, None]
+    state[..., 0, 3] = 1
     return bone
 
 
 def _swung(
     skeleton: Skeleton, pose: Pose, count: int, tables: _Tables, inputs: _Tables, dt: float
 ) -> tuple[Floats, Floats]:
-    """The springs' rotations (N, springs, 4) and tails (N, springs, 2, 4), from the top down."""
+    """The springs' rotations (N, springs, 4) and tails (N, springs, 2, 4), from the top down.
+
+    Baking takes thousands of steps of few springs, so the loop keeps to NumPy's plainest calls.
+    """
     transforms = inputs["transforms"].astype(np.float64)
     transforms[:, 3] = 0, 0, 0, 1
     size = np.cbrt(abs(np.linalg.det(transforms)))[:, None, None]
     anchors = transforms[:, None] @ _in_model(skeleton, pose, count, tables["anchor_joints"])
     anchors = anchors @ tables["anchor_offsets"]
-    centers = np.concatenate([anchors, np.tile(np.eye(4), (count, 1, 1, 1))], axis=1)
-    tails = inputs["tails"].swapaxes(0, 1).astype(np.float64)
-    rotations, frames = np.empty((*tails.shape[:2], 4)), np.empty((*tails.shape[:2], 4, 4))
+    joints, tops, follows, _ = tables["links"].T
+    base = np.where(follows[:, None], unit(pose.rotations[:, joints]), skeleton.rotations[joints])
+    local = compose(pose.translations[:, joints], base, pose.scales[:, joints])
+    local_bones = transform(local[..., :3, :3], tables["settings"][:, 0, :3])
+    tails = inputs["tails"] * (inputs["restart"] == 0)[:, None, None, None]
+    frames, directions = anchors[:, tops], np.empty((count, len(joints), 3))
     depths = (tables["paths"] >= 0).sum(axis=1) - 1
     for depth in range(depths.max() + 1):
         springs = np.flatnonzero(depths == depth)
-        joints, tops, follows, _ = tables["links"][springs].T
-        settings = tables["settings"][springs]
-        center = centers[:, tables["centers"][springs]] if "centers" in tables else np.eye(4)
-        parent = anchors[:, tops]
+        parent, own, state = frames[:, springs], local[:, springs], tails[:, springs]
         if depth:
-            parent = frames[:, tables["paths"][springs, depth - 1]] @ skeleton.offsets[joints]
-        translation, scale = pose.translations[:, joints], pose.scales[:, joints]
-        base = np.where(
-            follows[:, None], unit(pose.rotations[:, joints]), skeleton.rotations[joints]
+            above = tables["paths"][springs, depth - 1]
+            parent = frames[:, above] @ skeleton.offsets[joints[springs]]
+        head = _point(parent, own[..., :3, 3])
+        resting = transform(parent[..., :3, :3], local_bones[:, springs])
+        bone = _stepped(tables, springs, anchors, size, (head, resting), state, dt)
+        directions[:, springs] = direction = _direction_in(parent, bone)
+        parent[..., :3, :3] = (
+            parent[..., :3, :3] @ _arc_matrix(local_bones[:, springs], direction) @ own[..., :3, :3]
         )
-        head, local_bone = _point(parent, translation), rotate(base, scale * settings[:, 0, :3])
-        resting = transform(parent[..., :3, :3], local_bone)
-
-        state = tails[:, springs]
-        moving = (state[..., 0, 3:] == 1) & (inputs["restart"][:, None, None] == 0)
-        bone = np.where(moving, _point(center, state[..., 0, :3]) - head, resting)
-        velocity = np.where(moving, transform(center[..., :3, :3], state[..., 1, :3]), 0)
-        if dt > 0:
-            along, before = unit(resting, 0.0), bone
-            force = settings[:, 0, 3:] * along + settings[:, 1, :3]
-            bone = bone + (1 - settings[:, 1, 3:]) * velocity + dt * size * force
-            bone = _collided(
-                tables, springs, anchors, size, head, length(resting) * unit(bone, along)
-            )
-            velocity = bone - before
-        state[..., 0, :3], state[..., 1, :3] = head + bone - center[..., :3, 3], velocity
-        if "centers" in tables:
-            axes = center[..., :3, :3]
-            state[..., :3] = state[..., :3] @ cofactors(axes) / np.linalg.det(axes)[..., None, None]
-        state[..., 0, 3] = 1
-        rotation = multiply(shortest_arc(local_bone, _direction_in(parent, bone)), base)
-        rotation[~np.isfinite(head + resting + center[..., :3, 3]).all(axis=-1)] = np.nan
-        # A spring that has lost its state, by a NaN or a scale of zero, starts again at rest.
-        state[~np.isfinite(state).all(axis=(-2, -1))] = 0
-        tails[:, springs], rotations[:, springs] = state, rotation
-        frames[:, springs] = parent @ compose(translation, rotation, scale)
+        parent[..., :3, 3] = head
+        frames[:, springs], tails[:, springs] = parent, state
+    # A spring that has lost its state, by a NaN or a scale of zero, starts again at rest.
+    tails[~np.isfinite(tails).all(axis=(-2, -1))] = 0
+    rotations = multiply(shortest_arc(local_bones, directions), base)
+    rotations[~np.isfinite(frames).all(axis=(-2, -1))] = np.nan
     return rotations, tails
 
 
@@ -176,4 +217,4 @@ class NumpySprings:
         with np.errstate(all="ignore"):
             solved, tails = _swung(self._skeleton, pose, count, tables, inputs, dt)
         merged = merged_rotations(count, pose, tables["links"][:, 0], solved, self._dtype)
-        return merged, tails.swapaxes(0, 1)
+        return merged, tails

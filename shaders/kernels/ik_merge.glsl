@@ -11,11 +11,10 @@ OUTPUT(vec4, merged)
 INSTANCED(vec4, rotations)
 
 uniform int joint_count;
-// From one instance to the next in `solved`, and from one slot to the next.
-uniform ivec2 strides;
+uniform int solved_count;
 
 void kernel(int row) {
     int instance = quotient(row, joint_count), joint = row - instance * joint_count, slot = slots(joint);
     vec4 original = rotations_of(instance, joint, joint_count);
-    store_merged(row, slot < 0 ? original : solved(instance * strides.x + slot * strides.y));
+    store_merged(row, slot < 0 ? original : solved(instance * solved_count + slot));
 }

@@ -7,10 +7,12 @@ INPUT(vec4, axes)
 INDEX_INPUT(ivec4, links)
 OUTPUT(vec4, solved)
 
+uniform int constraint_count;
+
 const int ROLL = 1, AIM = 2;
 
 void kernel(int row) {
-    int constraint = quotient(row, instance_count), instance = row - constraint * instance_count;
+    int instance = quotient(row, constraint_count), constraint = row - instance * constraint_count;
     ivec4 link = links(constraint);
     int joint = link.x, source = link.y;
     vec4 rest = rest_rotations(joint), axis_and_weight = axes(constraint), goal;

@@ -15,8 +15,6 @@ INSTANCED(vec4, rotations)
 INSTANCED(vec3, scales)
 
 uniform int joint_count;
-// Rows run through all the instances for each item in turn, so that neighbours loop alike.
-uniform int instance_count;
 
 vec3 translation_at(int instance, int joint) { return finite(translations_of(instance, joint, joint_count)); }
 vec4 rotation_at(int instance, int joint) { return unit(rotations_of(instance, joint, joint_count)); }

@@ -1,5 +1,6 @@
-// One Verlet step of VRM's spring bones. A row is one spring of one instance. It steps the springs
-// above it in its chain too, since it needs their new frames and cannot wait for their rows.
+// One Verlet step of VRM's spring bones. A task steps one instance's springs from the top of a
+// chain down to one of `ends`, and a row is one spring of one instance. In a compute shader the ends
+// are the chains' tips. A vertex shader keeps only its last row, so there every spring is an end.
 // See gpuquat/playback/spring_layout.py for the tables.
 
 #include "pose.glsl"
@@ -10,6 +11,7 @@ INPUT(mat3x4, anchors)
 INPUT(vec4, settings)
 INPUT(vec2, shapes)
 INDEX_INPUT(ivec4, links)
+INDEX_INPUT(int, ends)
 INDEX_INPUT(int, paths)
 INDEX_INPUT(int, colliders)
 INDEX_INPUT(int, centers)
@@ -22,6 +24,9 @@ OUTPUT(vec4, solved)
 INSTANCED(mat4, transforms)
 INSTANCED(float, restart)
 
+uniform int spring_count;
+uniform int anchor_count;
+uniform int end_count;
 uniform int path_width;
 uniform int collider_width;
 uniform float dt;
@@ -29,7 +34,7 @@ uniform float dt;
 const float INSIDE = 1.0, PLANE = 2.0;
 
 mat4 anchor_at(int instance, int anchor) {
-    return mat4(transpose(finite(anchors(anchor * instance_count + instance))));
+    return mat4(transpose(finite(anchors(instance * anchor_count + anchor))));
 }
 
 // What takes a ball of `radius` at `point` clear of a collider; zero if it is clear.
@@ -60,21 +65,19 @@ vec3 collided(int instance, int spring, float size, vec3 head, vec3 bone, float 
     return bone;
 }
 
-void kernel(int row) {
-    int last = quotient(row, instance_count), instance = row - last * instance_count;
+void kernel(int task) {
+    int instance = quotient(task, end_count), last = ends(task - instance * end_count);
     // Radii and forces grow with the instance, so that a large one moves as a small one does.
     float size = pow(max(abs(determinant(mat3(transforms_of(instance, 0, 1)))), GQ_TINY), 1.0 / 3.0);
     bool restarts = restart_of(instance, 0, 1) != 0.0;
     mat4 parent = anchor_at(instance, links(last).y);
-    mat2x4 state;
-    vec4 rotation;
     for (int depth = 0; depth < path_width; depth++) {
-        int spring = paths(last * path_width + depth);
+        int spring = paths(last * path_width + depth), row = instance * spring_count + spring;
         ivec4 link = links(spring);
         vec4 tail_and_stiffness = settings(3 * spring), gravity_and_drag = settings(3 * spring + 1);
         if (depth > 0) parent *= offset_at(link.x);
         vec3 translation = translation_at(instance, link.x), scale = scale_at(instance, link.x);
-        rotation = link.z == 1 ? rotation_at(instance, link.x) : rest_rotations(link.x);
+        vec4 rotation = link.z == 1 ? rotation_at(instance, link.x) : rest_rotations(link.x);
         vec3 head = (parent * vec4(translation, 1.0)).xyz;
         vec3 local_bone = gq_rotate(rotation, scale * tail_and_stiffness.xyz);
         vec3 resting = mat3(parent) * local_bone, along = gq_unit(resting, vec3(0.0));
@@ -84,7 +87,7 @@ void kernel(int row) {
 #if CENTERS
         if (centers(spring) >= 0) center = anchor_at(instance, centers(spring));
 #endif
-        state = tails(spring * instance_count + instance);
+        mat2x4 state = tails(row);
         bool moving = state[0].w == 1.0 && !restarts;
         vec3 bone = moving ? (center * vec4(state[0].xyz, 1.0)).xyz - head : resting;
         vec3 velocity = moving ? mat3(center) * state[1].xyz : vec3(0.0), before = bone;
@@ -101,11 +104,11 @@ void kernel(int row) {
 #endif
         vec3 direction = direction_in(mat3(parent), bone);
         if (gq_is_finite(direction.xyzz)) rotation = gq_multiply(shortest_arc(local_bone, direction), rotation);
+        // A spring that has lost its state, by a NaN or a scale of zero, starts again at rest.
+        bool kept = answerable && gq_is_finite(state[0] + state[1]);
+        store_new_tails(row, kept ? state : mat2x4(0.0));
+        store_solved(row, answer(rotation));
         if (spring == last) break;
         parent = affine(parent * gq_compose(translation, rotation, scale));
     }
-    // A spring that has lost its state, by a NaN or a scale of zero, starts again at rest.
-    bool kept = answerable && gq_is_finite(state[0]) && gq_is_finite(state[1]);
-    store_new_tails(row, kept ? state : mat2x4(0.0));
-    store_solved(row, answer(rotation));
 }
