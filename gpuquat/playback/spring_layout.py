@@ -44,6 +44,7 @@ def constraint_passes(skeleton: Skeleton, constraints: Iterable[Constraint]) -> 
             "links": np.array(
                 [(c.joint, c.source, CONSTRAINT_KINDS.index(c.kind), 0) for c in some]
             ),
+            "rest_rotations": skeleton.rotations,
             "axes": np.array([(*c.axis, c.weight) for c in some], float),
         }
         for joints in _grouped(numbers)
@@ -125,7 +126,15 @@ def _spring_tables(
         ),
         "springs": np.arange(len(springs)),
         "settings": np.array(
-            [[(*s.tail, s.stiffness), (*s.gravity, s.drag), (s.radius, 0, 0, 0)] for s in springs]
+            [
+                [
+                    (*s.tail, s.stiffness),
+                    (*s.gravity, s.drag),
+                    (s.radius, 0, 0, 0),
+                    skeleton.rotations[s.joint],
+                ]
+                for s in springs
+            ]
         ),
         "colliders": colliders,
         "anchor_joints": np.array(joints),
@@ -153,7 +162,6 @@ def _skeleton_tables(skeleton: Skeleton, joints: Sequence[int]) -> PassTables:
     offsets = {} if (skeleton.offsets == np.eye(4)).all() else {"offsets": skeleton.offsets}
     return offsets | {
         "parents": skeleton.parents,
-        "rest_rotations": skeleton.rotations,
         "slots": joint_slots(len(skeleton), joints),
     }
 

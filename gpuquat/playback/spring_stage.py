@@ -21,6 +21,6 @@ class SpringStage(Protocol[A]):
     ) -> tuple[A, A]:
         """Also the new tails. `inputs` are "transforms", "restart" and "tails".
 
-        Tails are (springs, count, 2, 4): a position and 1, and then the last step. All zeros stand
+        Tails are (count, springs, 2, 4): a position and 1, and then the last step. All zeros stand
         for a spring at rest. If `dt` is 0 they do not move.
         """

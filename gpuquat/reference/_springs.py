@@ -113,7 +113,7 @@ def _collided(
         np.sqrt(dot(bone, bone)),
     )
     kinds, radii = shapes[..., :1], size[..., None] * shapes[..., 1:]
-    ball, waiting = size[..., None] * tables["settings"][springs, 2:, :1], colliders >= 0
+    ball, waiting = size[..., None] * tables["settings"][springs, 2:3, :1], colliders >= 0
     # Few colliders are touched, so all are tried at once, and again after the first that is.
     while waiting.any():
         pushes = _push_out(frames, kinds, radii, (head + bone)[:, :, None], ball)

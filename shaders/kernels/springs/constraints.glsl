@@ -3,6 +3,7 @@
 #include "pose.glsl"
 #include "../ik_arc.glsl"
 
+INPUT(vec4, rest_rotations)
 INPUT(vec4, axes)
 INDEX_INPUT(ivec4, links)
 OUTPUT(vec4, solved)

@@ -6,7 +6,6 @@
 INPUT(vec3, translations)
 INPUT(vec4, rotations)
 INPUT(vec3, scales)
-INPUT(vec4, rest_rotations)
 INPUT(mat4, offsets)
 INDEX_INPUT(int, parents)
 

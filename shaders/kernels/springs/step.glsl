@@ -54,7 +54,7 @@ vec3 push_out(mat4 frame, vec2 shape, float size, vec3 point, float radius) {
 
 // `bone`, which starts at `head`, after each of the spring's colliders has moved it in turn.
 vec3 collided(int instance, int spring, float size, vec3 head, vec3 bone, float reach) {
-    float radius = size * settings(3 * spring + 2).x;
+    float radius = size * settings(4 * spring + 2).x;
     for (int n = 0; n < collider_width; n++) {
         int anchor = colliders(spring * collider_width + n);
         if (anchor < 0) break;
@@ -74,10 +74,10 @@ void kernel(int task) {
     for (int depth = 0; depth < path_width; depth++) {
         int spring = paths(last * path_width + depth), row = instance * spring_count + spring;
         ivec4 link = links(spring);
-        vec4 tail_and_stiffness = settings(3 * spring), gravity_and_drag = settings(3 * spring + 1);
+        vec4 tail_and_stiffness = settings(4 * spring), gravity_and_drag = settings(4 * spring + 1);
         if (depth > 0) parent *= offset_at(link.x);
         vec3 translation = translation_at(instance, link.x), scale = scale_at(instance, link.x);
-        vec4 rotation = link.z == 1 ? rotation_at(instance, link.x) : rest_rotations(link.x);
+        vec4 rotation = link.z == 1 ? rotation_at(instance, link.x) : settings(4 * spring + 3);
         vec3 head = (parent * vec4(translation, 1.0)).xyz;
         vec3 local_bone = gq_rotate(rotation, scale * tail_and_stiffness.xyz);
         vec3 resting = mat3(parent) * local_bone, along = gq_unit(resting, vec3(0.0));
