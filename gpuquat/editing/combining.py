@@ -29,6 +29,7 @@ from gpuquat.rig import (
     with_rig,
 )
 from gpuquat.rig.dynamics import Dynamics
+from gpuquat.rig.origin import Origin
 from gpuquat.rig.skeleton import distinct
 
 # A person in centimetres is 100 times one in metres, and in inches 39 times. A cup is a twentieth.
@@ -90,6 +91,7 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
         controls=tuple(control for rig in rigs for control in rig.controls),
         dynamics=sum((rig.dynamics for rig in rigs), Dynamics()),
         correctives=_correctives(parts, first_joints, first_morphs),
+        origin=Origin(lost_extras=any(rig_of(part).origin.has_extras for part in parts)),
     )
     return Model(
         rig,
