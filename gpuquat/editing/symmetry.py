@@ -219,7 +219,10 @@ class Symmetry:
         likeness = np.einsum("fij,ij->f", flips, usual + _ZERO_POSE_WEIGHT * outer)
         likeness[-1] = -np.inf  # Only axes that are not square to each other need the last.
         allowed = (opposite != joint) | np.isclose(np.trace(flips, axis1=1, axis2=2), 1)
-        return np.asarray(flips[np.lexsort((likeness, fits.sum(axis=1), allowed))[-1]])
+        # Rigs reverse axes from side to side, and seldom exchange them.
+        only_reverses = np.append(_AXIS_FLIPS.diagonal(axis1=1, axis2=2).all(axis=1), False)
+        order = np.lexsort((likeness, only_reverses, fits.sum(axis=1), allowed))
+        return np.asarray(flips[order[-1]])
 
 
 def _main_axis(vectors: Floats, snap: float) -> Floats:

@@ -5,8 +5,8 @@ import pytest
 
 import gpuquat as gq
 from gpuquat import reference
-from tests.support import assert_close
-from tests.support.rigs import joints
+from tests.support import assert_close, assert_same_rotation
+from tests.support.rigs import arm, joints
 
 TIMES = np.arange(121) / 30
 STEPS = np.sin(2 * np.pi * TIMES)
@@ -94,3 +94,41 @@ def test_each_arm_keeps_its_length_and_a_large_difference_is_warned_of():
 def test_a_holster_does_not_tilt_the_plane_between_the_sides():
     mirrored = gq.mirror(pair_of_arms(prop=[0.3, -0.4, 0]))
     assert_close(joints(mirrored, 0, [1])[0, 4:], [[-0.2, 1.5, 0], [0.3, 0.6, 0]])
+
+
+@pytest.mark.parametrize(("reach", "mirrored_reach"), [(0.501, 0.526), (0.8, 0.8)])
+def test_each_arm_keeps_its_length_under_noise_but_a_target_is_mirrored(reach, mirrored_reach):
+    stretch = {(2, "translation"): ([0, 1], [[0.5, 0, 0], [reach, 0, 0]])}
+    mirrored = gq.mirror(pair_of_arms(right=-1.05).with_keys("raise", stretch))
+    assert_close(mirrored.keys(0, 4, "translation").values[-1], [-mirrored_reach, 0, 0])
+
+
+def test_a_lopsided_calibration_pose_does_not_bend_the_mirror():
+    """The shoulders are turned by 3 degrees, and the neck leans by 10."""
+    names = ["hips", "arm.L", "arm.R", "neck", "head"]
+    bones = [[0, 1, 0], [0.6, 0.4, 0.03], [-0.6, 0.4, -0.03], [0, 0.5, 0], [0.05, 0.3, 0]]
+    model = gq.Model.from_arrays(names, [-1, 0, 0, 0, 3], gq.Pose(translations=bones))
+    model = model.with_keys("go", {("hips", "translation"): ([0, 1], [[0, 1, 0], [1, 1, 5]])})
+    hips, neck, head = joints(gq.mirror(model), 0, [1])[0, [0, 3, 4]]
+    assert_close(hips, [-1, 1, 5])
+    assert_close(head - neck, [-0.05, 0.3, 0], 1e-3)
+
+
+def test_a_capture_with_one_arm_twisted_throughout_twists_the_other():
+    twisted = reference.from_rotvec([np.radians(100), 0, 0])
+    mirrored = gq.mirror(pair_of_arms().with_keys("raise", {(1, "rotation"): ([0], [twisted])}))
+    assert_same_rotation(mirrored.keys(0, 3).values[0], twisted)
+
+
+def closed_weight(times, values):
+    model = gq.close_loop(arm().with_keys("loop", {("bulge", "weight"): (times, values)}))
+    return reference.Animator(model).sample([gq.Layer(0, TIMES)]).morph_weights[:, 0]
+
+
+def test_a_loop_of_two_keys_closes_along_a_curve():
+    assert abs(np.diff(closed_weight([0, 4], [0, 1]), 2)).max() < 0.04
+
+
+def test_a_loop_does_not_swing_wide_to_match_the_speed_of_jitter():
+    times = np.arange(481) / 120
+    assert abs(closed_weight(times, 0.01 * (np.arange(481) > 0))).max() < 0.03

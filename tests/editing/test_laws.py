@@ -164,8 +164,8 @@ def test_a_mirror_is_a_mirror_image_in_the_world(seed):
         assert_close(worlds(mirrored, clip, TIMES) @ unbind, image, 1e-5)
 
 
-@pytest.mark.parametrize(("seed", "right_sign"), [(0, 1), (2, -1), (4, -1)])
-def test_a_capture_with_its_bones_along_one_axis_is_mirrored(seed, right_sign):
+@pytest.mark.parametrize(("seed", "right_sign"), [(0, 1), (2, -1), (4, -1), (0, None), (2, None)])
+def test_a_capture_whose_zero_pose_is_no_pose_is_mirrored(seed, right_sign):
     model = along_one_axis(random_figure(seed), right_sign)
     image = joints(model, 0, TIMES)[:, opposites(model)] * [-1, 1, 1]
     assert_close(joints(gq.mirror(model, axis="x"), 0, TIMES), image, 1e-5)

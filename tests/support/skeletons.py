@@ -30,11 +30,14 @@ def _joints(random):
 
 
 def along_one_axis(model, right_sign):
-    """The clip "hips" as MotionBuilder writes a capture: no rest rotations, and bones along x."""
+    """The clip "hips" as MotionBuilder writes a capture: no rest rotations, and bones along x.
+
+    With a `right_sign` of None, the joints keep their random axes instead.
+    """
     world = gq.reference.Animator(model).blend([gq.Layer("hips", TIMES)]).joint_transforms
     rest = gq.reference.Animator(model).evaluate(None, 0).joint_transforms[0]
     parents, axes = model.joint_parents, rest.copy()
-    for joint, name in enumerate(model.joint_names):
+    for joint, name in enumerate(model.joint_names if right_sign else ()):
         children = np.flatnonzero(parents == joint)
         start, end = (joint, children[0]) if len(children) else (parents[joint], joint)
         bone, sign = (rest[end] - rest[start])[:3, 3], right_sign if name.endswith(".R") else 1
