@@ -37,6 +37,7 @@ FILES = [
     *(f"motion/{name}" for name in ("biped_walk.fbx", "pymo_walk.bvh", "accad_crawl.bvh")),
     *(f"motion/{name}" for name in ("accad_lie_to_crouch.bvh", "expressions.vrma")),
     *(f"faults/edits/{name}.bvh" for name in ("lying_displaced", "right_side_along_minus_x")),
+    "faults/skeletons/bones_along_x.bvh",
 ]
 # They are not bodies, or have a second skeleton on one side, so `mirror` warns of them.
 LOPSIDED = ("Hand", "EmojiHeart", "GdxPbrTest", "NestedSkeletons", "SkinnedToItself")

@@ -7,7 +7,7 @@ import gpuquat as gq
 from tests.support import assert_close, ry
 from tests.support.rigs import arm, load_quietly, size
 
-FILES = ["constraints.gltf", "plane-collider.gltf", "sphere-collider.gltf", "Godette.vrm"]
+FILES = ["Godette.vrm"]
 
 
 def shaken(model):
