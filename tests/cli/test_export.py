@@ -36,7 +36,7 @@ def names(path):
 
 @pytest.mark.parametrize("suffix", ["glb", "gltf", "vrm", "bvh", "usdz"])
 def test_every_format_has_the_motion(gpuquat, hero, suffix):
-    assert "15 joints, 1 clip (Wave)" in gpuquat(f"export hero.vrm -o out.{suffix}").out
+    assert "16 joints, 1 clip (Wave)" in gpuquat(f"export hero.vrm -o out.{suffix}").out
     back = gq.load(f"out.{suffix}")
     order = [back.joint_index(name) for name in hero.joint_names]
     assert_close(joints(back, 0, [0, 0.5, 1])[:, order], joints(hero, 0, [0, 0.5, 1]), 1e-5)
@@ -57,7 +57,8 @@ def test_motions_are_gathered_under_their_files_names(gpuquat, hero):
     motions = "--motion left.glb --motion half.bvh"
     gpuquat(f"export hero.vrm {motions} --no-pin-feet -o out.vrm")
     assert names("out.vrm") == ["left", "half"]
-    assert_close(joints(gq.load("out.vrm"), 1, [0.25]), joints(hero, 0, [0.25]), 1e-4)
+    order = [(back := gq.load("out.vrm")).joint_index(name) for name in hero.joint_names]
+    assert_close(joints(back, 1, [0.25])[:, order], joints(hero, 0, [0.25]), 1e-4)
     assert Opened(Path("out.vrm").read_bytes())["extensions"] == avatar(1)["extensions"]
     gpuquat(f"export hero.vrm {motions} --keep-clips --clip half --clip 0 -o out.glb")
     assert names("out.glb") == ["half", "Wave"]

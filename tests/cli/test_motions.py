@@ -121,17 +121,17 @@ def test_bake_has_the_last_frame_and_tangents(gpuquat):
 def test_springs_are_baked_when_asked_for(gpuquat, shared):
     avatar = rigs.load_quietly(shared / "springs" / "Godette.vrm")
     Path("in").mkdir()
-    gq.save(gq.retarget(captures.walk(1)[0], avatar), "in/a.vrm")
-    stiff = gq.load("in/a.vrm")
+    gq.save(gq.retarget(captures.walk(1)[0], avatar), "in/a.glb")
+    stiff = gq.load("in/a.glb")
     truth = joints(gq.bake_springs(stiff), 0, [0.5])[0]
     assert abs(truth - joints(stiff, 0, [0.5])[0]).max() > 0.01
-    gpuquat("export in/a.vrm --springs -o out.glb")
+    gpuquat("export in/a.glb --springs -o out.glb")
     assert_close(joints(gq.load("out.glb"), 0, [0.5])[0], truth, 1e-4)
-    gpuquat("bake in/a.vrm --springs --fps 2 -o out.npz")
+    gpuquat("bake in/a.glb --springs --fps 2 -o out.npz")
     gpuquat("bake in --springs --fps 2 -o baked")
     for path in "out.npz", *Path("baked").glob("*/*.npz"):
         assert_close(np.load(path)["joint_transforms"][1, :, :3, 3], truth, 1e-4)
-    gpuquat("export in/a.vrm -o with.html")
-    gpuquat("export in/a.vrm --no-springs -o without.html")
+    gpuquat("export in/a.glb -o with.html")
+    gpuquat("export in/a.glb --no-springs -o without.html")
     assert Path("with.html").stat().st_size > Path("without.html").stat().st_size + 1000
     assert "does nothing" in gpuquat("export model.glb --springs -o out.glb").err
