@@ -12,13 +12,15 @@ from gpuquat._errors import FormatError, LimitError
 from gpuquat.service.messages import WorkerJob
 
 FILE, MOTION = "file", "motion"
+# What an upload may say of its motion, in its query or in a form's text fields.
+MOTION_OPTIONS = "fps", "layout", "up"
 # Two files, and room for whatever buttons and hidden fields a web form sends along.
 _MAX_PARTS = 32
 _FORM = "multipart/form-data"
 
 
 def decode_body(job: WorkerJob, body: memoryview, max_bytes: int) -> dict[str, memoryview]:
-    """The body as `FILE`; or a form's `FILE` and optional `MOTION`. Each may be gzipped."""
+    """The body as `FILE`; or a form's `FILE` and any `MOTION` and `MOTION_OPTIONS`, gunzipped."""
     body = _gunzip(body, max_bytes)
     media_type, parameters = parse_options_header(job.content_type)
     boundary = parameters.get(b"boundary")
@@ -48,8 +50,12 @@ def _gunzip(body: memoryview, max_bytes: int) -> memoryview:
 def _form_files(body: memoryview, boundary: bytes) -> dict[str, memoryview]:
     files = {}
     for part in _form_parts(body, boundary):
-        if isinstance(part, Field) or not (part.size or part.file_name):
-            continue  # A text field, or a file chooser left empty.
+        if isinstance(part, Field):
+            if (name := (part.field_name or b"").decode("latin-1")) in MOTION_OPTIONS:
+                files[name] = memoryview(part.value or b"")
+            continue
+        if not (part.size or part.file_name):
+            continue  # A file chooser left empty.
         name = MOTION if part.field_name == MOTION.encode() else FILE
         if name in files:
             raise ValueError(f"a form takes one {FILE!r}, and optionally one {MOTION!r}")

@@ -5,12 +5,14 @@ import io
 import json
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import msgspec
 from typing_extensions import Buffer
 
 import gpuquat as gq
+from gpuquat.editing.springs import ready_to_draw
 from gpuquat.formats.identify import identify
 from gpuquat.rig import rig_of
 from gpuquat.rig.summary import summary
@@ -63,17 +65,47 @@ def new_model(key: str, make: Callable[[], gq.Model]) -> tuple[gq.Model, WorkerR
     return model, WorkerReply(pieces=[pickled], model=NewModel(key, facts, size))
 
 
-def with_motion(file: memoryview, motion: memoryview, limits: gq.Limits) -> gq.Model:
-    """AMASS motion gives a body its shape too. Any other is retargeted."""
+def read_upload(
+    file: memoryview, motion: memoryview | None, given: Mapping[str, str], limits: gq.Limits
+) -> gq.Model:
+    """The options describe the motion if there is one, and otherwise the file.
+
+    SMPL parameters give a body its shape too. Any other motion is retargeted.
+    """
+    options = _parsed(given)
+    if motion is None:
+        return _load(file, options, limits)
     try:
-        capture = None if identify(bytes(motion)) == "body" else gq.load(motion, limits=limits)
-    except (gq.FormatError, gq.LimitError) as error:
+        capture = None if identify(bytes(motion)) == "body" else _load(motion, options, limits)
+    except (gq.FormatError, gq.LimitError, ValueError) as error:
         raise type(error)(f"the motion: {str(error).removeprefix('the model: ')}") from None
     if capture:
         return gq.retarget(capture, gq.load(file, limits=limits))
     if identify(bytes(file)) != "body":
         raise ValueError("AMASS motion needs an SMPL body: upload the two, and retarget from that")
-    return gq.load_body(file, motion=motion, limits=limits)
+    options.pop("layout", None)
+    return gq.load_body(file, motion=motion, limits=limits, **options)
+
+
+def _parsed(given: Mapping[str, str]) -> dict[str, Any]:
+    """The rate is a number, and a layout of the caller's own is a JSON object."""
+    options: dict[str, Any] = dict(given)
+    for name, text in given.items():
+        if name == "fps" or text.startswith("{"):
+            try:
+                options[name] = msgspec.json.decode(text)
+            except (msgspec.DecodeError, RecursionError):
+                raise ValueError(f"{name} cannot be read from {text[:40]!r}") from None
+    return options
+
+
+def _load(file: memoryview, options: Mapping[str, Any], limits: gq.Limits) -> gq.Model:
+    model = gq.load(file, limits=limits, **options)
+    if identify(bytes(file)) == "positions":
+        return model  # Its reader has rotated it from `up` to +y already.
+    if options.keys() - {"up"}:
+        raise ValueError("fps and layout are for joint positions or SMPL parameters")
+    return gq.reorient(model, current=options["up"]) if options else model
 
 
 class _BoundedFile(io.BytesIO):
@@ -87,12 +119,16 @@ class _BoundedFile(io.BytesIO):
         return super().write(data)
 
 
-def download(model: gq.Model, key: str, max_bytes: int, *, format: str, clip: str) -> WorkerReply:
+def download(
+    model: gq.Model, key: str, max_bytes: int, *, format: str, clip: str, springs: str
+) -> WorkerReply:
     if clip:
         is_index = clip.isdecimal() and all(other.name != clip for other in model.clips)
         model = gq.select_clips(model, int(clip) if is_index else clip)
     suffix, file = choose_format("", format), _BoundedFile(max_bytes)
     with _recorded_warnings() as messages:
+        if suffix == "html" and not springs:
+            model = ready_to_draw(model, springs=False)
         gq.save(model, file, format=suffix)
     headers = {
         "Content-Disposition": f'attachment; filename="{key[:12]}.{suffix}"',

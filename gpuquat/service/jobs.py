@@ -13,9 +13,11 @@ from PIL import Image
 import gpuquat as gq
 from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
+from gpuquat.editing.springs import ready_to_draw
 from gpuquat.render import Shot
+from gpuquat.rig import rig_of
 from gpuquat.service import arguments, files, npz, posing, schemas
-from gpuquat.service.decoding import FILE, MOTION, decode_body
+from gpuquat.service.decoding import FILE, MOTION, MOTION_OPTIONS, decode_body
 from gpuquat.service.messages import JSON, NotLoadedError, WorkerJob, WorkerReply
 from gpuquat.service.operations import OPERATIONS
 from gpuquat.service.settings import JSON_RESULT_NUMBERS, RefusalError, Settings
@@ -68,12 +70,15 @@ class JobRunner:
         unpacked = self._settings.unpacked_bytes
         sent = decode_body(job, body, unpacked)
         limits = gq.Limits(memory_bytes=unpacked, pixels=unpacked // 4)
+        fields = {n: bytes(sent[n]).decode(errors="replace") for n in MOTION_OPTIONS if n in sent}
+        options = {name: text for name, text in {**job.query, **fields}.items() if text}
         key = _digest(sent[FILE])
-        if MOTION not in sent:
-            return self._new_model(job, key, lambda: gq.load(sent[FILE], limits=limits))
-        key = _digest(f"{key} with {_digest(sent[MOTION])}".encode())
+        if (motion := sent.get(MOTION)) is not None:
+            key = _digest(f"{key} with {_digest(motion)}".encode())
+        if options:
+            key = _digest(msgspec.json.encode([key, options], order="sorted"))
         return self._new_model(
-            job, key, lambda: files.with_motion(sent[FILE], sent[MOTION], limits)
+            job, key, lambda: files.read_upload(sent[FILE], motion, options, limits)
         )
 
     def _restore(self, job: WorkerJob, body: memoryview) -> WorkerReply:
@@ -95,6 +100,9 @@ class JobRunner:
     def _plant_feet(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         return self._edited(job, body, gq.plant_feet)
 
+    def _bake_springs(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        return self._edited(job, body, gq.bake_springs)
+
     def _download(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         return files.download(model, job.subject, self._settings.result_bytes, **job.query)
@@ -114,10 +122,13 @@ class JobRunner:
     def _render(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         request = self._parse(self._decoded(job, body), schemas.RenderRequest)
-        size = request.size
-        if self._renderer is None or self._renderer[0] != (job.subject, size):
-            self._renderer = (job.subject, size), gq.Renderer(model, size=size)
-        renderer, clip = self._renderer[1], posing.chosen_clip(model, request.clip)
+        size, clip = request.size, posing.chosen_clip(model, request.clip)
+        # Springs are baked for the one clip, so a model that has them is uploaded for each.
+        key = job.subject, size, bool(rig_of(model).dynamics) and (clip, request.springs)
+        if self._renderer is None or self._renderer[0] != key:
+            drawn = ready_to_draw(model, request.springs, [] if clip is None else clip)
+            self._renderer = key, gq.Renderer(drawn, size=size)
+        renderer = self._renderer[1]
         shot = Shot(
             renderer.animator,
             clip,

@@ -14,6 +14,7 @@ JobKind = Literal[
     "retarget",
     "smooth_clips",
     "plant_feet",
+    "bake_springs",
     "download",
     "animate",
     "blend",

@@ -9,10 +9,11 @@ from fastapi.responses import HTMLResponse
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+import gpuquat as gq
 from gpuquat._version import __version__
 from gpuquat.saving import WRITERS
 from gpuquat.service import npz, schemas
-from gpuquat.service.descriptions import overview
+from gpuquat.service.descriptions import overview, parameter_texts
 from gpuquat.service.dispatch import Service
 from gpuquat.service.messages import JSON, JobKind
 from gpuquat.service.middleware import DOCS_FILES, AccessMiddleware, refusal
@@ -20,7 +21,8 @@ from gpuquat.service.operations import OPERATIONS
 from gpuquat.service.settings import WARNINGS_HEADER, RefusalError
 from gpuquat.web.document import front_page
 
-Id = Annotated[str, Path(alias="id", description="From the upload: the SHA-256 of the file.")]
+Id = Annotated[str, Path(alias="id", description="The id that the upload gave.")]
+_WORDS = parameter_texts(gq.motion_from_positions, gq.show)
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "properties": {"file": _BINARY, "motion": _BINARY}, "required": ["file"]}
 _REFUSALS: dict[int | str, dict[str, object]] = {
@@ -87,13 +89,21 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
     takes_file = _takes({"application/octet-stream": _BINARY, "multipart/form-data": _FORM})
 
     @route("/v1/models", methods=["POST"], openapi_extra=takes_file)
-    async def upload(request: Request) -> Response:
+    async def upload(
+        request: Request,
+        fps: Annotated[str, Query(description=_WORDS["fps"])] = "",
+        layout: Annotated[str, Query(description=_WORDS["layout"])] = "",
+        up: Annotated[str, Query(description='The axis that is up, such as "z" or "-y".')] = "",
+    ) -> Response:
         """Upload a self-contained model, and get its `id` and a summary of what it holds.
 
         Send the file as the body, or as the `file` of a form. If the form also has a `motion`, its
         clips are retargeted to the model, in place of the model's own.
+
+        `fps`, `layout` and `up` describe the motion, or the file if there is no motion. The first
+        two are for an array of joint positions. A form can give all three as text fields.
         """
-        return await service.answer(request, "upload")
+        return await service.answer(request, "upload", fps=fps, layout=layout, up=up)
 
     @route("/v1/models", methods=["GET"], name="list")
     async def list_models() -> Response:
@@ -122,8 +132,10 @@ def _add_model_routes(routes: APIRouter, service: Service) -> None:
         request: Request,
         format: Annotated[str, Query(json_schema_extra={"enum": [*WRITERS]})] = "glb",
         clip: Annotated[str, Query(description="A name or an index, to keep only that.")] = "",
+        springs: Annotated[bool, Query(description=f"For html. {_WORDS['springs']}")] = True,
     ) -> Response:
-        return await service.answer(request, "download", key, format=format, clip=clip)
+        query = {"format": format, "clip": clip, "springs": "yes" if springs else ""}
+        return await service.answer(request, "download", key, **query)
 
     def work(kind: JobKind) -> Callable[[str, Request], Awaitable[Response]]:
         async def answer(key: Id, request: Request) -> Response:

@@ -146,6 +146,7 @@ class RenderRequest(_Request):
     elevation: float = ELEVATION
     up: str | Vector | None = None
     skeleton: bool = False
+    springs: bool = True
 
 
 class RetargetRequest(_Request):
@@ -172,6 +173,11 @@ class PlantFeetRequest(_Edit):
     sources = (gq.plant_feet,)
 
 
+class BakeSpringsRequest(_Edit):
+    sources = (gq.bake_springs,)
+    loop: bool | None = None
+
+
 BODIES: dict[JobKind, type[_Request]] = {
     "animate": AnimateRequest,
     "blend": BlendRequest,
@@ -181,6 +187,7 @@ BODIES: dict[JobKind, type[_Request]] = {
     "retarget": RetargetRequest,
     "smooth_clips": SmoothClipsRequest,
     "plant_feet": PlantFeetRequest,
+    "bake_springs": BakeSpringsRequest,
 }
 _NESTED = LayerRequest, TwoBoneRequest, AimRequest
 _STRUCTS = *BODIES.values(), *_NESTED

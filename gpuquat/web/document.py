@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gpuquat.gl.source import ShaderSource
+from gpuquat.positions.layouts import LAYOUT_NAMES
 
 _STATIC = Path(__file__).parent / "static"
 _IMPORT = re.compile(r'^import [^;]* from "\./([\w.]+)";\n', re.MULTILINE)
@@ -31,8 +32,10 @@ def player_page(title: str, scene: bytes) -> str:
 
 
 def front_page(formats: Iterable[str]) -> str:
-    options = "".join(f'<option value="{name}">.{name}</option>' for name in formats)
-    body = string.Template(_read("front.html")).substitute(formats=options)
+    body = string.Template(_read("front.html")).substitute(
+        formats="".join(f'<option value="{name}">.{name}</option>' for name in formats),
+        layouts="".join(f"<option>{name}</option>" for name in LAYOUT_NAMES),
+    )
     # The player in its frame is held to this page's policy too.
     return _document("front", "gpuquat", body, f"{_policy('front', 'player')}; connect-src 'self'")
 

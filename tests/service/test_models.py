@@ -1,6 +1,7 @@
 """Listing, blending, posing, retargeting and downloading."""
 
 import inspect
+import io
 import json
 
 import jsonschema_rs
@@ -14,6 +15,7 @@ from gpuquat.saving import WRITERS
 from gpuquat.service import schemas
 from tests.support import assert_close, bodies, rz
 from tests.support.gltf import BENT_ARM, BVH, arm, one_each, translation
+from tests.support.pages import walking_joints
 
 ROBOT = gq.demo_character(low_poly=True)
 LEG = [name for name in ROBOT.joint_names if name.startswith("Left")][-3:]
@@ -245,6 +247,7 @@ def test_the_docs_have_the_docstrings_words_for_every_field(client):
         (schemas.AnimateRequest, gq.Animator.evaluate, ("self", "out")),
         (schemas.SmoothClipsRequest, gq.smooth_clips, ("model", "device")),
         (schemas.PlantFeetRequest, gq.plant_feet, ("model",)),
+        (schemas.BakeSpringsRequest, gq.bake_springs, ("model", "chains")),
         (schemas.TwoBoneRequest, gq.Animator.two_bone_ik, ("self", "pose", "transforms")),
         (schemas.AimRequest, gq.Animator.aim_ik, ("self", "pose", "transforms")),
         (schemas.RetargetRequest, gq.retarget, ("target", "progress", "device")),
@@ -315,6 +318,71 @@ def test_a_download_takes_a_clip_and_says_what_it_lost(client, robot):
     for query, words in ({"format": "obj"}, "'glb'"), ({"clip": "Jog"}, "'Walk'"):
         refused = client.get(f"{robot}/download", params=query)
         assert (refused.status_code, words in refused.json()["detail"]) == (422, True)
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
+def test_joint_positions_are_taken_wherever_a_motion_is(client, robot_file):
+    joints = npy(walking_joints("smpl"))
+    slow, fast = (client.post(f"/v1/models?fps={n}", content=joints).json() for n in (10, 20))
+    assert_close([slow["clips"][0]["duration"], fast["clips"][0]["duration"]], [1.9, 0.95])
+    assert "SMPL" in fast["warnings"][0]
+
+    form = {"files": {"file": robot_file, "motion": joints}, "data": {"fps": "20"}}
+    facts = client.post("/v1/models", **form).raise_for_status().json()
+    answer = client.post(f"/v1/models/{facts['id']}/animate", json={"times": 0.5}).json()
+    expected = gq.retarget(gq.load(joints, fps=20), gq.load(robot_file))
+    assert_close(answer["positions"], gq.reference.animate(expected, 0, 0.5).positions, 1e-4)
+
+    own = {"fps": 5, "layout": '{"names": ["a", "b"], "parents": [-1, 0]}'}
+    facts = client.post("/v1/models", params=own, content=npy([np.eye(3)[:2]] * 2)).json()
+    assert facts["joints"] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("content", "query", "status", "words"),
+    [
+        (npy(np.ones((5, 22, 3))), "", 422, "give fps="),
+        (npy(np.ones((5, 17, 3))), "fps=20", 422, "give layout="),
+        (npy(np.ones((5, 22, 3))), "fps=fast", 422, "fps cannot be read"),
+        (npy(np.ones((5, 22, 3))), "fps=[1]", 422, "fps must be a positive"),
+        (npy(np.ones((5, 22, 3))), "fps=20&layout={", 422, "layout cannot be read"),
+        (npy(np.array({"motion": 1})), "fps=20", 400, "pickle"),
+        (BVH, "fps=20", 422, "for joint positions"),
+        (BVH, "up=w", 422, "an axis"),
+    ],
+    ids=range(8),
+)
+def test_an_upload_asks_for_what_it_cannot_tell(client, content, query, status, words):
+    answer = client.post(f"/v1/models?{query}", content=content)
+    assert (answer.status_code, words in answer.json()["detail"]) == (status, True), answer.text
+
+
+def test_an_upload_takes_its_motions_up_axis(client):
+    facts = client.post("/v1/models?up=x", content=arm().glb()).json()
+    answer = client.post(f"/v1/models/{facts['id']}/animate", json={"clip": None}).json()
+    assert_close(answer["positions"], arm().load().positions[:, [1, 0, 2]])
+
+
+@pytest.mark.slow
+def test_springs_are_baked_on_request_and_drawn_unless_refused(client, shared):
+    file = (shared / "springs/Godette.vrm").read_bytes()
+    gq.save(gq.select_clips(ROBOT, "Run"), run := io.BytesIO())
+    facts = client.post("/v1/models", files={"file": file, "motion": run.getvalue()}).json()
+    url = f"/v1/models/{facts['id']}"
+    baked = f"/v1/models/{client.post(f'{url}/bake_springs').json()['id']}"
+
+    def picture(model, **options):
+        asked = {"time": 0.3, "size": [96, 96], **options}
+        return client.post(f"{model}/render", json=asked).raise_for_status().content
+
+    assert picture(url) == picture(baked, springs=False) != picture(url, springs=False)
+    pages = (client.get(f"{url}/download?format=html{query}") for query in ("", "&springs=false"))
+    assert len({page.raise_for_status().text for page in pages}) == 2
 
 
 def test_an_upload_says_what_was_repaired(client):

@@ -9,6 +9,7 @@ import struct
 import numpy as np
 
 import gpuquat as gq
+from tests.support import bodies
 
 
 def embedded(document, name):
@@ -24,6 +25,15 @@ def unpacked(document):
 
 def header(document):
     return unpacked(document)[1]
+
+
+def walking_joints(layout):
+    """The positions (20, K, 3) of a swaying body's joints, as "smpl" or "h36m" orders them."""
+    body, motion = bodies.body("smpl", 200), bodies.motion("smpl", 20)
+    model = gq.reorient(gq.load_body(bodies.npz(body), motion=bodies.npz(motion)))
+    joints = gq.reference.animate(model, 0, np.arange(20) / 30).joint_transforms[..., :3, 3]
+    h36m = [0, 2, 5, 8, 1, 4, 7, 6, 12, 15, 15, 16, 18, 20, 17, 19, 21]
+    return joints[:, h36m] + np.eye(17)[10, :, None] * (0, 0.1, 0) if layout == "h36m" else joints
 
 
 def camera_of(document, clip, frame, aspect):

@@ -1,7 +1,9 @@
 """The service's two pages, as someone with a browser meets them."""
 
 import base64
+import io
 
+import numpy as np
 import pytest
 
 import gpuquat as gq
@@ -9,6 +11,7 @@ from benchmarks.server import serving
 from tests.support import assert_close, bodies
 from tests.support.browser import Player
 from tests.support.gltf import arm
+from tests.support.pages import walking_joints
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")]
 
@@ -90,6 +93,25 @@ def test_amass_motion_waits_for_its_body(server, tab):
     tab.page.wait_for_selector("text=now drop a body")
     drop(tab.page, "SMPLH_male.npz", body)
     assert_shows(playing(tab.page, "motion"), gq.load_body(body, motion=motion))
+
+
+def test_joint_positions_wait_for_their_layout_and_rate(server, tab):
+    robot, page = gq.demo_character(low_poly=True), tab.page
+    np.save(positions := io.BytesIO(), walking_joints("h36m"))
+    gq.save(robot, character := io.BytesIO())
+    page.goto(server.url)
+    drop(page, "joints.npy", positions.getvalue())
+    sign_in(page)
+    page.wait_for_selector("text=choose whose joints")
+    page.select_option("#layout", "h36m")
+    page.wait_for_selector("text=type its frames a second")
+    page.fill("#fps", "20")
+    page.press("#fps", "Enter")
+    page.check("#smooth_clips")
+    drop(page, "robot.glb", character.getvalue())
+    page.frame_locator("iframe").locator("#method:enabled").wait_for()
+    motion = gq.smooth_clips(gq.load(positions.getvalue(), fps=20, layout="h36m"))
+    assert_shows(playing(page, motion.clips[0].name), gq.retarget(motion, robot))
 
 
 def test_the_docs_draw_from_this_server_alone(server, tab):

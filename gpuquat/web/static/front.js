@@ -1,19 +1,32 @@
 // The service's front page. What it shows is the result as an `.html` download, in a frame.
 
 import { element, reasonOf } from "./dom.js";
-import { call, retarget, upload, warningsOf } from "./service.js";
+import { call, edit, retarget, upload, warningsOf } from "./service.js";
 
 /** @import { Summary } from "./service.js" */
 /** @typedef {"character" | "capture"} Role */
-/** @typedef {{file: File, model: Summary | null}} Drop AMASS motion is no model by itself. */
+/**
+ * @typedef {object} Drop
+ * @property {File} file
+ * @property {Summary | null} model Null for AMASS motion, and for positions that await an answer.
+ * @property {boolean} [needsBody]
+ */
 
 const ROLES = /** @type {const} */ (["character", "capture"]);
+// Each is the id of a checkbox and the name of a route, in the order in which they are applied.
+const EDITS = ["smooth_clips", "plant_feet"];
+// For each field, what to ask when the server's refusal names it.
+const QUESTIONS = {
+  layout: "choose whose joints these are, above",
+  fps: "type its frames a second, above (HumanML3D and MDM have 20)",
+};
 
 const stage = element("stage", HTMLElement);
 const messages = element("messages", HTMLElement);
 const format = element("format", HTMLSelectElement);
 const download = element("download", HTMLButtonElement);
 const remove = element("remove", HTMLButtonElement);
+const options = element("capture-options", HTMLFormElement);
 
 /** @type {Partial<Record<Role, Drop>>} */
 const dropped = {};
@@ -60,35 +73,76 @@ function begin(task) {
  * @param {Role} [role] If not given, a file with clips and no mesh is the capture.
  */
 async function load(file, role) {
+  const isAgain = file === dropped.capture?.file;
+  /** @type {(as: Role, drop: Omit<Drop, "file">) => void} */
+  const keep = (as, drop) => {
+    dropped[as] = { file, ...drop };
+    if (as !== "capture" || isAgain) return;
+    options.reset();
+    options.classList.toggle("array", !drop.model || /\.np[yz]$/i.test(file.name));
+  };
   try {
-    const model = await during(`Reading ${file.name}`, upload(file));
+    const fields = isAgain ? [...new FormData(options)] : [];
+    const model = await during(`Reading ${file.name}`, upload(file, fields));
     for (const warning of model.warnings) report(`${file.name}: ${warning}`, "warning");
     const isMotion = !model.vertices && model.clips.length > 0;
-    dropped[role ?? (isMotion ? "capture" : "character")] = { file, model };
+    keep(role ?? (isMotion ? "capture" : "character"), { model });
   } catch (error) {
     const reason = reasonOf(error).replace(/^the model: /, "");
-    const isAmass = reason.includes("needs a body");
-    if (isAmass && role !== "character") dropped.capture = { file, model: null };
-    else report(`${file.name}: ${reason}`, "error");
+    const asked = Object.entries(QUESTIONS).find(([field]) => reason.includes(`give ${field}=`));
+    if (reason.includes("needs a body") && role !== "character") {
+      keep("capture", { model: null, needsBody: true });
+    } else if (asked) {
+      keep("capture", { model: null });
+      report(`${file.name} holds joint positions: ${asked[1]}.`);
+      options.hidden = false;
+      element(asked[0], HTMLElement).focus();
+    } else {
+      if (isAgain) keep("capture", { model: null });
+      report(`${file.name}: ${reason}`, "error");
+    }
   }
+}
+
+/**
+ * @param {string} doing
+ * @param {Promise<Summary>} making
+ */
+async function made(doing, making) {
+  const model = await during(doing, making);
+  for (const warning of model.warnings) report(warning, "warning");
+  return model;
+}
+
+/** @param {Summary} motion */
+async function cleaned(motion) {
+  let model = motion;
+  for (const name of EDITS) {
+    if (element(name, HTMLInputElement).checked) model = await made("Cleaning", edit(model, name));
+  }
+  return model;
 }
 
 /** The capture on the character; or whichever of the two can be shown. */
 async function combine() {
   const { character, capture } = dropped;
   const stem = (/** @type {Drop} */ { file }) => file.name.replace(/\.[^.]*$/, "");
-  if (character?.model && capture) {
-    try {
-      const making = capture.model
-        ? retarget(capture.model, character.model)
-        : upload(character.file, capture.file);
-      const model = await during("Putting the capture on the character", making);
-      for (const warning of model.warnings) report(warning, "warning");
-      return { model, name: `${stem(character)}_${stem(capture)}` };
-    } catch (error) {
-      report(`${capture.file.name} is not played: ${reasonOf(error)}`, "error");
+  const doing = "Putting the capture on the character";
+  const name = [character, capture].flatMap((drop) => (drop ? stem(drop) : [])).join("_");
+  try {
+    if (capture?.model) {
+      const motion = await cleaned(capture.model);
+      if (!character?.model) return { model: motion, name };
+      return { model: await made(doing, retarget(motion, character.model)), name };
     }
-  } else if (capture && !capture.model) report("This is AMASS motion: now drop a body file.");
+    if (capture?.needsBody && character) {
+      const making = upload(character.file, [["motion", capture.file], ...new FormData(options)]);
+      return { model: await cleaned(await made(doing, making)), name };
+    }
+    if (capture?.needsBody) report("This is AMASS motion: now drop a body file.");
+  } catch (error) {
+    report(`${capture?.file.name} is not played: ${reasonOf(error)}`, "error");
+  }
   const alone = character ?? capture;
   return alone?.model ? { model: alone.model, name: stem(alone) } : null;
 }
@@ -97,7 +151,7 @@ async function refresh() {
   for (const role of ROLES) {
     element(`${role}-name`, HTMLElement).textContent = dropped[role]?.file.name ?? "choose";
   }
-  remove.hidden = !dropped.capture;
+  remove.hidden = options.hidden = !dropped.capture;
   const before = result?.model.id;
   result = await combine();
   download.disabled = !result;
@@ -110,7 +164,7 @@ async function refresh() {
   Object.assign(frame, { title: "Player", srcdoc: await page.text() });
   frame.addEventListener("load", () => {
     if (frame.contentDocument) acceptDrops(frame.contentDocument.documentElement);
-    frame.focus();
+    if (!options.contains(document.activeElement)) frame.focus();
   });
   stage.append(frame);
 }
@@ -164,6 +218,11 @@ for (const role of ROLES) {
     chooser.value = "";
   });
 }
+options.addEventListener("submit", (event) => event.preventDefault());
+options.addEventListener(
+  "change",
+  () => dropped.capture && receive([dropped.capture.file], "capture"),
+);
 download.addEventListener("click", () => begin(save));
 remove.addEventListener("click", () =>
   begin(() => {

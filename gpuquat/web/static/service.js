@@ -35,13 +35,13 @@ export async function call(route, body) {
 
 /**
  * @param {File} file
- * @param {File} [motion]
+ * @param {[string, FormDataEntryValue][]} fields Its `motion`, and the options that describe that.
  * @returns {Promise<Summary>}
  */
-export async function upload(file, motion) {
+export async function upload(file, fields) {
   const form = new FormData();
   form.append("file", file);
-  if (motion) form.append("motion", motion);
+  for (const [name, value] of fields) form.append(name, value);
   return (await call("", form)).json();
 }
 
@@ -52,6 +52,15 @@ export async function upload(file, motion) {
  */
 export async function retarget(source, target) {
   return (await call(`/${target.id}/retarget`, JSON.stringify({ source: source.id }))).json();
+}
+
+/**
+ * @param {Summary} model
+ * @param {string} name The route of an edit that needs no arguments.
+ * @returns {Promise<Summary>}
+ */
+export async function edit(model, name) {
+  return (await call(`/${model.id}/${name}`, "{}")).json();
 }
 
 /**
