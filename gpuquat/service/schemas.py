@@ -111,8 +111,7 @@ class AimRequest(_Request, tag_field="solver", tag="aim"):
 class PoseRequest(_Posing):
     """Fields of the pose that you leave out come from `layers`, or else from the rest pose.
 
-    Each solver in `ik` is then applied in turn. The answer is like that of `animate`, and also has
-    the solved `rotations` and `translations`.
+    The answer is like that of `animate`, and also has the solved `rotations` and `translations`.
     """
 
     sources = gq.Animator.pose, gq.Pose, gq.Animator.blend
@@ -121,7 +120,12 @@ class PoseRequest(_Posing):
     scales: Numbers | None = None
     morph_weights: Numbers | None = None
     layers: list[LayerRequest] = []
-    ik: Annotated[list[TwoBoneRequest | AimRequest], Meta(max_length=MAX_IK_STEPS)] = []
+    ik: Annotated[
+        list[TwoBoneRequest | AimRequest],
+        Meta(
+            max_length=MAX_IK_STEPS, description="Solvers, which are applied to the pose in turn."
+        ),
+    ] = []
 
 
 class FitPositionsRequest(_Skinning):
@@ -137,7 +141,7 @@ class FitPositionsRequest(_Skinning):
 class RenderRequest(_Request):
     """The answer is a PNG. By default the camera has a three-quarter view of the model's front."""
 
-    sources = gq.Renderer.render, gq.Renderer, gq.Style, gq.Camera.framing, gq.show
+    sources = gq.Renderer, gq.Renderer.render, gq.Style, gq.Camera.framing, gq.show
     clip: ClipChoice = UNSET
     time: float = 0.0
     method: Method = "auto"

@@ -271,7 +271,7 @@ def test_retargeting_gives_a_model_that_outlives_its_parents_and_the_worker(
     assert client.get(target).json()["clips"] == []
     mapped = client.post(f"{target}/retarget", json=asked | {"mapping": {"Hips": "pelvis"}}).json()
     assert mapped["id"] != facts["id"]
-    assert any("Head" in warning for warning in mapped["warnings"])
+    assert any("left out the motion of Spine" in warning for warning in mapped["warnings"])
     wrong = client.post(f"{target}/retarget", json=asked | {"mapping": {"Hips": "hips"}})
     assert (wrong.status_code, "no joint 'hips'" in wrong.text) == (422, True)
 
