@@ -1,9 +1,9 @@
 """The child process's side: building the scene of one file, within limits on time and memory."""
 
-import contextlib
 import faulthandler
 import gc
 import importlib
+import math
 import os
 import signal
 import sys
@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError, LimitError, needs_extra
+from gpuquat.formats.fbx_usd.memory_cap import cap_memory
 from gpuquat.formats.fbx_usd.scene import (
     Array,
     ChildError,
@@ -49,6 +50,7 @@ _WALL_CLOCK_FACTOR = 30 if hasattr(signal, "setitimer") else 3
 # The interpreter and the libraries, with room to spare.
 _OWN_BYTES = 2**29
 _MAX_NAMES = 3
+_STDOUT, _STDERR = 1, 2
 
 ALWAYS_SHOWN = "visibility is not animated, so these always show"
 NO_SUCH_MAP = "a metal-roughness material has no place for these maps, which are left out"
@@ -73,12 +75,12 @@ class Placement(NamedTuple):
 class SceneBuilder:
     """Collects `scene`. Its budget only stops it early; the parent checks the limits again."""
 
-    def __init__(self, source: Source, scratch: str) -> None:
+    def __init__(self, source: Source, scratch: str, *, has_deadline: bool = True) -> None:
         self.source, self.scratch, self.scene = source, scratch, ImportedScene()
         self._images: dict[str, int | None] = {}
         self._material_indices: dict[SceneMaterial, int] = {}
         self._notes: dict[str, dict[str, None]] = {}
-        self._seconds, self._alarm = _SECONDS, 0.0
+        self._seconds, self._alarm = _SECONDS, 0.0 if has_deadline else math.inf
         self.allow_time("file_bytes", len(source.data))
 
     def spend(self, resource: Resource, amount: int, where: str) -> None:
@@ -91,7 +93,7 @@ class SceneBuilder:
         if self._seconds > self._alarm + 1:  # Setting them starts a thread, so do it rarely.
             self._alarm = self._seconds
             left = max(self._seconds - time.process_time(), 1)
-            faulthandler.dump_traceback_later(_WALL_CLOCK_FACTOR * left, exit=True)
+            faulthandler.dump_traceback_later(_WALL_CLOCK_FACTOR * left, exit=True, file=_STDERR)
             if sys.platform != "win32":
                 signal.setitimer(signal.ITIMER_PROF, left)
 
@@ -147,20 +149,25 @@ class SceneBuilder:
 
 
 def serve(extra: str, source: Source, scratch: str) -> None:
-    """Run `describe` of the reader named `extra`, and write the reply to standard output."""
+    """Write the `reply` to standard output, from a process that may be capped and ended."""
+    cap_memory(_OWN_BYTES + 2 * (source.budget.limits.memory_bytes + len(source.data)))
+    packed = reply(extra, SceneBuilder(source, scratch))
+    with open(_STDOUT, "wb", closefd=False) as output:  # A windowed app has no `sys.stdout`.
+        output.writelines([MARK, packed])
+
+
+def reply(extra: str, builder: SceneBuilder) -> bytes:
+    """Run `describe` of the reader named `extra`. It leaves the garbage collector off."""
     gc.disable()  # The collector would crash on the reference counts that ufbx gets wrong.
-    builder = SceneBuilder(source, scratch)
-    memory = source.budget.limits.memory_bytes
-    _cap_memory(_OWN_BYTES + 2 * (memory + len(source.data)))
+    source = builder.source
     try:
         with np.errstate(all="ignore"):
             importlib.import_module(f"gpuquat.formats.{extra}.describe").describe(builder)
         located = tuple(map(os.fsencode, source.files.located))
-        packed = encode(ChildReply(builder.finished(), located=located))
+        return encode(ChildReply(builder.finished(), located=located))
     except Exception as error:
-        packed = encode(ChildReply(ImportedScene(), _child_error(error, extra, memory)))
-    sys.stdout.buffer.writelines([MARK, packed])
-    sys.stdout.buffer.flush()
+        memory = source.budget.limits.memory_bytes
+        return encode(ChildReply(ImportedScene(), _child_error(error, extra, memory)))
 
 
 def _child_error(error: Exception, extra: str, memory: int) -> ChildError:
@@ -178,13 +185,3 @@ def _child_error(error: Exception, extra: str, memory: int) -> ChildError:
     return ChildError(
         "format", f"this {extra.upper()} is damaged ({type(error).__name__}: {cause})"
     )
-
-
-def _cap_memory(size: int) -> None:
-    """A library unpacks a file before we can count what is in it. Linux enforces this."""
-    if sys.platform != "win32":
-        import resource
-
-        for limit, most in (resource.RLIMIT_DATA, size), (resource.RLIMIT_CORE, 0):
-            with contextlib.suppress(ValueError, OSError, OverflowError):
-                resource.setrlimit(limit, (most, most))

@@ -10,7 +10,7 @@ from gpuquat.rig import Model
 
 
 def read(source: Source) -> Model:
-    with tempfile.TemporaryDirectory(prefix="gpuquat-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="gpuquat-", ignore_cleanup_errors=True) as scratch:
         scene = read_in_child(source, "usd", "pxr", scratch)
     return assemble(scene, source)
 

@@ -1,13 +1,17 @@
 """FBX and USD are read in a child process: whatever becomes of it, the caller gets one line."""
 
+import ctypes
 import io
+import struct
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import gpuquat as gq
+from gpuquat.formats.fbx_usd.memory_cap import cap_with_job_object
 from tests.formats.fbx.test_reader import image
 from tests.formats.usd.test_reader import material, package, png
 from tests.support import run
@@ -69,6 +73,44 @@ def test_from_an_unguarded_script_and_a_daemonic_worker(tmp_path):
         "    print(len(pool.apply(gq.load, ['a.fbx']).faces), {'ufbx', 'pxr'} & set(sys.modules))\n"
     )
     assert run(sys.executable, "script.py", cwd=tmp_path).stdout.split() == ["1", "1", "set()"]
+
+
+@pytest.mark.parametrize("can_fork", [True, False])
+def test_a_frozen_app_is_not_started_again(tmp_path, can_fork):
+    """With no fork, as on Windows, the app must survive the library and its own exit."""
+    (tmp_path / "a.fbx").write_bytes(mixamo(skin=True)[0])
+    (tmp_path / "a.usda").write_bytes(usda(mesh("a")))
+    (tmp_path / "app.py").write_text(
+        "import gc, os, sys, gpuquat as gq\n"
+        "print('started', flush=True)\n"
+        "sys.frozen, sys.executable = True, os.path.abspath('app.py')\n"
+        f"if not {can_fork}: del os.fork\n"
+        "for name in 'a.fbx', 'a.usda', 'a.fbx':\n"
+        "    print(len(gq.load(name).joint_names), gc.isenabled(), gc.collect() >= 0)\n"
+    )
+    said = run(sys.executable, "app.py", cwd=tmp_path).stdout.splitlines()
+    assert said == ["started", "23 True True", "1 True True", "23 True True"]
+
+
+def test_a_forked_reader_is_capped_and_may_crash(impostor, monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    impostor("bytearray(2**33)")
+    with pytest.raises(gq.LimitError, match="memory_bytes"):
+        gq.load(textured())
+    impostor("import os; os.kill(os.getpid(), 9)")
+    with pytest.raises(gq.FormatError, match="crashed"):
+        gq.load(textured())
+
+
+def test_the_cap_on_windows_is_laid_out_as_its_headers_say():
+    kernel32 = mock.Mock(
+        **{"CreateJobObjectW.return_value": 7, "GetCurrentProcess.return_value": 8}
+    )
+    cap_with_job_object(kernel32, 12345)
+    job, kind, limits, size = kernel32.SetInformationJobObject.call_args.args
+    assert (job.value, kind, size) == (7, 9, 144)
+    assert struct.unpack("<16xI92xQ24x", ctypes.string_at(limits, size)) == (0x100, 12345)
+    assert [handle.value for handle in kernel32.AssignProcessToJobObject.call_args.args] == [7, 8]
 
 
 def test_text_that_is_cut_anywhere():

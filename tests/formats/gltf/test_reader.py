@@ -170,6 +170,27 @@ def draco():
     return gltf
 
 
+def meshopt():
+    """Spelt out from the specification: literal deltas, and one triangle of three new vertices."""
+    gltf = Gltf()
+    gltf.node(mesh=gltf.mesh(indices=[0, 1, 2]))
+    deltas = np.diff(TRIANGLE.astype("<f4").view("i1"), axis=0, prepend=np.int8(0)).T
+    packed = [
+        (b"\xa1\xff\xff\xff" + (deltas << 1 ^ deltas >> 7).tobytes() + bytes(24), 12, "ATTRIBUTES"),
+        (b"\xe1\xf0" + bytes(16), 2, "TRIANGLES"),
+    ]
+    gltf.binary = b""
+    for view, (data, stride, mode) in zip(gltf["bufferViews"][:], packed, strict=True):
+        fields = gltf["bufferViews"][gltf.view(data)] | {"count": 3, "byteStride": stride}
+        view |= {"buffer": 1, "extensions": {"KHR_meshopt_compression": fields | {"mode": mode}}}
+    return gltf
+
+
+def test_meshopt_needs_no_extra():
+    model = meshopt().load()
+    assert_close(model.positions[model.faces[0]], TRIANGLE)
+
+
 def test_draco_and_its_missing_extra(monkeypatch):
     gltf = draco()
     model = gltf.load()

@@ -132,4 +132,7 @@ def test_three_vrm_plays_it_on_a_real_avatar(shared, tmp_path, validate):
     rest = rigs.joints(godette, None, 0.0)[0] * (-1, 1, -1)
     built = directions(lambda bone: rest[godette.joint_index(names[bone])])
     cosines = (played * directions_in(walk, times, mixamo_name)).sum(-1)
-    assert_close(cosines.T, (built * T_POSE).sum(-1), 1e-4)
+    legs = T_POSE[:, 1] != 0
+    assert_close(cosines[legs].T, (built * T_POSE).sum(-1)[legs], 1e-4)
+    # She has no upper chest, and three-vrm drops the few degrees by which the capture's bends.
+    assert cosines[~legs].min() > np.cos(np.radians(8))
