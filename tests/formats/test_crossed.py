@@ -22,8 +22,7 @@ def walk():
 
 
 def positions():
-    joints = rigs.joints(gq.load(mixamo(skin=False)[0]), 0, np.linspace(0, 1, 11))
-    model = gq.load(mixamo(skin=False)[0])
+    joints = rigs.joints(model := walk(), 0, np.linspace(0, 1, 11))
     layout = {"names": list(model.joint_names), "parents": model.joint_parents.tolist()}
     np.save(stream := io.BytesIO(), joints)
     return gq.load(stream.getvalue(), fps=10, layout=layout)
@@ -48,7 +47,7 @@ REAL = [
     "usd/dqs.usda",
     "usd/blendshapes.usda",
 ]
-HUMANOIDS = {*MADE_UP, *REAL[:2], "usd/RiggedFigure.usdz"} - {"combined"}
+HUMANOIDS = {*MADE_UP, *REAL[:2], "usd/RiggedFigure.usdz"}
 
 
 @pytest.fixture(scope="module", params=[*MADE_UP, *REAL])

@@ -118,7 +118,7 @@ def test_every_map_goes_to_usd_as_its_specification_says_and_comes_back(tmp_path
     base = {"baseColorTexture": {"index": 0}, "metallicRoughnessTexture": {"index": 1}}
     fields = {
         "pbrMetallicRoughness": base | {"roughnessFactor": 0.25, "metallicFactor": 0.5},
-        "normalTexture": {"index": 2, "scale": 2},
+        "normalTexture": {"index": 2},
         "occlusionTexture": {"index": 3, "strength": 0.75, "texCoord": 1},
         "emissiveTexture": {"index": 4},
         "emissiveFactor": [1, 0.5, 0],
@@ -131,7 +131,7 @@ def test_every_map_goes_to_usd_as_its_specification_says_and_comes_back(tmp_path
         "roughness": ("g", 0.25, 0),
         "metallic": ("b", 0.5, 0),
         "occlusion": ("r", 0.75, 0.25),
-        "normal": ("rgb", 4, -2),
+        "normal": ("rgb", 2, -1),
     }.items():
         texture, output, _ = surface.GetInput(port).GetConnectedSource()
         values = [texture.GetInput(k).Get()["rgb".index(channel[0])] for k in ("scale", "bias")]
@@ -144,3 +144,13 @@ def test_every_map_goes_to_usd_as_its_specification_says_and_comes_back(tmp_path
     )
     assert after == before | {"name": "material"}
     assert_close(again._rig.surface.second_texcoords, UV + 2)
+
+
+def test_a_normal_maps_strength_goes_into_its_pixels_for_usd():
+    """Twice the slope of (0.6, 0, 0.8) is (1.2, 0, 0.8), which is (0.832, 0, 0.555)."""
+    gltf = with_material({"normalTexture": {"index": 0, "scale": 2}})
+    gltf["images"][0]["bufferView"] = gltf.view(png([[[204, 127, 230]]]))
+    gq.save(gltf.load(), stream := io.BytesIO(), format="usdz")
+    (got,) = gq.load(stream.getvalue()).materials
+    assert_close(pixels(got.normal_texture)[0, :3], [233.6, 127, 198.2], 1)
+    assert got.normal_scale == 1

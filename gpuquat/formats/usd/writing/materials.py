@@ -1,16 +1,24 @@
 """Writing a material as a UsdPreviewSurface."""
 
+import dataclasses
 import functools
+import io
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from PIL import Image
 from pxr import Gf, Sdf, UsdShade
 
+from gpuquat._vectors import unit
+from gpuquat.formats.images import open_image, to_rgba
 from gpuquat.formats.usd.writing.prims import define
 from gpuquat.rig import Material, Texture
 
 _TYPES = Sdf.ValueTypeNames
 TEXCOORD_NAMES = ("st", "st1")
+# The only scale and bias of an 8-bit normal map that USD's validators accept.
+_UNPACKING = (2, 2, 2, 1), (-1, -1, -1, 0)
 
 
 class PreviewSurface:
@@ -49,9 +57,7 @@ class PreviewSurface:
             "metallic": (_TYPES.Float, packed("b") if packed else metallic),
             "emissiveColor": (_TYPES.Color3f, emissive("rgb") if emissive else unmapped_glow),
         }
-        k = source.normal_scale  # It scales x and y, once the map is unpacked to -1..1.
-        unpacking = (2 * k, 2 * k, 2, 1), (-k, -k, -1, 0)
-        if normal := self._texture("normal", source.normal_texture, "raw", *unpacking):
+        if normal := self._texture("normal", _normal_map(source), "raw", *_UNPACKING):
             inputs["normal"] = _TYPES.Normal3f, normal("rgb")
         k = source.occlusion_strength
         if occlusion := self._texture(
@@ -92,3 +98,14 @@ class PreviewSurface:
             sourceColorSpace=(_TYPES.Token, space),
         )
         return lambda out: node.CreateOutput(out, _TYPES.Float3 if out == "rgb" else _TYPES.Float)
+
+
+def _normal_map(material: Material) -> Texture | None:
+    """The normal map, with its strength in its pixels."""
+    texture, strength = material.normal_texture, material.normal_scale
+    if texture is None or strength == 1:
+        return texture
+    normals = np.asarray(to_rgba(open_image(texture.data)), np.float32)[..., :3] / 127.5 - 1
+    levels = (unit(normals * np.float32([strength, strength, 1]), (0, 0, 1)) + 1) * 127.5
+    Image.fromarray(levels.round().astype(np.uint8)).save(png := io.BytesIO(), "PNG")
+    return dataclasses.replace(texture, data=png.getvalue(), mime_type="image/png")
