@@ -7,7 +7,6 @@ from gpuquat._docs import documented
 from gpuquat._errors import warn
 from gpuquat.keyframes.tracks import ClipSelection, clip_indices
 from gpuquat.retargeting.retarget import retarget
-from gpuquat.retargeting.same_rig import copied_clips
 from gpuquat.rig import Clip, Model, channels_of
 from gpuquat.rig.checks import one_name
 from gpuquat.rig.model import check_model
@@ -122,8 +121,7 @@ def gather_clips(
             warn(f"{f'sources[{done}]' if name is None else repr(name)} has no motion to gather")
             continue
         source = dataclasses.replace(source, clips=keyed)
-        copies = copied_clips(source, character) if mapping is None else None
-        clips += copies or retarget(source, character, mapping, pin_feet=pin_feet).clips
+        clips += retarget(source, character, mapping, pin_feet=pin_feet).clips
         new_names += [name] if name is not None and len(keyed) == 1 else [c.name for c in keyed]
     if progress:
         progress(len(named), len(named))

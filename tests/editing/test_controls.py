@@ -43,7 +43,9 @@ def talker(expressions=("happy", "blinkLeft", "blinkRight")):
 
 
 def face(model):
-    pose = gq.reference.Animator(model).sample([gq.Layer(0, TIMES)])
+    pose = gq.reference.Animator(model).sample(
+        [gq.Layer(0, np.multiply(TIMES, model.clips[0].duration))]
+    )
     return {
         name: pose.rotations[:, joint] if name == "lookAt" else pose.translations[:, joint, 0]
         for name, joint in rig_of(model).controls
@@ -57,7 +59,7 @@ def test_edits_leave_the_face_alone(request, source, edit):
     if source == "file":
         model = load_quietly(request.getfixturevalue("shared") / "motion/expressions.vrma")
     before, after = face(model), face(edit(model))
-    assert {"happy", "lookAt"} <= after.keys()
+    assert before["happy"].max() > 0.5
     for name, values in before.items():
         assert_close(after[name], values)
 

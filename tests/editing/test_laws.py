@@ -120,6 +120,22 @@ def edits_commute_with_trimming(model, _):
     assert_plays_alike(gq.retime(part, 2), gq.trim(gq.retime(model, 2), start / 2), tolerance)
 
 
+def a_join_does_not_jump(model, _):
+    """A clip's two halves join into the clip, and its start then follows from where it ends."""
+    clip, up = model.clips[0], np.array(model.up or (0, 1, 0))
+    first, second = (
+        gq.trim(model, 0, clip.duration / 2, clip=0),
+        gq.trim(model, clip.duration / 2, clip=0),
+    )
+    halves = dataclasses.replace(model, clips=(first.clips[0], second.clips[0]))
+    joined, times = gq.join_clips(halves, [0, 1, 0], name="joined"), clip.duration * FRACTIONS
+    assert_close(played(joined, "joined", times), played(model, 0, times), 2e-3 * size(model))
+    before, after = played(joined, "joined", clip.duration + np.array([-1e-4, 1e-4]))
+    start, end = played(model, 0, np.array([0, clip.duration - 1e-4]))
+    jump, pose_change = (after - before).mean(axis=0), np.ptp(start - end, axis=0).max()
+    assert np.linalg.norm(jump - up * (jump @ up)) <= 2 * pose_change + 0.01 * size(model)
+
+
 def edits_survive_saving(model, folder):
     edited = gq.reorient(gq.rescale(gq.close_loop(EDITS["join"](gq.mirror(model))), 2), "x")
     gq.save(edited, folder / "edited.glb")
@@ -129,6 +145,7 @@ def edits_survive_saving(model, folder):
 LAWS = {
     "mirror undoes itself": mirror_undoes_itself,
     "trimming": edits_commute_with_trimming,
+    "joining": a_join_does_not_jump,
     "saving": edits_survive_saving,
     **{f"{name} and space": functools.partial(commutes_with_space, e) for name, e in EDITS.items()},
     **{
