@@ -17,6 +17,7 @@ from gpuquat.rig import Model, Skeleton, rig_of
 
 # No person has more joints. Callers that look for one in any file stop here, to stay cheap.
 MOST_JOINTS = 1000
+# Enough to see each knee both straight and bent, which tells it from a twist joint.
 _POSES = 24
 _LIMBS = ("thigh", "shin", "upper_arm", "forearm")
 # `forward_evidence` is 0.4 to 1.2 in people. Below this, a mirrored export has swapped the sides.

@@ -27,6 +27,7 @@ from gpuquat.kinematics.spaces import parent_spaces, rotations_of
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.rig import Layer, Model, Skeleton, rig_of, with_rig
 
+# Enough to catch each foot planted a few times in a long capture.
 _POSES = 200
 # Speeds are taken over this many seconds, which is longer than a capture's jitter.
 _SPEED_WINDOW = 0.05
@@ -96,14 +97,16 @@ def _from_motion(
     world = world_axes(up, standing)
     size, lowest = leg_length(bone_map, poses[..., :3, 3]), _lowest(bone_map, zero, up)
     sole = lowest if standing is not None and lowest > 0 and is_on_the_floor(lowest, size) else 0.0
-    if standing is None:  # Many captures start with one frame of a T-pose.
-        first = reference.Animator(model).blend([Layer(0, 0.0)], vertices=False).joint_transforms[0]
-        if (standing := standing_axes(bone_map, first[:, :3, 3], ASYMMETRY_OF_A_RIG)) is not None:
-            zero = first
     if standing is None:
-        # The rest pose may be any frame, such as a fist. No rotation at all is nearer to neutral.
+        # Many captures start with one frame of a T-pose. Otherwise the rest pose may be any frame,
+        # such as a fist: no rotation at all is nearer to neutral, and in many rigs is the T-pose.
+        first = reference.Animator(model).blend([Layer(0, 0.0)], vertices=False).joint_transforms[0]
         unrotated = np.tile(IDENTITY, (len(skeleton), 1))
-        zero = dataclasses.replace(skeleton, rotations=unrotated).rest_transforms
+        for zero in first, dataclasses.replace(skeleton, rotations=unrotated).rest_transforms:
+            if (
+                standing := standing_axes(bone_map, zero[:, :3, 3], ASYMMETRY_OF_A_RIG)
+            ) is not None:
+                break
 
     speeds = length(after - before)[..., 0] / _SPEED_WINDOW
     frames = (

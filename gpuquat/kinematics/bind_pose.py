@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from gpuquat._arrays import Floats
 from gpuquat._vectors import align, length, nearest_rotation
 from gpuquat.keyframes.curves import rotation_keys
 from gpuquat.keyframes.tracks import rest_channel
@@ -33,10 +34,10 @@ def in_bind_pose(model: Model) -> Model:
     rest, top = skeleton.rest_transforms, carried[skin.joints].argmax()
     # A figure that `combine` has placed is judged where it stood before, and then put back.
     placement = skeleton.offsets[[skin.joints[top], *skeleton.ancestors(skin.joints[top])][-1]]
-    axes = abs(placement[:3, :3])
-    if (axes.sum(axis=0) <= (1 + _SAME) * axes.max(axis=0)).all() and not placement[:3, 3].any():
+    to_world = rest[skin.joints[top]] @ skin.inverse_binds[top]
+    if _is_square(to_world) or (_is_square(placement) and not placement[:3, 3].any()):
         placement = np.eye(4)
-    to_world = np.linalg.pinv(placement) @ rest[skin.joints[top]] @ skin.inverse_binds[top]
+    to_world = np.linalg.pinv(placement) @ to_world
     size = np.cbrt(np.linalg.det(to_world))
     if not size:
         return model
@@ -71,6 +72,12 @@ def in_bind_pose(model: Model) -> Model:
     rotations = rotation_keys(local, skeleton.scales)
     posed = dataclasses.replace(skeleton, translations=local[:, :3, 3], rotations=rotations)
     return with_rig(model, dataclasses.replace(rig_of(model), skeleton=posed))
+
+
+def _is_square(transform: Floats) -> bool:
+    """Whether it rotates by quarter turns only."""
+    axes = abs(transform[:3, :3])
+    return bool((axes.sum(axis=0) <= (1 + _SAME) * axes.max(axis=0)).all())
 
 
 def channels_to_rest_pose(model: Model, posed: Model) -> list[Channel]:

@@ -27,6 +27,8 @@ _SHORT_GAP = 0.5
 # A pose estimator's bones vary in length by about a tenth. Those of a wrong layout, or of features
 # that are still normalised, vary by more than this.
 _UNSTEADY = 0.25
+# An estimator's left and right bones differ by less than this. COCO read as Human3.6M has more.
+_UNLIKE = 0.3
 # So many frames are enough to measure a skeleton.
 _MEASURED = 2000
 # A coordinate past this is a marker for "unseen", or would overflow float32 when squared.
@@ -134,7 +136,7 @@ def from_positions(
         channels = _channels(animator, layout, bone_map, times, *sample)
         clips.append(Clip(f"{name}_{n}" if len(points) > 1 else name, float(times[-1]), channels))
 
-    doubts = _doubts(layout, measurable(), weights, fps, absent)
+    doubts = _doubts(layout, bone_map, measurable(), weights, fps, absent)
     taken = ", ".join([f"took {array.shape} for {held}{layout.title}", *words])
     is_told = given is None or held or doubts or not is_plain
     return Model(rig, tuple(clips)), "; ".join([taken, *doubts]) if is_told else ""
@@ -194,14 +196,11 @@ def _channels(
             bridged[:, middles] &= ~seen[:, ends]
     weights = np.where(bridged, weights.max(), weights)
     joints = np.flatnonzero(layout.is_target).tolist()
-    # Far from the origin, float32 would round the positions.
-    origin = np.nanmean(points, axis=(0, 1))
-    targets = _filled(points, seen, layout.parents)[:, joints] - origin
+    targets = _filled(points, seen, layout.parents)[:, joints]
     pose = animator.fit_positions(joints, targets, weights[:, joints])
     translations, rotations = (
         np.asarray(a, np.float64) for a in (pose.translations, pose.rotations)
     )
-    translations[:, layout.parents < 0] += origin
 
     # A joint has no key while nothing below it is seen, so its keys span a long gap.
     shown, steered = (
@@ -224,7 +223,7 @@ def _channels(
 
 
 def _doubts(
-    layout: Layout, points: Floats, weights: Floats, fps: float, absent: list[str]
+    layout: Layout, bone_map: BoneMap, points: Floats, weights: Floats, fps: float, absent: list[str]
 ) -> list[str]:
     doubts = [f"left out {', '.join(absent)}, which it never shows"] if absent else []
     gaps = [
@@ -236,9 +235,11 @@ def _doubts(
     seconds, name = max(gaps, default=(0, ""))
     if seconds > _SHORT_GAP:
         doubts.append(f"{name} is unseen for {seconds:.2g} s, so its motion there is made up")
-    bones = length(points - points[:, layout.parents])[:, layout.parents >= 0]
-    if bones.std(axis=0).sum() > _UNSTEADY * bones.mean(axis=0).sum():
-        doubts.append(
-            "its bones keep changing length, so it may be in another layout, or normalised"
-        )
+    bones = length(points - points[:, layout.parents])[..., 0] * (layout.parents >= 0)
+    sizes = bones.mean(axis=0)
+    limbs = [sizes[pair] for part in (*ARM[1:], *LEG[1:3]) if (pair := both(bone_map, part))]
+    if bones.std(axis=0).sum() > _UNSTEADY * sizes.sum():
+        doubts.append("its bones change length, so it may be in another layout, or normalised")
+    elif any(np.ptp(pair) > _UNLIKE * pair.max() for pair in limbs):
+        doubts.append("its left and right limbs differ, so it may be in another layout")
     return doubts

@@ -20,6 +20,7 @@ from gpuquat.kinematics.spaces import parent_spaces, rotations_of
 from gpuquat.playback.fit_plan import FitPlan, Step, Twist
 from gpuquat.rig import Model, Skeleton, rig_of
 
+# Enough to find the frames in which a long capture's elbows bend.
 _POSES = 200
 # A target with other joints in between, such as a shoulder seen from the hips, has this priority.
 # It then settles only what the joint's own children leave open.

@@ -3,17 +3,38 @@
 import dataclasses
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from gpuquat._docs import documented
 from gpuquat.humanoid import names
 from gpuquat.humanoid.recognition import Humanoid, recognise
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
 from gpuquat.rig.model import check_model
 
 
+@documented
 def match_joints(source: Model, target: Model) -> dict[str, str]:
-    """The mapping that `retarget` uses by default, from the source's joint names to the target's.
+    """Find which of the target's joints follows which of the source's, as `retarget` does.
 
     Joints are matched by their part in a humanoid, and the rest where their names are the same.
     Parts are taken from a VRM's table, or else from names, or else from the skeleton's topology.
+
+    Parameters
+    ----------
+    source : Model
+        The model that has the clips.
+    target : Model
+        The model that is to play them.
+
+    Returns
+    -------
+    dict
+        From the source's joint names to the target's. You may edit it, and give it to `retarget`.
+
+    Examples
+    --------
+    >>> names = ["rig:Hips", "rig:Spine", "rig:Tail"]
+    >>> source = gq.Model.from_arrays(names, [-1, 0, 0], gq.Pose(translations=np.eye(3)))
+    >>> gq.match_joints(source, gq.demo_character(low_poly=True))
+    {'rig:Hips': 'Hips', 'rig:Spine': 'Spine'}
     """
     check_model(source)
     check_model(target)

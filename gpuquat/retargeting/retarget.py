@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 
 from gpuquat._arrays import flag
+from gpuquat._docs import documented
 from gpuquat.humanoid.bone_map import ARM, LEG, SIDES, BoneMap
 from gpuquat.humanoid.recognition import Humanoid, recognise
 from gpuquat.humanoid.reference_pose import find_reference_pose
@@ -21,17 +22,43 @@ from gpuquat.rig import Channel, Model, channels_of
 from gpuquat.rig.model import check_model
 
 
+@documented
 def retarget(
     source: Model, target: Model, mapping: Mapping[str, str] | None = None, *, pin_feet: bool = True
 ) -> Model:
-    """`target`, with the clips of `source` in place of its own.
+    """Play one model's clips on another, whose rest pose, bone axes, up axis and size may differ.
 
-    `mapping` takes source joint names to target ones; by default it is `match_joints`. Rest
-    poses, bone axes, up axes and sizes may differ. With `pin_feet`, a humanoid's feet are held
-    on the ground wherever `foot_contacts` finds the source's planted.
+    If the two are one rig, as a pack's animation files and its character are, the keys are copied.
+    Root motion and morph weights are kept. A warning names any joint whose motion is left out.
 
-    Joints left unmatched are named in a warning. A humanoid's clips on something that is not one,
-    or the reverse, raise `ValueError` unless you give a mapping.
+    Parameters
+    ----------
+    source : Model
+        The model that has the clips, such as a capture.
+    target : Model
+        The character that is to play them.
+    mapping : dict, optional
+        From the source's joint names to the target's. By default it is `match_joints`.
+    pin_feet : bool, optional
+        By default a humanoid's feet are locked to the ground wherever `foot_contacts` finds the
+        source's planted. If False, they may slide.
+
+    Returns
+    -------
+    Model
+        `target`, with the source's clips in place of its own.
+
+    Raises
+    ------
+    ValueError
+        If one is a humanoid and the other is not, or no joints match, and there is no `mapping`.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> giant = gq.retarget(gq.select_clips(robot, "Walk"), gq.rescale(robot, 10))
+    >>> [clip.name for clip in giant.clips]
+    ['Walk']
     """
     check_model(source)
     check_model(target)

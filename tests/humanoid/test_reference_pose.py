@@ -95,6 +95,36 @@ def test_the_facing_follows_the_clip():
     assert_close(facing(demo(), joints(demo(), "Walk", TIMES), up), (0, 0, 1), 0.05)
 
 
+def with_drooping_clavicles(degrees):
+    model = walk(1)[0]
+    times = np.linspace(0, 1, 61)
+    pose = ref.Animator(model).sample([gq.Layer(0, times)])
+    for side, sign in ("Left", -1), ("Right", 1):
+        droop = np.outer(sign * (degrees + 2 * np.sin(2 * np.pi * times)), (0, 0, 1))
+        joint = model.joint_index(f"{side}Shoulder")
+        pose.rotations[:, joint] = ref.from_euler("XYZ", droop, degrees=True)
+        arm = ref.inverse(pose.rotations[:, joint])
+        pose.rotations[:, joint + 1] = ref.multiply(arm, pose.rotations[:, joint + 1])
+    return person().with_clip("walk", times, pose)
+
+
+@pytest.mark.parametrize(
+    ("along", "droop", "within"), [(None, 8, 0.1), (None, 30, 0.1), ("y", 20, 3)]
+)
+def test_shoulders_of_a_clip_that_blender_saved_without_its_t_pose(along, droop, within):
+    """Mixamo's older rigs have no rotations in their T-pose, and its newer ones have bones on y."""
+    original = with_drooping_clavicles(droop)
+    saved = as_blender_saves(gq.load(bvh(original, along=along)), times=np.linspace(0, 1, 61))
+    target = gq.Model.from_arrays(  # Named otherwise, so that its clips cannot be copied.
+        [name.replace("Left", "L_").replace("Right", "R_") for name in original.joint_names],
+        original.joint_parents,
+        original.rest_pose,
+    )
+    clavicles = [original.joint_index(f"{side}Shoulder") for side in ("Left", "Right")]
+    found, truth = (worlds(m, 0, TIMES) for m in (gq.retarget(saved, target), original))
+    assert degrees(found[:, clavicles][..., :3, 0], truth[:, clavicles][..., :3, 0]).max() < within
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("clip", ["Idle_Loop", "Dance_Loop"])
 def test_an_animation_that_rests_in_a_frame_retargets_as_its_original(shared, clip):

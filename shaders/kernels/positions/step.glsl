@@ -1,7 +1,7 @@
 // One joint in one frame of a fit to positions: its fit space, its targets and its twist.
 // playback/fit_plan.py describes the tables, and reference/_fit_positions.py is the twin.
 
-#include "arcs.glsl"
+#include "../ik_arc.glsl"
 
 INPUT(vec4, points)
 // The rotated fit spaces of the level before, joint by joint and then frame by frame.
