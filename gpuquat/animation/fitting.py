@@ -85,7 +85,8 @@ class GpuFit:
         spaces, deltas = (gl.empty(device, (len(level), count, n, 4)) for n in (3, 2))
         gl.run(
             device,
-            _SOLVE,
+            # A software driver runs both sides of a branch, so a level leaves out what it lacks.
+            _SOLVE.where(FREE=any(step.is_free for step in level), LIMBS=level[0].is_limb),
             len(level) * count,
             inputs,
             {"spaces": spaces, "deltas": deltas},

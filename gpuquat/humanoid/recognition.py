@@ -149,11 +149,12 @@ def counterparts(joint_names: Sequence[str], found: BoneMap) -> Ints:
     chains = [
         (joints, found.get(role.replace(*SIDES), []))
         for role, joints in found.items()
-        if role.startswith(SIDES[0])
+        if role.startswith(SIDES[0]) and not role.endswith("toes")  # It may be any of five.
     ]
     for (side, part, digits), joints in sided.items():
         if side == "left":
             chains.append((joints, sided.get(("right", part, digits), [])))
+    chains.append((found.get("left toes", []), found.get("right toes", [])))
     for left, right in chains:
         if len(left) == len(right) and (pairs[left + right] == left + right).all():
             pairs[left], pairs[right] = right, left

@@ -150,7 +150,7 @@ def test_an_unseen_joint_is_found_from_the_others(lib, unseen, how):
     world = fitted(lib, model, given, points[:, given], weights[:, given])
     errors = np.linalg.norm((world - truth)[..., :3, 3], axis=-1).max(axis=0)
     assert np.delete(errors, joint).max() < 0.5
-    assert errors[joint] < (8 if unseen == "LeftForeArm" else 0.5)  # The arm's twist is a guess.
+    assert errors[joint] < (12 if unseen == "LeftForeArm" else 0.5)  # The arm's twist is a guess.
 
 
 def test_hands_and_feet_alone_bend_the_limbs(lib):

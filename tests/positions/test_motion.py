@@ -87,7 +87,8 @@ def test_landmarks_centred_on_the_hips_keep_their_feet_on_the_floor(axes):
 
 @pytest.mark.parametrize("up", ["y", "z"])
 def test_someone_lying_down_is_not_stood_up(up):
-    lying = (SMPL - SMPL[:, :1])[:1, :, [0, 2, 1]] * (1, 0.2, -1) + (0, 0.12, 0)
+    lying = in_layout("smpl", PERSON, worlds(PERSON, None, [0.0]))[..., [0, 2, 1]] * (1, 1, -1)
+    lying += 0, 0.12, 0.95
     given = lying if up == "y" else lying[..., [0, 2, 1]] * (1, -1, 1)
     assert_close(points_of(told(rf"\+{up} up$", given, 30), 1), lying, 1e-4)
 

@@ -87,7 +87,7 @@ void kernel(int row) {
     enter(step_index);
     ivec2 range = ranges(step_index).xy;
     vec3 rest_pivot = vec3(0.0), pivot = vec3(0.0);
-    if (steps(step_index).y != 0) {
+    if (FREE != 0 && steps(step_index).y != 0) {
         vec4 own = target(steps(step_index).z);
         pivot = own.xyz;
         if (own.w < doubtful) {
@@ -101,7 +101,7 @@ void kernel(int row) {
     bool is_rigid;
     vec4 delta = fit(sum_effectors(range, rest_pivot, pivot), is_rigid);
     Twist twist = load_twist(step_index);
-    if (twist.lengths.x > 0.0) {
+    if (LIMBS != 0 && twist.lengths.x > 0.0) {
         if (twist.first.w + twist.second.w > 0.0) delta = solve_limb(twist, carried_twist(place));
     } else if (!is_rigid) {
         float angle = twist.fraction * measured_twist(twist, delta).x;
