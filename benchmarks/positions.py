@@ -17,7 +17,9 @@ def rows(device: gq.Device) -> Iterator[Row]:
     robot = gq.demo_character(low_poly=True)
     names, parents, bones = robot.joint_names, robot.joint_parents, robot.rest_pose.translations
     animator, truth = gq.Animator(robot, device=device), gq.reference.Animator(robot)
-    layer = gq.Layer(np.arange(FRAMES) * len(robot.clips) // FRAMES, np.arange(FRAMES) / 30, loop=True)
+    layer = gq.Layer(
+        np.arange(FRAMES) * len(robot.clips) // FRAMES, np.arange(FRAMES) / 30, loop=True
+    )
     points = truth.blend([layer], vertices=False).joint_transforms[..., :3, 3]
     points = (points - points[:, :1]).astype(np.float32)
     # The peer takes no rest rotations, and has the root as its own parent.

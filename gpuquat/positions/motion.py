@@ -223,7 +223,12 @@ def _channels(
 
 
 def _doubts(
-    layout: Layout, bone_map: BoneMap, points: Floats, weights: Floats, fps: float, absent: list[str]
+    layout: Layout,
+    bone_map: BoneMap,
+    points: Floats,
+    weights: Floats,
+    fps: float,
+    absent: list[str],
 ) -> list[str]:
     doubts = [f"left out {', '.join(absent)}, which it never shows"] if absent else []
     gaps = [

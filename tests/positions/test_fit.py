@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
 from gpuquat import reference as ref
+from gpuquat.humanoid.recognition import recognise
 from tests.positions.support import (
     KIMODO,
     LIMB_TOPS,
@@ -53,8 +54,6 @@ def test_generated_motion(shared, gpu, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("folder", ["captures", "mocap", "motion"])
 def test_real_captures(shared, gpu, folder):
-    from gpuquat.humanoid.recognition import recognise
-
     for path in sorted((shared / folder).glob("*.bvh")):
         model = load_quietly(path)
         truth = worlds(model, 0, np.arange(0.05, min(model.clips[0].duration, 10), 1 / 30))

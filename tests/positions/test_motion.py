@@ -201,13 +201,17 @@ def test_generated_motion(shared, name):
 def test_positions_of_a_capture_move_a_character_as_the_capture_does(shared, folder):
     for path in sorted((shared / folder).glob("*.bvh")):
         capture = load_quietly(path)
-        times = np.arange(0, min(capture.clips[0].duration, 5), 1 / 30)
+        times = np.arange(0, min(capture.clips[0].duration, 4), 1 / 30)
         capture = gq.trim(capture, 0, times[-1])
         layout = capture.joint_names, capture.joint_parents
         model = gq.motion_from_positions(worlds(capture, 0, times)[..., :3, 3], 30, layout)
-        found, truth = (worlds(gq.retarget(m, PERSON), 0, times) for m in (model, capture))
+        found, truth = (
+            worlds(gq.retarget(m, PERSON, pin_feet=False), 0, times) for m in (model, capture)
+        )
         errors = degrees_apart(found, truth)[:, indices(PERSON, LIMB_TOPS)]
-        print(path.name, np.median(errors, axis=0).round())
+        # CMU's elbows bend about an axis 30 degrees from its T-pose's, which no position shows.
+        offsets = [30, 30, 0, 0] if path.name.startswith("cmu") else 0
+        assert abs(np.median(errors, axis=0) - offsets).max() < 10, path.name
 
 
 @pytest.mark.parametrize(
