@@ -18,7 +18,8 @@ _SkinRequest = schemas.BlendRequest | schemas.PoseRequest | schemas.FitPositions
 
 def animate(animator: gq.Animator, request: schemas.AnimateRequest) -> dict[str, Array]:
     check_finite(np.asarray(request.times), "times", "is not finite")
-    options = msgspec.structs.asdict(request) | {"clip": chosen_clip(animator.model, request.clip)}
+    options = msgspec.structs.asdict(request)
+    options["clip"] = chosen_clip(animator.model, request.clip)
     frames = animator.evaluate(**options)
     return _arrays(animator, vars(frames))
 

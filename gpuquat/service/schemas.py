@@ -194,7 +194,7 @@ BODIES: dict[JobKind, type[_Request]] = {
     "bake_springs": BakeSpringsRequest,
 }
 _NESTED = LayerRequest, TwoBoneRequest, AimRequest
-_STRUCTS = *BODIES.values(), *_NESTED
+_STRUCTS: list[type[_Request]] = [*BODIES.values(), *_NESTED]
 ARRAY_FIELDS = {
     field.name
     for struct in _STRUCTS

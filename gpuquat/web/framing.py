@@ -23,6 +23,8 @@ _DIRECTIONS = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if an
 # Vertices skinned to frame all of a page's clips: about half a second of NumPy.
 _MAX_POINTS = 500_000
 _MIN_SAMPLES = 8
+# An instance this many of its sizes below the first was placed there, and has not merely sunk.
+_LOWER_STOREY = 0.25
 
 
 class Framer:
@@ -49,6 +51,7 @@ class Framer:
             else (_ReplayAnimator(self._model, sampled), 0)
         )
         shot = Shot(animator, clip, up=self._up, samples=self._samples)
+        floor = shot.floor
         if instances == 1:
             cameras = [shot.fitted(aspect) for aspect in _ASPECTS]
             travel = shot.travel(np.arange(frames, dtype=np.float64) * sampled.step)
@@ -57,6 +60,10 @@ class Framer:
             up = shot.fitted(1).world_up
             cameras = [crowd_camera(self._model, joints, self._extent, up, a) for a in _ASPECTS]
             travel = np.zeros((frames, 3))
+            lows = np.fmin.reduce(joints @ up, axis=(0, 2), initial=np.inf).tolist()
+            # The ground hides what is below it, so it goes under the lowest.
+            if _LOWER_STOREY * self.size < (drop := lows[0] - min(lows)) < math.inf:
+                floor -= drop
         level = ground_rotation(cameras[0].world_up).to_matrix()
         x, y, z = cameras[0].orientation.rotate((0, 0, 1)) @ level
         return {
@@ -65,7 +72,7 @@ class Framer:
             "azimuth": math.atan2(x, z),
             "elevation": math.asin(y),
             "fov": math.radians(cameras[0].fov),
-            "floor": shot.floor,
+            "floor": floor,
             "fits": [
                 {"aspect": aspect, "target": (c.target @ level).tolist(), "distance": c.distance}
                 for aspect, c in zip(_ASPECTS, cameras, strict=True)

@@ -16,7 +16,7 @@ from gpuquat.render import Shot
 from gpuquat.render.materials import SAMPLERS
 from gpuquat.web import packing, page
 from tests.support import NO_GL, ROOT, assert_close, bodies, needs, run, run_python, rz
-from tests.support.gltf import SQUARE, TRIANGLE, Gltf, arm, everything
+from tests.support.gltf import SQUARE, TRIANGLE, Gltf, arm, everything, translation
 from tests.support.pages import camera_of, embedded, header, unpacked
 
 ROBOT = gq.demo_character(low_poly=True)
@@ -156,6 +156,15 @@ def test_the_camera_is_the_renderers(travels):
         )
     assert (shown.target[2] > 1.5) == travels
     assert_close(header(document)["clips"][0]["shot"]["floor"], shot.floor, 0.005)
+
+
+def test_the_ground_is_under_the_lowest_of_a_crowd():
+    def floor(height):
+        places = [translation([0, 0, 0]), translation([1, height, 0])]
+        crowd = gq.reference.Animator(ROBOT).pose(gq.Pose(), transforms=places, vertices=False)
+        return header(gq.show(ROBOT, [crowd]).html)["clips"][0]["shot"]["floor"]
+
+    assert_close([floor(3), floor(-0.05), floor(-3)], [0, 0, -3], 0.01)
 
 
 def test_it_stands_up_as_the_model_says():

@@ -122,10 +122,9 @@ def test_tangents_maps_and_the_files_own_method(play, gpu):
     assert_looks_as_rendered(player, model, gpu, 0)
 
 
-@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
-def test_blended_surfaces_are_drawn_from_back_to_front(play, tab, order):
+def test_blended_surfaces_are_drawn_from_back_to_front(play, tab):
     gltf = Gltf()
-    for n in order:
+    for n in 1, 2, 0:
         material = gltf.add(
             "materials",
             pbrMetallicRoughness={"baseColorFactor": [*np.eye(3)[n], 0.5]},

@@ -47,6 +47,15 @@ function report(text, kind = "") {
 }
 
 /**
+ * The server does not know a file's name.
+ * @param {File} file
+ * @param {string} message
+ */
+function about(file, message) {
+  return `${file.name}: ${message.replace(/^the model: /, "")}`;
+}
+
+/**
  * @template T
  * @param {string} doing
  * @param {Promise<T>} promise
@@ -84,11 +93,11 @@ async function load(file, role) {
   try {
     const fields = isAgain ? [...new FormData(options)] : [];
     const model = await during(`Reading ${file.name}`, upload(file, fields));
-    for (const warning of model.warnings) report(`${file.name}: ${warning}`, "warning");
+    for (const warning of model.warnings) report(about(file, warning), "warning");
     const isMotion = !model.vertices && model.clips.length > 0;
     keep(role ?? (isMotion ? "capture" : "character"), { model });
   } catch (error) {
-    const reason = reasonOf(error).replace(/^the model: /, "");
+    const reason = reasonOf(error);
     const asked = Object.entries(QUESTIONS).find(([field]) => reason.includes(`give ${field}=`));
     if (reason.includes("needs a body") && role !== "character") {
       keep("capture", { model: null, needsBody: true });
@@ -99,7 +108,7 @@ async function load(file, role) {
       element(asked[0], HTMLElement).focus();
     } else {
       if (isAgain) keep("capture", { model: null });
-      report(`${file.name}: ${reason}`, "error");
+      report(about(file, reason), "error");
     }
   }
 }
