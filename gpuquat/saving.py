@@ -8,6 +8,7 @@ from typing import IO, BinaryIO, cast
 
 from gpuquat import web
 from gpuquat._arrays import one_of
+from gpuquat._docs import documented
 from gpuquat._files import atomic
 from gpuquat.formats import usd
 from gpuquat.formats.bvh import writer as bvh_writer
@@ -39,14 +40,27 @@ WRITERS: dict[str, Callable[[Model, Target], None]] = {
 }
 
 
+@documented
 def save(
     model: Model, path: str | os.PathLike[str] | IO[bytes], *, format: str | None = None
 ) -> None:
-    """Write a model to a path, whole or not at all, or to an open binary file.
+    """Write a model to a file. Whatever the format cannot hold gives a `GpuquatWarning`.
 
-    `format` is "glb", "gltf", "vrm", "vrma", "bvh", "usda", "usdc", "usdz" or "html". It defaults
-    to the suffix of the name, and for an open file with no such name, to "glb". Whatever the format
-    cannot hold gives a warning.
+    Parameters
+    ----------
+    {model}
+    path : path or binary file
+        Where to write. A path is replaced only once the whole file has been written.
+    format : {"glb", "gltf", "vrm", "vrma", "bvh", "usda", "usdc", "usdz", "html"}, optional
+        By default it is the suffix of the name, or "glb" for an open file with no such name. "vrm"
+        needs a model that came from a VRM, and "vrma" takes the clips of any humanoid.
+
+    Examples
+    --------
+    >>> robot = gq.demo_character(low_poly=True)
+    >>> gq.save(gq.select_clips(robot, "Walk"), "walker.glb")
+    >>> [clip.name for clip in gq.load("walker.glb").clips]
+    ['Walk']
     """
     check_model(model)
     if isinstance(path, str | os.PathLike):

@@ -4,6 +4,7 @@ import importlib
 
 from numpy.typing import ArrayLike
 
+from gpuquat._docs import documented
 from gpuquat.formats.identify import FileKind, identify
 from gpuquat.formats.limits import Limits
 from gpuquat.formats.source import BvhPositions, File, Source, opened
@@ -25,6 +26,7 @@ _READERS: dict[FileKind, str] = {
 SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma", ".bvh", ".fbx", ".usd", ".usda", ".usdc", ".usdz")
 
 
+@documented
 def load(
     file: File,
     *,
@@ -35,17 +37,47 @@ def load(
     layout: LayoutLike = None,
     up: str | ArrayLike | None = None,
 ) -> Model:
-    """Read a glTF, VRM, BVH, FBX, USD or SMPL file, from a path, its bytes or an open file.
+    """Read a model or a motion from a glTF, VRM, BVH, FBX, USD, SMPL or NumPy file.
 
-    The format is told by content. A file at a path may refer to files in its own folder, and with
-    `allow_outside` to any file; bytes and open files may refer to none, and nothing is ever fetched
-    from a network. BVH position channels "replace" a joint's offset or "add" to it; "auto" replaces
-    unless the numbers only make sense as displacements.
+    The format is recognised by the file's content, whatever its name. Anything that has to be left
+    out gives a `GpuquatWarning`, and nothing is ever fetched from a network.
 
-    An `.npy` or `.npz` file of joint positions is read by `motion_from_positions`, with `fps`,
-    `layout` and `up`. For BVH, `up` takes the place of a guess. Other formats ignore all three.
+    Parameters
+    ----------
+    file : path, bytes or open file
+        The file. One that is given by its path may refer to textures and other files in or under
+        its folder. Bytes and open files must be self-contained.
+    limits : Limits, optional
+        The most that the file may ask for. The default suits files that you do not trust.
+    allow_outside : bool, optional
+        If True, the file may refer to any other, and textures are looked for in `../textures` too.
+    bvh_positions : {"auto", "replace", "add"}, optional
+        Whether a BVH's position channels replace a joint's offset or add to it. By default they
+        replace it, unless the numbers only make sense as displacements.
+    fps, layout : optional
+        The frame rate and the skeleton of an `.npy` or `.npz` file of joint positions, as
+        `motion_from_positions` takes them. Other formats ignore them.
+    up : str or array_like, optional
+        The direction that is up in a BVH or in joint positions, as an axis such as "y" or "-z", or
+        as three numbers. By default it is worked out from the motion. Other formats ignore it.
 
-    A damaged file raises `FormatError`, and one past `limits` raises `LimitError`.
+    Returns
+    -------
+    Model
+        Its skeleton, meshes and clips.
+
+    Raises
+    ------
+    FormatError
+        If the file is damaged, is in another format, or needs an extra that is not installed.
+    LimitError
+        If it goes past `limits`.
+
+    Examples
+    --------
+    >>> gq.save(gq.demo_character(low_poly=True), "robot.glb")
+    >>> gq.load("robot.glb").joint_names[0]
+    'Hips'
     """
     with opened(
         file, limits, allow_outside, bvh_positions, fps=fps, layout=layout, up=up

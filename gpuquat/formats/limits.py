@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from gpuquat._docs import documented
 from gpuquat._errors import FormatError, LimitError
 
 Resource = Literal[
@@ -21,18 +22,44 @@ Resource = Literal[
 ]
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """The most that `load` takes on before it raises `LimitError`. Raise them for trusted files."""
+    """The most that `load` takes on before it raises `LimitError`. Raise them for trusted files.
 
-    file_bytes: int = 2**30  # the file, and the files it refers to
-    memory_bytes: int = 2**30  # arrays, once unpacked
-    objects: int = 1_000_000  # JSON objects, and animation channels
-    joints: int = 100_000  # nodes, in glTF
+    Parameters
+    ----------
+    file_bytes : int, optional
+        The size of the file and of the files that it refers to.
+    memory_bytes : int, optional
+        The size of its arrays, once they are unpacked.
+    objects : int, optional
+        JSON objects; and animation channels and morph targets.
+    joints : int, optional
+        Joints, or in glTF, nodes.
+    primitives, vertices : int, optional
+        The parts of meshes, and their vertices. Each use of a mesh counts again.
+    influences : int, optional
+        The joints that move any one vertex.
+    pixels : int, optional
+        The pixels of all base-colour textures. Other maps may have as many again, and any past that
+        are left out.
+
+    Examples
+    --------
+    >>> gq.save(gq.demo_character(low_poly=True), "robot.glb")
+    >>> gq.load("robot.glb", limits=gq.Limits(vertices=50_000_000)).joint_names[0]
+    'Hips'
+    """
+
+    file_bytes: int = 2**30
+    memory_bytes: int = 2**30
+    objects: int = 1_000_000
+    joints: int = 100_000
     primitives: int = 50_000
     vertices: int = 10_000_000
-    influences: int = 256  # on one vertex
-    pixels: int = 2**28  # in all base-colour textures
+    influences: int = 256
+    pixels: int = 2**28
 
 
 class Budget:

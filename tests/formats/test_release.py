@@ -75,7 +75,9 @@ def test_what_the_later_release_saved_opens_whole(name):
     for clip in range(len(then["durations"])):
         frames = gq.reference.animate(model, clip, [0, 0.5, 1])
         assert_close(frames.positions, then["positions"][clip], 1e-5)
-        assert_close(frames.joint_transforms[:, joints, :3, 3], then["joint positions"][clip], 1e-5)
+        assert_close(
+            frames.joint_transforms[..., :3, 3][:, joints], then["joint positions"][clip], 1e-5
+        )
     if name.startswith("face"):
         assert pixels(model.materials[0].texture)[:, :3].tolist() == [[255, 0, 0], [0, 255, 0]]
     elif name.startswith("avatar"):

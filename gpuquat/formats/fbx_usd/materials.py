@@ -16,11 +16,14 @@ from gpuquat.formats.fbx_usd.scene import (
     Slot,
 )
 from gpuquat.formats.images import checked_type, open_image, to_rgba
+from gpuquat.formats.limits import Budget
 from gpuquat.formats.source import Source
 from gpuquat.rig import Material, Texture
 
 # Hair and leaves are half clear only along their edges. A veil or a lens is so in more of its map.
 _SOFT_FRACTION = 0.25
+# An image is decoded for each way that it is packed, and so may count this often towards `Limits`.
+_DECODINGS = 4
 # The third byte of a TGA file, which has no signature.
 _TGA_KINDS = (1, 2, 3, 9, 10, 11)
 
@@ -31,6 +34,7 @@ class MaterialAssembler:
         self._base_images = {
             m.image for each in scene.materials for s, m in each.maps if s == "color"
         }
+        self._decoded = Budget(source.budget.limits)
         self._encoded = functools.cache(self._encode)
         self._packed = functools.cache(self._pack)
         self._opacity = functools.cache(self._find_opacity)
@@ -122,7 +126,11 @@ class MaterialAssembler:
     def _pixels(self, number: int) -> Image.Image:
         data, _ = self._encoded(number) or (b"", "")
         try:
-            return to_rgba(open_image(data))
+            image = open_image(data)
+            self._decoded.spend("pixels", image.width * image.height // _DECODINGS, "packing maps")
+            return to_rgba(image)
+        except LimitError:
+            raise
         except (OSError, ValueError, SyntaxError) as error:  # Its header was sound.
             name = self._scene.images[number].name[:200]
             self._scene.warnings.append(f"the texture {name!r} is damaged ({error}), and is white")

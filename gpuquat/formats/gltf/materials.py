@@ -68,8 +68,10 @@ class _MaterialReader:
         base = source.pbr_metallic_roughness or parts.MetallicRoughness()
         extensions = source.extensions or parts.MaterialExtensions()
         if (old := extensions.specular) and not base.base_color_texture:
-            # A map of glossiness is not read, and its factor alone would make a mirror.
+            # Without its map, the factor of glossiness would make a mirror.
             glossiness = old.glossiness_factor * (0.5 if old.specular_glossiness_texture else 1)
+            if old.specular_glossiness_texture:
+                self._left_out.append(f"{self._where} loses its specular-glossiness map")
             base = parts.MetallicRoughness(
                 old.diffuse_factor, old.diffuse_texture, 0, 1 - glossiness
             )

@@ -154,3 +154,14 @@ def test_a_normal_maps_strength_goes_into_its_pixels_for_usd():
     (got,) = gq.load(stream.getvalue()).materials
     assert_close(pixels(got.normal_texture)[0, :3], [233.6, 127, 198.2], 1)
     assert got.normal_scale == 1
+
+
+def test_packing_one_image_in_many_ways_counts_towards_the_limit():
+    fbx = Fbx()
+    for n in range(6):
+        fbx.mesh(node := fbx.node(f"n{n}"), *TRIANGLE, texcoords=UV)
+        material = fbx.material(node, f"m{n}")
+        fbx.texture(material, "large.png", grey(*range(100)))
+        fbx.texture(material, f"{n}.png", grey(n), "TransparentColor")
+    with pytest.raises(gq.LimitError, match="packing maps takes pixels"):
+        gq.load(bytes(fbx), limits=gq.Limits(pixels=100))

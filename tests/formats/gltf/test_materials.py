@@ -130,3 +130,13 @@ def test_the_files_tangents_are_kept_and_damaged_ones_are_made_anew():
     with pytest.warns(gq.GpuquatWarning, match="made from the texture coordinates"):
         model = with_material({}, NORMAL=FACING, TANGENT=np.full((3, 4), np.nan)).load()
     assert_close(model.tangents, [1, 0, 0, -1])
+
+
+@pytest.mark.parametrize("maps", [{}, {"specularGlossinessTexture": {"index": 1}}])
+def test_specular_glossiness_is_no_metal(maps):
+    old = {"diffuseTexture": {"index": 2}, "glossinessFactor": 0.75} | maps
+    (got,) = (
+        with_material({"extensions": {"KHR_materials_pbrSpecularGlossiness": old}}).load().materials
+    )
+    assert (number(got.texture), got.metallic, len(got.left_out)) == (2, 0, len(maps))
+    assert got.roughness == (0.625 if maps else 0.25)

@@ -105,7 +105,7 @@ def _normal_map(material: Material) -> Texture | None:
     texture, strength = material.normal_texture, material.normal_scale
     if texture is None or strength == 1:
         return texture
-    normals = np.asarray(to_rgba(open_image(texture.data)), np.float32)[..., :3] / 127.5 - 1
-    levels = (unit(normals * np.float32([strength, strength, 1]), (0, 0, 1)) + 1) * 127.5
+    normals = np.asarray(to_rgba(open_image(texture.data)))[..., :3] / 127.5 - 1
+    levels = (unit(normals * (strength, strength, 1), (0, 0, 1)) + 1) * 127.5
     Image.fromarray(levels.round().astype(np.uint8)).save(png := io.BytesIO(), "PNG")
     return dataclasses.replace(texture, data=png.getvalue(), mime_type="image/png")
