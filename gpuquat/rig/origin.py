@@ -39,8 +39,6 @@ class Origin:
         """For a rig whose roots are all rotated about the origin by this (4, 4) rotation."""
         return dataclasses.replace(self, rotation=rotation @ self.rotation)
 
-    turned = rotated
-
     @property
     def material_extensions(self) -> list[str]:
         """Those that add a layer to its materials, which only saving as glTF keeps."""

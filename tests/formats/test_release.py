@@ -83,6 +83,7 @@ def test_what_the_later_release_saved_opens_whole(name):
     elif name.startswith("avatar"):
         assert dict(rig_of(model).humanoid).keys() == BONES.keys()
         assert len(pixels(model.materials[0].toon.shade_texture)) == 2 * (1 + MAPS.index("shade"))
-    elif name.startswith("capture"):
+    elif name == "capture.bvh":  # That release kept End Sites in no other format.
         assert_close(model.joint_tips[-1], [0, 0.5, 0])
-        assert name != "capture_z_up.gltf" or model.up == (0, 0, 1)
+    elif name == "capture_z_up.gltf":
+        assert model.up == (0, 0, 1)

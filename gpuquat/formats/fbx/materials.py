@@ -12,7 +12,7 @@ from gpuquat._arrays import Floats
 from gpuquat._errors import FormatError
 from gpuquat.formats.fbx.native import matrix
 from gpuquat.formats.fbx_usd.builder import NO_SUCH_MAP, Placement, SceneBuilder
-from gpuquat.formats.fbx_usd.scene import Channel, SceneMap, SceneMaterial, Slot, Wrap
+from gpuquat.formats.fbx_usd.scene import Band, SceneMap, SceneMaterial, Slot, Wrap
 
 _WRAPS: dict[Any, Wrap] = {ufbx.WrapMode.REPEAT: "repeat", ufbx.WrapMode.CLAMP: "clamp"}
 _PHONG = (ufbx.ShaderType.FBX_PHONG, ufbx.ShaderType.FBX_LAMBERT, ufbx.ShaderType.UNKNOWN)
@@ -47,7 +47,7 @@ def read_material(
                 SceneMap(image, (_WRAPS[texture.wrap_u], _WRAPS[texture.wrap_v])),
                 placement,
             )
-    maps, placements = builder.place(material.name, found)
+    maps, placements = builder.assign_texcoords(material.name, found)
     _choose_channels(material, maps)
 
     # A texture replaces the colour, whereas glTF multiplies the two.
@@ -119,7 +119,7 @@ def _choose_channels(material: Any, maps: dict[Slot, SceneMap]) -> None:
     """Grey maps are alike in all channels. One that serves twice is packed as glTF packs it."""
     roughness, metallic = maps.get("roughness"), maps.get("metallic")
     is_packed = roughness and metallic and roughness.image == metallic.image
-    channels: dict[Slot, Channel] = {"opacity": "unknown", "occlusion": "r"}
+    channels: dict[Slot, Band] = {"opacity": "unknown", "occlusion": "r"}
     if not any("normal" in entry.material_prop.lower() for entry in material.textures):
         channels["normal"] = "unknown"
     channels |= {"roughness": "g" if is_packed else "r", "metallic": "b" if is_packed else "r"}

@@ -122,7 +122,7 @@ class SceneBuilder:
             self.scene.materials.append(material)
         return self._material_indices[material]
 
-    def place(
+    def assign_texcoords(
         self, material: str, found: dict[Slot, tuple[SceneMap, Placement]]
     ) -> tuple[dict[Slot, SceneMap], list[Placement]]:
         """Give each map one of a mesh's two sets of coordinates, and say what those must be."""

@@ -19,8 +19,8 @@ Wrap = Literal["repeat", "clamp", "mirror"]
 AlphaMode = Literal["OPAQUE", "MASK", "BLEND"]
 Slot = Literal["color", "opacity", "normal", "roughness", "metallic", "emissive", "occlusion"]
 # With "unknown", the file does not say what the image holds, and its pixels decide.
-Channel = Literal["rgb", "r", "g", "b", "a", "unknown"]
-RGBA: tuple[Channel, ...] = ("r", "g", "b", "a")
+Band = Literal["rgb", "r", "g", "b", "a", "unknown"]
+RGBA: tuple[Band, ...] = ("r", "g", "b", "a")
 Path = Literal["translation", "rotation", "scale", "weight"]
 
 
@@ -83,11 +83,11 @@ class SceneMap(Struct, frozen=True):
     image: int  # into the scene's
     wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
     texcoord: int = 0
-    channel: Channel = "rgb"
+    channel: Band = "rgb"
     scale: float = 1.0
     bias: float = 0.0
 
-    def band(self, channel: Channel) -> "SceneMap":
+    def band(self, channel: Band) -> "SceneMap":
         return replace(self, channel=channel, scale=1.0, bias=0.0)
 
     @property

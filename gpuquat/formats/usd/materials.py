@@ -81,7 +81,7 @@ class MaterialReader:
         self._builder.note(
             NO_SUCH_MAP, *(n for n in others if n not in _INPUTS.values() and _upstream(surface, n))
         )
-        maps, placements = self._builder.place(name, found)
+        maps, placements = self._builder.assign_texcoords(name, found)
 
         color = scales.get("color") or self._value(surface, "diffuseColor", _DEFAULT_COLOR)
         glow = (

@@ -51,14 +51,14 @@ def test_poses_match_the_programs_that_made_the_files(shared, gpu):
             assert gap(np.asarray(frames.positions)[0], truth) < 1e-5, row["truth"]
 
 
-def test_mayas_blend_of_the_two_methods(shared):
+def test_mayas_blend_of_the_two_methods(shared, gpu):
     model = gq.load(shared / "fbx/maya_dq_weights_7500_binary.fbx")
     lines = next((shared / "fbx").glob("maya_dq_weights*.obj")).read_text().splitlines()
     truth = np.array([line.split()[1:4] for line in lines if line.startswith("v ")], float) / 100
-    lbs, dqs = (
-        gq.reference.animate(model, 0, 9 / 24, method=m).positions[0] for m in ("lbs", "dqs")
-    )
-    assert gap(lbs + model.dqs_weights[:, None] * (dqs - lbs), truth) < 1e-5
+    for frames in gq.reference.animate(model, 0, 9 / 24), gq.animate(model, 0, 9 / 24, device=gpu):
+        assert gap(np.asarray(frames.positions)[0], truth) < 1e-5
+    with pytest.warns(gq.GpuquatWarning, match="USD cannot mix"):
+        gq.save(model, io.BytesIO(), format="usda")
     with pytest.warns(gq.GpuquatWarning, match="only linear blend"):
         gq.save(model, io.BytesIO())
 
