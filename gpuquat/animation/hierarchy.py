@@ -3,16 +3,22 @@
 Each joint walks up to its root, which for a humanoid is one short pass. A deep skeleton has anchors
 every few levels: they form a smaller tree, which is solved first, and each walk stops at one. So
 the work grows with the number of joints, not with their depth.
+
+That keeps a card busy with a single character. A software renderer gains more by fetching less, so
+it sweeps each instance from the roots down, in the kernel that makes local matrices.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from gpuquat import gl
+from gpuquat._arrays import Ints
 from gpuquat.animation.tables import Tables, Upload, cached_per_model
-from gpuquat.gl import Array, Device, GpuArray, Group, Shader
+from gpuquat.gl import Array, Device, Group, Shader
+from gpuquat.gl.traits import MAX_ITERATIONS
 from gpuquat.rig import Model, Pose, rig_of
 from gpuquat.rig.skeleton import depths_of
 
@@ -21,12 +27,13 @@ _LONGEST_WALK = 16
 _WALK = Shader("kernels/hierarchy.glsl", light=True)
 
 
-class MatrixInputs(NamedTuple):
-    """All that `kernels/local_matrix.glsl` needs."""
+class PoseSource(NamedTuple):
+    """A kernel that ends in `kernels/local_matrix.glsl`, and what it reads before that."""
 
-    defines: dict[str, int]
+    shader: Shader
     inputs: dict[str, Array]
     uniforms: dict[str, int]
+    cost: int  # For one joint, the most texels that it fetches, or times that it loops.
 
 
 class Hierarchy:
@@ -35,44 +42,50 @@ class Hierarchy:
         self._joints = len(model.joint_names)
         self._tables = upload(_matrix_tables(model))
         self._levels = [upload(level) for level in _levels(model)]
+        self._sweep = functools.cache(lambda: upload({"sweep": _sweep(model)}))
+        self._slots = functools.cache(lambda: int(_sweep(model)[:, 2].max(initial=0)) + 1)
         # How many morphs move joints. If any do, local matrices depend on the morph weights.
         self.joint_morphs = len(self._tables["joint_deltas"])
 
-    def matrix_inputs(self, transforms: Array | None) -> MatrixInputs:
-        defines: dict[str, int] = {
-            "OFFSETS": "offsets" in self._tables,
-            "INSTANCE_TRANSFORMS": transforms is not None,
-        }
-        if transforms is None:
-            return MatrixInputs(defines, self._tables, {})
-        inputs = {"instance_transforms": transforms}
-        return MatrixInputs(defines, self._tables | inputs, instance_steps(inputs))
-
-    def local_matrices(self, count: int, pose: Pose[Array], transforms: Array | None) -> GpuArray:
-        defines, tables, uniforms = self.matrix_inputs(transforms)
+    def source_of(self, pose: Pose[Array]) -> PoseSource:
         inputs = {name: getattr(pose, name) for name in ("translations", "rotations", "scales")}
         if self.joint_morphs:
             inputs["morph_weights"] = pose.morph_weights
-        matrices = gl.empty(self._device, (count, self._joints, 3, 4))
-        gl.run(
-            self._device,
-            Shader("kernels/pose_to_matrices.glsl").where(
-                JOINT_MORPHS=self.joint_morphs, **defines
-            ),
-            count * self._joints,
-            inputs | tables,
-            {"matrices": matrices},
-            Group(cost=16 + 2 * self.joint_morphs),
-            joint_count=self._joints,
-            **uniforms,
-            **instance_steps(inputs),
-        )
-        return matrices
+        shader = Shader("kernels/pose_to_matrices.glsl").where(JOINT_MORPHS=self.joint_morphs)
+        return PoseSource(shader, inputs, instance_steps(inputs), 16 + 2 * self.joint_morphs)
 
-    def world(self, matrices: Array, out: Array | None = None, depth: int = 0) -> Array:
+    def world(
+        self, count: int, source: PoseSource, transforms: Array | None, out: Array | None
+    ) -> Array:
+        """The world transforms (N, J, 4, 4) of `count` instances."""
+        device, joints = self._device, self._joints
+        placements = {} if transforms is None else {"instance_transforms": transforms}
+        inputs = source.inputs | self._tables | placements
+        uniforms = {"joint_count": joints, **source.uniforms, **instance_steps(placements)}
+        shader = source.shader.where(
+            OFFSETS="offsets" in self._tables, INSTANCE_TRANSFORMS=bool(placements)
+        )
+        if out is None:
+            out = gl.empty(device, (count, joints, 4, 4))
+        whole = Group(rows=joints, cost=joints * source.cost)
+        if (
+            device.is_software
+            and joints
+            and whole.cost < MAX_ITERATIONS
+            and gl.can_run(device, whole, 16)
+        ):
+            shader, inputs = shader.where(SWEEP=True, SLOTS=self._slots()), inputs | self._sweep()
+            gl.run(device, shader, count * joints, inputs, {"world": out}, whole, **uniforms)
+            return out
+        matrices = gl.empty(device, (count, joints, 3, 4))
+        shader, group = shader.where(SWEEP=False), Group(cost=source.cost)
+        gl.run(device, shader, count * joints, inputs, {"matrices": matrices}, group, **uniforms)
+        return self._solve(matrices, 0, out)
+
+    def _solve(self, matrices: Array, depth: int, out: Array | None = None) -> Array:
         anchors = None
         if self._levels[depth]["anchor_walks"].size:
-            anchors = self.world(self._walk(matrices, depth, "anchor_walks"), None, depth + 1)
+            anchors = self._solve(self._walk(matrices, depth, "anchor_walks"), depth + 1)
         return self._walk(matrices, depth, "walks", anchors, out)
 
     def _walk(
@@ -142,3 +155,24 @@ def _levels(model: Model) -> list[Tables]:
         )
         parents = above[is_anchor]
     return levels
+
+
+@cached_per_model
+def _sweep(model: Model) -> Ints:
+    """Depth first, and each joint's largest branch last, which may take over its parent's slot.
+
+    So no more slots are needed than the logarithm of the number of joints.
+    """
+    parents = rig_of(model).skeleton.parents.tolist()
+    sizes = [1] * (len(parents) + 1)  # The last is for -1, the parent of the roots.
+    children: list[list[int]] = [[] for _ in sizes]
+    for joint in reversed(range(len(parents))):
+        sizes[parents[joint]] += sizes[joint]
+        children[parents[joint]].append(joint)
+    rows, waiting = [], [(root, -1, 0) for root in children[-1]]
+    while waiting:
+        joint, parent_slot, slot = waiting.pop()
+        branches = sorted(children[joint], key=sizes.__getitem__, reverse=True)
+        rows.append((joint, parent_slot, slot if branches else -1, 0))
+        waiting += [(child, slot, slot + (n > 0)) for n, child in enumerate(branches)]
+    return np.array(rows)

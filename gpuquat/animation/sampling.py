@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuquat import gl
-from gpuquat.animation.hierarchy import MatrixInputs
+from gpuquat.animation.hierarchy import PoseSource
 from gpuquat.animation.keys import key_tables, split_times
 from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
@@ -18,27 +18,30 @@ from gpuquat.rig import Model, Pose
 _WIDTHS = {"translations": 3, "rotations": 4, "scales": 3}
 # Later than any key, and far from overflowing float32.
 _FOREVER = 1e30
-# The texels that a layer fetches for a joint, with three searches among a million keys.
-_LAYER_COST = 80
-_NO_MATRICES = MatrixInputs({"OFFSETS": False, "INSTANCE_TRANSFORMS": False}, {}, {})
+# The texels that a layer fetches for a joint, beside those of its searches.
+_LAYER_COST = 24
+# Up to about eight layers, the kernel is short enough to count as light: see `Shader`.
+_LIGHT_COST = 512
 
 
 class SamplingJob(NamedTuple):
     """A schedule, as `kernels/blend.glsl` takes it."""
 
     instances: int
-    shader: Shader
+    defines: tuple[tuple[str, int], ...]
     inputs: dict[str, Array]
-    group: Group
+    cost: int
 
 
 class ClipSampler:
     def __init__(self, model: Model, device: Device, upload: Upload) -> None:
         self._device = device
         self._joints, self._morphs = len(model.joint_names), len(model.morph_names)
+        self._counts = {"morph_count": self._morphs, "clip_count": len(model.clips)}
         tables, defines = key_tables(model)
         self._tables = upload(tables)
-        self._shader = Shader("kernels/blend.glsl").where(**defines)
+        self._defines = tuple(defines.items())
+        self._layer_cost = _LAYER_COST + 3 * defines["BISECTIONS"] + defines["TERMS"]
         self._upload = upload
         self._masks: tuple[bytes, dict[str, Array]] = b"", {}
 
@@ -55,45 +58,37 @@ class ClipSampler:
             if (cached := self._masks)[0] != masks.tobytes():
                 cached = self._masks = masks.tobytes(), self._upload({"masks": masks})
             inputs |= cached[1]
-        layers = {"BLENDED": len(schedule.blended), "ADDED": len(schedule.added)}
-        group = Group(cost=_LAYER_COST * (1 + len(playheads)))
-        return SamplingJob(
-            schedule.count, self._shader.where(MASKED=masked, **layers), inputs, group
-        )
+        layers = {"BLENDED": len(schedule.blended), "ADDED": len(schedule.added), "MASKED": masked}
+        cost = self._layer_cost * (1 + len(playheads))
+        return SamplingJob(schedule.count, (*self._defines, *layers.items()), inputs, cost)
 
     def pose(self, job: SamplingJob) -> Pose[GpuArray]:
         shape = job.instances, self._joints
         local = {name: gl.empty(self._device, (*shape, width)) for name, width in _WIDTHS.items()}
-        self._run(job, local, _NO_MATRICES)
+        self._run(job, local)
         return Pose(**local, morph_weights=self.morph_weights(job))
 
-    def local_matrices(self, job: SamplingJob, matrix_inputs: MatrixInputs) -> GpuArray:
-        matrices = gl.empty(self._device, (job.instances, self._joints, 3, 4))
-        self._run(job, {"matrices": matrices}, matrix_inputs)
-        return matrices
+    def source_of(self, job: SamplingJob) -> PoseSource:
+        shader = Shader("kernels/blend_to_matrices.glsl", (*job.defines, ("JOINTS", True)))
+        return PoseSource(shader, job.inputs, self._counts, job.cost)
 
     def morph_weights(self, job: SamplingJob) -> GpuArray:
         weights = gl.empty(self._device, (job.instances, self._morphs))
         if self._morphs:
-            self._run(job, {"morph_weights": weights}, _NO_MATRICES)
+            self._run(job, {"morph_weights": weights})
         return weights
 
-    def _run(
-        self, job: SamplingJob, outputs: dict[str, GpuArray], matrix_inputs: MatrixInputs
-    ) -> None:
-        joints = "morph_weights" not in outputs
+    def _run(self, job: SamplingJob, outputs: dict[str, GpuArray]) -> None:
+        joints, light = "morph_weights" not in outputs, job.cost <= _LIGHT_COST
         gl.run(
             self._device,
-            job.shader.where(
-                JOINTS=joints, MATRICES="matrices" in outputs, **matrix_inputs.defines
-            ),
+            Shader("kernels/blend_to_pose.glsl", (*job.defines, ("JOINTS", joints)), light=light),
             job.instances * (self._joints if joints else self._morphs),
-            job.inputs | matrix_inputs.inputs,
+            job.inputs,
             outputs,
-            job.group,
+            Group(cost=job.cost),
             joint_count=self._joints,
-            morph_count=self._morphs,
-            **matrix_inputs.uniforms,
+            **self._counts,
         )
 
 

@@ -77,7 +77,7 @@ class GpuStages(Stages[Array]):
     ) -> Array:
         hierarchy = self._hierarchy
         with self._context:
-            return hierarchy.world(hierarchy.local_matrices(count, pose, transforms), out)
+            return hierarchy.world(count, hierarchy.source_of(pose), transforms, out)
 
     def play(
         self, count: int, schedule: Schedule, transforms: Array | None, out: Array | None
@@ -87,8 +87,8 @@ class GpuStages(Stages[Array]):
         sampler, hierarchy = self._sampler, self._hierarchy
         with self._context:
             job = sampler.prepare(schedule)
-            matrices = sampler.local_matrices(job, hierarchy.matrix_inputs(transforms))
-            return hierarchy.world(matrices, out), sampler.morph_weights(job)
+            world = hierarchy.world(count, sampler.source_of(job), transforms, out)
+            return world, sampler.morph_weights(job)
 
     def palette(self, world: Array, method: ResolvedMethod, out: Array) -> None:
         self.skinner.palette(world, method, out)

@@ -5,7 +5,9 @@
 // For each clip: all translations, all rotations, all scales, then all morph weights.
 // A track is its first time, its number of times, its first value, and its interpolation.
 INDEX_INPUT(ivec4, tracks)
-INPUT(vec2, key_times)
+// Each key's time, and the next key's. Before them are a timeline's first time, its keys per second,
+// and the most keys by which counting at that rate overshoots.
+INPUT(vec4, key_times)
 INPUT(vec4, key_values)
 
 // A constant track has one value, whatever its times.
@@ -16,18 +18,20 @@ struct Interval { int start, end; float span, t; };
 
 float elapsed(vec2 from, vec2 to) { return gq_settled(to.x - from.x) + gq_settled(to.y - from.y); }
 
+// The last key at or before the time, or else the first. A time that rounds to a key is on it.
+// Counting at the mean rate comes close, and BISECTIONS finish: one, if keys are evenly spaced.
 Interval locate(ivec4 track, vec2 time) {
-    // The last key at or before the time, or else the first. A time that rounds to a key is on it.
-    int start = 0, left = track.y;
-    do {
-        int skip = left >> 1;
-        if (key_times(track.x + start + skip).x <= time.x) start += skip;
-        left -= skip;
-    } while (left > 1);
-    int end = min(start + 1, track.y - 1);
-    vec2 start_time = key_times(track.x + start);
-    float span = elapsed(start_time, key_times(track.x + end));
-    return Interval(start, end, span, span > 0.0 ? clamp(elapsed(start_time, time) / span, 0.0, 1.0) : 0.0);
+    vec4 pace = key_times(track.x - 1);
+    int last = track.y - 1;
+    int start = min(int(clamp((time.x - pace.x) * pace.y - pace.z, 0.0, float(last))), last);
+    for (int n = BISECTIONS - 1; n >= 0; n--) {
+        int later = min(start + (1 << n), last);
+        if (key_times(track.x + later).x <= time.x) start = later;
+    }
+    vec4 times = key_times(track.x + start);
+    float span = elapsed(times.xy, times.zw);
+    float t = span > 0.0 ? clamp(elapsed(times.xy, time) / span, 0.0, 1.0) : 0.0;
+    return Interval(start, min(start + 1, last), span, t);
 }
 
 // Slerp for t in [0, 1], with no trigonometry: sin(t a) / sin(a) as a series in cos(a) - 1, after

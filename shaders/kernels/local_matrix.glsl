@@ -1,5 +1,9 @@
-// A local matrix is a joint's transform relative to its parent joint or, for a root, to the world.
-// It is stored as its first three rows.
+// The end of a kernel that makes local matrices: each joint's transform relative to its parent joint
+// or, for a root, to the world. They are stored as their first three rows, for hierarchy.glsl.
+// Before it come `joint_count` and `joint_pose`, whose columns are a translation, rotation and scale.
+//
+// With SWEEP, a task instead takes a whole instance from the roots down, and stores world transforms.
+// It keeps the few that later joints need in SLOTS. That suits a software renderer.
 
 #include "answers.glsl"
 #include "instances.glsl"
@@ -7,16 +11,49 @@
 INPUT(mat4, instance_transforms)
 INPUT(mat4, offsets)
 INDEX_INPUT(int, parents)
+// In order: a joint, the slot that holds its parent (-1 for a root), and the slot that it goes in.
+INDEX_INPUT(ivec4, sweep)
 
 INSTANCED(mat4, instance_transforms)
 
-mat3x4 local_matrix(int instance, int joint, vec3 translation, vec4 rotation, vec3 scale) {
-    mat4 m = gq_compose(finite(translation), unit(rotation), finite(scale));
-#if OFFSETS
-    m = affine(offsets(joint)) * m;
-#endif
-#if INSTANCE_TRANSFORMS
-    if (parents(joint) < 0) m = finite(affine(instance_transforms_of(instance, 0, 1))) * m;
-#endif
-    return answer(transpose(mat4x3(m)));
+mat4 local_matrix(int instance, int joint) {
+    mat3x4 pose = joint_pose(instance, joint);
+    mat4 m = gq_compose(finite(pose[0].xyz), unit(pose[1]), finite(pose[2].xyz));
+    return OFFSETS != 0 ? affine(offsets(joint)) * m : m;
 }
+
+mat4 instance_transform(int instance) {
+    return INSTANCE_TRANSFORMS != 0 ? affine(instance_transforms_of(instance, 0, 1)) : mat4(1.0);
+}
+
+#if SWEEP
+
+OUTPUT(mat4, world)
+
+void kernel(int instance) {
+    mat4 placement = instance_transform(instance);
+    mat4x3 slots[SLOTS];
+    int n = 0, joints = joint_count;
+    do {
+        ivec4 next = sweep(n);
+        mat4x3 parent = mat4x3(placement);
+        for (int slot = 0; slot < SLOTS; slot++) parent = slot == next.y ? slots[slot] : parent;
+        answerable = true;
+        mat4 m = answer(finite(mat4(parent * local_matrix(instance, next.x))));
+        for (int slot = 0; slot < SLOTS; slot++) slots[slot] = slot == next.z ? mat4x3(m) : slots[slot];
+        store_world(instance * joints + next.x, m);
+    } while (++n < joints);
+}
+
+#else
+
+OUTPUT(mat3x4, matrices)
+
+void kernel(int row) {
+    int instance = quotient(row, joint_count), joint = row - instance * joint_count;
+    mat4 m = local_matrix(instance, joint);
+    if (INSTANCE_TRANSFORMS != 0 && parents(joint) < 0) m = finite(instance_transform(instance)) * m;
+    store_matrices(row, answer(transpose(mat4x3(m))));
+}
+
+#endif

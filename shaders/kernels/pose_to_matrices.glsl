@@ -1,13 +1,12 @@
 // The local matrices of a pose that the caller holds. With JOINT_MORPHS, morphs move the joints too.
 
-#include "local_matrix.glsl"
+#include "instances.glsl"
 
 INPUT(vec3, translations)
 INPUT(vec4, rotations)
 INPUT(vec3, scales)
 INPUT(float, morph_weights)
 INPUT(vec3, joint_deltas)
-OUTPUT(mat3x4, matrices)
 
 INSTANCED(vec3, translations)
 INSTANCED(vec4, rotations)
@@ -16,8 +15,7 @@ INSTANCED(float, morph_weights)
 
 uniform int joint_count;
 
-void kernel(int row) {
-    int instance = quotient(row, joint_count), joint = row - instance * joint_count;
+mat3x4 joint_pose(int instance, int joint) {
     vec3 translation = translations_of(instance, joint, joint_count);
 #if JOINT_MORPHS
     for (int morph = 0; morph < JOINT_MORPHS; morph++) {
@@ -26,5 +24,7 @@ void kernel(int row) {
 #endif
     vec4 rotation = rotations_of(instance, joint, joint_count);
     vec3 scale = scales_of(instance, joint, joint_count);
-    store_matrices(row, local_matrix(instance, joint, translation, rotation, scale));
+    return mat3x4(vec4(translation, 0.0), rotation, vec4(scale, 0.0));
 }
+
+#include "local_matrix.glsl"

@@ -62,3 +62,25 @@ def test_an_instance_with_no_answer_spoils_no_other(device):
     for values in frames.joint_transforms, frames.positions, frames.morph_weights:
         spoiled = np.isnan(values).reshape(41, -1)
         assert (spoiled == np.isnan(times)[:, None]).all()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.arange(1, 3000) / 30,
+        np.arange(40) ** 3 / 1000,
+        np.sqrt(np.arange(40)),
+        np.r_[0, 50 + np.arange(99) / 128, 100],
+        [1, 1, 2, 2, 2, 3, 3],
+        [2, 2],
+    ],
+)
+def test_the_right_key_is_found_however_they_are_spaced(gpu, times):
+    times = np.float32(times)
+    steps = gq.Keys(times, np.outer(np.arange(len(times)), [1, 0, 0]), "STEP")
+    asked = np.r_[
+        times, np.nextafter(times, np.float32(-1)), times + np.float32(0.004), -1e20, 1e20
+    ]
+    frames = gq.animate(ONE.with_keys("steps", {(0, "translation"): steps}), 0, asked, device=gpu)
+    expected = (np.searchsorted(times.astype(float), asked, "right") - 1).clip(0)
+    assert (frames.joint_transforms[:, 0, 0, 3] == expected).all()

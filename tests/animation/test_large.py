@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
+from gpuquat import gl
 from tests.support import assert_close
 from tests.support.gltf import Gltf
 
@@ -54,3 +55,17 @@ def test_a_hundred_morph_targets(lib):
     )
     gltf.clip((0, "weights", [0, 1], weights.ravel()))
     assert_close(lib.animate(gltf.load(), 0, [0, 1]).positions, np.tensordot(weights, moves, 1))
+
+
+@pytest.mark.parametrize("software", [True, False])
+def test_a_forest_is_posed_alike_by_sweeping_and_by_walking(gpu, monkeypatch, software):
+    monkeypatch.setattr(gl.context_of(gpu).traits, "software", software)
+    rng = np.random.default_rng(0)
+    parents = [-1 if n % 70 == 0 else rng.integers(n // 2, n) for n in range(150)]
+    model = gq.Model.from_arrays([*map(str, range(150))], parents, gq.Pose())
+    pose = gq.Pose(translations=rng.normal(0, 0.1, (150, 3)), rotations=gq.random((9, 150), seed=0))
+    transforms = gq.reference.compose(rng.random((9, 3)), gq.random(9, seed=1))
+    assert_close(
+        gq.Animator(model, device=gpu).joint_transforms(pose, transforms=transforms),
+        gq.reference.Animator(model).joint_transforms(pose, transforms=transforms),
+    )

@@ -1,0 +1,4 @@
+// A blend as matrices, with no local pose stored in between.
+
+#include "blend.glsl"
+#include "local_matrix.glsl"
