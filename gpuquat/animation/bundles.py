@@ -2,28 +2,32 @@
 
 import functools
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuquat import gl
-from gpuquat._arrays import Ints, contiguous
-from gpuquat.animation.skin_layout import BUNDLE, SkinLayout, bundle_vertices
+from gpuquat.animation.skin_layout import BUNDLE, SkinLayout
 from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.program import Uniforms
 from gpuquat.gl.traits import MAX_ITERATIONS
-from gpuquat.rig.mesh import Singles
+from gpuquat.playback.morphs import Flags
 
 # A strip recomputes one bundle of the strip before, so long strips waste less.
 _LONGEST_STRIP = 128
 # With at most this many joints and morphs in a bundle, a strip stays within the loop limit.
-_MOST_ITERATIONS = MAX_ITERATIONS // 6
-# Four such numbers (a palette entry, two weights and a delta) multiply without overflowing.
-_MAX_MAGNITUDE = 1e9
-# Rounding a pure rotation to float32 leaves its stretch this close to the identity.
-_RIGID_TOLERANCE = 6e-7
+_MOST_ITERATIONS = MAX_ITERATIONS // 12
 # Without shared joints the shader is unrolled, and more influences make it too large.
 _MOST_UNSHARED = 4
+
+
+class _Selection(NamedTuple):
+    """The tables for some morph targets and outputs."""
+
+    tables: dict[str, Array]
+    morphed: set[str]  # The attributes that those targets change.
+    iterations: int  # The most that one bundle takes.
 
 
 class Bundles:
@@ -31,7 +35,8 @@ class Bundles:
 
     def __init__(self, device: Device, layout: SkinLayout, upload: Upload) -> None:
         self._device, self._layout = device, layout
-        self._members = functools.cache(lambda: bundle_vertices(len(layout.weights)))
+        self._upload = upload
+        self._last: tuple[object, _Selection] | None = None
         self._influences = functools.cache(
             lambda: upload(
                 layout.bundle_joints.tables if layout.is_coherent else layout.by_vertex.tables
@@ -39,66 +44,53 @@ class Bundles:
         )
         self._deltas = functools.cache(lambda: upload(layout.bundle_morphs.tables))
 
-    def checked_inputs(self, inputs: Mapping[str, Array]) -> dict[str, Singles] | None:
-        """Copies of the inputs for `run`, or None if the kernel cannot take them.
-
-        A software renderer's arrays are in the host's memory, so reading them back costs little.
-        """
+    def can_run(self, inputs: Mapping[str, Array]) -> bool:
         vertices, width = self._layout.weights.shape
         group, widest = self._group(2, _LONGEST_STRIP), 3 + ("rest_tangents" in inputs)
-        if vertices < BUNDLE or not gl.can_run(self._device, group, widest):
-            return None
-        if BUNDLE * width + inputs["morph_weights"].shape[1] > _MOST_ITERATIONS:
-            return None
-        if width > _MOST_UNSHARED and not self._layout.is_coherent:
-            return None
-        # Corrected rest positions are too large to check, and are bounded if the palette is.
-        small = {n: a for n, a in inputs.items() if n != "rest_positions" or a.ndim == 2}
-        copies = {name: contiguous(np.asarray(array), np.float32) for name, array in small.items()}
-        return copies if all(map(_is_bounded, [self._layout.weights, *copies.values()])) else None
+        return (
+            vertices >= BUNDLE
+            and gl.can_run(self._device, group, widest)
+            and BUNDLE * width + inputs["morph_weights"].shape[1] <= _MOST_ITERATIONS
+            and (width <= _MOST_UNSHARED or self._layout.is_coherent)
+        )
 
     def run(
         self,
         inputs: Mapping[str, Array],
-        copies: Mapping[str, Singles],
         uniforms: Uniforms,
         outputs: Mapping[str, Array],
+        active: Flags | None,
     ) -> None:
-        shared, normals = self._layout.is_coherent, "normals" in outputs
-        dqs, corrected = copies["palette"].shape[2] == 4, "rest_positions" not in copies
-        edges, morphs, morphed = self._morphs_in_use(copies["morph_weights"], outputs)
-        joints = self._layout.bundle_joints.edges if shared else 0 * edges
-        ranges = np.stack([joints[:-1], joints[1:], edges[:-1], edges[1:]], axis=1)
-        tables: dict[str, Array] = {**self._influences(), **morphs, "ranges": ranges}
-        for name in outputs:
-            rest = f"rest_{name}"
-            tables[f"bundle_{name}"] = (
-                copies[rest].take(self._members(), 0) if rest in copies else inputs[rest]
-            )
+        """`active` (M,) has the morph targets that may have weight. None reads the weights."""
+        shared, dqs = self._layout.is_coherent, inputs["palette"].shape[2] == 4
+        if active is None or isinstance(inputs["morph_weights"], np.ndarray):
+            active = np.asarray(np.asarray(inputs["morph_weights"]).any(axis=0))
+        key = active.tobytes(), *outputs
+        if (last := self._last) is None or last[0] != key:
+            last = self._last = key, self._select(active, outputs)
+        tables, morphed, iterations = last[1]
         # Two poses at a time fetch the tables half as often, if their sums are small.
         poses = 2 if shared and not dqs and len(outputs) == 1 else 1
         shader = Shader("kernels/skin_bundles.glsl").where(
             POSES=poses,
             DQS=dqs,
-            RIGID=dqs and _is_rigid(copies["palette"]),
-            NORMALS=normals,
+            NORMALS="normals" in outputs,
             TANGENTS="tangents" in outputs,
             MIXED=False,
             SHARED=shared,
             INFLUENCES=1 if shared else self._layout.weights.shape[1],
-            CORRECTED=corrected,
-            MORPHS=bool(morphs),
+            CORRECTED=inputs["rest_positions"].ndim == 3,
+            MORPHS=bool(morphed),
             MORPH_NORMALS="normal" in morphed,
             MORPH_TANGENTS="tangent" in morphed,
         )
-        iterations = int(np.diff(joints + edges).max()) + 2
         length = min(_LONGEST_STRIP, MAX_ITERATIONS // iterations - 3)
-        rows, bundles = outputs["positions"].size // 3, len(ranges) - 1
+        rows, bundles = outputs["positions"].size // 3, len(tables["ranges"]) - 1
         gl.run(
             self._device,
             shader,
             rows,
-            {"palette": inputs["palette"], "morph_weights": inputs["morph_weights"], **tables},
+            {**inputs, **tables},
             outputs,
             self._group(poses, length),
             **uniforms,
@@ -112,32 +104,19 @@ class Bundles:
         lanes, vertices = gl.context_of(self._device).traits.lanes, len(self._layout.weights)
         return Group(poses * lanes * vertices, lanes * -(-vertices // (BUNDLE * strip_length)))
 
-    def _morphs_in_use(
-        self, weights: Singles, outputs: Mapping[str, Array]
-    ) -> tuple[Ints, Mapping[str, Array], set[str]]:
-        """Each bundle's range of active morphs, their tables, and the attributes they change."""
-        edges = np.arange(len(self._members()) + 1)
-        if not (active := np.asarray(weights.any(axis=0))).any():
-            return 0 * edges, {}, set()
+    def _select(self, active: Flags, outputs: Mapping[str, Array]) -> _Selection:
         _, bundles, morphs, changes = self._layout.bundle_morphs
         changes = {name: rows for name, rows in changes.items() if f"{name}s" in outputs}
-        rows = np.flatnonzero(active[morphs] & np.logical_or.reduce([*changes.values()]))
-        if not len(rows):
-            return 0 * edges, {}, set()
-        edges = np.searchsorted(bundles[rows], edges)
-        rows = np.append(rows, rows[0])  # An empty range is read once too, and may be the last.
-        listed = {"bundle_morphs": np.stack([morphs[rows], rows], axis=1)}
-        return edges, self._deltas() | listed, {n for n in changes if changes[n][rows].any()}
-
-
-def _is_bounded(values: Singles) -> bool:
-    return bool(values.min(initial=0) > -_MAX_MAGNITUDE and values.max(initial=0) < _MAX_MAGNITUDE)
-
-
-def _is_rigid(palette: Singles) -> bool:
-    """Whether no dual quaternion entry stretches. The first pose is a quick way to say no."""
-    unstretched = np.array([[1, 1, 1, 0], [0, 0, 0, 0]], np.float32)
-    return all(
-        abs(some[:, :, 2:] - unstretched).max() <= _RIGID_TOLERANCE
-        for some in (palette[:1], palette)
-    )
+        wanted = active[morphs] & np.logical_or.reduce([*changes.values()])
+        rows = np.flatnonzero(wanted)
+        edges = np.searchsorted(
+            bundles[rows], np.arange(-(-len(self._layout.weights) // BUNDLE) + 2)
+        )
+        joints = self._layout.bundle_joints.edges if self._layout.is_coherent else 0 * edges
+        ranges = np.stack([joints[:-1], joints[1:], edges[:-1], edges[1:]], axis=1)
+        tables = self._influences() | self._upload({"ranges": ranges})
+        if len(rows):
+            rows = np.append(rows, rows[0])  # An empty range is read once too, and may be the last.
+            tables |= self._deltas() | self._upload({"bundle_morphs": np.c_[morphs[rows], rows]})
+        morphed = {name for name, changed in changes.items() if changed[rows].any()}
+        return _Selection(tables, morphed, 2 * int(np.diff(joints + edges).max()) + 4)

@@ -12,6 +12,7 @@ from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.program import Uniforms
 from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.morphs import Flags
 
 # With fewer vertices or poses, laying out and compiling bundles costs more than it saves.
 _FEWEST_ROWS, _FEWEST_POSES = 2**19, 16
@@ -45,13 +46,15 @@ class Deformer:
         self._tables = functools.cache(lambda: upload(layout.by_vertex.tables))
         self._bundles = Bundles(device, layout, upload)
 
-    def run(self, posed: SkinningInputs, outputs: Mapping[str, Array]) -> None:
+    def run(
+        self, posed: SkinningInputs, outputs: Mapping[str, Array], active: Flags | None = None
+    ) -> None:
         positions = outputs["positions"]
         rows, poses = positions.size // 3, math.prod(positions.shape[:-2])
         inputs, uniforms = self._arguments(posed)
         pays = self._device.is_software and rows >= _FEWEST_ROWS and poses >= _FEWEST_POSES
-        if pays and posed.method != "mixed" and (copies := self._bundles.checked_inputs(inputs)):
-            self._bundles.run(inputs, copies, uniforms, outputs)
+        if pays and posed.method != "mixed" and self._bundles.can_run(inputs):
+            self._bundles.run(inputs, uniforms, outputs, active)
             return
         defines, inputs, uniforms = self.deformation(posed)
         light = defines["INFLUENCES"] <= _LIGHT_INFLUENCES and not defines["MORPHS"]

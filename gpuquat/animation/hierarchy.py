@@ -1,7 +1,7 @@
 """From a local pose to world transforms: forward kinematics.
 
-Each joint walks up to its root, which for a humanoid is one short pass. A deep skeleton has anchors
-every few levels: they form a smaller tree, which is solved first, and each walk stops at one. So
+Each joint walks down from its root, which for a humanoid is one short pass. A deep skeleton has anchors
+every few levels: they form a smaller tree, which is solved first, and each walk starts at one. So
 the work grows with the number of joints, not with their depth.
 
 That keeps a card busy with a single character. A software renderer gains more by fetching less, so
@@ -98,7 +98,7 @@ class Hierarchy:
     ) -> Array:
         level, (count, matrix_count, _, _) = self._levels[depth], matrices.shape
         walks, last = level[which], depth == 0 and which == "walks"
-        inputs = {"matrices": matrices, "next_joints": level["next_joints"], "walks": walks}
+        inputs = {"matrices": matrices, "paths": level["paths"], "walks": walks}
         if products is None:
             products = gl.empty(self._device, (count, len(walks), 4 if last else 3, 4))
         gl.run(
@@ -135,7 +135,7 @@ def _matrix_tables(model: Model) -> Tables:
 
 @cached_per_model
 def _levels(model: Model) -> list[Tables]:
-    """The tables of each pass. A walk is a starting joint, and the anchor above it or -1."""
+    """The tables of each pass. The shader says what they hold."""
     levels: list[Tables] = []
     parents = rig_of(model).skeleton.parents
     while not levels or len(parents):
@@ -144,15 +144,16 @@ def _levels(model: Model) -> list[Tables]:
             joints, parents
         )
         numbers = np.cumsum(is_anchor) - 1
-        above = np.full(len(parents), -1)
+        above, paths = np.full(len(parents), -1), [[joint] for joint in joints.tolist()]
         for joint, parent in enumerate(parents.tolist()):
-            if parent >= 0:
-                above[joint] = numbers[parent] if is_anchor[parent] else above[parent]
-        walks = np.stack([joints, above], axis=1)
-        next_joints = np.where((parents < 0) | is_anchor[parents], -1, parents)
-        levels.append(
-            {"next_joints": next_joints, "walks": walks, "anchor_walks": walks[is_anchor]}
-        )
+            if parent >= 0 and is_anchor[parent]:
+                above[joint] = numbers[parent]
+            elif parent >= 0:
+                above[joint], paths[joint] = above[parent], [*paths[parent], joint]
+        edges = np.cumsum([0, *map(len, paths)])
+        walks = np.stack([edges[:-1], edges[1:] - 1, above, 0 * above], axis=1)
+        listed = np.array([joint for path in paths for joint in path], np.int32)
+        levels.append({"paths": listed, "walks": walks, "anchor_walks": walks[is_anchor]})
         parents = above[is_anchor]
     return levels
 

@@ -119,10 +119,12 @@ class SkinLayout:
         is_new = np.diff(listed, prepend=-1) != 0
         slots = BUNDLE * (is_new.cumsum() - 1) + vertices.ravel()
         summed = np.bincount(slots, weights.take(order).ravel(), BUNDLE * is_new.sum())
+        is_heaviest = order % weights.shape[2] == 0
+        bits = np.bincount(slots // BUNDLE, (is_heaviest << vertices).ravel()).astype(np.int32)
+        heaviest_first = np.lexsort([bits == 0, np.nonzero(is_new)[0]])
         tables = {
-            "heaviest_entries": influences[..., 0].copy(),
-            "shared_entries": listed[is_new],
-            "shared_weights": summed.astype(np.float32),
+            "shared_entries": np.c_[listed[is_new], bits][heaviest_first],
+            "shared_weights": summed.astype(np.float32).reshape(-1, BUNDLE)[heaviest_first],
         }
         return BundleJoints(tables, np.append(0, is_new.sum(axis=1).cumsum()))
 

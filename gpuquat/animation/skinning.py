@@ -11,6 +11,7 @@ from gpuquat.animation.skin_layout import MorphTargets, SkinLayout
 from gpuquat.animation.tables import Upload, cached_per_model
 from gpuquat.gl import Array, Device
 from gpuquat.playback.methods import ResolvedMethod, resolve_method
+from gpuquat.playback.morphs import Flags
 from gpuquat.rig import Model, rig_of
 
 
@@ -47,11 +48,12 @@ class Skinner:
         morph_weights: Array,
         method: ResolvedMethod,
         outputs: Mapping[str, Array],
+        active: Flags | None,
     ) -> None:
         tangents = "tangents" in outputs
         with gl.context_of(self._device):
             inputs = self._inputs(world, morph_weights, method, tangents)
-            self._deformer(tangents).run(inputs, outputs)
+            self._deformer(tangents).run(inputs, outputs, active)
 
     def _inputs(
         self, world: Array, morph_weights: Array, method: ResolvedMethod, tangents: bool

@@ -17,6 +17,7 @@ from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import as_array, checked_outs, fill
 from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.morphs import Flags
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
 from gpuquat.reference.sampling import root_motion_after
@@ -99,8 +100,9 @@ class GpuStages(Stages[Array]):
         morph_weights: Array,
         method: ResolvedMethod,
         outputs: Mapping[str, Array],
+        active: Flags | None,
     ) -> None:
-        self.skinner.skin(world, morph_weights, method, outputs)
+        self.skinner.skin(world, morph_weights, method, outputs, active)
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         return root_motion_after(self._model, clips, loops)

@@ -10,6 +10,7 @@ from gpuquat.playback.fitting import FitMethods
 from gpuquat.playback.ik import IkMethods
 from gpuquat.playback.instances import Instances
 from gpuquat.playback.methods import ResolvedMethod, entry_shape, resolve_method
+from gpuquat.playback.morphs import Flags, animated_morphs
 from gpuquat.playback.outputs import checked_array, checked_fields, delivered
 from gpuquat.playback.schedule import Schedule, schedule, split_loops
 from gpuquat.playback.stages import A, Stages
@@ -83,7 +84,7 @@ class Player(IkMethods[A], FitMethods[A]):
             checked, count = instances.transforms(transforms), instances.count
         arrays = self._results(count, out, vertices, normals, tangents)
         world, weights = self._stages.play(count, playing, checked, arrays.get("joint_transforms"))
-        return self._finish(world, weights, resolved, arrays, out)
+        return self._finish(world, weights, resolved, arrays, out, animated_morphs(self._model))
 
     def sample(self, layers: Iterable[Layer]) -> Pose[A]:
         """The local pose that `layers` blend to.
@@ -224,8 +225,11 @@ class Player(IkMethods[A], FitMethods[A]):
         method: ResolvedMethod,
         arrays: dict[str, A],
         out: Frames[A] | None,
+        active: Flags | None = None,
     ) -> Frames[A]:
+        if active is None and out is not None:  # A frame loop must not wait for a read-back.
+            active = np.ones(len(self._model.morph_names), bool)
         if skinned := {name: arrays[name] for name in _VERTEX_WIDTHS if name in arrays}:
-            self._stages.skin(world, weights, method, skinned)
+            self._stages.skin(world, weights, method, skinned, active)
         frames = Frames(joint_transforms=world, morph_weights=weights, **skinned)
         return delivered(self._stages, frames, out)

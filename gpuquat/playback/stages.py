@@ -9,6 +9,7 @@ from gpuquat._arrays import Floats, Ints, Shape
 from gpuquat.playback.fit_plan import FitStage
 from gpuquat.playback.ik_stage import IkStage
 from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.morphs import Flags
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.spring_stage import SpringStage
 from gpuquat.rig import Model, Pose
@@ -62,9 +63,18 @@ class Stages(Protocol[A]):
     def palette(self, world: A, method: ResolvedMethod, out: A) -> None: ...
 
     def skin(
-        self, world: A, morph_weights: A, method: ResolvedMethod, outputs: Mapping[str, A]
+        self,
+        world: A,
+        morph_weights: A,
+        method: ResolvedMethod,
+        outputs: Mapping[str, A],
+        active: Flags | None,
     ) -> None:
-        """Fill "positions", and "normals" and "tangents" if they are among `outputs`."""
+        """Fill "positions", and "normals" and "tangents" if they are among `outputs`.
+
+        Only the morph targets in `active` (M,) have weight. If it is None, a back end that gains by
+        knowing may read the weights back.
+        """
 
     def root_motion_after(self, clips: Ints, loops: Floats) -> Floats:
         """Each clip's root motion after a whole number of `loops`, as (N, 4, 4)."""

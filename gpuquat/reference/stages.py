@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from gpuquat._arrays import Floats, Ints, Shape, floats
 from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.morphs import Flags
 from gpuquat.playback.player import Player
 from gpuquat.playback.schedule import Schedule
 from gpuquat.playback.stages import Stages
@@ -92,6 +93,7 @@ class NumpyStages(Stages[Floats]):
         morph_weights: Floats,
         method: ResolvedMethod,
         outputs: Mapping[str, Floats],
+        active: Flags | None,
     ) -> None:
         rig, count = rig_of(self._model), len(outputs["positions"])
         surface, world = rig.surface, np.broadcast_to(world, (count, *world.shape[1:]))

@@ -5,6 +5,7 @@
 // With SWEEP, a task instead takes a whole instance from the roots down, and stores world transforms.
 // It keeps the few that later joints need in SLOTS. That suits a software renderer.
 
+#include "affine.glsl"
 #include "answers.glsl"
 #include "instances.glsl"
 
@@ -16,14 +17,14 @@ INDEX_INPUT(ivec4, sweep)
 
 INSTANCED(mat4, instance_transforms)
 
-mat4 local_matrix(int instance, int joint) {
+mat3x4 local_matrix(int instance, int joint) {
     mat3x4 pose = joint_pose(instance, joint);
     mat4 m = gq_compose(finite(pose[0].xyz), unit(pose[1]), finite(pose[2].xyz));
-    return OFFSETS != 0 ? affine(offsets(joint)) * m : m;
+    return OFFSETS != 0 ? under(rows_of(offsets(joint)), rows_of(m)) : rows_of(m);
 }
 
-mat4 instance_transform(int instance) {
-    return INSTANCE_TRANSFORMS != 0 ? affine(instance_transforms_of(instance, 0, 1)) : mat4(1.0);
+mat3x4 instance_transform(int instance) {
+    return INSTANCE_TRANSFORMS != 0 ? rows_of(instance_transforms_of(instance, 0, 1)) : mat3x4(1.0);
 }
 
 #if SWEEP
@@ -31,17 +32,16 @@ mat4 instance_transform(int instance) {
 OUTPUT(mat4, world)
 
 void kernel(int instance) {
-    mat4 placement = instance_transform(instance);
-    mat4x3 slots[SLOTS];
+    mat3x4 placement = instance_transform(instance), slots[SLOTS];
     int n = 0, joints = joint_count;
     do {
         ivec4 next = sweep(n);
-        mat4x3 parent = mat4x3(placement);
+        mat3x4 parent = placement;
         for (int slot = 0; slot < SLOTS; slot++) parent = slot == next.y ? slots[slot] : parent;
         answerable = true;
-        mat4 m = answer(finite(mat4(parent * local_matrix(instance, next.x))));
-        for (int slot = 0; slot < SLOTS; slot++) slots[slot] = slot == next.z ? mat4x3(m) : slots[slot];
-        store_world(instance * joints + next.x, m);
+        mat4 rows = answer(finite(mat4(under(parent, local_matrix(instance, next.x)))));
+        for (int slot = 0; slot < SLOTS; slot++) slots[slot] = slot == next.z ? mat3x4(rows) : slots[slot];
+        store_world(instance * joints + next.x, transpose(rows));
     } while (++n < joints);
 }
 
@@ -51,9 +51,9 @@ OUTPUT(mat3x4, matrices)
 
 void kernel(int row) {
     int instance = quotient(row, joint_count), joint = row - instance * joint_count;
-    mat4 m = local_matrix(instance, joint);
-    if (INSTANCE_TRANSFORMS != 0 && parents(joint) < 0) m = finite(instance_transform(instance)) * m;
-    store_matrices(row, answer(transpose(mat4x3(m))));
+    mat3x4 m = local_matrix(instance, joint);
+    if (INSTANCE_TRANSFORMS != 0 && parents(joint) < 0) m = under(finite(instance_transform(instance)), m);
+    store_matrices(row, answer(m));
 }
 
 #endif

@@ -4,19 +4,17 @@
 // A task takes a strip of bundles through 1 or 2 POSES, and stores their numbers eight at a time.
 // The LANES that run together take the same strip in different poses, so none waits for another.
 // The loops test at their ends: llvmpipe runs the body of any other once more, masked.
-// All inputs must be finite, as a vertex weighs its neighbours' joints and morphs by zero.
+// A zero weight or delta selects rather than multiplies, so that no NaN reaches a neighbour.
 
+#include "answers.glsl"
 #include "deform.glsl"
 
 // After the bundles of the mesh comes one of its last eight vertices, to lead into the next pose.
-INPUT(mat3x4, bundle_positions)
-INPUT(mat3x4, bundle_normals)
-INPUT(vec4, bundle_tangents)
-INDEX_INPUT(ivec4, heaviest_entries)
 // A bundle has a range of shared joints (xy), and one of the morph targets that move it (zw).
 INDEX_INPUT(ivec4, ranges)
-// A shared joint is a palette entry, and its weight on each of the eight vertices.
-INDEX_INPUT(int, shared_entries)
+// A shared joint is a palette entry, a bit for each vertex on which it is the heaviest, and its weight
+// on each. Those that are the heaviest on some vertex come first.
+INDEX_INPUT(ivec2, shared_entries)
 INPUT(vec4, shared_weights)
 // The index of a morph weight, and the row of eight deltas that it scales.
 INDEX_INPUT(ivec2, bundle_morphs)
@@ -43,20 +41,37 @@ vec3 one_of_four(mat3x4 m, int n) {
     return n == 0 ? m[0].xyz : n == 1 ? vec3(m[0].w, m[1].xy) : n == 2 ? vec3(m[1].zw, m[2].x) : m[2].yzw;
 }
 
+vec3 scaled(float weight, vec3 delta) { return delta == vec3(0.0) ? delta : weight * delta; }
+
 void morph(ivec2 range) {
     do {
-        ivec2 pair = bundle_morphs(range.x);
+        // Pass over the targets that these poses leave at zero.
+        int row;
+        float weights[POSES];
+        bool is_idle;
+        do {
+            ivec2 pair = bundle_morphs(range.x);
+            row = pair.y;
+            is_idle = true;
+            for (int pose = 0; pose < POSES; pose++) {
+                weights[pose] = range.x < range.y ? morph_weights(starts[pose].y + pair.x) : 0.0;
+                is_idle = is_idle && weights[pose] == 0.0;
+            }
+        } while (++range.x < range.y && is_idle);
         EACH_SLOT {
-            float weight = morph_weights(starts[n / 8].y + pair.x) * float(range.x < range.y);
-            positions[n] += weight * VECTOR(bundle_position_deltas, pair.y);
+            positions[n] += scaled(weights[n / 8], VECTOR(bundle_position_deltas, row));
 #if MORPH_NORMALS
-            normals[n] += weight * VECTOR(bundle_normal_deltas, pair.y);
+            normals[n] += scaled(weights[n / 8], VECTOR(bundle_normal_deltas, row));
 #endif
 #if MORPH_TANGENTS
-            tangents[n].xyz += weight * VECTOR(bundle_tangent_deltas, pair.y);
+            tangents[n].xyz += scaled(weights[n / 8], VECTOR(bundle_tangent_deltas, row));
 #endif
         }
-    } while (++range.x < range.y);
+    } while (range.x < range.y);
+}
+
+int member(int bundle, int n) {
+    return min((bundle == bundle_count ? vertex_count - 8 : 8 * bundle) + n % 8, vertex_count - 1);
 }
 
 void skin(int bundle, ivec2 range) {
@@ -68,30 +83,44 @@ void skin(int bundle, ivec2 range) {
     EACH_SLOT {
         sums[n] = Entry(0.0);
         skinned[n] = vec3(0.0);
-        heaviest[n] = entry_at(starts[n / 8].x + NUMBER(heaviest_entries, bundle));
     }
+#if DQS
+    int found = 0, next = range.x;
     do {
-        int index = shared_entries(range.x);
+        ivec2 joint = shared_entries(next++);
+        EACH_SLOT {
+            Entry entry = entry_at(starts[n / 8].x + joint.x);
+            heaviest[n] = (joint.y & (1 << n % 8)) != 0 ? entry : heaviest[n];
+        }
+        found |= joint.y;
+    } while (found != 0xFF && next < range.y);
+#endif
+    do {
+        int index = shared_entries(range.x).x;
         EACH_SLOT {
             Entry entry = entry_at(starts[n / 8].x + index);
             float weight = NUMBER(shared_weights, range.x);
-            sums[n] = added(sums[n], entry, weight, heaviest[n]);
-            skinned[n] += weight * position_by(entry, positions[n]);
+            sums[n] = weight == 0.0 ? sums[n] : added(sums[n], entry, weight, heaviest[n]);
+            skinned[n] += weight == 0.0 ? vec3(0.0) : weight * position_by(entry, positions[n]);
         }
     } while (++range.x < range.y);
 #else
-    int first = bundle == bundle_count ? vertex_count - 8 : 8 * bundle;
     // As a loop this is too long for Mesa 25 to unroll, and then takes twice the time.
-#define BLEND(n) sums[n] = blend_entries(starts[0].x, min(first + n, vertex_count - 1));
+#define BLEND(n) sums[n] = blend_entries(starts[0].x, member(bundle, n));
     BLEND(0) BLEND(1) BLEND(2) BLEND(3) BLEND(4) BLEND(5) BLEND(6) BLEND(7)
 #endif
     EACH_SLOT {
-#if RIGID
-        sums[n] = mat4(sums[n][0], sums[n][1], vec4(1.0), vec4(0.0));
-#endif
         positions[n] = SHARED == 1 && DQS + NORMALS + TANGENTS == 0 ? skinned[n] : position_by(sums[n], positions[n]);
         normals[n] = normal_by(sums[n], normals[n]);
         tangents[n] = tangent_by(sums[n], tangents[n]);
+        vec3 total = positions[n];
+        if (NORMALS != 0) total += normals[n];
+        if (TANGENTS != 0) total += tangents[n].xyz;
+        answerable = true;
+        finite(total.x + total.y + total.z);
+        positions[n] = answer(positions[n]);
+        normals[n] = answer(normals[n]);
+        tangents[n] = answer(tangents[n]);
     }
 }
 
@@ -121,7 +150,8 @@ void line_up(vec3 values[8 * POSES], int pose, int lag, inout mat2x4 carry, out 
         } \
     } \
     void store_left_over_##name(int pose, int end, int n) { \
-        mat2x4 last = pose == 0 ? name##_carry[0] : name##_carry[POSES - 1]; \
+        mat2x4 last = name##_carry[0]; \
+        for (int other = 1; other < POSES; other++) last = other == pose ? name##_carry[other] : last; \
         name##_floats[end + n - 8] = (n < 4 ? last[0] : last[1])[n & 3]; \
     }
 
@@ -149,9 +179,9 @@ void kernel(int task) {
             starts[pose] = steps * clamp(instance + pose * LANES - int(cursor < 0), 0, instance_count - 1);
         }
         EACH_SLOT {
-            positions[n] = VECTOR(bundle_positions, bundle + CORRECTED * (starts[n / 8].z >> 3));
-            normals[n] = VECTOR(bundle_normals, bundle);
-            tangents[n] = bundle_tangents(8 * bundle + n % 8);
+            positions[n] = rest_positions(CORRECTED * starts[n / 8].z + member(bundle, n));
+            normals[n] = rest_normals(member(bundle, n));
+            tangents[n] = rest_tangents(member(bundle, n));
         }
         ivec4 range = ranges(bundle);
 #if MORPHS
@@ -179,7 +209,7 @@ void kernel(int task) {
 
     // The very last numbers are fewer than eight, and no pose follows to store them.
     int behind = instance_count - 1 - instance, end = 3 * (instance_count * vertex_count - first_row);
-    bool has_end = is_last && (behind == 0 || behind == (POSES - 1) * LANES);
+    bool has_end = is_last && behind >= 0 && behind < POSES * LANES && (behind & (LANES - 1)) == 0;
     for (int n = 8 - (end & 7); has_end && n < 8; n++) {
         store_left_over_positions(behind / LANES, end, n);
 #if NORMALS

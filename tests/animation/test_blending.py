@@ -166,4 +166,5 @@ def test_a_crowd_costs_no_more_dispatches_and_uploads_only_its_parameters(device
             animator.blend(layers, transforms=places)
         return len(dispatches), sum(uploads) / count
 
-    assert cost(2) == cost(200) == (5, 5 * 16 + 64)
+    is_swept = device.is_software and device.stage == "compute"
+    assert cost(2) == cost(200) == (4 if is_swept else 5, 5 * 16 + 64)
