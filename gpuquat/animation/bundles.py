@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat import gl
-from gpuquat.animation.skin_layout import BUNDLE, SkinLayout
+from gpuquat.animation.skin_layout import BUNDLE, SkinLayout, bundle_vertices
 from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.program import Uniforms
@@ -36,6 +36,8 @@ class Bundles:
     def __init__(self, device: Device, layout: SkinLayout, upload: Upload) -> None:
         self._device, self._layout = device, layout
         self._upload = upload
+        self._members = functools.cache(lambda: bundle_vertices(len(layout.weights)))
+        self._fixed_rest: dict[str, Array] = {}
         self._last: tuple[object, _Selection] | None = None
         self._influences = functools.cache(
             lambda: upload(
@@ -90,7 +92,11 @@ class Bundles:
             self._device,
             shader,
             rows,
-            {**inputs, **tables},
+            {
+                **inputs,
+                **tables,
+                **{f"bundle_{name}": self._rest(name, inputs) for name in outputs},
+            },
             outputs,
             self._group(poses, length),
             **uniforms,
@@ -99,6 +105,16 @@ class Bundles:
             strip_count=-(-bundles // length),
             strip_length=length,
         )
+
+    def _rest(self, name: str, inputs: Mapping[str, Array]) -> Array:
+        """A rest attribute in whole bundles, as a body's corrected positions already are."""
+        if (given := inputs[f"rest_{name}"]).ndim == 3:
+            return given
+        if name not in self._layout.fixed:
+            return given[self._members()]
+        if name not in self._fixed_rest:
+            self._fixed_rest |= self._upload({name: self._layout.fixed[name][self._members()]})
+        return self._fixed_rest[name]
 
     def _group(self, poses: int, strip_length: int) -> Group:
         lanes, vertices = gl.context_of(self._device).traits.lanes, len(self._layout.weights)
@@ -109,9 +125,7 @@ class Bundles:
         changes = {name: rows for name, rows in changes.items() if f"{name}s" in outputs}
         wanted = active[morphs] & np.logical_or.reduce([*changes.values()])
         rows = np.flatnonzero(wanted)
-        edges = np.searchsorted(
-            bundles[rows], np.arange(-(-len(self._layout.weights) // BUNDLE) + 2)
-        )
+        edges = np.searchsorted(bundles[rows], np.arange(len(self._members()) + 1))
         joints = self._layout.bundle_joints.edges if self._layout.is_coherent else 0 * edges
         ranges = np.stack([joints[:-1], joints[1:], edges[:-1], edges[1:]], axis=1)
         tables = self._influences() | self._upload({"ranges": ranges})

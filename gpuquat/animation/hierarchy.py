@@ -1,8 +1,8 @@
 """From a local pose to world transforms: forward kinematics.
 
-Each joint walks down from its root, which for a humanoid is one short pass. A deep skeleton has anchors
-every few levels: they form a smaller tree, which is solved first, and each walk starts at one. So
-the work grows with the number of joints, not with their depth.
+Each joint walks down from its root, which for a humanoid is one short pass. A deep skeleton has
+anchors every few levels: they form a smaller tree, which is solved first, and each walk starts at
+one. So the work grows with the number of joints, not with their depth.
 
 That keeps a card busy with a single character. A software renderer gains more by fetching less, so
 it sweeps each instance from the roots down, in the kernel that makes local matrices.

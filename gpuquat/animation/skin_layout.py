@@ -1,7 +1,7 @@
 """A mesh's influences and morph targets, laid out for each of the two skinning kernels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,6 +68,8 @@ class SkinLayout:
 
     influences: Ints  # (V, K)
     weights: Singles  # (V, K)
+    # The rest "positions", "normals" and "tangents", but for any that the caller may rewrite.
+    fixed: Mapping[str, Singles] = field(default_factory=dict)
     morphs: tuple[MorphTargets, ...] = ()
     dqs_weights: Singles | None = None  # (V,)
     attributes: tuple[str, ...] = ("position", "normal")  # Those that get tables of deltas.

@@ -19,6 +19,7 @@ from gpuquat.rig import Method
 from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.rigging import Rigging, check_rigging, joint_count
 
+_ATTRIBUTES = "positions", "normals"
 _NO_MORPHS = np.zeros((1, 0), np.float32)
 
 
@@ -73,7 +74,9 @@ def skin(
     results = _results(call, rigging, matrices, method, len(rest))
     if call.device is None:
         return call.filled(*_by_reference(rigging, rest, matrices, method))
-    _on_device(call.device, _deformer(call.device, rigging, dict), rest, matrices, method, results)
+    _on_device(
+        call.device, _deformer(call.device, rigging, [], dict), rest, matrices, method, results
+    )
     return call.done()
 
 
@@ -100,7 +103,9 @@ class SkinnedMesh:
         keep = device.array if device else np.array
         self._rest = [array if isinstance(array, GpuArray) else keep(array) for array in rest]
         if device:
-            self._deformer = _deformer(device, self._rigging, functools.partial(uploaded, device))
+            self._deformer = _deformer(
+                device, self._rigging, rest, functools.partial(uploaded, device)
+            )
 
     @property
     def device(self) -> Device | None:
@@ -167,10 +172,11 @@ def _results(
     return call.results([(rigging.result_shape(matrices.shape, method, count), np.float32)] * count)
 
 
-def _deformer(device: Device, rigging: Rigging, upload: Upload) -> Deformer:
-    return Deformer(
-        device, SkinLayout(rigging.influences, rigging.weights.astype(np.float32)), upload
-    )
+def _deformer(device: Device, rigging: Rigging, rest: list[Array], upload: Upload) -> Deformer:
+    given = zip(_ATTRIBUTES, rest, strict=False)
+    fixed = {name: a.astype(np.float32) for name, a in given if isinstance(a, np.ndarray)}
+    layout = SkinLayout(rigging.influences, rigging.weights.astype(np.float32), fixed)
+    return Deformer(device, layout, upload)
 
 
 def _on_device(
@@ -182,9 +188,7 @@ def _on_device(
     results: list[Array],
 ) -> None:
     resolved: ResolvedMethod = "lbs" if method == "auto" else method
-    inputs, outputs = (
-        dict(zip(("positions", "normals"), a, strict=False)) for a in (rest, results)
-    )
+    inputs, outputs = (dict(zip(_ATTRIBUTES, a, strict=False)) for a in (rest, results))
     with gl.context_of(device):
         count = math.prod(matrices.shape[:-3])
         palette = make_palette(device, count, resolved, {"world": matrices})

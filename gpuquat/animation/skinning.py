@@ -83,7 +83,8 @@ def _layout(model: Model, tangents: bool) -> SkinLayout:
             morphs.append(MorphTargets(part.vertices.start, part.mesh.morphs.start, given))
     dqs_weights = model.dqs_weights if resolve_method(model, "auto") == "mixed" else None
     attributes = ("position", "normal", "tangent") if tangents else ("position", "normal")
-    return SkinLayout(model.influences, model.weights, tuple(morphs), dqs_weights, attributes)
+    rest = {f"{name}s": getattr(surface, f"{name}s") for name in attributes}
+    return SkinLayout(model.influences, model.weights, rest, tuple(morphs), dqs_weights, attributes)
 
 
 _LAYOUTS = {

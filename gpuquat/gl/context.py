@@ -67,7 +67,6 @@ class Context:
         self.memory = Memory(ctx, self.gl, self.traits)
         # Finalisers run on any thread at any time, so they only queue what to do.
         self.deferred_deletes: deque[Callable[[], object]] = deque()
-        self.chores = self.deferred_deletes
         # Owners of other GL objects, whose `release()` adds to `deferred_deletes`.
         self.dependents: weakref.WeakSet[Releasable] = weakref.WeakSet()
         self._native = bound

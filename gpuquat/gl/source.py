@@ -70,9 +70,6 @@ class ShaderSource:
         return _LOCATION.sub(origin, log).strip()
 
 
-Source = ShaderSource
-
-
 @functools.cache
 def _read(name: str) -> str:
     return (ROOT / name).read_text(encoding="utf-8")

@@ -10,6 +10,9 @@
 #include "deform.glsl"
 
 // After the bundles of the mesh comes one of its last eight vertices, to lead into the next pose.
+INPUT(mat3x4, bundle_positions)
+INPUT(mat3x4, bundle_normals)
+INPUT(vec4, bundle_tangents)
 // A bundle has a range of shared joints (xy), and one of the morph targets that move it (zw).
 INDEX_INPUT(ivec4, ranges)
 // A shared joint is a palette entry, a bit for each vertex on which it is the heaviest, and its weight
@@ -41,20 +44,22 @@ vec3 one_of_four(mat3x4 m, int n) {
     return n == 0 ? m[0].xyz : n == 1 ? vec3(m[0].w, m[1].xy) : n == 2 ? vec3(m[1].zw, m[2].x) : m[2].yzw;
 }
 
-vec3 scaled(float weight, vec3 delta) { return delta == vec3(0.0) ? delta : weight * delta; }
+vec3 scaled(float weight, vec3 delta) { return mix(weight * delta, delta, bvec3(delta == vec3(0.0))); }
 
 void morph(ivec2 range) {
     do {
-        // Pass over the targets that these poses leave at zero.
-        int row;
+        // Pass over the targets that these poses leave at zero. The results accumulate, since llvmpipe
+        // may overwrite any other value of a lane that has left the loop.
+        int row = 0;
         float weights[POSES];
+        for (int pose = 0; pose < POSES; pose++) weights[pose] = 0.0;
         bool is_idle;
         do {
             ivec2 pair = bundle_morphs(range.x);
-            row = pair.y;
+            row = max(row, pair.y);
             is_idle = true;
             for (int pose = 0; pose < POSES; pose++) {
-                weights[pose] = range.x < range.y ? morph_weights(starts[pose].y + pair.x) : 0.0;
+                weights[pose] += mix(0.0, morph_weights(starts[pose].y + pair.x), range.x < range.y);
                 is_idle = is_idle && weights[pose] == 0.0;
             }
         } while (++range.x < range.y && is_idle);
@@ -68,10 +73,6 @@ void morph(ivec2 range) {
 #endif
         }
     } while (range.x < range.y);
-}
-
-int member(int bundle, int n) {
-    return min((bundle == bundle_count ? vertex_count - 8 : 8 * bundle) + n % 8, vertex_count - 1);
 }
 
 void skin(int bundle, ivec2 range) {
@@ -101,12 +102,13 @@ void skin(int bundle, ivec2 range) {
             Entry entry = entry_at(starts[n / 8].x + index);
             float weight = NUMBER(shared_weights, range.x);
             sums[n] = weight == 0.0 ? sums[n] : added(sums[n], entry, weight, heaviest[n]);
-            skinned[n] += weight == 0.0 ? vec3(0.0) : weight * position_by(entry, positions[n]);
+            skinned[n] += mix(weight * position_by(entry, positions[n]), vec3(0.0), bvec3(weight == 0.0));
         }
     } while (++range.x < range.y);
 #else
+    int first = bundle == bundle_count ? vertex_count - 8 : 8 * bundle;
     // As a loop this is too long for Mesa 25 to unroll, and then takes twice the time.
-#define BLEND(n) sums[n] = blend_entries(starts[0].x, member(bundle, n));
+#define BLEND(n) sums[n] = blend_entries(starts[0].x, min(first + n, vertex_count - 1));
     BLEND(0) BLEND(1) BLEND(2) BLEND(3) BLEND(4) BLEND(5) BLEND(6) BLEND(7)
 #endif
     EACH_SLOT {
@@ -179,9 +181,9 @@ void kernel(int task) {
             starts[pose] = steps * clamp(instance + pose * LANES - int(cursor < 0), 0, instance_count - 1);
         }
         EACH_SLOT {
-            positions[n] = rest_positions(CORRECTED * starts[n / 8].z + member(bundle, n));
-            normals[n] = rest_normals(member(bundle, n));
-            tangents[n] = rest_tangents(member(bundle, n));
+            positions[n] = VECTOR(bundle_positions, bundle + CORRECTED * (starts[n / 8].z >> 3));
+            normals[n] = VECTOR(bundle_normals, bundle);
+            tangents[n] = bundle_tangents(8 * bundle + n % 8);
         }
         ivec4 range = ranges(bundle);
 #if MORPHS

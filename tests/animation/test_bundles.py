@@ -135,7 +135,7 @@ def test_morphs_that_are_sparse_zero_or_only_change_normals(gpu, runs, normals):
         assert_same_with_nans(got.positions, expected.positions)
         if normals:
             assert_same_with_nans(got.normals, expected.normals)
-    assert len(runs) == 7
+    assert len(runs) == 8
 
 
 @both_methods
