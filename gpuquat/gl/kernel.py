@@ -109,7 +109,8 @@ class Launch:
             for name, dtype in self._dtypes.items():
                 source = inputs[name]
                 if not isinstance(source, Block):
-                    source = memory.staging_buffer(contiguous(source, dtype))
+                    stays = isinstance(next(iter(outputs.values())), Block)
+                    source = memory.staging_buffer(contiguous(source, dtype), in_loop=stays)
                     scratch.append(source)
                 blocks[name] = source
             indirect = [

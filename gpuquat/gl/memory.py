@@ -15,9 +15,11 @@ Host = NDArray[np.generic]
 
 # A new buffer costs a page fault every 4 KiB, more than most kernels; so a few are kept for reuse.
 SPARE_BYTES = 256 * 2**20
-SPARE_COUNT = 32
+SPARE_COUNT = 64
 # Below this size a copy is cheaper than making and deleting a buffer object.
 _MIN_PINNED_BYTES = 2**17
+# Pinning makes a buffer object and waits for the device, which a frame loop should never do.
+_MAX_COPIED_IN_LOOP = 2**23
 # Two NaNs that no arithmetic makes. If both survive a read, the driver copied nothing.
 _SENTINELS = 0x7FD1CE01, 0x7FD1CE02
 
@@ -95,9 +97,9 @@ class Memory:
         target = raw.EXTERNAL_VIRTUAL_MEMORY_BUFFER_AMD
         return self._create(target, host.nbytes, raw.STREAM_DRAW, host)
 
-    def staging_buffer(self, host: Host) -> Block:
+    def staging_buffer(self, host: Host, *, in_loop: bool = False) -> Block:
         """A block that holds a contiguous array: its own memory if pinned, or else a copy."""
-        block = self.pin(host)
+        block = None if in_loop and host.nbytes < _MAX_COPIED_IN_LOOP else self.pin(host)
         if block is None:
             block = self.allocate(host.nbytes, raw.STREAM_DRAW)
             self.write(block, host)

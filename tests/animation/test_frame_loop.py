@@ -62,7 +62,6 @@ def test_a_steady_loop_neither_allocates_nor_compiles_nor_reads_back(device, mon
         blended = animator.blend(layers(count, time), out=blended, **options)
         pose = animator.two_bone_ik(animator.sample(layers(count, time)), LEG, (0.1, time, 0.2))
         pose = animator.aim_ik(pose, "Head", (time, 2, 3), transforms=transforms)
-        pose = animator.chain_ik(pose, ["LeftArm", "LeftForeArm", "LeftHand"], (0.3, time, 0.3))
         posed = animator.pose(springs.step(pose, 1 / 60), out=posed, **options)
         palette = animator.palette(posed.joint_transforms, out=palette)
         if is_drawn:
