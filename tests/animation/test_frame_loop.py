@@ -82,7 +82,6 @@ def test_a_steady_loop_neither_allocates_nor_compiles_nor_reads_back(device, mon
         assert counts["BufferData"]
         assert counts["read_into"] + counts["GetBufferSubData"]
         screen.release()
-    renderer.release()
 
 
 def test_nor_does_a_loop_that_skins_in_bundles(gpu, monkeypatch):
