@@ -8,6 +8,7 @@ from gpuquat.kinematics.up_axis import UP
 
 # The width of HumanML3D's features.
 FEATURES = 263
+HELD_AS_FEATURES = "HumanML3D features of "
 
 
 def as_samples(array: Floats, counts: set[int]) -> tuple[Floats, str]:
@@ -17,9 +18,9 @@ def as_samples(array: Floats, counts: set[int]) -> tuple[Floats, str]:
     """
     shape = array.shape
     if array.size and array.ndim in (2, 3) and shape[-1] == FEATURES:
-        return _from_features(array.reshape(-1, *shape[-2:])), "HumanML3D features of "
+        return _from_features(array.reshape(-1, *shape[-2:])), HELD_AS_FEATURES
     if array.size and array.ndim == 4 and shape[1:3] == (FEATURES, 1):
-        return _from_features(array[:, :, 0].mT), "HumanML3D features of "
+        return _from_features(array[:, :, 0].mT), HELD_AS_FEATURES
     if array.size and array.ndim == 2 and shape[1] / 3 in counts:
         return array.reshape(1, shape[0], -1, 3), "flattened "
     if array.size and array.ndim in (2, 3, 4):

@@ -111,14 +111,14 @@ def _symmetric(bone_map: BoneMap, pairs: Ints, bones: Floats) -> Floats:
 
 def _t_pose(bone_map: BoneMap, points: Floats) -> dict[int, Floats]:
     """Which way the bones of the limbs point in a T-pose, by the joint that each starts at."""
-    directions = {}
+    directions: dict[int, Floats] = {}
     for side, outwards in zip(SIDES, (_LEFT, -_LEFT), strict=True):
         parts = {p: bone_map[role][0] for p in (*ARM, *LEG) if (role := f"{side} {p}") in bone_map}
         directions |= {joint: outwards if part in ARM else -UP for part, joint in parts.items()}
         if "toes" in parts and "foot" in parts:
             ankle, toes = points[:, parts["foot"]], points[:, parts["toes"]]
             planted = ankle[:, 1] <= np.quantile(ankle[:, 1], _NEUTRAL)
-            drop = np.median(unit(ankle - toes, 0.0)[planted, 1])
+            drop = float(np.median(unit(ankle - toes, 0.0)[planted, 1]))
             drop = drop if 0 < drop < np.sin(np.radians(STEEPEST)) else _USUAL_DROP
             directions[parts["foot"]] = np.sqrt(1 - drop**2) * _FRONT - drop * UP
             directions[parts["toes"]] = _FRONT

@@ -1,7 +1,5 @@
 """A skeleton and a clip from an array of joint positions."""
 
-import numbers
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,12 +13,12 @@ from gpuquat.gl import Device
 from gpuquat.humanoid.bone_map import ARM, LEG, BoneMap, both
 from gpuquat.humanoid.recognition import MOST_JOINTS, recognise_points
 from gpuquat.keyframes.filters import fill_gaps, runs
-from gpuquat.positions.arrays import as_samples
+from gpuquat.positions.arrays import HELD_AS_FEATURES, as_samples
 from gpuquat.positions.bones import measured_skeleton
 from gpuquat.positions.layouts import Layout, LayoutLike, find_layout, joint_counts, reordered
 from gpuquat.positions.world import World
 from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
-from gpuquat.rig.checks import direction
+from gpuquat.rig.checks import direction, number
 
 # In seconds. Over a longer gap, a straight line says little of where a joint went.
 _SHORT_GAP = 0.5
@@ -104,11 +102,11 @@ def from_positions(
     layout = find_layout(given, samples.shape[2])
     if fps is None:
         raise ValueError("positions have no frame rate: give fps= (--motion-fps); HumanML3D has 20")
-    if not isinstance(fps, numbers.Real) or not 0 < fps < np.inf:
-        raise ValueError(f"fps must be a positive number, got {fps!r}")
+    fps = number("fps", fps, above=0)
+    up = "y" if up is None and held == HELD_AS_FEATURES else up
     stated = None if up is None else direction("up", up)
 
-    points, weights = _joints(samples, layout)
+    points, weights = _joints(samples, layout, not isinstance(given, str | None))
     is_present = weights.any(axis=(0, 1))
     if not is_present[layout.parents < 0].all() or not weights.any(axis=(1, 2)).all():
         raise ValueError(f"the positions never show the root joint, {layout.names[0]}")
@@ -120,7 +118,9 @@ def from_positions(
         """Frames from all over the samples, with no gaps."""
         frames, seen = np.concatenate(points), np.concatenate(weights) > 0
         is_whole = seen.all(axis=1)
-        frames = frames[is_whole] if is_whole.any() else _filled(frames, seen, layout.parents)
+        frames = (
+            frames[is_whole] if is_whole.mean() > 0.5 else _filled(frames, seen, layout.parents)
+        )
         return frames[:: len(frames) // _MEASURED + 1]
 
     bone_map, words, is_plain = _person(layout, measurable()), list[str](), True
@@ -142,14 +142,16 @@ def from_positions(
     return Model(rig, tuple(clips)), "; ".join([taken, *doubts]) if is_told else ""
 
 
-def _joints(samples: Floats, layout: Layout) -> tuple[Floats, Floats]:
+def _joints(samples: Floats, layout: Layout, is_own: bool) -> tuple[Floats, Floats]:
     """The layout's joints (S, T, J, 3), NaN where unseen, and their confidences (S, T, J)."""
     points = samples[..., :3]
     weights = samples[..., 3] if samples.shape[-1] == 4 else np.ones(points.shape[:-1])
-    # Estimators and padded batches fill a frame with zeros when there is nobody in it.
-    seen = (
-        (abs(points) < _LARGEST).all(axis=-1) & (weights > 0) & points.any(axis=(-2, -1))[..., None]
-    )
+    # Estimators and padded batches write zeros for what is missing. But the root may well be at the
+    # origin, and in a layout of the caller's so may any joint.
+    is_given = points.any(axis=-1)
+    may_be_zero = (layout.mix[0] == 1) | is_own
+    is_given |= may_be_zero & is_given.any(axis=-1, keepdims=True)
+    seen = is_given & (abs(points) < _LARGEST).all(axis=-1) & (weights > 0)
     weights = np.where(seen, weights, 0)
     weights = np.stack([weights[..., row > 0].min(axis=-1) for row in layout.mix], axis=-1)
     points = layout.mix @ np.where(seen[..., None], points, 0)
@@ -167,15 +169,16 @@ def _filled(points: Floats, seen: Bools, parents: Ints) -> Floats:
 
 
 def _person(layout: Layout, points: Floats) -> BoneMap:
-    """The bone map, if the skeleton has hips and arms of some length."""
+    """The bone map, if the skeleton has hips and arms, and every limb has a length."""
     skeleton = Skeleton.of_bones(layout.names, layout.parents, points[0])
     bone_map = recognise_points(skeleton, points)
-    arms = [both(bone_map, part) for part in ARM]
-    return (
-        bone_map
-        if "hips" in bone_map and all(arms) and np.diff(points[0, arms], axis=0).any()
-        else {}
+    arms, legs = ([both(bone_map, part) for part in parts[:3]] for parts in (ARM, LEG))
+    has_lengths = all(
+        np.median(length(np.diff(points[:, limbs], axis=1)), axis=0).all()
+        for limbs in (arms, legs)
+        if all(limbs)
     )
+    return bone_map if "hips" in bone_map and all(arms) and has_lengths else {}
 
 
 def _channels(
@@ -187,7 +190,7 @@ def _channels(
     weights: Floats,
 ) -> tuple[Channel, ...]:
     seen, bridged = weights > 0, np.zeros(weights.shape, bool)
-    for joint in np.flatnonzero(seen.any(axis=0)):
+    for joint in np.flatnonzero(seen.any(axis=0)).tolist():
         for gap in runs(~seen[:, joint]):
             bridged[gap, joint] = times[gap.stop - gap.start] <= _SHORT_GAP
     for parts in ARM, LEG:  # The fit places an elbow or a knee better than a straight line does.
@@ -203,10 +206,8 @@ def _channels(
     )
 
     # A joint has no key while nothing below it is seen, so its keys span a long gap.
-    shown, steered = (
-        (weights > 0) & layout.is_target,
-        np.zeros((len(times), len(layout.names) + 1), bool),
-    )
+    shown = (weights > 0) & layout.is_target
+    steered = np.zeros((len(times), len(layout.names) + 1), bool)  # The last is the roots' parent.
     for joint, parent in reversed(list(enumerate(layout.parents.tolist()))):
         steered[:, parent] |= steered[:, joint] | shown[:, joint]
     rest, channels = animator.model.rest_pose.translations, []
@@ -244,7 +245,7 @@ def _doubts(
     sizes = bones.mean(axis=0)
     limbs = [sizes[pair] for part in (*ARM[1:], *LEG[1:3]) if (pair := both(bone_map, part))]
     if bones.std(axis=0).sum() > _UNSTEADY * sizes.sum():
-        doubts.append("its bones change length, so it may be in another layout, or normalised")
+        doubts.append("its bones change length: it may be in another layout, or not be positions")
     elif any(np.ptp(pair) > _UNLIKE * pair.max() for pair in limbs):
         doubts.append("its left and right limbs differ, so it may be in another layout")
     return doubts

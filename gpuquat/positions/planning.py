@@ -74,7 +74,7 @@ class _Planner:
         self._spaces = parent_spaces(skeleton, self._rest) @ reference.compose(
             skeleton.translations, reference.identity()
         )
-        self._inverses = np.linalg.pinv(self._spaces)
+        self._inverses = np.asarray(np.linalg.pinv(self._spaces), np.float64)
         self._shortest = NO_BONE * np.ptp(self._points[list(targets)], axis=0).max()
         self._children: list[list[int]] = [[] for _ in range(len(skeleton) + 1)]
         for joint, parent in enumerate(skeleton.parents.tolist()):

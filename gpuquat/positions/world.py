@@ -8,6 +8,7 @@ from gpuquat._vectors import dot, length, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, BoneMap, both, humanoid_joints
 from gpuquat.humanoid.floor import is_on_the_floor
 from gpuquat.humanoid.upright import SUNK, VERTICAL, axis_name, lengthwise
+from gpuquat.keyframes.filters import fill_gaps
 from gpuquat.kinematics.up_axis import UP, nearest_axis
 
 _UNITS = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001}
@@ -17,7 +18,9 @@ _LEG, _ARM, _ANKLE, _TOES = 0.85, 0.53, 0.08, 0.02
 _HUMAN = 1.8
 # In leg lengths. Hips that move by less have been subtracted from the positions.
 _CENTRED = 0.03
-# Knees and elbows that bend backwards by this mean sine belong to a mirror image.
+# Someone who climbs stairs is on the floor for at least this fraction of the frames.
+_GROUNDED = 0.1
+# Knees that bend backwards by this mean sine belong to a mirror image.
 _BACKWARDS = -0.1
 
 
@@ -41,7 +44,7 @@ class World:
         self.up = self._find_up(usual) if up is None else up
         self._is_mirrored = has_legs and self._knee_bend() < _BACKWARDS
         self._lift = 0.0
-        height = float(np.median(self._lowest(self.up)))
+        height = self._lowest(self.up)
         if has_legs and not self._is_centred and not is_on_the_floor(height):
             self._lift = self._sole - height * self._leg * self._scale
 
@@ -61,10 +64,10 @@ class World:
     def _sole(self) -> float:
         return _TOES if both(self._bone_map, "toes") else _ANKLE
 
-    def _lowest(self, up: Floats) -> Floats:
-        """The height (T,) of the lowest joint, in leg lengths."""
+    def _lowest(self, up: Floats) -> float:
+        """The height of the lowest joint while the body is on the ground, in leg lengths."""
         heights = self._points[:, humanoid_joints(self._bone_map)] @ up
-        return np.asarray(heights.min(axis=1) / self._leg)
+        return float(np.quantile(heights.min(axis=1), _GROUNDED)) / self._leg
 
     def _find_up(self, usual: Floats) -> Floats:
         along = lengthwise(self._bone_map, self._points)
@@ -73,7 +76,7 @@ class World:
         stands = mean @ axis > VERTICAL
 
         def is_floor(up: Floats) -> bool:
-            height = float(np.median(self._lowest(up)))
+            height = self._lowest(up)
             return (
                 self._has_legs
                 and not self._is_centred
@@ -100,6 +103,9 @@ class World:
         axes = reference.to_matrix(arc).round(15) * [[1], [1], [-1 if self._is_mirrored else 1]]
         points = self._scale * points @ axes.T + self._lift * UP
         if self._is_centred and self._has_legs:
-            lowest = np.fmin.reduce(points[:, humanoid_joints(self._bone_map), 1], axis=1)
+            heights = points[:, humanoid_joints(self._bone_map), 1]
+            has_feet = np.isfinite(points[:, both(self._bone_map, "foot"), 1]).all(axis=1)
+            frames = np.arange(len(points), dtype=float)
+            lowest = fill_gaps(frames, np.fmin.reduce(heights, axis=1), has_feet)
             points[..., 1] += self._sole - lowest[:, None]
         return np.asarray(points)

@@ -216,7 +216,3 @@ def rests_in_a_frame(model: Model) -> bool:
         for clip in model.clips
         if channels_of(clip)
     )
-
-
-def copied_clips(source: Model, target: Model) -> None:
-    """`retarget` now copies them itself."""

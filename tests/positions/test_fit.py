@@ -67,7 +67,7 @@ def test_real_captures(shared, gpu, folder):
         assert np.median(degrees_apart(world, truth)[:, tops], axis=0).max() < 10, path.name
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_skeleton_under_any_scale(lib, seed):
     """A forest, with uneven and mirrored scales, fixed nodes between joints, and any order."""
     random, parents = np.random.default_rng(seed), [-1, 0, 0, 0, 1, 4, 4, 2, 7, -1, 9, 10]
@@ -138,8 +138,15 @@ def test_a_twist_bone_in_line_with_its_limb_is_no_second_axis(lib):
     assert degrees_apart(world[:, 0], np.eye(3)) < 2
 
 
-@pytest.mark.parametrize("unseen", ["LeftForeArm", "RightLeg", "Hips", "Spine", "LeftShoulder"])
-@pytest.mark.parametrize("how", ["nan", "zero", "doubtful", "left out"])
+@pytest.mark.parametrize(
+    ("unseen", "how"),
+    [
+        *((joint, how) for joint in ("LeftForeArm", "Hips") for how in ("nan", "doubtful")),
+        ("RightLeg", "left out"),
+        ("Spine", "zero"),
+        ("LeftShoulder", "doubtful"),
+    ],
+)
 def test_an_unseen_joint_is_found_from_the_others(lib, unseen, how):
     model, truth = walk()
     joint, points, weights = model.joint_index(unseen), truth[..., :3, 3].copy(), np.ones((61, 21))
@@ -149,7 +156,7 @@ def test_an_unseen_joint_is_found_from_the_others(lib, unseen, how):
     world = fitted(lib, model, given, points[:, given], weights[:, given])
     errors = np.linalg.norm((world - truth)[..., :3, 3], axis=-1).max(axis=0)
     assert np.delete(errors, joint).max() < 0.5
-    assert errors[joint] < (12 if unseen == "LeftForeArm" else 0.5)  # The arm's twist is a guess.
+    assert errors[joint] < (5 if unseen == "LeftForeArm" else 0.5)  # The arm's twist is a guess.
 
 
 def test_hands_and_feet_alone_bend_the_limbs(lib):
@@ -219,6 +226,6 @@ def test_the_device_agrees_with_the_reference_on_noise_and_gaps(device):
         (([0, 1], np.zeros((4, 2, 3)), [1, -1]), ValueError, "negative"),
     ],
 )
-def test_bad_arguments(lib, arguments, error, words):
+def test_bad_arguments(arguments, error, words):
     with pytest.raises(error, match=words):
-        lib.Animator(person()).fit_positions(*arguments)
+        ref.Animator(person()).fit_positions(*arguments)

@@ -80,6 +80,7 @@ def test_a_cameras_space_is_put_on_the_floor():
 def test_landmarks_centred_on_the_hips_keep_their_feet_on_the_floor(axes):
     marks = in_layout("mediapipe", PERSON, TRUTH)
     marks = (marks - marks[:, 23:25].mean(axis=1, keepdims=True)) @ axes
+    marks[30:32, 27:] = 0  # The feet are out of the picture.
     model = told("MediaPipe.*centred", np.dstack([marks, np.full((61, 33), 0.9)]), 30)
     truth = TRUTH[..., 1, 3][:, indices(PERSON, LIMBS)] / 100
     assert_close(points_of(model, 61, LIMBS)[..., 1], truth, 0.03)
@@ -91,6 +92,11 @@ def test_someone_lying_down_is_not_stood_up(up):
     lying += 0, 0.12, 0.95
     given = lying if up == "y" else lying[..., [0, 2, 1]] * (1, -1, 1)
     assert_close(points_of(told(rf"\+{up} up$", given, 30), 1), lying, 1e-4)
+
+
+def test_someone_who_climbs_stays_above_the_floor():
+    climbing = SMPL + np.linspace(0, 1, 61)[:, None, None] * (0, 1, 0)
+    assert_close(points_of(gq.motion_from_positions(climbing, 30, "smpl")), climbing, 1e-4)
 
 
 def test_a_stated_up_is_not_guessed_at():
@@ -162,6 +168,16 @@ def test_an_upper_body():
     assert_close(points_of(model, 61, ["LeftHand"])[:, 0], upper[:, 9], 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
+@pytest.mark.parametrize(
+    "joints", [slice(None), [1, 2, 4, 5, 7, 8], [16, 17, 18, 19, 20, 21]], ids=str
+)
+def test_bones_of_no_length(joints):
+    collapsed = SMPL.copy()
+    collapsed[:, joints] = SMPL[:, :1]
+    assert_close(points_of(gq.motion_from_positions(collapsed, 30))[:, 0], SMPL[:, 0], 1e-4)
+
+
 def test_the_wrong_layout_is_noticed():
     told("another layout", np.random.default_rng(0).normal(size=(61, 263)), 30, "humanml3d")
     for right, wrong in ("coco", "h36m"), ("h36m", "coco"):
@@ -218,7 +234,7 @@ def test_positions_of_a_capture_move_a_character_as_the_capture_does(shared, fol
     ("arguments", "words"),
     [
         ((SMPL,), "give fps="),
-        ((SMPL, 0), "fps must be a positive"),
+        ((SMPL, 0), "fps must be"),
         ((SMPL[:, :17], 30), "'h36m' or 'coco'"),
         ((SMPL[:, :19], 30), "your own"),
         ((SMPL, 30, "coco"), "has 17 joints, but the positions have 22"),
