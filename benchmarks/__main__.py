@@ -18,6 +18,7 @@ from benchmarks import (
     loading,
     memory,
     overheads,
+    positions,
     rotations,
     single,
     skinning,
@@ -26,7 +27,7 @@ from benchmarks import (
 from benchmarks.inputs import OUTPUT, characters, main_character
 from benchmarks.timing import Row, Time
 
-PEERS = "numpy", "scipy", "numpy-quaternion", "numba", "usd-core", "body-models"
+PEERS = "numpy", "scipy", "numpy-quaternion", "numba", "usd-core", "body-models", "upc-pymotion"
 
 
 def small_calls(device: gq.Device) -> Iterator[Row]:
@@ -42,6 +43,7 @@ TABLES: dict[str, Callable[[gq.Device], Iterable[Row]]] = {
     "quaternion": single.rows,
     "skinning": skinning.rows,
     "bodies": bodies.rows,
+    "positions": positions.rows,
     "gradients": gradients.rows,
     "calls": small_calls,
     "start": lambda _: overheads.start_up(*next(iter(characters().items()))),
