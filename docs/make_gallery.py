@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import gpuquat as gq
 from benchmarks.server import serving
@@ -78,6 +78,31 @@ def retargeting(data: Path) -> None:
     first.save(IMAGES / "retargeting.webp", quality=70, method=6, **film)
 
 
+def positions() -> None:
+    """The robot's joints with 1 cm of noise, above the robot that is fitted to them."""
+    robot, size = gq.demo_character(), (180, 240)
+    points = gq.animate(robot, "Run", np.arange(60) / 60, loop=True).joint_transforms[..., :3, 3]
+    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
+    motion = gq.motion_from_positions(points, 60, (robot.joint_names, robot.joint_parents))
+    renderer = gq.Renderer(gq.retarget(gq.smooth_clips(motion), robot), size=size)
+    camera, style = gq.Camera((0, 0.85, 0), distance=4).orbit(60, 8), gq.Style(ground_height=0)
+    to_screen, columns = camera.projection_matrix(size[0] / size[1]) @ camera.view_matrix(), []
+    for frame in range(8, 40, 8):
+        fitted = renderer.render(0, frame / 60, camera=camera, style=style).color
+        dots = Image.new("RGB", (4 * size[0], 4 * size[1]), tuple(fitted[0, 0].tolist()))
+        seen = np.pad(points[frame], ((0, 0), (0, 1)), constant_values=1) @ to_screen.T
+        pen, pixels = (
+            ImageDraw.Draw(dots),
+            (seen[:, :2] / seen[:, 3:] * (1, -1) + 1) / 2 * dots.size,
+        )
+        for pixel, parent in zip(pixels, robot.joint_parents, strict=True):
+            pen.line([*pixel, *(pixel if parent < 0 else pixels[parent])], "#9aa3b0", 4)
+        for pixel in pixels:
+            pen.ellipse([*(pixel - 11), *(pixel + 11)], "#d9532c")
+        columns.append(np.vstack([dots.reduce(4), fitted]))
+    keep(Image.fromarray(np.hstack(columns)), "positions")
+
+
 def front_page(folder: Path) -> None:
     gq.save(gq.demo_character(), robot := folder / "robot.glb")
     with serving() as server, chromium() as browser:
@@ -94,6 +119,7 @@ def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     python("-m", "gpuquat", "demo", "-o", IMAGES / "demo.gif", "--size", "380x400")
     strips()
+    positions()
     if data := os.environ.get("GPUQUAT_TEST_DATA"):
         retargeting(Path(data))
     with tempfile.TemporaryDirectory() as folder:

@@ -64,6 +64,8 @@ vec3 surface_color(vec3 albedo, vec3 outward, float side) {
     return shade_toon(albedo, dark, shade_shift, toony, bumped, sun) + glow;
 #else
     vec2 finish = vec2(metallic, roughness) * SAMPLE(metallic_roughness_map, METALLIC_ROUGHNESS_MAP).bg;
+    // A highlight narrower than a pixel would sparkle, as on a wire.
+    finish.y = min(max(finish.y, dot(fwidth(outward), vec3(0.7))), 1.0);
     float open = mix(1.0, SAMPLE(occlusion_map, OCCLUSION_MAP).r, occlusion_strength);
     return tone_map(shade(albedo, finish.x, finish.y, normalize(to_eye), bumped, sun, open) + glow);
 #endif

@@ -22,9 +22,9 @@ float ggx(float cosine2, float alpha2) {
 
 // What a surface of GGX `alpha` mirrors in a direction, but for the sun.
 vec3 environment(vec3 direction, float alpha) {
-    float above = clamp(dot(direction, UP) / (0.06 + 2.0 * alpha), -0.5, 0.5) + 0.5;
+    float above = clamp(dot(direction, UP) / min(0.06 + 4.0 * alpha, 2.0), -0.5, 0.5) + 0.5;
     // Rough lobes add their widths, up to that of a matte surface. Over the sphere each averages 1.
-    float spread = BOX_SPREAD + alpha * alpha / (1.0 + 1.7 * alpha * alpha);
+    float spread = BOX_SPREAD + 1.5 * alpha * alpha / (1.0 + 5.0 * alpha * alpha);
     float fill = ggx(0.5 + 0.5 * dot(direction, TO_FILL), spread);
     float rim = ggx(0.5 + 0.5 * dot(direction, TO_RIM), spread);
     return mix(FLOOR, CEILING, above) + 0.25 * (FILL * fill + RIM * rim);
@@ -33,7 +33,7 @@ vec3 environment(vec3 direction, float alpha) {
 // The same light, as a matte surface with this normal gathers it.
 vec3 ambient(vec3 normal) {
     vec2 facing = 0.5 + 0.5 * vec2(dot(normal, TO_FILL), dot(normal, TO_RIM));
-    float boxes = 0.75 * dot(vec2(FILL, RIM), facing * facing);
+    float boxes = dot(vec2(FILL, RIM), facing * facing * facing);
     return mix(FLOOR, CEILING, 0.5 + 0.5 * dot(normal, UP)) + boxes;
 }
 
