@@ -34,6 +34,24 @@ SHARED = {
     "up": """up : str or array_like, optional
     The direction that is up, as an axis such as "y" or "-z", or as three numbers. By default
     it is the model's.""",
+    "playback": """clip : str, int, None or a sequence of them
+    The clip's name or index, or None for the rest pose. A sequence has one for each time.
+times : array_like, (N,), optional
+    The times in seconds. A single time gives one frame, so N is 1.
+loop : bool, optional
+    If True, the clip repeats. By default, times outside the clip are clamped to it.""",
+    "method": """method : {"auto", "lbs", "dqs"}, optional
+    The skinning method: linear blend ("lbs"), dual quaternions ("dqs"), or by default what the
+    model's file asks for at each vertex, as in `Model.dqs_weights`. For glTF that is "lbs".""",
+    "attributes": """normals, tangents : bool, optional
+    Whether to skin these as well as the positions. They cost nothing unless asked for.""",
+    "placement": """transforms : array_like, (N, 4, 4), optional
+    Where each instance stands in the world. One matrix serves all.""",
+    "vertices": """vertices : bool, optional
+    If False, nothing is skinned. The joints and morph weights are all that a `Renderer` needs.""",
+    "frames_out": """out : Frames, optional
+    An earlier result with the same fields and shapes, to overwrite and return. Its buffers stay
+    the same, so a frame loop allocates nothing.""",
 }
 _PLACEHOLDERS = re.compile(r"^((?:\{\w+\})+)\n", re.MULTILINE)
 

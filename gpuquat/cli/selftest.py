@@ -5,7 +5,7 @@ import functools
 import io
 from collections.abc import Callable, Iterator
 from types import ModuleType
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -155,15 +155,31 @@ def _positions(device: gq.Device) -> Pairs:
 
 def _skinning(device: gq.Device) -> Pairs:
     """Few poses and many take different kernels."""
-    for method in get_args(Method):
+    mixed = gq.Model.from_arrays(
+        (robot := _robot()).joint_names,
+        robot.joint_parents,
+        robot.rest_pose,
+        dqs_weights=np.linspace(0, 1, len(robot.positions)),
+        **{name: getattr(robot, name) for name in ("positions", "faces", "influences", "weights")},
+    )
+    pose = reference.Animator(robot).sample([gq.Layer("Wave", np.linspace(0, 2, 3))])
+    got, truth = (
+        animator.pose(Pose(rotations=pose.rotations), normals=True, tangents=True)
+        for animator in _animators(device, mixed)
+    )
+    for name in "positions", "normals", "tangents":
+        yield getattr(got, name), getattr(truth, name)
+
+    methods: tuple[Method, ...] = "lbs", "dqs"
+    for method in methods:
         for frames, normals in (3, True), (384, False):
-            play = _robot(), "Wave", np.linspace(0, 2, frames)
-            got = gq.animate(*play, method=method, normals=normals, device=device)
+            play = robot, "Wave", np.linspace(0, 2, frames)
+            played = gq.animate(*play, method=method, normals=normals, device=device)
             some = np.s_[:: frames // 3]
-            truth = reference.animate(*play[:2], play[2][some], method=method, normals=normals)
-            yield np.asarray(got.positions)[some], truth.positions
+            exact = reference.animate(*play[:2], play[2][some], method=method, normals=normals)
+            yield np.asarray(played.positions)[some], exact.positions
             if normals:
-                yield got.normals, truth.normals
+                yield played.normals, exact.normals
 
 
 def _body(device: gq.Device) -> Pairs:
