@@ -76,7 +76,7 @@ def played(model, clip, times, *, whole=True):
         # A root that stays behind is no part of the body, and nor are a VRM's expressions.
         body = set(range(len(model.joint_names) // 4, len(model.joint_names)))
         body -= {joint for _, joint in rig_of(model).controls}
-        return world.joint_transforms[:, sorted(body), :3, 3]
+        return world.joint_transforms[..., :3, 3][:, sorted(body)]
     on_root = model.joint_parents[model.palette_joints[model.influences]] < 0
     free = np.flatnonzero(~on_root.any(axis=1) | on_root.any(axis=1).all())
     some = free[np.linspace(0, len(free) - 1, 40).astype(int)]
@@ -130,9 +130,9 @@ def a_join_does_not_jump(model, _):
     halves = dataclasses.replace(model, clips=(first.clips[0], second.clips[0]))
     joined, times = gq.join_clips(halves, [0, 1, 0], name="joined"), clip.duration * FRACTIONS
     assert_close(played(joined, "joined", times), played(model, 0, times), 2e-3 * size(model))
-    before, after = played(joined, "joined", clip.duration + np.array([-1e-4, 1e-4]))
+    before, after = joints(joined, "joined", clip.duration + np.array([-1e-4, 1e-4]))
     start, end = played(model, 0, np.array([0, clip.duration - 1e-4]))
-    jump, pose_change = (after - before).mean(axis=0), np.ptp(start - end, axis=0).max()
+    jump, pose_change = np.median(after - before, axis=0), np.ptp(start - end, axis=0).max()
     assert np.linalg.norm(jump - up * (jump @ up)) <= 2 * pose_change + 0.01 * size(model)
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
+from tests.springs.support import vrm_0, vrm_1
 from tests.support import assert_close, ry
 from tests.support.rigs import arm, load_quietly, size
-
-FILES = ["Godette.vrm"]
 
 
 def shaken(model):
@@ -30,12 +29,12 @@ def swinging(model):
     return animator.joint_transforms(pose)[0]
 
 
-@pytest.mark.parametrize("name", [None, *(pytest.param(f, marks=pytest.mark.slow) for f in FILES)])
-def test_springs_commute_with_changes_of_space_and_with_combining(request, name):
-    if name:
-        model = shaken(load_quietly(request.getfixturevalue("shared") / "springs" / name))
+@pytest.mark.parametrize("made", [vrm_1, vrm_0, pytest.param(None, marks=pytest.mark.slow)])
+def test_springs_commute_with_changes_of_space_and_with_combining(request, made):
+    if made:
+        model = shaken(made().load())
     else:
-        model = shaken(gq.demo_character(low_poly=True, springs=True))
+        model = shaken(load_quietly(request.getfixturevalue("shared") / "springs/Godette.vrm"))
     truth, tolerance = swinging(model), 1e-6 * size(model)
     assert abs(truth - gq.reference.animate(model, 0, 11 / 40).joint_transforms[0]).max() > 0.01
 
@@ -44,7 +43,8 @@ def test_springs_commute_with_changes_of_space_and_with_combining(request, name)
     expected[:, :3, 3] *= 100
     assert_close(swinging(gq.reorient(gq.rescale(model, 100), "z")), expected, 100 * tolerance)
 
-    place = gq.reference.compose([1, 0, 2], ry(70), [2, 2, 2])
+    # The made-up figures' gravity blows sideways, and a world's wind does not turn with a part.
+    place = gq.reference.compose([1, 0, 2], ry(0 if made else 70), [2, 2, 2])
     scene = gq.combine([arm(), gq.reorient(model, "z")], [np.eye(4), place])
     assert_close(swinging(scene)[3:], place @ truth, 10 * tolerance)
 
