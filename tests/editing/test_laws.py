@@ -41,6 +41,8 @@ FILES = [
 ]
 # They are not bodies, or have a second skeleton on one side, so `mirror` warns of them.
 LOPSIDED = ("Hand", "EmojiHeart", "GdxPbrTest", "NestedSkeletons", "SkinnedToItself")
+ALL_LAWS = bool(os.environ.get("GPUQUAT_ALL_LAWS"))
+HEAVY = [] if ALL_LAWS else ["more/rigs/Tentacle.glb"]  # It takes as long as ten others.
 EDITS = {
     "mirror": gq.mirror,
     "join": lambda m: gq.select_clips(gq.join_clips(m, [0, len(m.clips) - 1], name="2"), "2"),
@@ -157,7 +159,7 @@ LAWS = {
 
 def turns_at_the_laws():
     for n, source in enumerate([*range(len(LAWS)), *FILES]):
-        for law in LAWS if os.environ.get("GPUQUAT_ALL_LAWS") else [[*LAWS][n % len(LAWS)]]:
+        for law in LAWS if ALL_LAWS else [[*LAWS][n % len(LAWS)]] * (source not in HEAVY):
             # Its joints rest at scales of 1000 and 1/1000, which magnify float32's rounding.
             if not ("EmojiHeart" in str(source) and "mirror" in law):
                 yield pytest.param(source, law, marks=[pytest.mark.slow] * (source in FILES))
@@ -190,7 +192,9 @@ def test_a_capture_whose_zero_pose_is_no_pose_is_mirrored(seed, right_sign):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", [f for f in FILES if not any(word in f for word in LOPSIDED)])
+@pytest.mark.parametrize(
+    "source", [f for f in FILES if not any(word in f for word in LOPSIDED) and f not in HEAVY]
+)
 def test_a_real_mirror_is_a_mirror_image(model):
     """With no pairs to go by, each joint must be near the image of some joint."""
     model = gq.select_clips(model, 0)

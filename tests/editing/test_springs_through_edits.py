@@ -29,7 +29,9 @@ def swinging(model):
     return animator.joint_transforms(pose)[0]
 
 
-@pytest.mark.parametrize("made", [vrm_1, vrm_0, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "made", [vrm_1, *(pytest.param(m, marks=pytest.mark.slow) for m in (vrm_0, None))]
+)
 def test_springs_commute_with_changes_of_space_and_with_combining(request, made):
     if made:
         model = shaken(made().load())
