@@ -27,6 +27,8 @@ from benchmarks.timing import Contender, Row, race
 from gpuquat.rig import rig_of, with_rig
 
 _SIZE, _TIME, _ROUNDS = (512, 512), 0.2, 7
+# Deleting pyrender's renderer terminates the EGL display, and every context on it.
+_KEPT: list[object] = []
 _MAPS = "", "metallic_roughness_", "normal_", "occlusion_", "emissive_"
 
 
@@ -124,7 +126,7 @@ def _pyrender(model: gq.Model, stack: contextlib.ExitStack) -> Callable[[], obje
     square = camera.distance * np.array([(-1, 0, -1), (-1, 0, 1), (1, 0, 1), (1, 0, -1)])
     scene.add(mesh(square, [(0, 1, 0)] * 4, [(0, 1, 2), (0, 2, 3)]))
     renderer = pyrender.OffscreenRenderer(*_SIZE)
-    stack.callback(renderer.delete)
+    _KEPT.append(renderer)
 
     def draw() -> object:
         node = scene.add(mesh(posed.positions[0], posed.normals[0], model.faces))

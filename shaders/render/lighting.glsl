@@ -29,8 +29,8 @@ vec3 shade(vec3 albedo, float metallic, float roughness, vec3 to_eye, vec3 norma
 
     vec2 brdf = environment_brdf(facing, roughness);
     // Light that bounces again between facets is given back, or rough metal would be too dark.
-    vec3 mirroring = (f0 * brdf.x + brdf.y) * (1.0 + f0 * (1.0 / (brdf.x + brdf.y) - 1.0));
-    vec3 mirrored = normalize(mix(reflect(-to_eye, normal), normal, alpha2));
+    vec3 mirroring = (f0 * brdf.x + brdf.y) / (1.0 - f0 * (1.0 - brdf.x - brdf.y));
+    vec3 mirrored = normalize(mix(reflect(-to_eye, normal), normal, alpha));
     vec3 indirect = matte * (1.0 - mirroring) * ambient(normal) + mirroring * environment(mirrored, alpha);
     return direct * SUN * (lit * sun) + indirect * open;
 }

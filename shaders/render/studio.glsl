@@ -22,7 +22,8 @@ float ggx(float cosine2, float alpha2) {
 
 // What a surface of GGX `alpha` mirrors in a direction, but for the sun.
 vec3 environment(vec3 direction, float alpha) {
-    float above = clamp(dot(direction, UP) / min(0.06 + 4.0 * alpha, 2.0), -0.5, 0.5) + 0.5;
+    float height = dot(direction, UP), blur = min(0.02 + 2.0 * alpha, 1.0);
+    float above = 0.5 + 0.5 * height / mix(abs(height), 1.0, blur);
     // Rough lobes add their widths, up to that of a matte surface. Over the sphere each averages 1.
     float spread = BOX_SPREAD + 1.5 * alpha * alpha / (1.0 + 5.0 * alpha * alpha);
     float fill = ggx(0.5 + 0.5 * dot(direction, TO_FILL), spread);

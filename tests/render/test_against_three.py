@@ -36,7 +36,7 @@ def studio(to_sun, width=128):
     )
     across = np.cross((0, 1, 0), to_sun) / 0.6
     axes = np.array([across, np.cross(to_sun, across), to_sun])
-    ceiling = np.clip(rays[..., 1:2] / 0.06 + 0.5, 0, 1)
+    ceiling = 0.5 + 0.5 * rays[..., 1:2] / (0.98 * abs(rays[..., 1:2]) + 0.02)
     light = ceiling * (0.4, 0.42, 0.46) + (1 - ceiling) * (0.17, 0.16, 0.15)
     for box in (0.9747, 0.04, 0.22), (-0.6225, 0.77, -0.14):
         cosine2 = (1 + rays @ (box @ axes)[:, None]) / 2
@@ -134,7 +134,7 @@ def test_each_material_and_map(three, gpu, tmp_path):
     rows, columns = np.nonzero(~errors.mask)
     grid = errors[rows.min() : rows.max(), columns.min() : columns.max()]
     means = [[c.mean() for c in np.array_split(row, 4, axis=1)] for row in np.array_split(grid, 4)]
-    print(np.round(means, 1))
+    print(f"mean differences:\n{np.round(means, 1)}")
     assert np.max(means) < 6
 
 
@@ -149,5 +149,5 @@ def test_each_material_and_map(three, gpu, tmp_path):
 )
 def test_real_files(three, gpu, shared, tmp_path, file, heading):
     error = differences(three, gpu, tmp_path, shared / file, 30, heading, file.endswith(".vrm"))
-    print(error.mean())
+    print(f"mean difference: {error.mean():.1f}")
     assert error.mean() < 6
