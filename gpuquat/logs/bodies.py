@@ -31,7 +31,7 @@ _ABOUT = {"x": "roll", "y": "pitch", "z": "yaw"}
 
 
 @dataclass(frozen=True)
-class Body:
+class LoggedBody:
     """`is_named` if the columns' names say that they are a rotation, and not only its axes."""
 
     form: Form
@@ -48,7 +48,7 @@ def without_lost(values: Floats, form: Form) -> Floats:
 
 def locate(
     table: Table, form: Form | None, keys: Sequence[str], clock: int | None
-) -> tuple[list[Body], list[Body]]:
+) -> tuple[list[LoggedBody], list[LoggedBody]]:
     """The bodies to convert, and any others. What the log leaves open, the caller must say."""
     chosen = [table.find(key) for key in keys]
     if len(set(chosen)) < len(chosen):
@@ -73,21 +73,21 @@ def locate(
     return sorted(bodies, key=lambda body: min(body.columns)), others
 
 
-def _unsettled(table: Table, columns: Sequence[int]) -> list[Body]:
+def _unsettled(table: Table, columns: Sequence[int]) -> list[LoggedBody]:
     raise FormatError(
         f"the columns {listed([table.names[n] for n in columns])} name neither a rotation's form "
         f"nor its order: pass --from {CHOICES}"
     )
 
 
-def _consecutive(form: Form, columns: Sequence[int]) -> list[Body]:
+def _consecutive(form: Form, columns: Sequence[int]) -> list[LoggedBody]:
     starts = range(0, len(columns), form.width)
-    return [Body(form, tuple(columns[n : n + form.width])) for n in starts]
+    return [LoggedBody(form, tuple(columns[n : n + form.width])) for n in starts]
 
 
 def _in_form(
-    table: Table, form: Form, sets: list[ColumnGroup], settled: list[Body], clock: int | None
-) -> list[Body]:
+    table: Table, form: Form, sets: list[ColumnGroup], settled: list[LoggedBody], clock: int | None
+) -> list[LoggedBody]:
     if fitting := _plausible(table, [body for body in settled if body.form.width == form.width]):
         if wrong := [body for body in fitting if body.form != form]:
             names = ", ".join(table.names[n] for n in sorted(wrong[0].columns))
@@ -116,24 +116,24 @@ def _in_form(
     )
 
 
-def _windows(table: Table, form: Form, free: Sequence[int]) -> Iterator[Body]:
+def _windows(table: Table, form: Form, free: Sequence[int]) -> Iterator[LoggedBody]:
     """Neighbouring columns that fit, with a matrix's rows 3 or 4 apart, as in KITTI's poses."""
     shapes = [range(form.width)] + [(0, 1, 2, 4, 5, 6, 8, 9, 10)] * (form.kind == "matrix")
     for shape in shapes:
         for start in range(len(free) - shape[-1]):
             if (
-                _misfit(table, body := Body(form, tuple(free[start + n] for n in shape)))
+                _misfit(table, body := LoggedBody(form, tuple(free[start + n] for n in shape)))
                 <= UNIT_TOLERANCE
             ):
                 yield body
 
 
-def _sample(table: Table, body: Body) -> Floats:
+def _sample(table: Table, body: LoggedBody) -> Floats:
     values = without_lost(np.column_stack([table.sample(n) for n in body.columns]), body.form)
     return np.asarray(values[~np.isnan(values[:, 0])])
 
 
-def _misfit(table: Table, body: Body) -> float:
+def _misfit(table: Table, body: LoggedBody) -> float:
     """What four rows in five are within; NaN for a body that was never seen."""
     values = _sample(table, body)
     return (
@@ -141,13 +141,13 @@ def _misfit(table: Table, body: Body) -> float:
     )
 
 
-def _confirmed(table: Table, bodies: list[Body]) -> list[Body]:
+def _confirmed(table: Table, bodies: list[LoggedBody]) -> list[LoggedBody]:
     """Those that fit the numbers, and fit them better than any that would share their columns."""
     misfits = {body: _misfit(table, body) for body in bodies}
     fitting = sorted(
         (body for body in misfits if misfits[body] <= UNIT_TOLERANCE), key=misfits.__getitem__
     )
-    kept: list[Body] = []
+    kept: list[LoggedBody] = []
     for body in *fitting, *(body for body in misfits if np.isnan(misfits[body])):
         rival = next((other for other in kept if set(other.columns) & set(body.columns)), None)
         if rival is None:
@@ -158,7 +158,7 @@ def _confirmed(table: Table, bodies: list[Body]) -> list[Body]:
     return kept
 
 
-def _plausible(table: Table, bodies: list[Body]) -> list[Body]:
+def _plausible(table: Table, bodies: list[LoggedBody]) -> list[LoggedBody]:
     """The confirmed bodies; failing any, those that are named as rotations or in fixed point."""
     if kept := _confirmed(table, bodies):
         return kept
@@ -183,27 +183,31 @@ def _is_other(group: ColumnGroup) -> bool:
     return "/s" in group.stem or bool(_OTHER_WORDS & set(words(f"{group.before} {group.after}")))
 
 
-def _settled(table: Table, group: ColumnGroup) -> Iterator[Body]:
+def _settled(table: Table, group: ColumnGroup) -> Iterator[LoggedBody]:
     parts, stem = group.parts, group.stem
     if _is_other(group):
         return
     if set("xyz") <= parts.keys():
         yield from _quaternions(table, group)
         if _ROTVEC.search(stem) and "w" not in parts:
-            yield Body(Form("rotvec"), tuple(parts[axis] for axis in "xyz"), group.label)
+            yield LoggedBody(Form("rotvec"), tuple(parts[axis] for axis in "xyz"), group.label)
     order = re.search(r"euler_([xyz]{3}|[XYZ]{3})_$", group.before)
     if order and set("123") == parts.keys():
-        yield Body(Form.parse(f"euler:{order[1]}"), tuple(parts[n] for n in "123"), group.label)
+        yield LoggedBody(
+            Form.parse(f"euler:{order[1]}"), tuple(parts[n] for n in "123"), group.label
+        )
     # Nine of a longer list of numbers, such as a covariance's 36, are no matrix.
     for digits in ("012", "123") if len(parts) <= 16 and {*map(len, parts)} == {2} else ():
         cells = [row + column for row in digits for column in digits]
         if set(cells) <= parts.keys():
             is_named = bool(re.search(rf"(^|_)m{GAP}|rot", stem))
-            yield Body(Form("matrix"), tuple(parts[cell] for cell in cells), group.label, is_named)
+            yield LoggedBody(
+                Form("matrix"), tuple(parts[cell] for cell in cells), group.label, is_named
+            )
             return
 
 
-def _quaternions(table: Table, group: ColumnGroup) -> Iterator[Body]:
+def _quaternions(table: Table, group: ColumnGroup) -> Iterator[LoggedBody]:
     is_named = bool(_QUATERNION.search(group.stem))
     scalars = ("w", "0", "r", "s") if is_named and "w" not in group.parts else ("w",)
     members = [("w" if p in scalars else p, n) for p, n in group.members if p in (*"xyz", *scalars)]
@@ -216,10 +220,12 @@ def _quaternions(table: Table, group: ColumnGroup) -> Iterator[Body]:
         parts = dict(members[start : start + 4])
         if "".join(parts) in ("xyzw", "wxyz") or len(members) == len(parts) == 4:
             order = "wxyz" if parts["w"] < parts["x"] else "xyzw"
-            yield Body(Form(order), tuple(parts[part] for part in order), group.label, is_named)
+            yield LoggedBody(
+                Form(order), tuple(parts[part] for part in order), group.label, is_named
+            )
 
 
-def _suggested(group: ColumnGroup, form: Form) -> Iterator[Body]:
+def _suggested(group: ColumnGroup, form: Form) -> Iterator[LoggedBody]:
     """The columns of a group that looks like `form`, though its names would not have settled it."""
     parts, stem = group.parts, group.stem
     if _is_other(group):
@@ -227,12 +233,12 @@ def _suggested(group: ColumnGroup, form: Form) -> Iterator[Body]:
     if form.width == 4 and sorted(parts) in (list("0123"), list("1234")):
         if _NUMBERED_QUATERNION.search(stem):
             is_named = bool(_QUATERNION.search(stem))
-            yield Body(form, tuple(parts[n] for n in sorted(parts)), group.label, is_named)
+            yield LoggedBody(form, tuple(parts[n] for n in sorted(parts)), group.label, is_named)
     elif form.has_angles and len(set(axes := form.seq.lower() or "xyz")) == 3:
         # Several bodies' columns may have the very same names.
         for start in range(0, len(group.members), 3):
             three = dict(group.members[start : start + 3])
             if three.keys() == set(_ABOUT.values()):
-                yield Body(form, tuple(three[_ABOUT[axis]] for axis in axes), group.label)
+                yield LoggedBody(form, tuple(three[_ABOUT[axis]] for axis in axes), group.label)
             elif three.keys() == parts.keys() == set("xyz") and _ANGLES.search(stem):
-                yield Body(form, tuple(three[axis] for axis in axes), group.label)
+                yield LoggedBody(form, tuple(three[axis] for axis in axes), group.label)

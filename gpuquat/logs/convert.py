@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuquat._arrays import Floats, Ints
 from gpuquat._errors import FormatError, warn
-from gpuquat.logs.bodies import UNIT_TOLERANCE, Body, locate, without_lost
+from gpuquat.logs.bodies import UNIT_TOLERANCE, LoggedBody, locate, without_lost
 from gpuquat.logs.clock import Clock, clocks
 from gpuquat.logs.forms import Form
 from gpuquat.logs.names import says_degrees
@@ -82,7 +82,7 @@ class _Converter:
         count = len(self._rows if self._resampling is None else self._resampling)
         return Output([parts[index] for index in sorted(parts)], count, table.body_axis)
 
-    def _read(self, body: Body) -> tuple[Floats, bool]:
+    def _read(self, body: LoggedBody) -> tuple[Floats, bool]:
         """A body's quaternions, with NaN where it has none; and whether its angles were degrees."""
         table, form = self._table, body.form
         names = [table.names[column] for column in body.columns]

@@ -7,6 +7,7 @@ import pytest
 
 import gpuquat as gq
 from tests.support import assert_close, ry
+from tests.support.browser import Tab, chromium
 from tests.support.rigs import (
     arm,
     demo,
@@ -142,3 +143,17 @@ def test_a_mirror_of_two_people_is_their_mirror_image(headings):
     swapped = (re.sub("Left|Right", lambda m: SIDES[m[0]], name) for name in scene.joint_names)
     image = joints(scene, 0, TIMES)[:, [*map(scene.joint_index, swapped)]] * [-1, 1, 1]
     assert_close(joints(gq.mirror(scene, axis="x"), 0, TIMES), image, 1e-5)
+
+
+@pytest.mark.slow
+def test_a_page_plays_a_combined_model(tmp_path):
+    scene = gq.combine(cast(), PLACES)
+    gq.save(scene, tmp_path / "scene.html")
+    with chromium() as browser:
+        tab = Tab(browser)
+        player = tab.open(tmp_path / "scene.html")
+        player.go(frame=player.frames - 1)
+        drawn = player.vertices()[0][0]  # Those of the first draw call, which is one of the parts.
+    expected = side_by_side(vertices, cast(), 0)[-1]
+    assert np.linalg.norm(drawn[:, None] - expected, axis=2).min(axis=1).max() < 1e-4
+    assert tab.complaints == []
