@@ -8,7 +8,7 @@ from gpuquat.animation.tables import Tables, uploaded
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
 from gpuquat.ops.scan import scan
 from gpuquat.playback import fit_plan
-from gpuquat.playback.fit_plan import FitPlan, Step
+from gpuquat.playback.fit_plan import FitPlan, FitStep
 from gpuquat.signatures.timelines import Tracks
 
 _THRESHOLDS = {
@@ -71,7 +71,7 @@ class GpuFit:
         return weighed
 
     def _level(
-        self, count: int, level: list[Step], first: int, inputs: dict[str, Array], sequence: bool
+        self, count: int, level: list[FitStep], first: int, inputs: dict[str, Array], sequence: bool
     ) -> tuple[GpuArray, GpuArray]:
         """The level's rotated fit spaces, and its deltas."""
         device, limbs = self._device, sum(step.is_limb for step in level) * sequence
@@ -86,7 +86,11 @@ class GpuFit:
         gl.run(
             device,
             # A software driver runs both sides of a branch, so a level leaves out what it lacks.
-            _SOLVE.where(FREE=any(step.is_free for step in level), LIMBS=level[0].is_limb),
+            _SOLVE.where(
+                FREE=any(step.is_free for step in level),
+                LIMBS=level[0].is_limb,
+                TWISTS=any(step.twist for step in level),
+            ),
             len(level) * count,
             inputs,
             {"spaces": spaces, "deltas": deltas},

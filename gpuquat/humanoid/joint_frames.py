@@ -40,6 +40,8 @@ _QUARTER_TURNS = np.array(
 # Angles are in degrees. A spine or a head may be held this far from neutral through a whole clip,
 # so a frame this near to quarter turns is snapped. At 45 the next quarter turn would be nearer.
 _POSTURE = 35
+# Someone who aims a gun keeps the head turned this far from the chest through a whole clip.
+_AIMING = 60
 # Necks, clavicles and pelvises are often built at a slant, so they are snapped only from nearby.
 _SLANTED = 12
 # Wrists and knuckles may be held this far from straight through a whole clip, and a finger's
@@ -79,6 +81,10 @@ def _arc_matrix(a: Floats, b: Floats) -> Floats:
 
 def _degrees(a: Floats, b: Floats) -> float:
     return float(np.degrees(np.arccos(np.clip(((a * b).sum() - 1) / 2, -1, 1))))
+
+
+def _nearest_quarter_turn(frame: Floats) -> Floats:
+    return np.asarray(_QUARTER_TURNS[(_QUARTER_TURNS * frame).sum(axis=(1, 2)).argmax()])
 
 
 def frame_of(first: Floats, first_axis: Floats, second: Floats, second_axis: Floats) -> Floats:
@@ -142,6 +148,10 @@ class JointFrames:
             return self._from_zero_pose_if_near(joint, mean, _FIST if link else _SUPPLE)
         if part == "clavicle":
             mean = self._raised_clavicle(joint, side, mean)
+        if part == "head" and self._follows_bones:
+            like_the_neck = _nearest_quarter_turn(self._from_zero_pose(joint))
+            if _degrees(like_the_neck, mean) < _AIMING:
+                return like_the_neck
         return self._snapped(mean, _POSTURE if part == "head" else _SLANTED)
 
     def _between(self, starts: list[int], ends: list[int]) -> Floats:
@@ -178,7 +188,7 @@ class JointFrames:
         return bool(bones and np.median(bones) > np.cos(np.radians(_ALONG_AN_AXIS)))
 
     def _snapped(self, frame: Floats, within: float) -> Floats:
-        snapped = _QUARTER_TURNS[(_QUARTER_TURNS * frame).sum(axis=(1, 2)).argmax()]
+        snapped = _nearest_quarter_turn(frame)
         return snapped if self._follows_bones and _degrees(snapped, frame) < within else frame
 
     def _from_zero_pose_if_near(self, joint: int, measured: Floats, within: float) -> Floats:

@@ -31,7 +31,7 @@ class Twist(NamedTuple):
     lengths: tuple[float, float]  # A limb's upper and lower bone; zero for the spine.
 
 
-class Step(NamedTuple):
+class FitStep(NamedTuple):
     """One joint to solve. Its *fit space* is its parent's space, moved to the joint at rest."""
 
     joint: int
@@ -57,7 +57,7 @@ class FitPlan(NamedTuple):
     In each level, the limbs come first.
     """
 
-    levels: list[list[Step]]
+    levels: list[list[FitStep]]
     translations: Floats
     rotations: Floats
 

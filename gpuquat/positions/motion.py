@@ -107,7 +107,7 @@ def from_positions(
     stated = None if up is None else direction("up", up)
 
     points, weights = _joints(samples, layout, not isinstance(given, str | None))
-    is_present = weights.any(axis=(0, 1))
+    is_present = np.asarray(weights.any(axis=(0, 1)))
     if not is_present[layout.parents < 0].all() or not weights.any(axis=(1, 2)).all():
         raise ValueError(f"the positions never show the root joint, {layout.names[0]}")
     absent = [joint for joint, there in zip(layout.names, is_present, strict=True) if not there]

@@ -17,7 +17,7 @@ from gpuquat.kinematics.root_joint import body_joints, moving_joints
 from gpuquat.kinematics.sample_poses import is_authored, sample_poses
 from gpuquat.kinematics.spaces import on_ground as perpendicular
 from gpuquat.kinematics.spaces import parent_spaces, rotations_of
-from gpuquat.playback.fit_plan import FitPlan, Step, Twist
+from gpuquat.playback.fit_plan import FitPlan, FitStep, Twist
 from gpuquat.rig import Model, Skeleton, rig_of
 
 # Enough to find the frames in which a long capture's elbows bend.
@@ -139,8 +139,8 @@ class _Planner:
             fraction = 1 / (len(spine) - n)
             self._twists[joint] = Twist(self._pair(*arms), bone, side, bone, 0, fraction, (0, 0))
 
-    def levels(self) -> list[list[Step]]:
-        levels: list[list[Step]] = []
+    def levels(self) -> list[list[FitStep]]:
+        levels: list[list[FitStep]] = []
         # The joints still to plan, each with the solved joint above it and that one's place.
         waiting = [(root, -1, -1) for root in self._children[-1]]
         while waiting:
@@ -159,7 +159,7 @@ class _Planner:
             ]
         return [steps for steps in levels if steps]
 
-    def _step(self, joint: int, above: int, parent: int) -> Step:
+    def _step(self, joint: int, above: int, parent: int) -> FitStep:
         link = self._spaces[joint] if above < 0 else self._inverses[above] @ self._spaces[joint]
         below, skips, direct = self._effectors(joint)
         vectors = np.array([self._between(joint, joint, other) for other in below]).reshape(-1, 3)
@@ -170,7 +170,7 @@ class _Planner:
         effectors = np.array([self._targets[other] for other in below], np.int64)
         target, twist = self._targets.get(joint, -1), self._twists.get(joint)
         is_free = joint in self._free
-        return Step(
+        return FitStep(
             joint, parent, link, is_free, target, effectors, skips, vectors, priorities, twist
         )
 

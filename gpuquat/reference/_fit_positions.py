@@ -16,7 +16,7 @@ from gpuquat.playback.fit_plan import (
     OVEREXTENDED,
     STRAIGHT,
     FitPlan,
-    Step,
+    FitStep,
     Twist,
 )
 from gpuquat.reference._algebra import conjugate, multiply
@@ -65,7 +65,7 @@ def _in_space(space: Floats, targets: Floats, weights: Floats) -> tuple[Floats, 
     return points / np.where(volume == 0, 1, volume), weights * (volume[:, 0] != 0)
 
 
-def _solve(step: Step, points: Floats, weights: Floats, sequence: bool) -> tuple[Floats, Floats]:
+def _solve(step: FitStep, points: Floats, weights: Floats, sequence: bool) -> tuple[Floats, Floats]:
     """The joint's translation (N, 3) and rotation (N, 4) from its rest pose."""
     used = weights[:, step.effectors] * step.priorities
     for n, (target, skip) in enumerate(zip(step.effectors, step.skips, strict=True)):

@@ -125,6 +125,20 @@ def test_shoulders_of_a_clip_that_blender_saved_without_its_t_pose(along, droop,
     assert degrees(found[:, clavicles][..., :3, 0], truth[:, clavicles][..., :3, 0]).max() < within
 
 
+def test_a_head_that_stays_turned_is_not_taken_for_neutral():
+    times = np.linspace(0, 1, 61)
+    pose = ref.Animator(walk(1)[0]).sample([gq.Layer(0, times)])
+    pose.rotations[:, 4] = ry(50)
+    source = gq.load(bvh(person().with_clip("aim", times, pose), along="y"))
+    assert (
+        degrees(
+            worlds(gq.retarget(source, demo()), 0, TIMES)[:, demo().joint_index("Head"), :3, 2],
+            ref.rotate(ry(50), (0, 0, 1)),
+        ).max()
+        < 2
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("clip", ["Idle_Loop", "Dance_Loop"])
 def test_an_animation_that_rests_in_a_frame_retargets_as_its_original(shared, clip):

@@ -100,6 +100,7 @@ void kernel(int row) {
     }
     bool is_rigid;
     vec4 delta = fit(sum_effectors(range, rest_pivot, pivot), is_rigid);
+#if TWISTS
     Twist twist = load_twist(step_index);
     if (LIMBS != 0 && twist.lengths.x > 0.0) {
         if (twist.first.w + twist.second.w > 0.0) delta = solve_limb(twist, carried_twist(place));
@@ -107,6 +108,7 @@ void kernel(int row) {
         float angle = twist.fraction * measured_twist(twist, delta).x;
         delta = gq_multiply(delta, gq_from_rotvec(angle * twist.bone));
     }
+#endif
     vec3 shift = pivot - gq_rotate(delta, rest_pivot);
     store_spaces(row, mat3x4(transpose(space * gq_compose(shift, delta, vec3(1.0)))));
     store_deltas(row, mat2x4(delta, vec4(shift, 0.0)));
