@@ -54,7 +54,7 @@ def write_reference(folder: Path) -> None:
     pages["Dual quaternions"] = listing(
         "Dual quaternions", "gpuquat.dual", gq.dual.__all__, gq.dual
     )
-    pages["PyTorch"] = listing("PyTorch", "gpuquat.torch", ["Rig"], None)
+    pages["PyTorch"] = listing("PyTorch", "gpuquat.torch", ["Rig", "Posed"], None)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for title, text in pages.items():

@@ -7,7 +7,13 @@ from pathlib import Path
 import griffe
 
 RELEASES = "3d4e9a4", "3c97f74"
-PUBLIC_MODULES = {"gpuquat", "gpuquat.dual", "gpuquat.reference", "gpuquat.reference.dual"}
+PUBLIC_MODULES = {
+    "gpuquat",
+    "gpuquat.dual",
+    "gpuquat.reference",
+    "gpuquat.reference.dual",
+    "gpuquat.torch",
+}
 # What griffe reports and yet breaks nothing: any change to a member, or a parameter's default.
 HARMLESS = {
     ("Clip.__init__", "*"): "it takes the package's internals, so no program calls it",
@@ -18,6 +24,14 @@ HARMLESS = {
     **{("Picture.__init__", name): "_ABSENT is None" for name in ("depth", "normals", "mask")},
     ("root_motion.extract_root_motion", "up"): "None is the model's up, which corrects a result",
     ("formats.load", "bvh_positions"): "'auto' corrects a wrong result",
+}
+# Defaults that have changed wherever they stand, as (old, new). The constants have the old values,
+# and "auto" differs from "lbs" only for a file that asks for dual quaternions.
+HARMLESS_DEFAULTS = {
+    ("30.0", "FOV"),
+    ("30.0", "AZIMUTH"),
+    ("12.0", "ELEVATION"),
+    ("'lbs'", "'auto'"),
 }
 # A base class that no program can name is no part of the interface; its methods are compared.
 # Nor is the expression that an attribute is first given.
@@ -30,6 +44,10 @@ def breakages(old: griffe.Module, new: griffe.Module) -> Iterator[griffe.Breakag
     for breakage in griffe.find_breaking_changes(old, new):
         member = ".".join(breakage.obj.path.split(".")[-2:])
         defaulted = breakage.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT
+        if defaulted:
+            change = str(breakage.old_value.default), str(breakage.new_value.default)
+            if change in HARMLESS_DEFAULTS:
+                continue
         names = {"*", breakage.old_value.name} if defaulted else {"*"}
         if breakage.kind not in IGNORED and not any((member, n) in HARMLESS for n in names):
             yield breakage

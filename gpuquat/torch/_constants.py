@@ -1,5 +1,7 @@
 """A model's arrays as tensors of one type on one device. Each is made when it is first needed."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import TypeVar
@@ -18,7 +20,7 @@ T = TypeVar("T")
 _MOST_DENSE = 2**24
 
 
-def _constant(make: Callable[["Constants"], T]) -> cached_property[T]:
+def _constant(make: Callable[[Constants], T]) -> cached_property[T]:
     """A tensor that was first made in inference mode could not be used for gradients later."""
     return cached_property(torch.inference_mode(False)(make))
 

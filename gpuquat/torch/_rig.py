@@ -1,5 +1,7 @@
 """From a local pose to joints and vertices, in the steps that the reference takes."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

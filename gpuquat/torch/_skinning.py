@@ -4,6 +4,8 @@ Vertices are (V, 3, N), with the instances last. A blend is then one product for
 and what follows works on long rows and not on tiny matrices.
 """
 
+from __future__ import annotations
+
 import roma
 import torch
 from torch import Tensor
