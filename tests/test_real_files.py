@@ -162,7 +162,7 @@ def test_a_capture_walks_upright_on_a_character(shared, name, sides, tmp_path, v
         gq.load(shared / "mocap" / "cmu_walk.bvh"),
         gq.load(shared / "rigs" / f"{name}.glb"),
     )
-    with pytest.warns(gq.GpuquatWarning, match="LHipJoint"):
+    with pytest.warns(gq.GpuquatWarning, match="left out the motion of LeftFingerBase"):
         gq.save(gq.retarget(source, target, pin_feet=False), path := tmp_path / "walk.glb")
     walker, times = gq.load(path), np.linspace(0.1, source.clips[0].duration, 30)
     theirs, ours = (gq.reference.animate(model, 0, times) for model in (source, walker))

@@ -53,6 +53,12 @@ def linear_from_srgb(levels: ArrayLike) -> Floats:
     return np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)
 
 
+def png_bytes(image: Image.Image) -> bytes:
+    """Lightly compressed, since a large texture would otherwise take seconds."""
+    image.save(png := io.BytesIO(), "PNG", compress_level=1)
+    return png.getvalue()
+
+
 def as_png_or_jpeg(data: bytes) -> tuple[bytes, str]:
     """The bytes and media type of an image in a format that every reader takes."""
     with open_image(data) as image:

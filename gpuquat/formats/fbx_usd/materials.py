@@ -15,7 +15,7 @@ from gpuquat.formats.fbx_usd.scene import (
     SceneMaterial,
     Slot,
 )
-from gpuquat.formats.images import checked_type, open_image, to_rgba
+from gpuquat.formats.images import checked_type, open_image, png_bytes, to_rgba
 from gpuquat.formats.limits import Budget
 from gpuquat.formats.source import Source
 from gpuquat.rig import Material, Texture
@@ -137,9 +137,8 @@ class MaterialAssembler:
             return Image.new("RGBA", (1, 1), "white")
 
     def _png(self, image: Image.Image, where: str) -> bytes:
-        image.save(png := io.BytesIO(), "PNG", compress_level=1)
-        self._source.budget.spend("memory_bytes", png.tell(), where)
-        return png.getvalue()
+        self._source.budget.spend("memory_bytes", len(data := png_bytes(image)), where)
+        return data
 
     def _encode(self, number: int) -> tuple[bytes, str] | None:
         """The bytes and their media type. Formats that only modelling programs use become PNG."""

@@ -1,5 +1,6 @@
 """glTF's materials, with their textures and the texture coordinates that those use."""
 
+import dataclasses
 from typing import Any, NamedTuple, cast
 
 import msgspec
@@ -13,7 +14,7 @@ from gpuquat.formats.gltf import schema
 from gpuquat.formats.gltf.container import pick
 from gpuquat.formats.gltf.document import Document
 from gpuquat.formats.gltf.vrm0_materials import upgraded_materials
-from gpuquat.formats.images import checked_type
+from gpuquat.formats.images import checked_type, open_image, png_bytes, to_rgba
 from gpuquat.rig.material import Material, Texture, Toon, Wrap
 
 
@@ -67,13 +68,9 @@ class _MaterialReader:
         source = msgspec.convert(self._sound(fields), parts.GltfMaterial, strict=False)
         base = source.pbr_metallic_roughness or parts.MetallicRoughness()
         extensions = source.extensions or parts.MaterialExtensions()
-        if (old := extensions.specular) and not base.base_color_texture:
-            # Without its map, the factor of glossiness would make a mirror.
-            glossiness = old.glossiness_factor * (0.5 if old.specular_glossiness_texture else 1)
-            if old.specular_glossiness_texture:
-                self._left_out.append(f"{self._where} loses its specular-glossiness map")
+        if old := None if base.base_color_texture else extensions.specular:
             base = parts.MetallicRoughness(
-                old.diffuse_factor, old.diffuse_texture, 0, 1 - glossiness
+                old.diffuse_factor, old.diffuse_texture, 0, 1 - old.glossiness_factor
             )
         placing = base.base_color_texture
         self._sets = [TexcoordSet.of(placing)] if placing else []
@@ -98,8 +95,10 @@ class _MaterialReader:
             toon=self._toon(extensions.toon) if extensions.toon else None,
             occlusion_texture=self._texture(occlusion),
             occlusion_strength=_fraction(occlusion.strength) if occlusion else 1.0,
-            left_out=tuple(self._left_out),
         )
+        if old and (glossiness := self._texture(old.specular_glossiness_texture)):
+            material = self._with_glossiness(material, glossiness, old.glossiness_factor)
+        material = dataclasses.replace(material, left_out=tuple(self._left_out))
         return MappedMaterial(material, tuple(self._sets) or (TexcoordSet(),))
 
     def _sound(self, fields: dict[str, Any]) -> dict[str, Any]:
@@ -113,6 +112,19 @@ class _MaterialReader:
             except msgspec.ValidationError as error:
                 self._document.warn(f"{self._where}.{key} is left out: {str(error)[:200]}")
         return sound
+
+    def _with_glossiness(self, material: Material, texture: Texture, factor: float) -> Material:
+        """Glossiness is in the map's alpha. Its specular colour has no counterpart."""
+        try:
+            with self._document.budget.for_texture(is_base_color=False) as budget:
+                checked_type(texture.data, f"the glossiness of {self._where}", budget)
+            alpha = to_rgba(open_image(texture.data)).getchannel("A")
+        except (FormatError, OSError, ValueError) as error:
+            self._left_out.append(f"{error}. The texture is left out")
+            return material
+        roughness = alpha.point(lambda level: round(255 - _fraction(factor) * level))
+        texture = dataclasses.replace(texture, data=png_bytes(roughness), mime_type="image/png")
+        return dataclasses.replace(material, roughness=1.0, metallic_roughness_texture=texture)
 
     def _toon(self, toon: parts.MToon) -> Toon:
         return Toon(

@@ -124,6 +124,7 @@ def test_text_that_is_cut_anywhere():
 @pytest.mark.parametrize(
     "limit", ["memory_bytes", "objects", "joints", "primitives", "vertices", "influences", "pixels"]
 )
+@pytest.mark.filterwarnings("ignore:.*doubleSided")
 def test_limits(limit):
     gq.save(gq.load(textured()), usdz := io.BytesIO(), format="usdz")
     for data in textured(), usdz.getvalue():

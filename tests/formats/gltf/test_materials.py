@@ -138,5 +138,7 @@ def test_specular_glossiness_is_no_metal(maps):
     (got,) = (
         with_material({"extensions": {"KHR_materials_pbrSpecularGlossiness": old}}).load().materials
     )
-    assert (number(got.texture), got.metallic, len(got.left_out)) == (2, 0, len(maps))
-    assert got.roughness == (0.625 if maps else 0.25)
+    assert (number(got.texture), got.metallic, got.roughness) == (2, 0, 1 if maps else 0.25)
+    if maps:  # An image with no alpha is wholly glossy.
+        roughness = Image.open(io.BytesIO(got.metallic_roughness_texture.data)).convert("RGB")
+        assert roughness.getpixel((0, 0))[1] == 64

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import io
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from PIL import Image
 from pxr import Gf, Sdf, UsdShade
 
 from gpuquat._vectors import unit
-from gpuquat.formats.images import open_image, to_rgba
+from gpuquat.formats.images import open_image, png_bytes, to_rgba
 from gpuquat.formats.usd.writing.prims import define
 from gpuquat.rig import Material, Texture
 
@@ -107,5 +106,5 @@ def _normal_map(material: Material) -> Texture | None:
         return texture
     normals = np.asarray(to_rgba(open_image(texture.data)))[..., :3] / 127.5 - 1
     levels = (unit(normals * (strength, strength, 1), (0, 0, 1)) + 1) * 127.5
-    Image.fromarray(levels.round().astype(np.uint8)).save(png := io.BytesIO(), "PNG")
-    return dataclasses.replace(texture, data=png.getvalue(), mime_type="image/png")
+    data = png_bytes(Image.fromarray(levels.round().astype(np.uint8)))
+    return dataclasses.replace(texture, data=data, mime_type="image/png")
