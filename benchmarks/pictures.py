@@ -34,7 +34,7 @@ _MAPS = "", "metallic_roughness_", "normal_", "occlusion_", "emissive_"
 
 def rows(device: gq.Device) -> Iterator[Row]:
     yield from pictures(device)
-    yield video()
+    yield from map(video, captures())
 
 
 def pictures(device: gq.Device) -> Iterator[Row]:
@@ -59,9 +59,9 @@ def pictures(device: gq.Device) -> Iterator[Row]:
                 yield Row(work, times["ours"], "pyrender, given the vertices", times["pyrender"])
 
 
-def video(rounds: int = 3) -> Row:
+def video(motion: str, rounds: int = 3) -> Row:
     """The README's command, from the start of its process to the end."""
-    (name, character), (walk, capture) = main_character(), [*captures().items()][-1]
+    (name, character), capture = main_character(), captures()[motion]
     arguments = "render", character, "--motion", capture, "-o", OUTPUT / "video.mp4"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([".", str(release.folder())])}
 
@@ -72,7 +72,7 @@ def video(rounds: int = 3) -> Row:
         )
 
     times = race({"ours": command("gpuquat"), "release": command(release.PACKAGE)}, rounds=rounds)
-    work = f"`gpuquat render`, {name} with {walk}, to MP4"
+    work = f"`gpuquat render`, {name} with {motion}, to MP4"
     return Row(work, times["ours"], release.NAME, times["release"], 2)
 
 

@@ -53,6 +53,28 @@ def strips() -> None:
     keep(Image.fromarray(np.hstack([picture.color, *shown]).astype("u1")), "outputs")
 
 
+def materials() -> None:
+    """The robot in paint, in gold, in brushed steel and in glass."""
+    robot, pictures = gq.demo_character(), []
+    mesh = "positions", "normals", "faces", "influences", "weights", "inverse_binds"
+    arrays = {name: getattr(robot, name) for name in (*mesh, "palette_joints")}
+    for material in (
+        gq.Material(color=(0.7, 0.08, 0.05, 1), roughness=0.3),
+        gq.Material(color=(1, 0.77, 0.34, 1), metallic=1, roughness=0.15),
+        gq.Material(color=(0.7, 0.72, 0.75, 1), metallic=1, roughness=0.45),
+        gq.Material(color=(0.1, 0.45, 0.8, 0.45), roughness=0.1, alpha_mode="BLEND"),
+    ):
+        model = gq.Model.from_arrays(
+            robot.joint_names, robot.joint_parents, robot.rest_pose, materials=[material], **arrays
+        )
+        renderer = gq.Renderer(model, size=(360, 480))
+        frames = gq.animate(robot, "Wave", 0.3)
+        posed = renderer.animator.skin(frames.joint_transforms)
+        camera = gq.Camera((0, 0.95, 0), distance=4.4).orbit(25, 10)
+        pictures.append(renderer.render(posed, camera=camera).color)
+    keep(Image.fromarray(np.hstack(pictures)), "materials")
+
+
 def retargeting(data: Path) -> None:
     """Two strides of a capture, and of three characters that play it."""
     capture = gq.load(data / "mocap/cmu_walk.bvh")
@@ -119,6 +141,7 @@ def main() -> None:
     IMAGES.mkdir(exist_ok=True)
     python("-m", "gpuquat", "demo", "-o", IMAGES / "demo.gif", "--size", "380x400")
     strips()
+    materials()
     positions()
     if data := os.environ.get("GPUQUAT_TEST_DATA"):
         retargeting(Path(data))

@@ -182,6 +182,11 @@ class Canvas:
             self.context.spend(length * cost)
             yield start, length
 
+    def flush(self) -> None:
+        """Let a software renderer's other threads fill pixels while this one shades vertices."""
+        if self.context.traits.software:
+            self.context.gl.Flush()
+
     def resolve(self, source: moderngl.Framebuffer, destination: moderngl.Framebuffer) -> None:
         """Average the samples of each pixel."""
         whole = 0, 0, *source.size

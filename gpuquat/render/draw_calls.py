@@ -25,6 +25,8 @@ from gpuquat.render.materials import Batch, Map
 from gpuquat.rig import Model, rig_of
 
 _BONE_VERTICES, _BONE_COST = 24, 10
+# With fewer indices, as in the parts of a prop, handing over the work takes longer than it saves.
+_WORTH_A_FLUSH = 3000
 
 
 class Pass(enum.IntEnum):
@@ -104,6 +106,8 @@ class DrawCalls:
                 canvas.draw_indexed(
                     batch.corners, first, len(batch.indices), posed.instances, self._vertex_cost
                 )
+                if len(batch.indices) > _WORTH_A_FLUSH:
+                    canvas.flush()
 
     def draw_bones(
         self,

@@ -56,6 +56,7 @@ class Painter:
             canvas.clear(background)
         if style.ground:
             calls.draw_ground(Pass.COLOR, uniforms)
+        canvas.flush()
         self._draw_solid(posed, Pass.COLOR, uniforms, heat_joint)
         for layer in reversed(range(PEELS + 1)) if calls.blends else ():
             between = self._between(layer, viewport[:2])
