@@ -22,6 +22,7 @@ from gpuquat.render import materials
 from gpuquat.render.bones import bare_joints, bone_tables
 from gpuquat.render.canvas import Canvas
 from gpuquat.render.materials import Batch, Map
+from gpuquat.render.solids import split_off_solids
 from gpuquat.rig import Model, rig_of
 
 _BONE_VERTICES, _BONE_COST = 24, 10
@@ -39,7 +40,8 @@ class PosedInstances(NamedTuple):
     instances: int
     world: Array
     deformation: Deformation
-    may_mirror: bool
+    may_mirror: bool = True
+    seen_from_outside: bool = False
 
 
 class _DrawCall(NamedTuple):
@@ -53,6 +55,8 @@ class DrawCalls:
         self._model = model
         rig, decoded = rig_of(model), functools.cache(_decoded)
         batches = materials.batches(model, lambda texture: decoded(texture.data) is not None)
+        if device.is_software:
+            batches = list(split_off_solids(batches, rig.surface))
         indices = [np.zeros(0, int), *(batch.indices for batch in batches)]
         self.canvas = Canvas(device, gl.upload(device, np.concatenate(indices), np.int32))
         uploads: dict[object, moderngl.Texture] = {}
@@ -98,9 +102,10 @@ class DrawCalls:
             program = canvas.use("mesh", defines | own, inputs | self._tables)
             program.set({**counts, **uniforms, "heat_joint": heat_joint or 0})
             for batch, first, textures in calls:
-                # Where GL can cull, it saves shading the faces that the shader would discard.
+                # Where GL can cull, it saves shading back faces that would not show.
                 reverses = posed.may_mirror or batch.uniforms["inside_out"]
-                canvas.context.state.cull(bool(own["CULLS"]) and not reverses)
+                hidden = own["CULLS"] or (batch.closed and posed.seen_from_outside)
+                canvas.context.state.cull(bool(hidden) and not reverses)
                 canvas.bind(textures)
                 program.set(batch.uniforms)
                 canvas.draw_indexed(

@@ -49,6 +49,7 @@ class Batch(NamedTuple):
     defines: dict[str, int]
     uniforms: dict[str, float | tuple[float, ...]]
     maps: dict[str, Map]
+    closed: bool = False
 
 
 def batches(model: Model, usable: Callable[[Texture], bool] = lambda _: True) -> list[Batch]:

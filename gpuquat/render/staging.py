@@ -24,6 +24,8 @@ from gpuquat.rig import Frames, Layer, Model, rig_of
 
 Subject = str | int | Frames | None
 _DEFAULT_STYLE = Style()
+# In diagonals of a box, from its middle. The corners are at 0.5, and a limb may swing out of it.
+_CLEARANCE = 0.75
 
 
 class Stager:
@@ -72,14 +74,16 @@ class Stager:
         heat_joint = None if style.weights is None else model.joint_index(style.weights)
         if isinstance(subject, Frames):
             # Frames have no clip. The first clip is a better guide to the floor than the rest pose.
-            clip, posed = 0 if model.clips else None, self._posed(subject, style, may_mirror=True)
+            clip, posed = 0 if model.clips else None, self._posed(subject, style)
             if camera is None:
                 joints = np.asarray(np.asarray(posed.world), np.float64)[..., :3, 3]
                 camera = crowd_camera(model, joints, self._box, self.up(clip), aspect)
         else:
             clip = self.clip_index(subject)
-            posed = self._posed(self._play(clip, time), style, may_mirror=self._may_mirror(clip))
+            posed = self._posed(self._play(clip, time), style)
             camera = camera or self._shot(clip).fitted(aspect)
+            outside = camera.near is None and self._is_outside(camera.eye, clip, time)
+            posed = posed._replace(may_mirror=self._may_mirror(clip), seen_from_outside=outside)
         if camera.size:
             _check_shape(camera.size, size)
             camera = self._focused(camera, clip)
@@ -98,10 +102,16 @@ class Stager:
         self._frames = self._animator.blend([Layer(clip, time)], vertices=False, out=self._frames)
         return self._frames
 
-    def _posed(self, frames: Frames[object], style: Style, *, may_mirror: bool) -> PosedInstances:
-        return PosedInstances(
-            *deformation_of(self._animator, frames, style.method, self._tangents), may_mirror
-        )
+    def _posed(self, frames: Frames[object], style: Style) -> PosedInstances:
+        return PosedInstances(*deformation_of(self._animator, frames, style.method, self._tangents))
+
+    def _is_outside(self, eye: Floats, clip: int | None, time: float) -> bool:
+        """Whether `eye` is well clear of the box round the outline's samples nearest to `time`."""
+        outline, duration = self.outline(clip), bounds.duration_of(self._animator.model, clip)
+        before = int(min(max(time / (duration or 1), 0), 1) * (len(outline) - 1))
+        points = outline[before : before + 2].reshape(-1, 3)
+        low, high = points.min(axis=0), points.max(axis=0)
+        return math.dist(eye, (low + high) / 2) > _CLEARANCE * math.dist(low, high)
 
     def _focused(self, camera: Camera, clip: int | None) -> Camera:
         """A calibration has no target, by which the clipping planes and the shadows go."""

@@ -5,6 +5,9 @@ import gpuquat as gq
 from gpuquat import Camera, Renderer, Style
 from gpuquat.gl import context_of, raw
 from gpuquat.render.canvas import UNITS
+from gpuquat.render.materials import batches
+from gpuquat.render.solids import split_off_solids
+from gpuquat.rig import rig_of
 from tests.support import IDENTITY, assert_close, ry
 from tests.support.gltf import BVH, SQUARE, Gltf, png
 
@@ -199,3 +202,29 @@ def test_reprs_are_short(gpu):
     assert repr(same) == f"GpuArray(shape=(1,), dtype=bool, device={gpu.name!r})"
     same.release()
     assert repr(same) == "GpuArray(shape=(1,), dtype=bool, released)"
+
+
+@pytest.mark.parametrize(
+    ("faces", "closed"),
+    [(np.s_[:], True), (np.s_[1:], False), (np.s_[:, ::-1], False)],
+    ids=["closed", "open", "wound inwards"],
+)
+@pytest.mark.parametrize("distance", [0.1, 8])
+def test_skipping_a_solids_back_faces_changes_no_picture(gpu, faces, closed, distance):
+    corners = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])
+    faces = np.array([(0, 1, 2), (0, 3, 1), (0, 2, 3), (1, 3, 2)])[faces]
+    gltf = Gltf()
+    gltf.node(
+        mesh=gltf.mesh(corners[faces.ravel()], material=gltf.add("materials", doubleSided=True))
+    )
+    model = gltf.load()
+    assert [b.closed for b in split_off_solids(batches(model), rig_of(model).surface)] == [closed]
+    renderer, camera = (
+        Renderer(model, size=(32, 32), device=gpu),
+        Camera(distance=distance).orbit(110, 20),
+    )
+    # Frames may mirror, so nothing of theirs is culled.
+    subjects = None, renderer.animator.evaluate(None)
+    culled, whole = (renderer.render(s, camera=camera, style=PLAIN, depth=True) for s in subjects)
+    assert np.count_nonzero(whole.depth) > 100
+    assert_close(culled.depth, whole.depth, 1e-5)
