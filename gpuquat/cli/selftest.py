@@ -215,22 +215,24 @@ def _silhouette(device: gq.Device) -> Pairs:
 
 
 def _materials(device: gq.Device) -> Pairs:
-    """Whether a texture's colours are where they belong, and each style changes the picture."""
-    Image.frombytes("RGB", (2, 1), bytes([255, 0, 0, 0, 255, 0])).save(file := io.BytesIO(), "PNG")
+    """Whether textures and translucent layers are where they belong, and each style shows."""
+    texels = bytes([255, 0, 0, 153, 0, 255, 0, 153])
+    Image.frombytes("RGBA", (2, 1), texels).save(file := io.BytesIO(), "PNG")
+    texture = gq.Texture(file.getvalue(), "image/png", smooth=False)
     corners = np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)])
-    square = Model.from_arrays(
-        ["square"],
+    panes = Model.from_arrays(  # The nearer comes first, and the farther has its colours swapped.
+        ["panes"],
         [-1],
         Pose(),
-        positions=corners,
-        faces=[(0, 1, 2), (0, 2, 3)],
-        weights=np.ones((4, 1)),
-        texcoords=(corners[:, :2] + 1) / 2,
-        texture=file.getvalue(),
+        positions=np.vstack([corners, corners - np.array([0, 0, 0.1])]),
+        faces=[(0, 1, 2), (0, 2, 3), (4, 5, 6), (4, 6, 7)],
+        weights=np.ones((8, 1)),
+        texcoords=np.vstack([1 + corners[:, :2], 1 - corners[:, :2]]) / 2,
+        materials=[gq.Material(texture=texture, alpha_mode="BLEND", unlit=True)],
     )
-    front = gq.Camera(distance=1, fov=90)
-    color = gq.Renderer(square, size=(32, 32), device=device).render(camera=front).color
-    yield color[16, [8, 24]] > 128, np.eye(3)[:2]
+    front, bare = gq.Camera(distance=1, fov=90), gq.Style(ground=False, background=(0, 0, 0))
+    color = gq.Renderer(panes, size=(32, 32), device=device).render(camera=front, style=bare).color
+    yield abs(color[16, [8, 24]] - np.array([(153, 61, 0), (61, 153, 0)])) <= 2, True
     renderer = gq.Renderer(_robot(), size=(96, 96), device=device)
     plain = renderer.render("Run").color.astype(int)
     for style in (
