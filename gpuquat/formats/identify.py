@@ -3,8 +3,7 @@
 import io
 import re
 import zipfile
-from pathlib import Path
-from typing import IO, Literal
+from typing import Literal
 
 from gpuquat._errors import FormatError
 from gpuquat.formats.text import encoding_of
@@ -20,11 +19,8 @@ _SIGNATURES: dict[FileKind, bytes] = {
     "body": rb"PK\x03\x04.{26}[^\0]{0,255}?\.npy|\x80[\x02-\x05][}\x95c]|\(dp\d+\r?\n",
     "positions": rb"\x93NUMPY",
 }
-# An .npz with one of these arrays is a body, or motion for one. Any other holds joint positions.
-_BODY_ARRAYS = re.compile(
-    r"(v_template|\w*dirs|kintree_table|(smpl_|body_|full_?)?poses?|pose_body"
-    r"|(global|root)_orient|betas|transl?)\.npy"
-)
+# An .npz with one of these arrays, or with a body's rotations, is not joint positions.
+_BODY_ARRAYS = re.compile(r"v_template|\w*dirs|kintree_table|weights|betas|transl?")
 _OPENINGS: dict[FileKind, str] = {
     "gltf": r"\{",
     "fbx": r"; ?FBX|(;[^\n]*\n\s*)*FBXHeaderExtension",
@@ -48,7 +44,7 @@ _HEAD_BYTES = 65_536
 def identify(data: bytes) -> FileKind:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, data, re.DOTALL):
-            return "positions" if kind == "body" and _holds_positions(io.BytesIO(data)) else kind
+            return "positions" if kind == "body" and _holds_positions(data) else kind
     head = data[:_HEAD_BYTES].decode(encoding_of(data), "replace").lstrip("\ufeff \t\r\n")
     for kind, opening in _OPENINGS.items():
         if re.match(opening, head, re.IGNORECASE):
@@ -63,18 +59,13 @@ def identify(data: bytes) -> FileKind:
     raise FormatError(f"this is not glTF, BVH, FBX, USD or SMPL: it starts with {data[:16]!r}")
 
 
-def is_npz(path: Path) -> bool:
-    """Whether the body reader takes this file. A pipe cannot be peeked at, so it gives False."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        is_archive = re.match(_SIGNATURES["body"], file.read(_HEAD_BYTES), re.DOTALL)
-        return bool(is_archive) and not _holds_positions(file)
+def _holds_positions(data: bytes) -> bool:
+    # Other formats need not wait for the body reader to be imported.
+    from gpuquat.formats.body.parameters import ROTATION_KEYS
 
-
-def _holds_positions(file: IO[bytes]) -> bool:
     try:
-        with zipfile.ZipFile(file) as archive:
-            return not any(map(_BODY_ARRAYS.fullmatch, archive.namelist()))
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [name.removesuffix(".npy") for name in archive.namelist()]
     except Exception:  # zipfile raises many kinds, which the body reader reports.
         return False
+    return ROTATION_KEYS.isdisjoint(names) and not any(map(_BODY_ARRAYS.fullmatch, names))

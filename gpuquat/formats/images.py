@@ -64,5 +64,4 @@ def as_png_or_jpeg(data: bytes) -> tuple[bytes, str]:
     with open_image(data) as image:
         if image.format in ("PNG", "JPEG", "MPO"):  # An MPO is a JPEG with more pictures after it.
             return data, "image/png" if image.format == "PNG" else "image/jpeg"
-        to_rgba(image).save(png := io.BytesIO(), "PNG")
-    return png.getvalue(), "image/png"
+        return png_bytes(to_rgba(image)), "image/png"

@@ -11,7 +11,7 @@ from gpuquat.formats.fbx_usd.scene import SceneClip, SceneNode, SceneTrack
 from gpuquat.formats.usd.deformers import Deformers
 from gpuquat.formats.usd.geometry import read_mesh
 from gpuquat.formats.usd.layers import Layers
-from gpuquat.formats.usd.materials import MaterialReader, name_of
+from gpuquat.formats.usd.materials import PreviewSurfaceReader, name_of
 from gpuquat.formats.usd.skeletons import SkeletonReader
 from gpuquat.formats.usd.transforms import Timeline, add_xform
 from gpuquat.reference import compose
@@ -38,7 +38,7 @@ class _StageReader:
             raise FormatError(
                 f"it plays {self._timeline.rate:g} codes a second, {start:g} to {end:g}"
             )
-        self._materials = MaterialReader(builder, layers, start)
+        self._materials = PreviewSurfaceReader(builder, layers, start)
         self._upright = _Z_TO_Y if UsdGeom.GetStageUpAxis(stage) == UsdGeom.Tokens.z else IDENTITY
         upright = compose((0, 0, 0), self._upright, (1, 1, 1))
         self._deformers = Deformers(builder, self._timeline, upright)

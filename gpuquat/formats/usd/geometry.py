@@ -10,7 +10,7 @@ from gpuquat._errors import FormatError
 from gpuquat.formats.fbx_usd.builder import Placement, SceneBuilder
 from gpuquat.formats.fbx_usd.polygons import smooth_normals
 from gpuquat.formats.fbx_usd.scene import Array, SceneMesh
-from gpuquat.formats.usd.materials import BoundMaterial, MaterialReader
+from gpuquat.formats.usd.materials import BoundMaterial, PreviewSurfaceReader
 
 _TEXCOORD_FIELDS = ("texcoords", "second_texcoords")
 
@@ -70,7 +70,12 @@ class _MeshFaces:
 
 
 def read_mesh(
-    builder: SceneBuilder, materials: MaterialReader, prim: Any, name: str, node: int, at: float
+    builder: SceneBuilder,
+    materials: PreviewSurfaceReader,
+    prim: Any,
+    name: str,
+    node: int,
+    at: float,
 ) -> SceneMesh | None:
     mesh, where = UsdGeom.Mesh(prim), f"the mesh {prim.GetPath()}"
     points = np.asarray(mesh.GetPointsAttr().Get(at) or [], np.float64).reshape(-1, 3)

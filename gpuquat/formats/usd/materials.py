@@ -38,7 +38,7 @@ def name_of(prim: Any) -> str:
     return str(prim.GetMetadata("displayName") or prim.GetName())
 
 
-class MaterialReader:
+class PreviewSurfaceReader:
     def __init__(self, builder: SceneBuilder, layers: Layers, at: float) -> None:
         self._builder, self._layers, self._at = builder, layers, at
         self._bound: dict[Any, BoundMaterial] = {}

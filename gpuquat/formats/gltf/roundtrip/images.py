@@ -1,6 +1,5 @@
 """Embedding every image of the original file in the output."""
 
-import io
 import re
 
 from PIL import Image
@@ -8,7 +7,7 @@ from PIL import Image
 from gpuquat._errors import FormatError, LimitError
 from gpuquat.formats.gltf.roundtrip.original import Original
 from gpuquat.formats.gltf.writing.output import Json, extensions_of, objects_in
-from gpuquat.formats.images import as_png_or_jpeg, checked_type
+from gpuquat.formats.images import as_png_or_jpeg, checked_type, png_bytes
 from gpuquat.formats.limits import Budget
 
 # What an extension of a texture may point at. These are copied without being opened.
@@ -30,8 +29,7 @@ def embed_images(original: Original) -> None:
             original.warn(f"{error}. The textures that use it are left out")
             lost.add(number)
             # A placeholder, so that later images keep their indices.
-            Image.new("RGB", (1, 1), "white").save(blank := io.BytesIO(), "PNG")
-            data, mime_type = blank.getvalue(), "image/png"
+            data, mime_type = png_bytes(Image.new("RGB", (1, 1), "white")), "image/png"
         image |= {"uri": None, "bufferView": output.view(data), "mimeType": mime_type}
     if lost:
         _remove_references(original, lost)
