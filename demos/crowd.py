@@ -1,4 +1,4 @@
-"""A thousand characters, cross-fading between clips and turning their heads after the pointer."""
+"""A thousand characters that cross-fade between clips, swing their tails and watch the pointer."""
 
 import numpy as np
 from window import GOLD, Window
@@ -12,8 +12,9 @@ SECONDS_A_CLIP, FADE_SECONDS = 4.0, 0.6
 class Crowd:
     def __init__(self, window: Window) -> None:
         self.window = window
-        model = gq.demo_character(low_poly=True)
+        model = gq.demo_character(low_poly=True, springs=True)
         self.renderer = gq.Renderer(model, device=window.device)
+        self.springs, self.steps = gq.Springs(self.renderer.animator), 0
         rng, count = np.random.default_rng(0), COLUMNS * ROWS
         clips = [model.clip_index(name) for name in ("Walk", "Run", "Idle", "Wave")]
         self.playlists = rng.choice(clips, (count, 16))

@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from gpuquat import gl
 from gpuquat.animation.hierarchy import instance_steps
-from gpuquat.gl import Array, Device, GpuArray, Shader
+from gpuquat.gl import Array, Device, GpuArray, Group, Shader
+from gpuquat.playback.ik_stage import chain_iterations
 from gpuquat.playback.spring_layout import joint_slots
 from gpuquat.rig import Pose
 
 _MERGE = Shader("kernels/ik_merge.glsl", light=True)
+# One step of one joint of a chain takes about as long as fetching this many texels.
+_STEP_COST = 32
 
 
 class GpuIk:
@@ -29,11 +34,22 @@ class GpuIk:
         device, joints = self._device, world.shape[1]
         inputs = {"rotations": pose.rotations, "scales": pose.scales, "world": world, **goals}
         uniforms = {"joint_count": joints, "chain": (*chain, -1, -1)[:3], **instance_steps(inputs)}
-        solved = gl.empty(device, (count, 2, 4))
+        rotated = chain[:-1] or chain
+        solved = gl.empty(device, (count, len(rotated), 4))
         shader = Shader(f"kernels/ik_{solver}.glsl").where(POLE="pole" in goals)
-        gl.run(device, shader, count, inputs, {"solved": solved}, **uniforms)
-        slots = joint_slots(joints, chain[:2])
-        return merged_rotations(count, pose.rotations, solved, slots)
+        rows, group = count, Group()
+        if solver == "chain":
+            bones, iterations = len(rotated), chain_iterations(len(rotated))
+            shader, rows = shader.where(BONES=bones), count * bones
+            # A vertex shader stores one row, so there each joint solves the whole chain again.
+            group = Group(bones, 1, _STEP_COST * bones * iterations)
+            if not gl.can_run(device, group, 4):
+                group = Group(cost=group.cost)
+            inputs["chain_joints"] = np.array(chain)
+            uniforms |= {"bone_count": bones, "iterations": iterations}
+            uniforms["instance_tasks"] = bones // group.rows
+        gl.run(device, shader, rows, inputs, {"solved": solved}, group, **uniforms)
+        return merged_rotations(count, pose.rotations, solved, joint_slots(joints, rotated))
 
 
 def merged_rotations(count: int, rotations: Array, solved: GpuArray, slots: Array) -> GpuArray:

@@ -9,7 +9,6 @@ from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import (
     ANY_AXIS,
     IDENTITY,
-    cofactors,
     dot,
     length,
     normal_to,
@@ -17,7 +16,8 @@ from gpuquat._vectors import (
     unit,
 )
 from gpuquat.reference._algebra import multiply, normalize
-from gpuquat.reference._conversions import from_axis_angle, to_matrix
+from gpuquat.reference._chain_ik import chain_deltas, inverse_or_nan
+from gpuquat.reference._conversions import from_axis_angle, from_rotvec, to_matrix
 from gpuquat.reference._interpolation import rotate_towards, slerp
 from gpuquat.reference._rotations import rotate
 from gpuquat.reference.arcs import shortest_arc
@@ -27,14 +27,10 @@ from gpuquat.rig import Pose
 _STRAIGHT = 1e-4
 
 
-def _inverse(m: Floats) -> Floats:
-    return np.asarray(cofactors(m).mT / np.linalg.det(m)[..., None, None])
-
-
 def _to_parent_axes(pose: Pose, world: Floats, joint: int) -> Floats:
     """The matrix from world axes to the axes in which the joint's rotation acts."""
     local = to_matrix(pose.rotations[:, joint]) * pose.scales[:, joint, None, :]
-    return np.asarray(local @ _inverse(world[:, joint, :3, :3]))
+    return np.asarray(local @ inverse_or_nan(world[:, joint, :3, :3]))
 
 
 def _weighted(rotation: Floats, delta: Floats, weight: Floats) -> Floats:
@@ -76,7 +72,7 @@ def two_bone(
         twist = np.where(np.hypot(x, y) < _STRAIGHT, 0, np.arctan2(y, x))
         swing = multiply(from_axis_angle(aim, twist[..., 0]), swing)
     flex = shortest_arc(
-        transform(to_middle, end - middle), transform(to_middle @ _inverse(to_root), bent)
+        transform(to_middle, end - middle), transform(to_middle @ inverse_or_nan(to_root), bent)
     )
     rotations = (
         _weighted(pose.rotations[:, j], q, weight)
@@ -102,7 +98,21 @@ def aim(
     return np.asarray(_weighted(pose.rotations[:, joint], limited, weight)[:, None])
 
 
-_SOLVERS: dict[str, Callable[..., Floats]] = {"two_bone": two_bone, "aim": aim}
+def any_chain(
+    pose: Pose,
+    world: Floats,
+    chain: tuple[int, ...],
+    target: Floats,
+    weight: Floats,
+    max_angles: Floats,
+) -> Floats:
+    joints, points = list(chain[:-1]), world[..., :3, 3][:, list(chain)]
+    to_parents = np.stack([_to_parent_axes(pose, world, joint) for joint in joints], axis=1)
+    deltas = chain_deltas(to_parents, points, target, max_angles[..., None])
+    return _weighted(pose.rotations[:, joints], from_rotvec(deltas), weight[:, None])
+
+
+_SOLVERS: dict[str, Callable[..., Floats]] = {"two_bone": two_bone, "aim": aim, "chain": any_chain}
 
 
 def merged_rotations(

@@ -1,5 +1,4 @@
-// What the IK solvers share. A row is one instance; its result is the new rotations of the first
-// two joints of the chain.
+// What the IK solvers share. Each gives the new rotations of some joints of each instance.
 
 #include "answers.glsl"
 #include "ik_arc.glsl"
@@ -10,7 +9,6 @@ INPUT(vec3, scales)
 INPUT(mat4, world)
 INPUT(vec3, target)
 INPUT(float, weight)
-OUTPUT(mat2x4, solved)
 
 INSTANCED(vec4, rotations)
 INSTANCED(vec3, scales)

@@ -4,6 +4,7 @@
 
 INPUT(vec3, forward)
 INPUT(float, max_angle)
+OUTPUT(vec4, solved)
 INSTANCED(vec3, forward)
 INSTANCED(float, max_angle)
 
@@ -12,6 +13,5 @@ void kernel(int row) {
     vec3 facing = joint.to_parent * (joint.axes * finite(forward_of(row, 0, 1)));
     vec3 goal = joint.to_parent * (finite(target_of(row, 0, 1)) - joint.position);
     vec4 delta = gq_rotate_towards(GQ_IDENTITY, shortest_arc(facing, goal), finite(max_angle_of(row, 0, 1)));
-    vec4 rotated = weighted(row, joint, delta);
-    store_solved(row, answer(mat2x4(rotated, rotated)));
+    store_solved(row, answer(weighted(row, joint, delta)));
 }

@@ -4,6 +4,7 @@
 #include "ik.glsl"
 
 INPUT(vec3, pole)
+OUTPUT(mat2x4, solved)
 INSTANCED(vec3, pole)
 
 // A limb counts as straight below this sine, where rounding would decide its bend plane.
