@@ -221,7 +221,7 @@ def _dynamics() -> Dynamics:
     body = (Collider(_NAMES.index("Hips"), "outside", 0.1 * up, 0.3 * up, 0.16),)
     antenna = SpringJoint(_NAMES.index("Antenna"), 0.18 * up, 1.2, 0.08, 0 * up, 0)
     tail = (
-        SpringJoint(_NAMES.index(name), _TAIL_BONE * back, 0.9, 0.2, -0.25 * up, 0.05, body)
+        SpringJoint(_NAMES.index(name), _TAIL_BONE * back, 2.5, 0.5, -0.4 * up, 0.05, body)
         for name in _TAIL
     )
     return Dynamics((antenna, *tail))

@@ -171,20 +171,21 @@ def _cycle(animator: reference.Animator, clip: int) -> tuple[Floats, bool]:
     pose = animator.sample([Layer(clip, times)])
     world = animator.joint_transforms(pose, transforms=animator.root_transforms(clip, times))
     size = np.ptp(world[0, :, :3, 3], axis=0).max() or 1.0
-    cycle, is_steady = np.eye(4), True
+    points = np.concatenate([unit(world[..., :3, :3].mT, 0.0), world[..., None, :3, 3] / size], 2)
+    # How far each joint's axes and origin move in the first frame, in the last, and in all.
+    moves = length(points[[1, 3, 3]] - points[[0, 2, 0]]).max(axis=(2, 3))
+    cycle, is_steady, body = np.eye(4), True, np.ones(len(model.joint_names), bool)
     if (root := root_joint(model, tracks_of(model.clips[clip]), up)) is not None:
-        start, second, before, end = world[:, root, :3, 3]
         cycle = ground_motion(world[0, root], world[-1, root], up, turn=True)
         # One that sets off or comes to a stop is no loop, though it may end in its first pose.
-        distance, strides = length(end - start), length(np.array([second - start, end - before]))
-        is_steady = distance < _CLOSED * size or strides.min() / frame > _PACE * distance / duration
-        world = world[:, model.mask(root) > 0]
-    points = np.concatenate([unit(world[..., :3, :3].mT, 0.0), world[..., None, :3, 3] / size], 2)
+        *strides, distance = moves[:, root]
+        is_steady = distance < _CLOSED or min(strides) / frame > _PACE * distance / duration
+        body = model.mask(root) > 0
     following = points[0] @ cycle[:3, :3].T
     following[:, 3] += cycle[:3, 3] / size
     # Many loops leave out the frame that would close them.
-    step = length(points[1::2] - points[::2]).max(axis=(1, 2, 3)).min()
-    return cycle, bool(is_steady and length(following - points[-1]).max() < _CLOSED + step)
+    slack = _CLOSED + moves[:2, body].max(axis=1).min()
+    return cycle, bool(is_steady and length(following - points[-1])[body].max() < slack)
 
 
 def _simulate(

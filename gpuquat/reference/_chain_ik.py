@@ -55,7 +55,9 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
             deltas = limited(deltas + (hinges + _ASKEW) * (_NUDGE * gap)[:, None])
         change, force, gap = _chain_step(bones, links, deltas, limits, waypoint, force)
         if n > 2 * _STAGE:
-            change = change + coasting * (min(count / (count + 2), 0.9) * gap / (gap + _NEAR))[:, None]
+            change = (
+                change + coasting * (min(count / (count + 2), 0.9) * gap / (gap + _NEAR))[:, None]
+            )
         old = from_rotvec(deltas)
         moved = limited(to_rotvec(multiply(from_rotvec(change), old)))
         coasting = to_rotvec(multiply(from_rotvec(moved), conjugate(old)))

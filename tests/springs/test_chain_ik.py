@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 import gpuquat as gq
 from tests.support import assert_close, assert_same_rotation
 
+pytestmark = pytest.mark.slow
+
 # Five bones, so that each stage compiles one kernel. The length of each chain is 1.
 STRAIGHT = np.tile([0, 0.2, 0], (5, 1))
 CURVED = 0.2 * np.column_stack([np.sin(0.3 * np.arange(5)), np.cos(0.3 * np.arange(5)), [0] * 5])
