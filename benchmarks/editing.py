@@ -17,7 +17,7 @@ from gpuquat._arrays import Floats
 
 GLTFPACK = Path(__file__).parent / "node" / "node_modules" / ".bin" / "gltfpack"
 _FRAMES = 10 * 60 * 120
-_SHARE = 0.003
+_TOLERANCE = 0.003
 
 
 def retargeting() -> Iterator[str]:
@@ -38,10 +38,10 @@ def retargeting() -> Iterator[str]:
         for package in ("gpuquat", release.PACKAGE)
     )
     long.unlink()
-    for (unit, most), a, b in zip([("s", "a third"), ("MiB", "half")], ours, old, strict=True):
+    for unit, a, b in zip(("s", "MiB"), ours, old, strict=True):
         yield (
             f"ten minutes of {capture} onto {character}: {a:.1f} {unit}, against {b:.1f} for "
-            f"{release.NAME}; {a / b:.2f} of it (at most {most})"
+            f"{release.NAME}; {a / b:.2f} of it (at most 1)"
         )
 
 
@@ -54,14 +54,14 @@ def keys() -> Iterator[str]:
         times = np.arange(0, model.clips[0].duration, 1 / 480)
         truth = _joints(model, model, times)
         height = np.median(np.ptp(truth[..., 1], axis=1))
-        ways = {f"`reduce_keys` at {_SHARE:.1%}": ""}
+        ways = {f"`reduce_keys` at {_TOLERANCE:.1%}": ""}
         if GLTFPACK.exists():
             ways |= {"gltfpack": "-kn", "gltfpack at 120 Hz": "-kn -af 120"}
         for way, flags in ways.items():
             if flags:
                 subprocess.run([GLTFPACK, "-i", whole, "-o", small, *flags.split()], check=True)
             else:
-                gq.save(gq.reduce_keys(model, _SHARE * height), small)
+                gq.save(gq.reduce_keys(model, _TOLERANCE * height), small)
             with warnings.catch_warnings(action="ignore"):
                 errors = np.linalg.norm(_joints(gq.load(small), model, times) - truth, axis=-1)
             worst = errors.max(axis=1) / height

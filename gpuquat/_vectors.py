@@ -34,6 +34,8 @@ def length(v: Floats) -> Floats:
 def unit(v: Floats, otherwise: ArrayLike = np.nan) -> Floats:
     with np.errstate(over="ignore"):
         size = length(v)
+    if size.size and size.min() > _SHORTEST and size.max() < _LONGEST:
+        return np.asarray(v / size)
     if ((size > _LONGEST) | ((size < _SHORTEST) & (size > 0))).any():
         v = np.ldexp(v, -np.frexp(abs(v).max(axis=-1, keepdims=True))[1])
         size = length(v)

@@ -7,12 +7,14 @@ import numpy as np
 
 from gpuquat.humanoid.bone_map import BoneMap
 from gpuquat.humanoid.reference_pose import ReferencePose
+from gpuquat.kinematics.up_axis import UP
 from gpuquat.retargeting.feet.contacts import find_feet
-from gpuquat.retargeting.feet.locking import lock_feet
+from gpuquat.retargeting.feet.locking import MAX_DRIFT, lock_feet
 from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles
-from gpuquat.retargeting.hull import Hull
+from gpuquat.retargeting.floor.hull import Hull
+from gpuquat.retargeting.floor.resting import Resting
+from gpuquat.retargeting.floor.support import find_support
 from gpuquat.retargeting.limbs import steady_knees
-from gpuquat.retargeting.resting import Resting, find_support
 from gpuquat.retargeting.target_pose import TargetPose, segments_of
 from gpuquat.retargeting.world_motion import WorldMotion
 
@@ -58,11 +60,13 @@ def ground(
     """Correct `pose`, so that it touches its floor wherever `motion` touches the source's."""
     times, hips = motion.times, pose.bone_map["hips"][0]
     feet, floor = find_feet(motion, source.soles)
-    pose.place(hips, pose.position(hips) - (0, floor * target.leg_length, 0))
+    pose.shift(hips, -floor * target.leg_length * UP)
     support = find_support(motion, source.hull, feet, floor, pin_feet)
-    resting = Resting(pose, times, target.hull, support, target.leg_length)
+    motion.forget()
+    resting = Resting(pose, target.hull, support, target.leg_length)
     with steady_knees(pose, times):
         if pin_feet:
-            lock_feet(pose, times, target.soles, feet, target.hull.floor)
+            lock_feet(pose, times, target.soles, feet, target.hull.floor, MAX_DRIFT)
+        resting.raise_props()
         resting.bend_segments()
     resting.settle()

@@ -21,7 +21,7 @@ MIN_BEND = 0.12
 _PLANE_SHOWS = 0.25, 0.5
 # A knee is seen to pop above 6 degrees a frame squared, at 30 Hz. The margin is for keys that are
 # at another rate.
-_FRAME, _MAX_KNEE_ACCELERATION = 1 / 30, np.radians(5)
+_FRAME, _MAX_KNEE_ACCELERATION = 1 / 30, np.radians(4.5)
 
 
 class Limb(NamedTuple):
@@ -50,11 +50,11 @@ class Limb(NamedTuple):
         )
         return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(bend)))
 
-    def reach(self, direction: Floats, span: Floats) -> None:
+    def reach(self, direction: Floats, span: Floats, *, keep_plane: bool = False) -> None:
         """Bend the limb until it has `span` (F,), and swing it to point along `direction`."""
         upper, lower = self.bones()
         plane = np.cross(unit(upper, 0.0), unit(lower, 0.0))
-        trust = smoothstep(length(plane), *_PLANE_SHOWS)
+        trust = smoothstep(length(plane), *((0, MIN_BEND / 2) if keep_plane else _PLANE_SHOWS))
         built = reference.rotate(self.pose.rotations[self.top], self.hinge)
         hinge = unit(trust * unit(plane, 0.0) + (1 - trust) * built, built)
         a, b = (bone - hinge * dot(bone, hinge) for bone in (upper, lower))
@@ -94,4 +94,5 @@ def steady_knees(pose: TargetPose, times: Floats) -> Iterator[None]:
         added = np.broadcast_to(leg.bend() - bend, times.shape)
         steady = limit_acceleration(times, added, _FRAME, _MAX_KNEE_ACCELERATION)
         if (steady != added).any():
-            leg.reach(np.add(*leg.bones()), leg.span(np.clip(bend + steady, 0, np.pi)))
+            span = leg.span(np.clip(bend + steady, 0, np.pi))
+            leg.reach(np.add(*leg.bones()), span, keep_plane=True)

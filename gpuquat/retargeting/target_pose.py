@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, Ints
-from gpuquat._vectors import length, unit
+from gpuquat._vectors import CLOSE_ANGLE, align, length, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, SIDES, BoneMap, both
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.world_motion import RestSpaces, WorldMotion
@@ -80,6 +80,16 @@ class TargetPose:
         result.place(-1, result.placed[-1])
         return result
 
+    def between_keys(self) -> "TargetPose":
+        """A copy that is half way from each frame to the next. The last frame stays."""
+        count = max(map(len, [*self.rotations.values(), *self.placed.values()]))
+        result, later = self.at(np.arange(count)), self.at(np.arange(count) + 1)
+        for joint, rotations in result.rotations.items():
+            result.rotations[joint] = unit(rotations + align(later.rotations[joint], rotations))
+        for joint, positions in result.placed.items():
+            result.place(joint, (positions + later.placed[joint]) / 2)
+        return result
+
     def delta_rotation(self, joint: int) -> Floats:
         while joint >= 0 and joint not in self.rotations:
             joint = self.effective_parents[joint]
@@ -110,11 +120,19 @@ class TargetPose:
         self.placed[joint] = position
         self._positions = dict(self.placed)
 
+    def shift(self, joint: int, by: Floats) -> None:
+        """Move a joint with all that follows it."""
+        self.place(joint, self.position(joint) + by)
+
     def swing(self, joints: list[int], by: Floats) -> None:
         """Rotate `joints` in the world. Their children move, but keep their own rotations."""
         for joint in joints:
             self.rotations[joint] = reference.multiply(by, self.rotations[joint])
-        self._positions = dict(self.placed)
+        moved = set()
+        for joint, parent in self.effective_parents.items():
+            if joint not in self.placed and (parent in moved or parent in joints):
+                moved.add(joint)
+                self._positions.pop(joint, None)
 
     def swing_segment(self, root: int, by: Floats) -> None:
         """Swing a bone with all that belongs to it, such as twist bones or fingers."""
@@ -142,7 +160,9 @@ def aim_limbs(pose: TargetPose, motion: WorldMotion, source_joints: Mapping[int,
         for start, end in itertools.pairwise(joints):
             if min(start, end) >= 0:
                 wanted = motion.position(source_joints[end]) - motion.position(source_joints[start])
-                pose.swing([start], shortest_arc(pose.bone(start, end), wanted))
+                bone = pose.bone(start, end)
+                if length(unit(bone, 0.0) - unit(wanted, 0.0)).max() > CLOSE_ANGLE:
+                    pose.swing([start], shortest_arc(bone, wanted))
 
 
 def aim_trunk(pose: TargetPose, motion: WorldMotion, source_joints: Mapping[int, int]) -> None:

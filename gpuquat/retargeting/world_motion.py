@@ -9,11 +9,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, Ints
+from gpuquat._arrays import Floats
+from gpuquat._vectors import unit
 from gpuquat.humanoid.reference_pose import ReferencePose
 from gpuquat.kinematics.spaces import parent_spaces, rotations_of
 from gpuquat.reference.sampling import sample_channel
 from gpuquat.rig import Channel, Clip, Model, channels_of, rig_of
+
+
+def up_in(rotations: Floats) -> Floats:
+    """The world's up (F, 3) in rotated axes. Its dot product with a vector is that one's height."""
+    x, y, z, w = rotations.T
+    return np.column_stack([2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)])
 
 
 class RestSpaces:
@@ -34,15 +41,18 @@ class RestSpaces:
         """From one joint to another; -1 is the origin."""
         return np.asarray(self.points[end] - (self.points[start] if start >= 0 else 0))
 
-    def relative_rotation(self, joint: int, rotations: Floats) -> Floats:
-        """A joint's delta rotation relative to its parent's, from its local rotations (F, 4)."""
-        change = reference.multiply(rotations, reference.inverse(self.skeleton.rotations[joint]))
+    def _to_relative(self, joint: int) -> Floats:
+        """The matrix (4, 4) that `relative_rotation` multiplies by."""
+        change = reference.multiply(np.eye(4), reference.inverse(self.skeleton.rotations[joint]))
         return np.column_stack([change[:, :3] @ self._axes[joint].T, change[:, 3]])
 
+    def relative_rotation(self, joint: int, rotations: Floats) -> Floats:
+        """A joint's delta rotation relative to its parent's, from its local rotations (F, 4)."""
+        return rotations @ self._to_relative(joint)
+
     def local_rotation(self, joint: int, delta: Floats, parent_delta: Floats) -> Floats:
-        relative = reference.multiply(reference.conjugate(parent_delta), delta)
-        change = np.column_stack([relative[:, :3] @ self._axes[joint], relative[:, 3]])
-        return np.asarray(reference.multiply(change, self.skeleton.rotations[joint]))
+        relative = reference.multiply(parent_delta * (-1, -1, -1, 1), delta)
+        return np.asarray(relative @ np.linalg.inv(self._to_relative(joint)))
 
 
 class WorldMotion:
@@ -52,17 +62,17 @@ class WorldMotion:
         self, model: Model, reference_pose: ReferencePose, clip: Clip, times: Floats
     ) -> None:
         self.reference_pose, self.times = reference_pose, times
-        self._model, self._clip, self._rest = model, clip, RestSpaces(reference_pose)
+        self._rest = RestSpaces(reference_pose)
         self._skeleton = rig_of(model).skeleton
         self._channels: Mapping[tuple[int, str], Channel] = {
             (channel.target, channel.path): channel for channel in channels_of(clip)
         }
+        self.forget()
+
+    def forget(self) -> None:
+        """Free the memory of the joints that have been worked out."""
         self._rotations = {-1: self._rest.still}
         self._positions, self._scales = {-1: np.zeros((1, 3))}, {-1: np.ones((1, 1))}
-
-    def at(self, frames: Ints) -> "WorldMotion":
-        """The same clip at only some of the frames."""
-        return WorldMotion(self._model, self.reference_pose, self._clip, self.times[frames])
 
     def local(self, joint: int, path: str) -> Floats:
         """A joint's translations, rotations or scales, relative to its parent."""
@@ -84,7 +94,7 @@ class WorldMotion:
 
     def delta_rotation(self, joint: int) -> Floats:
         for child, parent in self._missing(joint, self._rotations):
-            rotations = reference.normalize(self.local(child, "rotation"))
+            rotations = unit(self.local(child, "rotation"))
             relative = self._rest.relative_rotation(child, rotations)
             self._rotations[child] = reference.multiply(self._rotations[parent], relative)
         return self._rotations[joint]

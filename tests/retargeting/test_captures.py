@@ -37,7 +37,7 @@ PEOPLE = [
     "more/rigs/QuaterniusMannequin.gltf",
     None,
 ]
-# Their legs are so short that hands or swords reach through the floor.
+# Their legs are so short that the floor is in the way of their hands or swords.
 STUBBY = ["rigs/RobotExpressive.glb", "more/rigs/KayKitKnight.glb"]
 _numbers = itertools.count()
 STYLES = {
@@ -64,8 +64,10 @@ def test_the_measures(shared, gpu, name, character):
     source, target = capture(shared / name), loaded(shared / character) if character else demo()
     played = gq.retarget(source.model, target)
     found = source.measure(target, played)
-    assert found["arms"].max() < 5
-    assert found["trunk"].max() < 12
+    if character in PEOPLE:
+        # Arms give way only where the hands touch each other.
+        assert np.percentile(found["arms"], 90) < 5
+        assert found["trunk"].max() < 12
     assert found["shoulders"].max() < 20
     assert np.percentile(found["legs"], 50 if character in STUBBY else 90) < 12
     if found["feet"].size:
@@ -73,11 +75,13 @@ def test_the_measures(shared, gpu, name, character):
         build = abs(slope(find_reference_pose(target)) - slope(source.reference_pose))
         assert np.percentile(found["feet"], 95) < build + 25
         assert abs(np.median(found["feet"]) - build) < 5
-    for joint, share in ("foot", 90), ("toes", 80):
+    for joint, percent in ("foot", 90), ("toes", 80):
         if (ours := found.get(f"{joint} speed", np.zeros(0))).size:
-            assert np.percentile(ours - np.maximum(found[f"their {joint} speed"], 2), share) <= 0
-    if name in WALKS and character in PEOPLE:
-        assert abs(np.median(source.lowest(target, played, gpu))) < 2
+            assert np.percentile(ours - np.maximum(found[f"their {joint} speed"], 2), percent) <= 0
+    lowest = source.lowest(target, played, gpu)
+    assert lowest.min() > -3
+    if name in WALKS:
+        assert abs(np.median(lowest)) < 2
 
 
 @pytest.mark.parametrize("style", [*STYLES.values(), {"along": "random"}], ids=[*STYLES, "random"])

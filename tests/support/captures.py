@@ -1,11 +1,14 @@
 """A made-up person's motion, and BVH files of any motion as different tools would write it."""
 
+import dataclasses
 import functools
+import re
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import gpuquat as gq
+from gpuquat.rig import rig_of, with_rig
 from tests.support import rx
 from tests.support.rigs import all_keys, worlds
 
@@ -76,6 +79,80 @@ def walk(seconds=4, rise=0.0, hop=0.0):
         down.append((share == 0) & (lift == 0))
     pose = gq.Pose(translations=translations, rotations=rotations)
     return model.with_clip("walk", times, pose), np.column_stack(down)
+
+
+def as_avatar(model):
+    """With a VRM's table of the person's joints, so that nothing about it need be estimated."""
+    parts = {"Spine1": "chest", "Arm": "UpperArm", "ForeArm": "LowerArm", "ToeBase": "Toes"}
+    parts |= {"UpLeg": "UpperLeg", "Leg": "LowerLeg"}
+    table = []
+    for joint, name in enumerate(model.joint_names):
+        side = re.match("Left|Right|", name)[0]
+        bone = side + parts.get(part := name.removeprefix(side), part)
+        table.append((bone[0].lower() + bone[1:], joint))
+    return with_rig(model, dataclasses.replace(rig_of(model), humanoid=tuple(table), up=(0, 1, 0)))
+
+
+def reshaped(**bones):
+    """The person with other bones, by their names without "Left" or "Right"."""
+    model = person()
+    translations = np.array(model.rest_pose.translations)
+    for joint, name in enumerate(model.joint_names):
+        if (part := name.removeprefix("Left").removeprefix("Right")) in bones:
+            translations[joint] = np.multiply(bones[part], (-1 if "Right" in name else 1, 1, 1))
+    pose = gq.Pose(translations=translations)
+    return gq.Model.from_arrays(model.joint_names, model.joint_parents, pose)
+
+
+def seconds(duration):
+    return np.arange(round(duration * FPS) + 1) / FPS
+
+
+def path(times, *keys):
+    """Straight lines (F, 3) through keys, each a time and three numbers."""
+    when, *columns = np.transpose(keys)
+    return np.column_stack([np.interp(times, when, column) for column in columns])
+
+
+def acted(times, hips=(0, 95, 0), ankles=None, model=None, **rotations):
+    """A clip from the hips' positions, and joints' rotation vectors in degrees.
+
+    With `ankles`, the left and right positions, the legs reach for them, and the rotations of the
+    feet are in the world.
+    """
+    model, count = as_avatar(model or person()), len(times)
+    translations = np.tile(model.rest_pose.translations, (count, 1, 1))
+    translations[:, 0], angles = hips, np.zeros(translations.shape)
+    for name, angle in rotations.items():
+        angles[:, model.joint_index(name)] = np.radians(angle)
+    local = gq.reference.from_rotvec(angles)
+    for side, ankle in zip(("Left", "Right"), ankles or (), strict=False):
+        leg = [model.joint_index(side + part) for part in ("UpLeg", "Leg", "Foot")]
+        local[:, leg[1]] = rx(20)
+        pose, pole = (
+            gq.Pose(translations=translations, rotations=local),
+            translations[:, 0] + (0, 0, 5000),
+        )
+        local = np.array(
+            gq.reference.Animator(model).two_bone_ik(pose, leg, ankle, pole=pole).rotations
+        )
+        shin = functools.reduce(gq.reference.multiply, (local[:, j] for j in (0, *leg[:2])))
+        local[:, leg[2]] = gq.reference.difference(
+            shin, gq.reference.from_rotvec(angles[:, leg[2]])
+        )
+    return model.with_clip("acted", times, gq.Pose(translations=translations, rotations=local))
+
+
+def standing(times, left=(0, 0, 0), **rotations):
+    """With bent knees, and the left ankle moved by `left` from its place on the floor."""
+    return acted(times, (0, 80, 0), (np.add(left, (9, 7, 0)), (-9, 7, 0)), **rotations)
+
+
+def transferred(source, target=None, **options):
+    """Retargeted in full. Without a mapping of its own, a rig's clips would only be copied."""
+    target = target or person()
+    mapping = {name: name for name in target.joint_names if name != "Neck"}
+    return gq.retarget(source, target, mapping, **options)
 
 
 def with_hips(model, change, hips="Hips"):

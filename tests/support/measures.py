@@ -10,6 +10,7 @@ from gpuquat.humanoid.bone_map import both
 from gpuquat.humanoid.reference_pose import find_reference_pose
 from gpuquat.kinematics.bind_pose import in_bind_pose
 from gpuquat.rig import channels_of
+from tests.support.rigs import joints
 
 LEG = 85
 
@@ -42,6 +43,17 @@ class Figure:
         return self.points[:, self.bone_map["head"][0]] - self["thigh"].mean(axis=1)
 
 
+def at(model, times, *names):
+    """The positions of the named joints in the first clip: (F, 3) for one, or else (N, F, 3)."""
+    found = joints(model, 0, times)[:, [*map(model.joint_index, names)]].swapaxes(0, 1)
+    return found if len(names) > 1 else found[0]
+
+
+def bend(model, times, side="Left"):
+    """Of a knee, in degrees."""
+    return degrees(*np.diff(at(model, times, f"{side}UpLeg", f"{side}Leg", f"{side}Foot"), axis=0))
+
+
 def added_knee_acceleration(source, result):
     """The most that a knee's bend accelerates beyond the source's, in degrees a frame² at 30 Hz."""
     times = np.arange(0, source.clips[0].duration, 1 / 30)
@@ -72,11 +84,19 @@ class Capture:
         self.now, self.then = (
             Figure(model, self.reference_pose, t) for t in (self.times, self.next)
         )
-        self.planted = {
-            joint: gq.foot_contacts(model, 0, self.times, part=part)
-            & gq.foot_contacts(model, 0, self.next, part=part)
-            for joint, part in (("foot", "heel"), ("toes", "toe"))
-        }
+        self.planted = {joint: self._is_planted(joint) for joint in ("foot", "toes")}
+
+    def _is_planted(self, joint):
+        """When an ankle or a toe surely is, (F, 2), by a rule that owes nothing to the package.
+
+        It stays within 1.5 cm for a fifth of a second, and under 5 cm above the other foot's.
+        """
+        here, *around = (
+            Figure(self.model, self.reference_pose, self.times + delay)[joint]
+            for delay in (0, -0.1, -0.05, 0.05, 0.1)
+        )
+        still = np.linalg.norm(np.array(around) - here, axis=-1).max(axis=0) < 1.5
+        return still & (here[..., 1] < here[:, ::-1, 1] + 5)
 
     def measure(self, target, played):
         """Each measure, for each pose or planted foot."""

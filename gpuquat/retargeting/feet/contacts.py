@@ -18,7 +18,7 @@ from gpuquat.keyframes.filters import blur, fill_gaps, runs, smoothstep, speed
 from gpuquat.keyframes.key_times import frame_times
 from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles
-from gpuquat.retargeting.world_motion import WorldMotion
+from gpuquat.retargeting.world_motion import WorldMotion, up_in
 from gpuquat.rig import Model
 from gpuquat.rig.model import check_model
 
@@ -136,7 +136,8 @@ def find_feet(
     reference_pose, times = motion.reference_pose, motion.times
     hips = motion.middle(both(reference_pose.bone_map, "thigh")) / reference_pose.leg_length
     pace = blur(times, speed(times, hips * (1, 0, 1), _SPEED_WINDOW), 4 * _SPEED_WINDOW)
-    found = [_ankle_and_ball(motion, side, sole) for side, sole in enumerate(soles)]
+    built_on = authored_floor(reference_pose, soles)
+    found = [_ankle_and_ball(motion, side, sole, built_on) for side, sole in enumerate(soles)]
     points, heights = (np.array(column) for column in zip(*found, strict=True))
     speeds = np.array([[speed(times, point, _SPEED_WINDOW) for point in foot] for foot in points])
     speeds -= _SPEED_ALLOWANCE * pace
@@ -171,18 +172,23 @@ def find_feet(
     return feet, floor
 
 
-def _ankle_and_ball(motion: WorldMotion, side: int, sole: Sole) -> tuple[Floats, Floats]:
+def _ankle_and_ball(
+    motion: WorldMotion, side: int, sole: Sole, built_on: float
+) -> tuple[Floats, Floats]:
     """Their positions (2, F, 3), and the heights (2, F) of the sole under them."""
     bone_map, size = motion.reference_pose.bone_map, motion.reference_pose.leg_length
     foot = both(bone_map, "foot")[side]
-    ankle = motion.position(foot)
+    ankle, rotations = motion.position(foot), motion.delta_rotation(foot)
     if toes := both(bone_map, "toes"):
         ball = motion.position(toes[side])
     else:
-        ball = ankle + reference.rotate(motion.delta_rotation(foot), sole.ball - sole.ankle)
+        ball = ankle + reference.rotate(rotations, sole.ball - sole.ankle)
     positions = np.array([ankle, ball])
     above_sole = np.array([[sole.ankle[1]], [sole.ball[1]]]) - sole.level
-    return positions / size, (positions[..., 1] - above_sole) / size
+    # A foot on its side or its heel has its joints lower than a flat one, and is not sunk for that.
+    upright = up_in(rotations)[:, 1].clip(0)
+    flat, tilted = (positions[..., 1] - above_sole * scale for scale in (1, upright))
+    return positions / size, np.clip(built_on, flat, tilted) / size
 
 
 def _is_still(times: Floats, speeds: Floats) -> Bools:

@@ -17,14 +17,17 @@ from gpuquat.retargeting.feet.contacts import FootTrack
 from gpuquat.retargeting.feet.soles import Sole
 from gpuquat.retargeting.limbs import MIN_BEND, Limb, legs_of
 from gpuquat.retargeting.target_pose import TargetPose
+from gpuquat.retargeting.world_motion import up_in
 
 _HORIZONTAL = np.array([1.0, 0, 1])
 # In seconds: for a correction to fade after a step; and over which the hips' sway and lift are
 # smoothed, so that they do not follow a capture's jitter.
 _FADE, _SWAY_SMOOTHING, _LIFT_SMOOTHING = 0.2, 0.25, 0.1
+# In seconds. The lift lasts through a jump, but fades from a body that has lain down or swum off.
+_FLIGHT = 0.5
 # A foot is held no further than this from where the capture has it: 2.5 cm, and in radians for its
 # heading. One that drifts further, as in a shuffle or a pivot, keeps a fraction of that motion.
-_MAX_DRIFT, _MAX_YAW_DRIFT = 0.03, 0.15
+MAX_DRIFT, _MAX_YAW_DRIFT = 0.03, 0.15
 # From a person's ankle to the tips of the toes. A cartoon's longer foot tilts less than the
 # source's, by up to the given radians, or it would lift the leg far up at each step.
 _FOOT_LENGTH, _MAX_TILT_REDUCTION = 0.27, 0.3
@@ -55,7 +58,7 @@ class _Leg:
         self.times, self.limb, self.foot = times, limb, foot
         self._pose, self._toes = limb.pose, toes
         self.size = size = float(np.mean([leg.span(0) for leg in legs_of(limb.pose)]))
-        self._sole = Sole(sole.ankle / size, sole.ball / size, sole.points / size, sole.on_toes)
+        self._sole = sole.scaled(1 / size)
         self.hip, self.ankle = (
             np.broadcast_to(limb.pose.position(joint) - floor * UP, (len(times), 3)) / size
             for joint in (limb.top, limb.end)
@@ -78,7 +81,7 @@ class _Leg:
         excess = excess * (1 - smoothstep(above_ground, _NEAR_GROUND, 3 * _NEAR_GROUND))[:, None]
         excess *= 1 - smoothstep(length(tilt), np.pi / 2, 0.9 * np.pi)  # The foot is upside down.
         rotations = reference.multiply(reference.from_rotvec(-excess), rotations)
-        left, up, _ = reference.rotate(reference.conjugate(rotations), UP).T
+        left, up, _ = up_in(rotations).T
         on_its_sole = (abs(left) < _ON_EDGE) & (up > 0)
         rotations = _flattened(self.times, rotations, foot.heel & foot.toe & on_its_sole)
         self._set_rotations(self.limb.end, rotations)
@@ -100,12 +103,12 @@ class _Leg:
         """The height of the ankle over the foot's lowest point."""
         sole, foot = self._sole, self.limb.end
         ups = [
-            reference.rotate(reference.conjugate(self._pose.rotations[joint]), UP)
+            up_in(self._pose.rotations[joint])
             for joint in (foot, foot if self._toes is None else self._toes)
         ]
         from_ball = (sole.points - sole.ball) * sole.on_toes[:, None]
         levers = np.hstack([sole.points - sole.ankle - from_ball, from_ball])
-        return np.asarray(-(np.hstack(ups) @ levers.T).min(axis=1))
+        return np.asarray(-(np.hstack(ups) @ levers.T).min(axis=1)).clip(sole.heel)
 
     def aim(self, max_drift: float) -> None:
         """Find the ankle's goal. It stays while the heel is down, or else rolls on the ball."""
@@ -143,7 +146,7 @@ def lock_feet(
     soles: list[Sole],
     feet: list[FootTrack],
     floor: float,
-    max_drift: float = _MAX_DRIFT,
+    max_drift: float,
 ) -> None:
     """Move the hips of `pose`, and rotate its legs. `floor` is the height of the target's."""
     toes = [*both(pose.bone_map, "toes"), None, None]
@@ -161,8 +164,7 @@ def lock_feet(
         depths = [leg.foot.height.clip(None, 0) + leg.clearance - leg.ankle[:, 1] for leg in legs]
         sunk = (np.maximum(*depths) - shift[:, 1] - _WEIGHT_BEARING).clip(0, _MAX_CORRECTION)
         shift[:, 1] += envelope(times, sunk, _LIFT_SMOOTHING)
-    hips = pose.bone_map["hips"][0]
-    pose.place(hips, pose.position(hips) + legs[0].size * shift)
+    pose.shift(pose.bone_map["hips"][0], legs[0].size * shift)
 
 
 def _hips_sway(times: Floats, legs: list[_Leg]) -> Floats:
@@ -170,7 +172,7 @@ def _hips_sway(times: Floats, legs: list[_Leg]) -> Floats:
     planted = np.array([leg.foot.planted for leg in legs])
     errors = np.array([leg.goal - leg.ankle for leg in legs]) * _HORIZONTAL * planted[..., None]
     sway = errors.sum(axis=0) / np.maximum(planted.sum(axis=0), 1)[:, None]
-    return blur(times, fill_gaps(times, sway, planted.any(axis=0)), _SWAY_SMOOTHING)
+    return blur(times, fill_gaps(times, sway, planted[0] | planted[1]), _SWAY_SMOOTHING)
 
 
 def _hips_lift(times: Floats, legs: list[_Leg], sway: Floats) -> Floats:
@@ -194,7 +196,9 @@ def _hips_lift(times: Floats, legs: list[_Leg], sway: Floats) -> Floats:
         highest = np.minimum(highest, np.where(stays & supports, straightened, np.inf))
     total = np.sum(weights, axis=0)
     lift = (np.array(lifts) * weights).sum(axis=0) / np.where(total > 0, total, 1)
-    lift = blur(times, fill_gaps(times, lift, np.sum(loads, axis=0) > 0.1), _LIFT_SMOOTHING)
+    standing = np.sum(loads, axis=0) > 0.1
+    lift = fill_gaps(times, lift, standing) * envelope(times, standing * 1.0, _FLIGHT)
+    lift = blur(times, lift, _LIFT_SMOOTHING)
     return lift - envelope(times, np.clip(lift - highest, 0, _MAX_CORRECTION), _LIFT_SMOOTHING)
 
 
@@ -213,7 +217,7 @@ def _flattened(times: Floats, rotations: Floats, down: Bools) -> Floats:
 
 def _allowed_fraction(drift: Floats, max_drift: float) -> float:
     """The fraction of a drift that a foot must follow, to stay within `max_drift` of all of it."""
-    return float(1 - max_drift / max(length(drift).max(), max_drift))
+    return float(1 - max_drift / max(np.sqrt(dot(drift, drift).max()), max_drift))
 
 
 def _softplus(x: Floats) -> Floats:

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuquat._arrays import Floats
+from gpuquat import reference
+from gpuquat._arrays import Floats, Ints
 from gpuquat.humanoid.bone_map import both
 from gpuquat.humanoid.floor import is_on_the_floor
 from gpuquat.humanoid.reference_pose import ReferencePose
 from gpuquat.kinematics.sample_poses import is_authored
-from gpuquat.retargeting.hull import rest_vertices
 from gpuquat.rig import rig_of
 
 # For a skeleton with no toes, in legs: how far the ball of a person's foot is in front of the
 # ankle, and how high the ankle is.
 _TO_BALL, _ANKLE_HEIGHT = 0.16, 0.09
-# The directions, in degrees from straight down, in which a foot's furthest vertex is kept.
-_PITCHES, _ROLLS = np.arange(-100, 101, 10), (-40, -15, 0, 15, 40)
+# In legs. A round head may be this much lower than the vertices that are kept of it: 3 mm.
+_ACCURACY = 0.004
 
 
 class Sole(NamedTuple):
@@ -26,6 +26,11 @@ class Sole(NamedTuple):
     ball: Floats  # (3,): the toes' joint, or where it would be
     points: Floats  # (K, 3): whichever way the foot tilts, one of these is about its lowest
     on_toes: Floats  # (K,): how much each follows the toes, and not the foot
+    heel: float = 0.0  # For a guessed sole: how high the ankle stays when the foot is not flat.
+
+    def scaled(self, factor: float) -> "Sole":
+        ankle, ball, points = (factor * part for part in (self.ankle, self.ball, self.points))
+        return Sole(ankle, ball, points, self.on_toes, factor * self.heel)
 
     @property
     def level(self) -> float:
@@ -55,13 +60,13 @@ def find_soles(reference_pose: ReferencePose) -> list[Sole]:
         on_foot, on_toes = (_weights(reference_pose, joints[n : n + 1]) for joints in (feet, toes))
         skin = np.flatnonzero(on_foot > 0.5)
         if len(skin) and vertices[skin, 1].min() < ankle[1]:
-            outer = skin[np.unique((vertices[skin] @ _downwards().T).argmax(axis=0))]
+            outer = skin[outermost(vertices[skin] / size)]
             ball = ball if toes else _front_of(vertices[outer])
             soles.append(Sole(ankle, ball, vertices[outer], on_toes[outer] / on_foot[outer]))
         else:
             under = np.array([ankle, ball])
             under[:, 1] = floor
-            soles.append(Sole(ankle, ball, under, np.array([0.0, 1])))
+            soles.append(Sole(ankle, ball, under, np.array([0.0, 1]), 0.75 * (ankle[1] - floor)))
     return soles
 
 
@@ -73,6 +78,14 @@ def authored_floor(reference_pose: ReferencePose, soles: list[Sole]) -> float:
     return min(sole.level for sole in soles) if own else 0.0
 
 
+def rest_vertices(reference_pose: ReferencePose) -> Floats:
+    """The vertices (V, 3) of the reference pose, in the body's axes."""
+    if not rig_of(reference_pose.model).meshes:
+        return np.zeros((0, 3))
+    positions = reference.Animator(reference_pose.model).evaluate(None).positions[0]
+    return np.asarray(positions @ reference_pose.body)
+
+
 def _weights(reference_pose: ReferencePose, joints: list[int]) -> Floats:
     """The skin weight of each vertex on `joints` and all under them."""
     rig = rig_of(reference_pose.model)
@@ -80,11 +93,20 @@ def _weights(reference_pose: ReferencePose, joints: list[int]) -> Floats:
     return np.asarray((inside[rig.surface.influences] * rig.surface.weights).sum(axis=1), float)
 
 
-def _downwards() -> Floats:
-    pitch, roll = np.radians(np.meshgrid(_PITCHES, _ROLLS)).reshape(2, -1)
-    return np.column_stack(
-        [np.sin(roll), -np.cos(roll) * np.cos(pitch), np.cos(roll) * np.sin(pitch)]
-    )
+def outermost(points: Floats) -> Ints:
+    """The indices of the points, in legs, that are furthest in some direction."""
+    centred = points - points.mean(axis=0)
+    # With n directions, a ball is missed by about its diameter over n.
+    count = int(np.clip(np.ptp(points, axis=0).max() / _ACCURACY, 20, 1000))
+    steps = np.arange(count)  # Directions on a Fibonacci spiral are spread evenly.
+    y, angle = 1 - (2 * steps + 1) / count, steps * np.pi * (3 - np.sqrt(5))
+    ring = np.sqrt(1 - y**2)
+    directions = np.column_stack([ring * np.cos(angle), y, ring * np.sin(angle)])
+    # A blade is first stretched into a ball, or nearly every direction would find its tip.
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
+    rounded = (centred @ axes / np.sqrt(variances.clip(_ACCURACY**2))).T
+    blocks = np.array_split(directions, count * len(points) // 2**22 + 1)
+    return np.unique(np.concatenate([(block @ rounded).argmax(axis=1) for block in blocks]))
 
 
 def _front_of(points: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Internal: resting the whole body on the floor, as in lying, crawling and sitting."""
