@@ -36,7 +36,7 @@ _CONTACT_DEPTH = 0.05
 _BLOCK = 2048  # Frames at a time, which keeps the memory small.
 
 
-class Posed(Protocol):
+class JointMotion(Protocol):
     def delta_rotation(self, joint: int) -> Floats: ...
     def position(self, joint: int) -> Floats: ...
 
@@ -81,7 +81,7 @@ class Hull:
         origins = weighted[:, 3].T @ self._reference_pose.points[joints]
         return np.asarray(weighted[:, :3].sum(axis=0).T + origins)
 
-    def heights(self, part: str, pose: Posed, exact_below: Floats) -> Floats:
+    def heights(self, part: str, pose: JointMotion, exact_below: Floats) -> Floats:
         """The height (F,) of a part's lowest point. Above `exact_below` (F,) it may be too low."""
         joints, offsets, _ = self.parts[part]
         # Most parts are far from the floor for most of a clip, and spheres show that quickly.
@@ -98,7 +98,7 @@ class Hull:
             heights[frames] = (rows.reshape(len(frames), len(offsets)) @ offsets).min(axis=1)
         return np.asarray(heights)
 
-    def contact(self, part: str, pose: Posed, count: int) -> tuple[Floats, Ints]:
+    def contact(self, part: str, pose: JointMotion, count: int) -> tuple[Floats, Ints]:
         """A part's contact point (F, 3) in `count` frames, and the segment (F,) that carries it."""
         joints, offsets, segments = self.parts[part]
         transforms = np.empty((count, 3, len(joints), 4))
