@@ -69,7 +69,7 @@ def test_contacts_need_legs():
         gq.foot_contacts(arm().with_clip("still", [0, 1], gq.Pose()), 0, [0])
 
 
-@pytest.mark.parametrize(("rise", "first"), [(10, 0), (3.5, 3)], ids=["low stairs", "a ramp"])
+@pytest.mark.parametrize(("rise", "first"), [(10, 0), (3, 3)], ids=["low stairs", "a ramp"])
 def test_rising_ground_keeps_its_height(rise, first):
     source, times = walk(rise=rise)[0], np.arange(first, 4) + 0.3
     assert_close(at(transferred(source), times, "LeftFoot"), at(source, times, "LeftFoot"), 1)

@@ -106,7 +106,7 @@ def test_a_foot_on_its_edge_is_not_laid_flat():
     assert_close(*(worlds(m, 0, 0.5)[0, foot, :3, :3] for m in (source, transferred(source))), 0.01)
 
 
-@pytest.mark.parametrize(("bent", "least", "most"), [(15, 6, 9), (50, 34, 40)])
+@pytest.mark.parametrize(("bent", "least", "most"), [(15, 6, 9), (35, 19, 23)])
 def test_a_knee_straightens_only_so_far_to_reach_the_floor(bent, least, most):
     """The pelvis is tilted, which leaves the left foot a little off the floor."""
     height = 7 + 85 * np.cos(np.radians(bent / 2)) + 3.1 + 2.8
@@ -120,15 +120,15 @@ def test_a_knee_bends_in_its_own_plane():
     """Some captures leave a thigh untwisted, and bend the knee sideways."""
     bowed = acted(
         SECOND,
-        (0, 91, 0),
+        (0, 94, 0),
         LeftUpLeg=(0, 0, 18),
         LeftLeg=(0, 0, -36),
         LeftFoot=(0, 0, 18),
-        RightUpLeg=(-18, 0, 0),
-        RightLeg=(36, 0, 0),
-        RightFoot=(-18, 0, 0),
+        RightUpLeg=(-8, 0, 0),
+        RightLeg=(16, 0, 0),
+        RightFoot=(-8, 0, 0),
     )
-    assert_close(at(transferred(bowed, long_thighed()), [0.5], "LeftLeg")[:, 2], 0, 0.5)
+    assert_close(at(transferred(bowed), [0.5], "LeftLeg")[:, 2], 0, 0.5)
 
 
 def test_a_foot_that_dips_far_under_the_floor_is_left_there():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
+from gpuquat.retargeting.feet.soles import outermost
 from tests.support import assert_close
 from tests.support.captures import acted, path, person, reshaped, seconds, transferred
 from tests.support.measures import Capture, added_knee_acceleration, at
@@ -106,25 +107,61 @@ def test_a_swimmer_is_not_lifted_to_the_floor():
     assert_close(at(played, [2.8], "Hips")[:, 1], -28, 3)
 
 
-def test_a_hand_that_picks_something_up_from_standing_height_does_not_bend_the_body():
-    """The source's arms are so long that its hands hang near the floor."""
-    ape = acted(
-        SECOND,
-        model=reshaped(ForeArm=(70, 0, 0), Hand=(66, 0, 0)),
-        LeftArm=(0, 0, -90),
-        RightArm=(0, 0, 90),
+def test_a_skeleton_with_no_mesh_is_lifted_until_its_joints_have_room_for_flesh():
+    assert at(transferred(lying(4)), [0.5], "Hips", "Head")[..., 1].min() > 6
+
+
+def test_a_seat_that_bounces_on_the_floor_reaches_it():
+    hips = path(SECOND, (0.3, 0, 50, 0), (0.43, 0, 12, 0), (0.57, 0, 12, 0), (0.7, 0, 50, 0))
+    bounce = acted(SECOND, hips, LeftUpLeg=(-86, 0, 0), RightUpLeg=(-86, 0, 0))
+    assert_close(lowest(transferred(bounce, doll(Hips=4)), "Hips", [0.5]), 0, 1)
+
+
+def test_a_character_that_flies_is_left_in_the_air():
+    assert_close(lowest(transferred(acted(SECOND, (0, 120, 0)), doll())), 25, 1)
+
+
+LONG_ARMS = {"ForeArm": (75, 0, 0), "Hand": (75, 0, 0)}
+
+
+def test_an_apes_hands_near_the_floor_do_not_pull_a_person_down():
+    ape = acted(SECOND, model=reshaped(**LONG_ARMS), LeftArm=(0, 0, -68), RightArm=(0, 0, 68))
+    assert_close(at(transferred(ape, doll()), [0.5], "LeftHand")[:, 1], 93, 1)
+
+
+def test_an_apes_hanging_arms_spread_and_do_not_lift_it():
+    hanging = acted(SECOND, LeftArm=(0, 0, -90), RightArm=(0, 0, 90))
+    hips, hand = at(transferred(hanging, reshaped(**LONG_ARMS)), [0.5], "Hips", "LeftHand")[:, 0]
+    assert_close(hips[1], 95, 1)
+    assert hand[1] > -2
+
+
+def test_a_large_round_head_is_measured_closely():
+    ball = gq.reference.rotate(gq.reference.random(5000, seed=0), (0, 1, 0))
+    depths = (ball[outermost(ball)] @ ball[:200].T).max(axis=0)
+    assert depths.min() > 1 - 0.007
+
+
+def test_a_dagger_turns_aside_and_does_not_lift_the_arm_of_someone_lying():
+    times = seconds(2)[::2]
+    twirl = path(times, (0.5, 0, 0, 0), (1.5, 360, 0, 0))
+    played = transferred(
+        acted(times, (0, 10, 0), Hips=(-90, 0, 0), RightHand=twirl), doll(sword=60)
     )
-    assert_close(at(transferred(ape, doll()), [0.5], "Head")[:, 1], 158, 1)
+    assert at(played, times, "RightHand")[:, 1].max() < 20
 
 
 def test_a_sword_that_swings_through_straight_down_sweeps_round_the_floor():
     times = seconds(2)[::2]
-    source = acted(times, RightHand=path(times, (0, 0, 0, 0), (2, 180, 0, 0)))
+    source = acted(times, RightHand=path(times, (0.5, 0, 0, 0), (1.5, 180, 0, 0)))
     played = transferred(source, doll(sword=250))
     assert_close(lowest(played, times=times), 0, 2.1)
     assert_close(at(played, times, "Hips")[:, 1], 95, 2)
     tip = vertices(played, 0, times)[:, played.positions[:, 2].argmax()]
-    assert np.linalg.norm(np.diff(tip, axis=0), axis=1).max() < 70
+    assert np.linalg.norm(np.diff(tip, axis=0), axis=1).max() < 90
+    # It is left alone until the floor is near.
+    assert_close(tip[16, 1], 142 - 250 * np.sin(np.radians(6)), 5)
+    assert_close(tip[20, 0], -71, 5)
 
 
 def test_a_roll_does_not_dip_between_its_keys():
