@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpuquat import reference
-from gpuquat._arrays import Floats, flag
+from gpuquat._arrays import Floats, Ints, flag
 from gpuquat._docs import documented
 from gpuquat._errors import LimitError
 from gpuquat._vectors import length, unit
@@ -135,7 +135,7 @@ class _Take:
             self.lead_in = _LEAD_IN * _RATE * (loop or loops)
         self.steps = self.lead_in + covering_frame_count(self.duration, _RATE)
 
-    def at(self, steps: Floats) -> tuple[Pose, Floats]:
+    def at(self, steps: Ints) -> tuple[Pose, Floats]:
         """The poses and transforms at some steps, counted from the start of the lead-in."""
         times, loops = (steps - self.lead_in) / _RATE, np.zeros(len(steps), int)
         if self.lead_in:
@@ -197,13 +197,13 @@ def _simulate(
     """
     springs = Springs(animator)
 
-    def crowd(steps: Floats) -> Iterator[tuple[Pose, Floats]]:
+    def crowd(steps: Ints) -> Iterator[tuple[Pose, Floats]]:
         poses, transforms = zip(*(take.at(steps) for take in takes), strict=True)
         fields = {name: np.stack([vars(pose)[name] for pose in poses], 1) for name in _FIELDS}
         for n, placed in enumerate(np.stack(transforms, 1)):
             yield Pose(**{name: values[n] for name, values in fields.items()}), placed
 
-    ((pose, transforms),) = crowd(np.zeros(1))
+    ((pose, transforms),) = crowd(np.zeros(1, int))
     settled = springs.step(pose, 0, transforms).rotations
     for _ in range(_LONGEST_SETTLING * 10):
         rotations = [

@@ -165,8 +165,9 @@ def _chain_springs(model: Model, chain: SpringChain) -> Iterator[SpringJoint]:
     gravity = np.outer(setting("gravity", chain.gravity), down)
     colliders = tuple(_collider(model, collider) for collider in chain.colliders)
     center = None if chain.center is None else model.joint_index(chain.center)
-    for values in zip(joints, tails, stiffness, drag, gravity, radius, strict=True):
-        yield SpringJoint(*values, colliders, center, follows_pose=True)
+    for n, joint in enumerate(joints):
+        settings = stiffness[n], drag[n], gravity[n], radius[n]
+        yield SpringJoint(joint, tails[n], *settings, colliders, center, follows_pose=True)
 
 
 def _tail(model: Model, joint: int, following: int | None) -> Floats:

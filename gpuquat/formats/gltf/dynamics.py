@@ -139,9 +139,12 @@ class _DynamicsReader:
             (down.x, down.y, down.z) if isinstance(down, vrm.Xyz) else down, float
         )
         drag = min(max(json.drag_force, 0), 1)
-        centers = self._picked(self._indices, [] if center in (None, -1) else [center], "node")
+        if center == -1 or (
+            center is not None and not self._picked(self._indices, [center], "node")
+        ):
+            center = None
         return SpringJoint(
-            node, tail, json.stiffness, drag, gravity, json.hit_radius, colliders, *centers
+            node, tail, json.stiffness, drag, gravity, json.hit_radius, colliders, center
         )
 
     def _collider(self, json: vrm.ColliderJson) -> Collider | None:
@@ -170,7 +173,7 @@ class _DynamicsReader:
             self._budget.spend("objects", 1, "a spring")
             matrix, above = self._nodes.local[above] @ matrix, self._nodes.parents[above]
             if above == head >= 0:
-                return matrix[:3, 3]
+                return np.array(matrix[:3, 3])
         self._warn(f"a spring's nodes[{node}] is not under its nodes[{head}], which will not swing")
         return None
 
