@@ -94,30 +94,27 @@ class JobRunner:
         answer = self._new_model(job, key, lambda: gq.retarget(source, target, **options))
         return dataclasses.replace(answer, source=request.source)
 
-    def _smooth_clips(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._edited(job, body, gq.smooth_clips)
+    def _edit(self, job: WorkerJob, body: memoryview) -> WorkerReply:
+        """These routes are named after the library's functions."""
+        model, edit = self._animator(job.subject).model, getattr(gq, job.kind)
+        request = self._parse(self._decoded(job, body), schemas.BODIES[job.kind])
+        key = _digest(msgspec.json.encode([job.subject, job.kind, request]))
+        return self._new_model(job, key, lambda: edit(model, **msgspec.structs.asdict(request)))
 
-    def _plant_feet(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._edited(job, body, gq.plant_feet)
-
-    def _bake_springs(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._edited(job, body, gq.bake_springs)
+    _smooth_clips = _plant_feet = _bake_springs = _edit
 
     def _download(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
         return files.download(model, job.subject, self._settings.result_bytes, **job.query)
 
-    def _animate(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._posed(job, body, schemas.AnimateRequest, posing.animate)
-
-    def _blend(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._posed(job, body, schemas.BlendRequest, posing.blend)
-
     def _pose(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._posed(job, body, schemas.PoseRequest, posing.pose)
+        """These routes are named after the functions in `posing`."""
+        animator = self._animator(job.subject)
+        body, as_npz = self._for_arrays(job, body)
+        request = self._parse(body, schemas.BODIES[job.kind])
+        return arguments.answer(getattr(posing, job.kind)(animator, request), as_npz)
 
-    def _fit_positions(self, job: WorkerJob, body: memoryview) -> WorkerReply:
-        return self._posed(job, body, schemas.FitPositionsRequest, posing.fit_positions)
+    _animate = _blend = _fit_positions = _pose
 
     def _render(self, job: WorkerJob, body: memoryview) -> WorkerReply:
         model = self._animator(job.subject).model
@@ -154,25 +151,6 @@ class JobRunner:
         model, answer = files.new_model(key, make)
         self._animators[key] = gq.Animator(model)
         return answer
-
-    def _edited(
-        self, job: WorkerJob, body: memoryview, edit: Callable[..., gq.Model]
-    ) -> WorkerReply:
-        model = self._animator(job.subject).model
-        request = self._parse(self._decoded(job, body), schemas.BODIES[job.kind])
-        key = _digest(msgspec.json.encode([job.subject, job.kind, request]))
-        return self._new_model(job, key, lambda: edit(model, **msgspec.structs.asdict(request)))
-
-    def _posed(
-        self,
-        job: WorkerJob,
-        body: memoryview,
-        kind: type[T],
-        work: Callable[[gq.Animator, T], dict[str, arguments.Array]],
-    ) -> WorkerReply:
-        animator = self._animator(job.subject)
-        body, as_npz = self._for_arrays(job, body)
-        return arguments.answer(work(animator, self._parse(body, kind)), as_npz)
 
     def _decoded(self, job: WorkerJob, body: memoryview) -> memoryview:
         return decode_body(job, body, self._settings.unpacked_bytes)[FILE]

@@ -37,7 +37,7 @@ _UNTRUSTED = (
 class Page:
     """A WebGL player with all that it plays, as `show` makes it. A notebook displays it."""
 
-    def __init__(self, packed: bytes, height: int, compact: bool) -> None:
+    def __init__(self, packed: bytes, height: int, compact: bool = False) -> None:
         self._packed, self._height, self._compact = packed, height, compact
 
     @property

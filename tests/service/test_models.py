@@ -349,7 +349,7 @@ def test_joint_positions_are_taken_wherever_a_motion_is(client, robot_file):
         (npy(np.ones((5, 22, 3))), "", 422, "give fps="),
         (npy(np.ones((5, 17, 3))), "fps=20", 422, "give layout="),
         (npy(np.ones((5, 22, 3))), "fps=fast", 422, "fps cannot be read"),
-        (npy(np.ones((5, 22, 3))), "fps=[1]", 422, "fps must be a positive"),
+        (npy(np.ones((5, 22, 3))), "fps=[1]", 422, "fps must be one"),
         (npy(np.ones((5, 22, 3))), "fps=20&layout={", 422, "layout cannot be read"),
         (npy(np.array({"motion": 1})), "fps=20", 400, "pickle"),
         (BVH, "fps=20", 422, "for joint positions"),

@@ -142,7 +142,14 @@ def test_a_models_life(client, gpu):
     url = f"/v1/models/{facts['id']}"
     assert client.get(url).json() == facts
 
-    asked = {"clip": "clip_1", "times": [0.5, 2.5], "method": "dqs", "normals": True, "loop": True}
+    asked = {
+        "clip": "clip_1",
+        "times": [0.5, 2.5],
+        "method": "dqs",
+        "normals": True,
+        "tangents": True,
+        "loop": True,
+    }
     expected = gq.animate(model, **asked, device=gpu)
     for frames in (
         client.post(f"{url}/animate", json=asked).json(),
