@@ -38,9 +38,12 @@ class Numbers:
 
 
 class NumbersOrNaN(Numbers):
+    """Targets, where NaN means unseen."""
+
     def __init__(self, values: object) -> None:
-        self.array = real_array(values, "it")
-        Numbers(np.where(np.isnan(self.array), 0, self.array))
+        array = real_array(values, "it")
+        super().__init__(np.where(np.isnan(array), 0, array))
+        self.array = array
 
 
 class _Request(msgspec.Struct, forbid_unknown_fields=True):
@@ -108,6 +111,15 @@ class AimRequest(_Request, tag_field="solver", tag="aim"):
     weight: Numbers | None = None
 
 
+class ChainRequest(_Request, tag_field="solver", tag="chain"):
+    sources = (gq.Animator.chain_ik,)
+    joints: list[Name]
+    target: Numbers
+    max_angles: Numbers | None = None
+    degrees: bool = False
+    weight: Numbers | None = None
+
+
 class PoseRequest(_Posing):
     """Fields of the pose that you leave out come from `layers`, or else from the rest pose.
 
@@ -121,7 +133,7 @@ class PoseRequest(_Posing):
     morph_weights: Numbers | None = None
     layers: list[LayerRequest] = []
     ik: Annotated[
-        list[TwoBoneRequest | AimRequest],
+        list[TwoBoneRequest | AimRequest | ChainRequest],
         Meta(
             max_length=MAX_IK_STEPS, description="Solvers, which are applied to the pose in turn."
         ),
@@ -193,7 +205,7 @@ BODIES: dict[JobKind, type[_Request]] = {
     "plant_feet": PlantFeetRequest,
     "bake_springs": BakeSpringsRequest,
 }
-_NESTED = LayerRequest, TwoBoneRequest, AimRequest
+_NESTED = LayerRequest, TwoBoneRequest, AimRequest, ChainRequest
 _STRUCTS: list[type[_Request]] = [*BODIES.values(), *_NESTED]
 ARRAY_FIELDS = {
     field.name

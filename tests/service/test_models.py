@@ -123,6 +123,16 @@ def test_ik_is_solved_in_turn_where_the_instances_stand(client, robot, robot_fil
     assert_close(answer["positions"], np.asarray(animator.pose(pose, transforms=place).positions))
 
 
+def test_a_chain_reaches_its_target_within_its_limits(client, robot):
+    def miss(**limits):
+        asked = {"ik": [REACH | {"solver": "chain", **limits}], "vertices": False}
+        world = unpacked(client.post(f"{robot}/pose", content=flat(asked)).content)
+        ankles = world["joint_transforms"][:, ROBOT.joint_index(LEG[2]), :3, 3]
+        return abs(ankles - REACH["target"]).max()
+
+    assert miss() < 1e-3 < 0.05 < miss(max_angles=[2, 2], degrees=True)
+
+
 def test_a_pose_is_fitted_to_positions_of_which_some_are_unseen(client, robot):
     truth = gq.reference.animate(ROBOT, "Walk", [0.1, 0.2, 0.3]).joint_transforms[..., :3, 3]
     seen = np.arange(18) != ROBOT.joint_index("Head")
@@ -250,6 +260,7 @@ def test_the_docs_have_the_docstrings_words_for_every_field(client):
         (schemas.BakeSpringsRequest, gq.bake_springs, ("model", "chains")),
         (schemas.TwoBoneRequest, gq.Animator.two_bone_ik, ("self", "pose", "transforms")),
         (schemas.AimRequest, gq.Animator.aim_ik, ("self", "pose", "transforms")),
+        (schemas.ChainRequest, gq.Animator.chain_ik, ("self", "pose", "transforms")),
         (schemas.RetargetRequest, gq.retarget, ("target", "progress", "device")),
     ],
 )
