@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import io
 import pickle
 from collections.abc import Callable
 from typing import TypeVar
@@ -14,6 +13,7 @@ import gpuquat as gq
 from gpuquat._arrays import result_limit
 from gpuquat._errors import explain
 from gpuquat.editing.springs import ready_to_draw
+from gpuquat.formats.images import png_bytes
 from gpuquat.render import Shot
 from gpuquat.rig import rig_of
 from gpuquat.service import arguments, files, npz, posing, schemas
@@ -137,8 +137,7 @@ class JobRunner:
         camera = shot.fitted(size[0] / size[1])
         style = gq.Style(method=request.method, skeleton=request.skeleton)
         picture = renderer.render(clip, request.time, camera=camera, style=style)
-        Image.fromarray(picture.color).save(png := io.BytesIO(), "PNG")
-        return WorkerReply("image/png", [png.getvalue()])
+        return WorkerReply("image/png", [png_bytes(Image.fromarray(picture.color))])
 
     def _animator(self, key: str) -> gq.Animator:
         if key not in self._animators:
