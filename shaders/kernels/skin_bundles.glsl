@@ -152,8 +152,7 @@ void line_up(vec3 values[8 * POSES], int pose, int lag, inout mat2x4 carry, out 
         } \
     } \
     void store_left_over_##name(int pose, int end, int n) { \
-        mat2x4 last = name##_carry[0]; \
-        for (int other = 1; other < POSES; other++) last = other == pose ? name##_carry[other] : last; \
+        mat2x4 last = pose == 0 ? name##_carry[0] : name##_carry[POSES - 1]; \
         name##_floats[end + n - 8] = (n < 4 ? last[0] : last[1])[n & 3]; \
     }
 
@@ -200,10 +199,10 @@ void kernel(int task) {
             store_normals(pose, lag, at, room);
 #endif
 #if TANGENTS
-            int vertices = is_stored ? vertex_count - 8 * cursor : 0;
-            int row = (instance + pose * LANES) * vertex_count + 8 * cursor;
-            for (int n = 0; n < 8; n++) {
-                if (n < vertices) store_tangents(row + n, tangents[8 * pose + n]);
+            // The last eight vertices stand in for a bundle that is not full.
+            int row = (instance + pose * LANES) * vertex_count + min(8 * cursor, vertex_count - 8);
+            if (is_stored && (8 * cursor + 8 <= vertex_count || cursor == bundle_count)) {
+                for (int n = 0; n < 8; n++) store_tangents(row + n, tangents[8 * pose + n]);
             }
 #endif
         }
@@ -211,7 +210,7 @@ void kernel(int task) {
 
     // The very last numbers are fewer than eight, and no pose follows to store them.
     int behind = instance_count - 1 - instance, end = 3 * (instance_count * vertex_count - first_row);
-    bool has_end = is_last && behind >= 0 && behind < POSES * LANES && (behind & (LANES - 1)) == 0;
+    bool has_end = is_last && (behind == 0 || behind == (POSES - 1) * LANES);
     for (int n = 8 - (end & 7); has_end && n < 8; n++) {
         store_left_over_positions(behind / LANES, end, n);
 #if NORMALS
