@@ -41,6 +41,7 @@ class Chase:
         self.camera, self.turret = BEHIND, Quaternion.IDENTITY
         self.steered_from: Quaternion | None = None
         self.flight_time = math.inf
+        self.frames: gq.Frames | None = None
         positions = np.random.default_rng(4).uniform(-22, 22, (70, 3)) * (1, 0, 1)
         self.crates = gq.compose(
             positions + np.array([0, 0.25, 0]), gq.look_at(positions[::-1]), (0.5,) * 3
@@ -79,8 +80,9 @@ class Chase:
             gq.Layer(clip, self.window.time, weight=w, loop=True) for clip, w in weights.items()
         ]
         transform = gq.reference.compose(self.position, self.heading)
-        frames = self.renderer.animator.blend(layers, transforms=transform, vertices=False)
-        self.renderer.draw(self.window.screen, frames, camera=camera, style=gq.Style(method="dqs"))
+        animator, style = self.renderer.animator, gq.Style(method="dqs")
+        self.frames = animator.blend(layers, transforms=transform, vertices=False, out=self.frames)
+        self.renderer.draw(self.window.screen, self.frames, camera=camera, style=style)
 
         gun = gq.compose(
             [(0, 0, 0), (0, 0, 0.7)], gq.identity(), [(0.6, 0.45, 0.6), (0.14, 0.14, 1)]

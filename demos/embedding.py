@@ -57,11 +57,12 @@ matrix = camera.projection_matrix(1) @ camera.view_matrix()
 program["view_projection"] = matrix.T.ravel()
 ctx.enable(moderngl.DEPTH_TEST)
 
+frames = palette = None  # Each frame overwrites the last, so the loop allocates nothing.
 while True:
     layer = gq.Layer("Run", 0.15 if out else glfw.get_time(), loop=True)
-    joints = animator.blend([layer], vertices=False).joint_transforms
-    palette = animator.palette(joints, method="dqs")  # A GpuArray: it never leaves the card.
-    palette.buffer.bind_to_uniform_block(0)
+    frames = animator.blend([layer], vertices=False, out=frames)
+    palette = animator.palette(frames.joint_transforms, method="dqs", out=palette)
+    palette.buffer.bind_to_uniform_block(0)  # It never leaves the card.
     ctx.clear(1.0, 0.93, 0.78)
     character.render()
     if out:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuquat import gl
+from gpuquat._docs import documented
 from gpuquat.animation.deformer import Deformation
 from gpuquat.animation.stages import GpuStages
 from gpuquat.gl import Array, Device, GpuArray
@@ -18,14 +19,30 @@ from gpuquat.rig import Clips, Frames, Method, Model
 from gpuquat.rig.model import check_model
 
 
+@documented
 class Animator(Player[GpuArray]):
-    """A model on a device. It is uploaded once; results stay there, as `GpuArray`s.
+    """A model on a device, ready to be animated many times.
 
-    `evaluate` and `blend` go from clips to vertices. `sample`, `two_bone_ik`, `aim_ik`,
-    `joint_transforms` and `skin` are their stages, for putting your own work in between. The
-    number of dispatches does not depend on the number of instances.
+    The model is uploaded once, and each result stays on the device as a `GpuArray`. `evaluate` and
+    `blend` go from clips to vertices. `sample`, the IK solvers, `joint_transforms` and `skin` are
+    their stages, so that you can put your own work in between. N is the number of frames, or of
+    instances in a crowd, and the number of dispatches does not depend on it.
 
-    Where the NumPy reference stands in for the default device, results are NumPy arrays.
+    Where the NumPy reference stands in for the default device, the results are NumPy arrays.
+
+    Parameters
+    ----------
+    model : Model
+        The model to animate.
+    device : Device, optional
+        Where to compute. By default it is `default_device()`.
+
+    Examples
+    --------
+    >>> animator = gq.Animator(gq.demo_character(low_poly=True))
+    >>> crowd = animator.blend([gq.Layer("Walk", np.linspace(0, 1, 100))], vertices=False)
+    >>> crowd.joint_transforms.numpy().shape
+    (100, 18, 4, 4)
     """
 
     def __init__(self, model: Model, *, device: Device | None = None) -> None:
@@ -36,9 +53,11 @@ class Animator(Player[GpuArray]):
 
     @property
     def device(self) -> Device | None:
+        """The device that it runs on, or None where the NumPy reference stands in."""
         return self._device
 
 
+@documented
 def animate(
     model: Model,
     clip: Clips,
@@ -50,10 +69,25 @@ def animate(
     loop: bool = False,
     device: Device | None = None,
 ) -> Frames[NDArray[np.float32]]:
-    """Play `clip` (a name, an index, or None for the rest pose) at `times` (F,), as NumPy arrays.
+    """Play a clip at some times, and get the skinned vertices as NumPy arrays.
 
-    Times outside the clip are clamped, unless `loop` is set. `method` is "lbs" for linear blend,
-    as glTF prescribes, or "dqs" for dual quaternions. One time gives one frame: (1, V, 3).
+    To play one model many times, or to keep the results on the device, make an `Animator`.
+
+    Parameters
+    ----------
+    {model}{playback}{method}{attributes}{device}
+
+    Returns
+    -------
+    Frames
+        One frame for each time, in world space.
+
+    Examples
+    --------
+    >>> model = gq.demo_character(low_poly=True)
+    >>> frames = gq.animate(model, "Walk", np.arange(30) / 30, loop=True)
+    >>> frames.positions.shape == (30, len(model.positions), 3)
+    True
     """
     check_model(model)
     runtime = Player(model, _stages(model, gl.choose_device(device, [times]), resident=False))

@@ -65,7 +65,7 @@ class Bundles:
     ) -> None:
         """`active` (M,) has the morph targets that may have weight. None reads the weights."""
         shared, dqs = self._layout.is_coherent, inputs["palette"].shape[2] == 4
-        if active is None or isinstance(inputs["morph_weights"], np.ndarray):
+        if active is None:
             active = np.asarray(np.asarray(inputs["morph_weights"]).any(axis=0))
         key = active.tobytes(), *outputs
         if (last := self._last) is None or last[0] != key:

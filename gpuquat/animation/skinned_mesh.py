@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuquat import gl, reference
 from gpuquat._arrays import flag
+from gpuquat._docs import documented
 from gpuquat.animation.deformer import Deformer, SkinningInputs
 from gpuquat.animation.palette import make_palette
 from gpuquat.animation.skin_layout import SkinLayout
@@ -47,6 +48,7 @@ def skin(
     device: Device | None = None,
     out: tuple[R, R] | None = None,
 ) -> tuple[R, R]: ...
+@documented
 def skin(
     positions: Operand[R],
     joints: Operand[R],
@@ -58,12 +60,37 @@ def skin(
     device: Device | None = None,
     out: R | tuple[R, R] | None = None,
 ) -> R | tuple[R, R]:
-    """Skin your own rig: (V, 3), (V, K), (V, K) and (..., J, 4, 4) give (..., V, 3).
+    """Skin a mesh of your own, which needs no `Model`.
 
-    `transforms` take bind space to the world: each is a joint's world transform times its inverse
-    bind matrix. Weights are divided by their sum. `method` is "lbs" for linear blend or "dqs" for
-    dual quaternions. Given `normals` (V, 3), the result is `(positions, normals)`. To skin one
-    mesh many times, make a `SkinnedMesh`.
+    To skin one mesh many times, make a `SkinnedMesh`.
+
+    Parameters
+    ----------
+    positions : array_like, (V, 3)
+        The vertices in the bind pose.
+    joints : array_like, (V, K)
+        The indices of the joints that move each vertex.
+    weights : array_like, (V, K)
+        The weights of those joints. They are divided by their sum.
+    transforms : array_like, (..., J, 4, 4)
+        Each joint's world transform times its inverse bind matrix, in any number of poses.
+    method : {"lbs", "dqs"}, optional
+        Linear blend, which is the default, or dual quaternions. "auto" is taken as "lbs".
+    normals : array_like, (V, 3), optional
+        Normals to skin as well.
+    {device}{out}
+
+    Returns
+    -------
+    array, (..., V, 3)
+        The skinned positions. Given `normals`, the result is `(positions, normals)`.
+
+    Examples
+    --------
+    >>> transforms = np.stack([np.eye(4), np.eye(4)])
+    >>> transforms[1, :3, 3] = 0, 2, 0
+    >>> print(gq.skin([[1, 0, 0]], [[0, 1]], [[0.75, 0.25]], transforms))
+    [[1.  0.5 0. ]]
     """
     given = {"positions": positions, "joints": joints, "weights": weights, "transforms": transforms}
     points, indices, amounts, matrices = (as_array(value, name) for name, value in given.items())
@@ -80,11 +107,30 @@ def skin(
     return call.done()
 
 
+@documented
 class SkinnedMesh:
-    """The mesh that `skin` takes, checked and uploaded once, to be posed many times.
+    """A mesh of your own, checked and uploaded once so that it can be skinned many times.
 
     NumPy arrays are copied. A `GpuArray` of `positions` or `normals` is used where it is, so you
     may rewrite it between calls.
+
+    Parameters
+    ----------
+    positions : array_like, (V, 3)
+        The vertices in the bind pose.
+    joints : array_like, (V, K)
+        The indices of the joints that move each vertex.
+    weights : array_like, (V, K)
+        The weights of those joints. They are divided by their sum.
+    normals : array_like, (V, 3), optional
+        The normals in the bind pose, if they are to be skinned.
+    {device}
+
+    Examples
+    --------
+    >>> mesh = gq.SkinnedMesh([[1, 0, 0]], joints=[[0]], weights=[[1]])
+    >>> print(mesh.skin([np.diag([2, 2, 2, 1])]))
+    [[2. 0. 0.]]
     """
 
     def __init__(
@@ -109,7 +155,7 @@ class SkinnedMesh:
 
     @property
     def device(self) -> Device | None:
-        """None where the NumPy reference stands in for the default device."""
+        """The device that holds the mesh, or None where the NumPy reference stands in."""
         return self._device
 
     @overload
@@ -147,9 +193,28 @@ class SkinnedMesh:
         normals: bool = False,
         out: R | tuple[R, R] | None = None,
     ) -> R | tuple[R, R]:
-        """As `skin`: (..., J, 4, 4) give (..., V, 3), and with `normals`, `(positions, normals)`.
+        """Skin the mesh in one pose or many.
 
-        The result is a `GpuArray` if `transforms` or `out` is one.
+        Parameters
+        ----------
+        transforms : array_like, (..., J, 4, 4)
+            Each joint's world transform times its inverse bind matrix, in any number of poses.
+        method : {"lbs", "dqs"}, optional
+            Linear blend, which is the default, or dual quaternions. "auto" is taken as "lbs".
+        normals : bool, optional
+            Whether to skin the normals too.
+        {out}
+
+        Returns
+        -------
+        array, (..., V, 3)
+            The skinned positions. With `normals`, the result is `(positions, normals)`.
+
+        Examples
+        --------
+        >>> mesh = gq.SkinnedMesh([[1, 0, 0]], joints=[[0]], weights=[[1]])
+        >>> print(mesh.skin([np.diag([2, 2, 2, 1])]))
+        [[2. 0. 0.]]
         """
         if flag("normals", normals) and len(self._rest) == 1:
             raise ValueError("this SkinnedMesh was made without normals=")

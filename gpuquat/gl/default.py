@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterable
 
+from gpuquat._docs import documented
 from gpuquat._errors import DeviceError, warn
 from gpuquat.gl import headless
 from gpuquat.gl.device import Device, GpuArray, context_of
@@ -12,11 +13,23 @@ from gpuquat.gl.device import Device, GpuArray, context_of
 _lock = threading.Lock()
 
 
+@documented
 def default_device() -> Device | None:
-    """The device made on first use; None where the NumPy reference stands in for it.
+    """Get the device that functions use when they are given none.
 
-    It is made again after it is released, or lost to a reset of the driver.
-    The environment variable GPUQUAT_DEVICE overrides the choice: "cpu", or a device's index.
+    It is made on first use: a graphics card if there is one, and otherwise a software renderer. It
+    is made again after it is released, or lost to a reset of the driver. The environment variable
+    GPUQUAT_DEVICE overrides the choice, with "cpu" or a device's index.
+
+    Returns
+    -------
+    Device or None
+        None means that there is no OpenGL or none is wanted, and the NumPy reference stands in.
+
+    Examples
+    --------
+    >>> gq.default_device() is gq.default_device()
+    True
     """
     if (setting := _setting()) == "cpu":
         return None

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuquat._arrays import Shape, contiguous, one_of, real_array
+from gpuquat._docs import documented
 from gpuquat._errors import DeviceError, warn
 from gpuquat.gl import headless, indexing, native, raw
 from gpuquat.gl.context import Context
@@ -23,12 +24,32 @@ from gpuquat.gl.traits import COMPUTE_VERSION, VERSIONS, Stage
 from gpuquat.signatures.operands import Resident
 
 
+@documented
 class Device:
     """An OpenGL context that runs gpuquat's kernels. Any thread may call it.
 
-    `index` picks one of the devices that `gpuquat doctor` lists; by default a card is preferred
-    to a software renderer. `stage` is "compute", or "vertex" for transform feedback; by default
-    compute, where there is any. Raises `DeviceError` if there is no such device.
+    Most programs need none, since every function uses `default_device()`. Unlike that, a `Device`
+    never falls back to NumPy. Leaving a `with` block releases it.
+
+    Parameters
+    ----------
+    index : int, optional
+        One of the devices that `gpuquat doctor` lists. By default a graphics card is preferred to a
+        software renderer.
+    stage : {"compute", "vertex"}, optional
+        Whether kernels run as compute shaders, or as vertex shaders with transform feedback. By
+        default they are compute shaders wherever the driver has them.
+
+    Raises
+    ------
+    DeviceError
+        If there is no such device.
+
+    Examples
+    --------
+    >>> with gq.Device() as device:
+    ...     print(gq.conjugate([1, 0, 0, 0], device=device)[0])
+    -1.0
     """
 
     def __init__(self, index: int | None = None, *, stage: Stage | None = None) -> None:
@@ -49,9 +70,29 @@ class Device:
 
     @classmethod
     def from_context(cls, ctx: moderngl.Context, *, stage: Stage | None = None) -> Self:
-        """Run on the caller's context, so that results can be drawn without a copy.
+        """Run on your own moderngl context, so that you can draw the results without a copy.
 
-        Every call leaves the GL state as it found it. Call it on the thread that owns `ctx`.
+        Every call leaves the GL state as it found it. Use the device on the thread that owns `ctx`,
+        and release it before you destroy the context.
+
+        Parameters
+        ----------
+        ctx : moderngl.Context
+            Your context, of OpenGL 3.3 or later. Compute shaders need 4.3.
+        stage : {"compute", "vertex"}, optional
+            How kernels run, as for `Device`.
+
+        Returns
+        -------
+        Device
+            A device whose arrays are buffers of `ctx`.
+
+        Examples
+        --------
+        >>> with gq.Device() as other, other.current() as ctx:  # Or the context of your window.
+        ...     with gq.Device.from_context(ctx) as device:
+        ...         device.array([1, 2, 3]).buffer.size
+        12
         """
         if not isinstance(ctx, moderngl.Context):
             raise TypeError(f"expected a moderngl.Context, got {type(ctx).__name__}")
@@ -90,23 +131,53 @@ class Device:
 
     @property
     def index(self) -> int | None:
-        """The index among the machine's devices; None on the caller's context."""
+        """The index among the machine's devices, or None for a device on your own context."""
         return self._index
 
     @property
     def stage(self) -> Stage:
+        """How kernels run: as "compute" shaders, or as "vertex" shaders with transform feedback."""
         return self._context.stage
 
     @property
     def is_software(self) -> bool:
+        """Whether it is a software renderer, such as llvmpipe, which runs on the CPU."""
         return self._context.traits.software
 
     def array(self, values: ArrayLike) -> "GpuArray":
-        """Copy `values` to the device, as float32."""
+        """Copy an array to the device.
+
+        Parameters
+        ----------
+        values : array_like
+            Real numbers, which are stored as float32.
+
+        Returns
+        -------
+        GpuArray
+            The copy. A function that is given it leaves its result on the device too.
+
+        Examples
+        --------
+        >>> gq.default_device().array([[0, 0, 0, 1]]).shape
+        (1, 4)
+        """
         return upload(self, real_array(values, "values"))
 
     def current(self) -> AbstractContextManager[moderngl.Context]:
-        """`with device.current() as ctx:` lends you the context for your own moderngl calls."""
+        """Make the device's context current, for moderngl calls of your own.
+
+        Returns
+        -------
+        context manager
+            It gives the `moderngl.Context`, and puts the thread's earlier context back afterwards.
+
+        Examples
+        --------
+        >>> with gq.Device() as device, device.current() as ctx:
+        ...     ctx.version_code >= 330
+        True
+        """
         return self._context.current()
 
     def finish(self) -> None:
@@ -137,10 +208,19 @@ class Device:
         return f"<Device {self.name!r}, {self.stage} stage>"
 
 
+@documented
 class GpuArray(Resident["GpuArray"]):
-    """A float32 array in a GL buffer, in C order with no padding. `Device.array` makes one.
+    """A float32 array on a device, in a GL buffer in C order with no padding.
 
-    The buffer is freed when the array is dropped, so keep the array while you use `.buffer`.
+    `Device.array` makes one, and a function that is given one returns one. Indexing works as in
+    NumPy and stays on the device, but gives a copy and never a view. The buffer is freed when the
+    array is dropped, so keep the array for as long as you use its `buffer`.
+
+    Examples
+    --------
+    >>> q = gq.default_device().array(gq.identity(1000))
+    >>> gq.rotate(q, [1, 0, 0])[0].numpy()
+    array([1., 0., 0.], dtype=float32)
     """
 
     def __init__(self, device: Device, lease: Lease, shape: Shape, dtype: DTypeLike) -> None:
@@ -153,22 +233,27 @@ class GpuArray(Resident["GpuArray"]):
 
     @property
     def device(self) -> Device:
+        """The device that holds the array."""
         return self._device
 
     @property
     def shape(self) -> Shape:
+        """The length of each axis."""
         return self._shape
 
     @property
     def ndim(self) -> int:
+        """The number of axes."""
         return len(self._shape)
 
     @property
     def size(self) -> int:
+        """The number of elements."""
         return self._size
 
     @property
     def nbytes(self) -> int:
+        """The size in bytes, which is four for each element."""
         return 4 * self.size
 
     @property
@@ -178,7 +263,11 @@ class GpuArray(Resident["GpuArray"]):
 
     @property
     def buffer(self) -> moderngl.Buffer:
-        """The storage, to use as a vertex or storage buffer."""
+        """The `moderngl.Buffer` that holds the array, for your own draw calls and shaders.
+
+        A buffer that you have taken is never reused for another array. So in a frame loop, take it
+        once, and have each frame write to the same array with `out=`.
+        """
         with self._context as context:
             block = self._lease.block
             if block.reusable:
@@ -188,14 +277,38 @@ class GpuArray(Resident["GpuArray"]):
             return block.buffer
 
     def numpy(self) -> NDArray[Any]:
-        """Copy to a new NumPy array."""
+        """Copy the array to the host. This waits until the device has computed it.
+
+        Returns
+        -------
+        ndarray
+            A new array. `np.asarray` gives the same.
+
+        Examples
+        --------
+        >>> gq.default_device().array([1, 2]).numpy()
+        array([1., 2.], dtype=float32)
+        """
         host = np.empty(self._shape, stored_as(self._dtype))
         with self._context as context:
             context.memory.read(self._lease.block, host)
         return host.astype(self._dtype, copy=False)
 
     def write(self, values: ArrayLike) -> None:
-        """Replace the content with `values`, which broadcast to the array's shape."""
+        """Replace the array's content, and keep its buffer.
+
+        Parameters
+        ----------
+        values : array_like
+            The new numbers, which are broadcast to the array's shape.
+
+        Examples
+        --------
+        >>> array = gq.default_device().array([1, 2])
+        >>> array.write(7)
+        >>> array.numpy()
+        array([7., 7.], dtype=float32)
+        """
         host = real_array(values, "values")
         if host.shape != self._shape:
             try:
@@ -208,7 +321,23 @@ class GpuArray(Resident["GpuArray"]):
             context.memory.write(self._lease.block, host)
 
     def reshape(self, *shape: int | Shape) -> "GpuArray":
-        """A view of the same buffer with another shape; one axis may be -1."""
+        """View the same buffer with another shape.
+
+        Parameters
+        ----------
+        *shape : int or tuple of int
+            The new shape. One axis may be -1, and is then worked out from the others.
+
+        Returns
+        -------
+        GpuArray
+            The view.
+
+        Examples
+        --------
+        >>> gq.default_device().array(np.zeros((2, 3, 4))).reshape(-1, 4).shape
+        (6, 4)
+        """
         template = np.broadcast_to(False, self._shape).reshape(*shape)  # type: ignore[arg-type]
         return GpuArray(self._device, self._lease, template.shape, self._dtype)
 

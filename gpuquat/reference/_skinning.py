@@ -11,6 +11,7 @@ from gpuquat._arrays import (
     Ints,
     floats,
 )
+from gpuquat._docs import document_twins
 from gpuquat._vectors import (
     IDENTITY,
     cofactors,
@@ -177,3 +178,6 @@ def skin(
     resolved: ResolvedMethod = "lbs" if method == "auto" else method
     results = deform(rest, rigging.influences, rigging.weights, matrices, resolved)
     return results["positions"] if normals is None else (results["positions"], results["normals"])
+
+
+document_twins({"skin": skin}, "animation.skinned_mesh")

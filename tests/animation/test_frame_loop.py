@@ -108,6 +108,9 @@ CALLS = {
         dataclasses.replace(animator.sample(layers(1, time)), scales=np.full((2, 18, 3), 0.9)),
         **out,
     ),
+    "placed": lambda animator, time, **out: animator.blend(
+        layers(1, time), transforms=np.tile(np.eye(4), (2, 1, 1)), **out
+    ),
     "skin": lambda animator, time, **out: animator.skin(
         animator.joint_transforms(animator.sample(layers(2, time))), **out
     ),
