@@ -1,13 +1,15 @@
 """What a user would write by hand with Numba: float32, fast maths, and the output given."""
 
 import math
+import os
 from typing import Any
 
 import numba
 import numpy as np
 
-THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
-numba.set_num_threads(THREADS)
+# Numba and llvmpipe both take every core, unless llvmpipe is told to take fewer.
+if "LP_NUM_THREADS" in os.environ:
+    numba.set_num_threads(min(int(os.environ["LP_NUM_THREADS"]) or 1, numba.get_num_threads()))
 
 
 def _slerp(a: Any, b: Any, t: Any, out: Any) -> Any:

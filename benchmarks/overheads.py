@@ -14,8 +14,12 @@ import numpy as np
 import gpuquat as gq
 from benchmarks import release
 from benchmarks.skinning import random_rig
-from benchmarks.timing import Contender, Row, race, resident
+from benchmarks.timing import Contender, Row, Time, race, resident
 from gpuquat.rig import Model, Rig, Skeleton
+
+# Growth is measured from a size that takes this many times as long as the least does, so that the
+# fixed cost of a call is a small part of it.
+_OVER_FIXED_COST = 10
 
 
 def start_up(name: str, path: Path) -> Iterator[Row]:
@@ -44,25 +48,31 @@ def growth(device: gq.Device) -> Iterator[Row]:
     robot = gq.Animator(gq.demo_character(), device=device)
 
     def vertices(n: int) -> Callable[[], Any]:
-        return functools.partial(gq.skin, *random_rig(8192 * n, 64), device=device)
+        return functools.partial(gq.skin, *random_rig(256 * n, 64), device=device)
 
     def frames(n: int) -> Callable[[], Any]:
-        return functools.partial(robot.evaluate, "Walk", np.linspace(0, 1, 64 * n))
+        return functools.partial(robot.evaluate, "Walk", np.linspace(0, 1, n))
 
     def joints(n: int) -> Callable[[], Any]:
         chain = Skeleton.of_bones(
-            map(str, range(200 * n)), np.arange(200 * n) - 1, np.ones((200 * n, 3))
+            map(str, range(16 * n)), np.arange(16 * n) - 1, np.ones((16 * n, 3))
         )
         return functools.partial(
             gq.Animator(Model(Rig(chain), ()), device=device).evaluate, None, np.zeros(64)
         )
 
     def instances(n: int) -> Callable[[], Any]:
-        layers = [gq.Layer(clip, np.linspace(0, 1, 1000 * n)) for clip in ("Walk", "Run")]
+        layers = [gq.Layer(clip, np.linspace(0, 1, 16 * n)) for clip in ("Walk", "Run")]
         return functools.partial(robot.blend, layers, vertices=False)
 
-    for make in vertices, frames, joints, instances:
-        times = race({str(n): resident(device, make(n), None) for n in (1, 10)})
-        yield Row(
-            f"ten times the {make.__name__}", times["10"], "one time", times["1"], 11, at_most=True
-        )
+    def timed(make: Callable[[int], Callable[[], Any]], *sizes: int, rounds: int = 3) -> list[Time]:
+        contenders = {str(n): resident(device, make(n), None) for n in sizes}
+        return [*race(contenders, rounds=rounds).values()]
+
+    for make, unit in (vertices, 256), (frames, 1), (joints, 16), (instances, 16):
+        size, (fixed,) = 2, timed(make, 1, rounds=9)
+        while timed(make, size)[0].median < _OVER_FIXED_COST * fixed.median:
+            size *= 2
+        small, large = timed(make, size, 10 * size, rounds=7)
+        work, base = (f"{n * unit:,} {make.__name__}" for n in (10 * size, size))
+        yield Row(work, large, base, small, 11, at_most=True)

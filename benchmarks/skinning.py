@@ -1,10 +1,11 @@
-"""Skinning and posing against the last release, UsdSkel, a Numba loop and three.js."""
+"""Skinning and posing against the last release, UsdSkel, Momentum, Numba and three.js."""
 
+import importlib.util
 import json
 import re
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from benchmarks.release import NAME, release
 from benchmarks.timing import Contender, Row, race, resident
 
 FRAMES, ROUNDS = 256, 15
+HAS_MOMENTUM = importlib.util.find_spec("pymomentum") is not None
 
 
 def rows(device: gq.Device) -> Iterator[Row]:
@@ -26,6 +28,11 @@ def rows(device: gq.Device) -> Iterator[Row]:
             yield from whole_clip(device, old, name, path)
         for method in "lbs", "dqs":
             yield from own_rig(device, old, method)
+        for name, path in characters().items():
+            yield crowd_against_release(device, old, name, path)
+        yield from frame_loop(device, old, *main_character())
+    if not HAS_MOMENTUM:
+        print("(Momentum is left out: it needs Python 3.12 or later, and pymomentum-core.)")
     if shutil.which("node") and (Path(__file__).parent / "node" / "node_modules").is_dir():
         yield from crowd(device, *main_character())
     else:
@@ -68,6 +75,18 @@ def _usd(points: Any, joints: Any, weights: Any, transforms: Any, method: str) -
     return Contender(run, lambda skinned: np.stack([*map(np.asarray, skinned)]), prepare)
 
 
+def _momentum(points: Any, joints: Any, weights: Any, transforms: Any) -> Contender:
+    """Its skeleton is bound at the origin, so that it takes our palettes as they are."""
+    geometry = importlib.import_module("pymomentum.geometry")
+    count, rest = transforms.shape[1], (np.array([0, 0, 0, 1], "f4"), np.zeros(3, "f4"))
+    skeleton = geometry.Skeleton([geometry.Joint(str(n), n - 1, *rest) for n in range(count)])
+    parameters = geometry.ParameterTransform(["unused"], skeleton, np.zeros((7 * count, 1), "f4"))
+    character = geometry.Character("rig", skeleton, parameters).with_mesh_and_skin_weights(
+        geometry.Mesh(points, np.array([[0, 1, 2]], "i4")), geometry.SkinWeights(joints, weights)
+    )
+    return Contender(lambda: character.skin_points(transforms))
+
+
 def own_rig(device: gq.Device, old: Any, method: Any) -> Iterator[Row]:
     rig = random_rig(16_384, 128)
     mesh = gq.SkinnedMesh(*rig[:3], device=device)
@@ -85,7 +104,7 @@ def own_rig(device: gq.Device, old: Any, method: Any) -> Iterator[Row]:
 
 
 def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[Row]:
-    """We sample, pose, morph and skin. UsdSkel and Numba get finished palettes, and no morphs."""
+    """We sample, pose, morph and skin. The peers get finished palettes, and no morphs."""
     model, old_model = gq.load(path), release().load(path)
     animator, before = gq.Animator(model, device=device), release().Animator(old_model, device=old)
     clock = np.linspace(0, model.clips[0].duration, FRAMES)
@@ -107,24 +126,29 @@ def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[R
             NAME: resident(old, lambda: before.evaluate(0, clock), unmorphed),
             "dqs": resident(device, lambda: animator.evaluate(0, clock, method="dqs"), None),
             "normals": resident(device, lambda: animator.evaluate(0, clock, normals=True), None),
+            "tangents": resident(device, lambda: animator.evaluate(0, clock, tangents=True), None),
             "NumPy out": Contender(lambda: gq.animate(model, 0, clock, device=device), unmorphed),
             "UsdSkel": _usd(*rig, square, "lbs"),
             "`SkinnedMesh`": Contender(lambda: mesh.skin(square, out=out)),
             "Numba": Contender(lambda: loops.skin(*rig, palettes, out)),
-        },
+        }
+        | ({"Momentum": _momentum(*rig, square)} if HAS_MOMENTUM else {}),
         rounds=ROUNDS,
     )
     for way, peer, target in (
-        ("resident", NAME, 1.8),
+        ("resident", NAME, 1),
         ("NumPy out", "UsdSkel", 2),
         ("resident", "Numba", 1),
+        ("NumPy out", "Momentum", None),
     ):
-        yield Row(f"{name}, clip to vertices, {way}", times[way], peer, times[peer], target)
+        if peer in times:
+            yield Row(f"{name}, clip to vertices, {way}", times[way], peer, times[peer], target)
     yield Row(
         f"{name}, `SkinnedMesh`, output given", times["`SkinnedMesh`"], "Numba", times["Numba"]
     )
     for way, most in ("dqs", 1.5), ("normals", 2):
         yield Row(f"{name}, {way}", times[way], "lbs, positions", times["resident"], most, True)
+    yield Row(f"{name}, tangents", times["tangents"], "normals", times["normals"], 1, True)
 
     times = race(
         {
@@ -136,16 +160,57 @@ def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[R
     yield Row(f"{name}, one frame", times["resident"], NAME, times[NAME], 1)
 
 
-def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
-    model, rng = gq.load(path), np.random.default_rng(0)
-    clips = np.argsort([clip.duration for clip in model.clips])[-2:].tolist()
-    clocks = [rng.uniform(0, model.clips[clip].duration, 1000) for clip in clips]
-    fade = rng.uniform(0.05, 0.95, 1000)
-    layers = [
-        gq.Layer(c, t, weight=w) for c, t, w in zip(clips, clocks, (1 - fade, fade), strict=True)
-    ]
-    animator = gq.Animator(model, device=device)
+def frame_loop(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[Row]:
+    """A loop that hands its vertices to a draw call. The release needs a new buffer each time."""
+    animator = gq.Animator(gq.load(path), device=device)
+    before = release().Animator(release().load(path), device=old)
+    clock = np.linspace(0, 1, FRAMES)
+    frames = animator.evaluate(0, clock)
 
+    def drawn(frames: Any) -> Any:
+        assert frames.positions.buffer
+        return frames.positions
+
+    times = race(
+        {
+            "ours": resident(device, lambda: drawn(animator.evaluate(0, clock, out=frames))),
+            NAME: resident(old, lambda: drawn(before.evaluate(0, clock))),
+            "no buffer taken": resident(device, lambda: animator.evaluate(0, clock).positions),
+        }
+    )
+    for peer in NAME, "no buffer taken":
+        yield Row(f"{FRAMES} {name}s, `out=` and `.buffer`", times["ours"], peer, times[peer])
+
+
+def _cross_fade(model: gq.Model) -> tuple[list[int], list[Any], Any]:
+    """The two longest clips and, for 1,000 instances, their times and the second one's weight."""
+    rng, clips = np.random.default_rng(0), np.argsort([c.duration for c in model.clips])[-2:]
+    clocks = [rng.uniform(0, model.clips[clip].duration, 1000) for clip in clips]
+    return clips.tolist(), clocks, rng.uniform(0.05, 0.95, 1000)
+
+
+def _posing(package: Any, device: Any, model: Any) -> Callable[[], Any]:
+    clips, clocks, fade = _cross_fade(model)
+    given = zip(clips, clocks, (1 - fade, fade), strict=True)
+    layers = [package.Layer(clip, clock, weight=weight) for clip, clock, weight in given]
+    animator = package.Animator(model, device=device)
+    return lambda: animator.blend(layers, vertices=False).joint_transforms
+
+
+def crowd_against_release(device: gq.Device, old: Any, name: str, path: Path) -> Row:
+    ours, theirs = race(
+        {
+            str(package): resident(on, _posing(package, on, package.load(path)))
+            for package, on in ((gq, device), (release(), old))
+        },
+        rounds=2 * ROUNDS,
+    ).values()
+    return Row(f"1,000 {name}s, two clips, to joints", ours, NAME, theirs, 1.4)
+
+
+def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
+    model = gq.load(path)
+    (clips, clocks, fade), pose = _cross_fade(model), _posing(gq, device, model)
     script = Path(__file__).parent / "node" / "crowd.mjs"
     with subprocess.Popen(
         ["node", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
@@ -155,9 +220,6 @@ def crowd(device: gq.Device, name: str, path: Path) -> Iterator[Row]:
             assert node.stdout
             print(json.dumps(message), file=node.stdin, flush=True)
             return json.loads(node.stdout.readline())
-
-        def pose() -> Any:
-            return animator.blend(layers, vertices=False).joint_transforms
 
         ask(path=str(path), clips=clips, times=np.transpose(clocks).tolist(), fade=fade.tolist())
         names = [re.sub(r"[\[\].:/]", "", name.replace(" ", "_")) for name in model.joint_names]

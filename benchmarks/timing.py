@@ -10,6 +10,8 @@ import numpy as np
 import gpuquat as gq
 
 ROUNDS = 15
+# We work in float32 on every core. These peers have no way to, and their rows say so.
+_FLOAT64_ON_ONE_THREAD = "SciPy", "SciPy in a loop", "numpy-quaternion", "NumPy's SVD", "three.js"
 
 
 class Contender(NamedTuple):
@@ -49,6 +51,10 @@ class Row:
     peer: Time
     target: float | None = None
     at_most: bool = False
+
+    def __post_init__(self) -> None:
+        if self.peer_name in _FLOAT64_ON_ONE_THREAD:
+            self.peer_name += " (float64, one thread)"
 
     @property
     def ratio(self) -> float:

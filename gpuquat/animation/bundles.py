@@ -22,7 +22,7 @@ _MOST_ITERATIONS = MAX_ITERATIONS // 12
 _MOST_UNSHARED = 4
 
 
-class _Selection(NamedTuple):
+class _ActiveTables(NamedTuple):
     """The tables for some morph targets and outputs."""
 
     tables: dict[str, Array]
@@ -38,7 +38,7 @@ class Bundles:
         self._upload = upload
         self._members = functools.cache(lambda: bundle_vertices(len(layout.weights)))
         self._fixed_rest: dict[str, Array] = {}
-        self._last: tuple[object, _Selection] | None = None
+        self._last: tuple[object, _ActiveTables] | None = None
         self._influences = functools.cache(
             lambda: upload(
                 layout.bundle_joints.tables if layout.is_coherent else layout.by_vertex.tables
@@ -120,7 +120,7 @@ class Bundles:
         lanes, vertices = gl.context_of(self._device).traits.lanes, len(self._layout.weights)
         return Group(poses * lanes * vertices, lanes * -(-vertices // (BUNDLE * strip_length)))
 
-    def _select(self, active: Flags, outputs: Mapping[str, Array]) -> _Selection:
+    def _select(self, active: Flags, outputs: Mapping[str, Array]) -> _ActiveTables:
         _, bundles, morphs, changes = self._layout.bundle_morphs
         changes = {name: rows for name, rows in changes.items() if f"{name}s" in outputs}
         wanted = active[morphs] & np.logical_or.reduce([*changes.values()])
@@ -133,4 +133,4 @@ class Bundles:
             rows = np.append(rows, rows[0])  # An empty range is read once too, and may be the last.
             tables |= self._deltas() | self._upload({"bundle_morphs": np.c_[morphs[rows], rows]})
         morphed = {name for name, changed in changes.items() if changed[rows].any()}
-        return _Selection(tables, morphed, 2 * int(np.diff(joints + edges).max()) + 4)
+        return _ActiveTables(tables, morphed, 2 * int(np.diff(joints + edges).max()) + 4)
