@@ -23,6 +23,7 @@ from benchmarks import (
     rotations,
     single,
     skinning,
+    springs,
     viewer,
 )
 from benchmarks.inputs import OUTPUT, characters, main_character
@@ -43,6 +44,7 @@ TABLES: dict[str, Callable[[gq.Device], Iterable[Row]]] = {
     "fitting": fitting.rows,
     "quaternion": single.rows,
     "skinning": skinning.rows,
+    "springs": springs.rows,
     "bodies": bodies.rows,
     "positions": positions.rows,
     "gradients": gradients.rows,

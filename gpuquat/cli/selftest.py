@@ -5,7 +5,7 @@ import functools
 import io
 from collections.abc import Callable, Iterator
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,9 @@ import gpuquat as gq
 from gpuquat import reference
 from gpuquat._arrays import Floats
 from gpuquat.gl import context_of
+from gpuquat.playback.player import Player
 from gpuquat.rig import Channel, Clip, Correctives, Method, Model, Pose, rig_of, with_rig
+from gpuquat.rig.dynamics import Constraint, Dynamics
 
 # What a device gave, and what it should have.
 Pairs = Iterator[tuple[ArrayLike, ArrayLike]]
@@ -139,6 +141,51 @@ def _animation(device: gq.Device) -> Pairs:
 
     got, truth = _animators(device, _robot())
     yield joints(got), joints(truth)
+
+
+def _chain_ik(device: gq.Device) -> Pairs:
+    """Whether a hand gets to targets that it can reach."""
+    chain, animator = (
+        ("Chest", "LeftArm", "LeftForeArm", "LeftHand"),
+        gq.Animator(_robot(), device=device),
+    )
+    targets = _numbers(16, 3) / 10 + (0.4, 1.1, 0.3)
+    world = np.asarray(
+        animator.joint_transforms(animator.chain_ik(Pose(), chain, targets, (0.2, 2, 2.6)))
+    )
+    yield world[:, _robot().joint_index(chain[-1]), :3, 3], targets
+
+
+def _springs(device: gq.Device) -> Pairs:
+    """Each kind of constraint, and springs on a center and on each kind of collider."""
+    robot = gq.demo_character(low_poly=True, springs=True)
+    at, axis = robot.joint_index, np.array([1.0, 0, 0])
+    constraints = (
+        Constraint(at("LeftHand"), "roll", at("LeftArm"), axis, 0.5),
+        Constraint(at("Neck"), "rotation", at("LeftLeg"), axis, 0.3),
+        Constraint(at("RightHand"), "aim", at("Head"), axis, 1),
+    )
+    model = with_rig(robot, dataclasses.replace(rig_of(robot), dynamics=Dynamics((), constraints)))
+    colliders = (
+        gq.SpringCollider(None, offset=(0, 0.65, 0), normal=(0, 1, 0)),
+        gq.SpringCollider("Hips", 0.1, offset=(0.08, 0, -0.3), tail=(0.08, 0.3, -0.3)),
+        gq.SpringCollider("Hips", 0.6, inside=True),
+    )
+    chains = (
+        gq.SpringChain("Tail1", gravity=1, colliders=colliders),
+        gq.SpringChain("Antenna", center="Hips"),
+    )
+
+    def swung(animator: Player[Any]) -> ArrayLike:
+        springs = gq.Springs(animator, chains)
+        for step in range(8):
+            pose = springs.step(
+                animator.sample([gq.Layer("Run", np.arange(3) / 7 + step / 60)]), 1 / 60
+            )
+        return np.asarray(animator.joint_transforms(pose))
+
+    got, truth = _animators(device, model)
+    yield swung(got), swung(truth)
 
 
 def _positions(device: gq.Device) -> Pairs:
@@ -265,6 +312,8 @@ CHECKS = (
     Check("fits and blends", _CHAINED, _fits),
     Check("late key times", _CHAINED, _late_keys),
     Check("blending and IK", _CHAINED, _animation),
+    Check("chain IK", _CHAINED, _chain_ik),
+    Check("springs and constraints", _CHAINED, _springs),
     Check("fitting positions", _CHAINED, _positions),
     Check("skinning a model", _CHAINED, _skinning),
     Check("skinning arrays", _CHAINED, _own_rig),
