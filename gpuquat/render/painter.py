@@ -1,5 +1,6 @@
 """The passes that make a picture, in order. The player's `renderer.js` follows the same order."""
 
+import functools
 from typing import NamedTuple
 
 from gpuquat.gl import Device
@@ -8,11 +9,9 @@ from gpuquat.gl.state import Rectangle
 from gpuquat.render.canvas import DepthTarget
 from gpuquat.render.draw_calls import DrawCalls, Pass, PosedInstances
 from gpuquat.render.materials import PEELS
-from gpuquat.render.studio import SHADOW_MAP_SIZE
+from gpuquat.render.studio import shadow_map_side
 from gpuquat.render.style import Style
 from gpuquat.rig import Model
-
-_SHADOW_MAP = 0, 0, SHADOW_MAP_SIZE, SHADOW_MAP_SIZE
 
 
 class Staging(NamedTuple):
@@ -31,7 +30,9 @@ class Painter:
         self.calls = calls = DrawCalls(model, device)
         self.canvas = calls.canvas
         self._has_mesh = len(model.positions) > 0
-        self._shadow = self.canvas.depth_target(_SHADOW_MAP[2:], compares=True)
+        self._shadow_map = functools.cache(
+            functools.partial(self.canvas.depth_target, compares=True)
+        )
         self._layers: list[DepthTarget] = []
 
     def paint(
@@ -44,11 +45,13 @@ class Painter:
         (posed, uniforms, style, heat_joint), calls, canvas = staging, self.calls, self.canvas
         canvas.unbind()
         if style.shadows:
-            canvas.aim(self._shadow.framebuffer, _SHADOW_MAP)
+            side = shadow_map_side(viewport[2:])
+            shadow_map = self._shadow_map((side, side))
+            canvas.aim(shadow_map.framebuffer, (0, 0, side, side))
             canvas.clear(None)
             from_sun = {**uniforms, "view_projection": uniforms["sun_projection"]}
             self._draw_solid(posed, Pass.SHADOW, from_sun)
-        canvas.bind({"shadow_map": self._shadow.texture})
+            canvas.bind({"shadow_map": shadow_map.texture})
         if calls.blends:
             self._peel(staging, *viewport[2:])
         canvas.aim(framebuffer, viewport)

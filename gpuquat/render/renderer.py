@@ -224,7 +224,8 @@ class Renderer:
                 )
             viewport = viewport or framebuffer.viewport
             if min(viewport[2:]) > 0:  # A minimised window has no area.
-                staging = self._stager.stage(subject, time, camera, style, viewport[2:])
+                size = viewport[2], viewport[3]
+                staging = self._stager.stage(subject, time, camera, style, size)
                 background = (*staging.style.background, 1) if clear else None
                 self._painter.paint(staging, framebuffer.glo, viewport, background)
 

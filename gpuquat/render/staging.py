@@ -90,7 +90,7 @@ class Stager:
         floor, to_sun = self._floor_and_sun(clip, camera.world_up)
         floor = floor if style.ground_height is None else float(style.ground_height)
         uniforms = {
-            **scene_uniforms(camera, aspect, self._size, floor, to_sun),
+            **scene_uniforms(camera, size, self._size, floor, to_sun),
             "shadows": style.shadows,
             "shadow_only": cut_out,
         }

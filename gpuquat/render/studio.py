@@ -11,8 +11,14 @@ from gpuquat.gl.program import Uniforms
 from gpuquat.render.camera import Camera, Point, ground_rotation
 
 SHADOW_MAP_SIZE = 1024
+# In a picture with a longer side, that map's texels would show as steps, so it is doubled.
+_LARGE_PICTURE = 700
 # For a subject that faces +z. `render/studio.glsl` knows its height, and places other lights by it.
 TO_SUN = -0.35, 0.8, 0.4873
+
+
+def shadow_map_side(size: tuple[int, int]) -> int:
+    return SHADOW_MAP_SIZE * (2 if max(size) > _LARGE_PICTURE else 1)
 
 
 def sun_direction(heading: float) -> Point:
@@ -23,11 +29,11 @@ def sun_direction(heading: float) -> Point:
 
 @functools.lru_cache(maxsize=8)
 def scene_uniforms(
-    camera: Camera, aspect: float, model_size: float, floor: float, to_sun: Point
+    camera: Camera, size: tuple[int, int], model_size: float, floor: float, to_sun: Point
 ) -> Uniforms:
     """The sun's shadow map covers what the camera sees, so no pose has to be read back for it."""
     level, sun = _axes(camera.world_up, to_sun)
-    target = np.array(camera.target)
+    target, aspect = np.array(camera.target), size[0] / size[1]
     reach = 1.7 * camera.distance * math.tan(math.radians(camera.fov) / 2) * max(aspect, 1)
     depth = 4 * reach + model_size
     box = np.eye(4)
@@ -36,7 +42,7 @@ def scene_uniforms(
     return {
         "view_projection": camera.projection_matrix(aspect) @ camera.view_matrix(),
         "sun_projection": box,
-        "shadow_texel": 2 * reach / SHADOW_MAP_SIZE,
+        "shadow_texel": 2 * reach / shadow_map_side(size),
         "to_sun": sun[:, 2],
         "eye": camera.eye,
         "level": level,
