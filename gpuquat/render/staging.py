@@ -99,7 +99,12 @@ class Stager:
     def _play(self, clip: int | None, time: float) -> Frames[GpuArray]:
         if not math.isfinite(time):
             raise ValueError(f"time must be finite, got {time}")
-        self._frames = self._animator.blend([Layer(clip, time)], vertices=False, out=self._frames)
+        animator, layers = self._animator, [Layer(clip, time)]
+        if rig_of(animator.model).dynamics.constraints:
+            pose = animator.apply_constraints(animator.sample(layers))
+            self._frames = animator.pose(pose, vertices=False, out=self._frames)
+        else:
+            self._frames = animator.blend(layers, vertices=False, out=self._frames)
         return self._frames
 
     def _posed(self, frames: Frames[object], style: Style) -> PosedInstances:
