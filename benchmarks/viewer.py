@@ -35,7 +35,7 @@ def frame_time(device: gq.Device, path: Path | None = None) -> Iterator[Row]:
                 times = race({n: Contender(frame, None) for n, frame in frames.items()}, repeat=10)
             work = f"Python for a frame of the viewer, {path.stem if path else 'built-in robot'}"
             work += ", with the panel" * panel
-            yield Row(work, times["ours"], release.NAME, times["release"], 3)
+            yield Row(work, times["ours"], release.NAME, times["release"])
 
 
 def _nothing(*_: object) -> None:

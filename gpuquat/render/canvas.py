@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 import moderngl
@@ -42,7 +42,11 @@ class DepthTarget(NamedTuple):
 class Canvas:
     """Owns a renderer's GL objects, which are freed when it is dropped."""
 
-    def __init__(self, device: Device, indices: GpuArray) -> None:
+    def __init__(self, device: Device, indices: GpuArray, samplers: Iterable[str]) -> None:
+        """`samplers` are those that the model uses. The rest share the colour map's unit."""
+        self._samplers = {"color_map", *samplers}
+        idle = UNITS.keys() - self._samplers - {"shadow_map"}
+        self._units = UNITS | dict.fromkeys(idle, UNITS["color_map"])
         self._device = device
         self.context = context = context_of(device)
         self._indices = indices
@@ -125,7 +129,7 @@ class Canvas:
 
     def unbind(self) -> None:
         """Give every sampler a placeholder."""
-        self.bind(dict.fromkeys(UNITS, self.no_color) | {"shadow_map": self._no_shadow})
+        self.bind(dict.fromkeys(self._samplers, self.no_color) | {"shadow_map": self._no_shadow})
 
     def aim(self, framebuffer: int, viewport: Rectangle) -> None:
         self.context.state.framebuffer(framebuffer)
@@ -159,7 +163,7 @@ class Canvas:
 
         program = context.cached((name, macros), link)
         program.bind({n: block_of(array) for n, array in arrays.items()}, paged=paged)
-        program.set(UNITS)
+        program.set(self._units)
         context.gl.UseProgram(program.linked.glo)
         context.state.vertex_array(self._vertex_array)
         return program

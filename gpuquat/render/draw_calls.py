@@ -58,7 +58,11 @@ class DrawCalls:
         if device.is_software:
             batches = list(split_off_solids(batches, rig.surface))
         indices = [np.zeros(0, int), *(batch.indices for batch in batches)]
-        self.canvas = Canvas(device, gl.upload(device, np.concatenate(indices), np.int32))
+        samplers = {name for batch in batches for name in batch.maps}
+        self.blends = any(batch.blends for batch in batches)
+        self.needs_tangents = "normal_map" in samplers
+        samplers |= {"nearer_layer", "farther_layer"} if self.blends else set()
+        self.canvas = Canvas(device, gl.upload(device, np.concatenate(indices), np.int32), samplers)
         uploads: dict[object, moderngl.Texture] = {}
 
         def upload(source: Map) -> moderngl.Texture:
@@ -72,8 +76,6 @@ class DrawCalls:
             _DrawCall(batch, first, {name: upload(m) for name, m in batch.maps.items()})
             for batch, first in zip(batches, itertools.accumulate(map(len, indices)), strict=False)
         ]
-        self.blends = any(batch.blends for batch in batches)
-        self.needs_tangents = any("normal_map" in batch.maps for batch in batches)
         tables: Tables = {
             "texcoords": materials.texcoords(rig.surface),
             "colors": materials.vertex_colors(rig.surface),

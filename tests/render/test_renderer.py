@@ -184,13 +184,14 @@ def test_no_sampler_is_left_without_a_texture(gpu, monkeypatch):
     draw = calls.DrawElementsInstanced
 
     def noted(*arguments):
-        for unit in UNITS.values():
+        for unit in renderer._painter.canvas._units.values():
             calls.ActiveTexture(raw.TEXTURE0 + unit)
             bound.append(calls.integer(raw.TEXTURE_BINDING[raw.TEXTURE_2D]))
         draw(*arguments)
 
     monkeypatch.setattr(calls, "DrawElementsInstanced", noted)
-    Renderer(ROBOT, size=(8, 8), device=gpu).render(depth=True)
+    renderer = Renderer(ROBOT, size=(8, 8), device=gpu)
+    renderer.render(depth=True)
     assert len(bound) == 3 * len(UNITS)
     assert all(bound)
 
