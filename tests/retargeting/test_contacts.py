@@ -69,10 +69,14 @@ def test_contacts_need_legs():
         gq.foot_contacts(arm().with_clip("still", [0, 1], gq.Pose()), 0, [0])
 
 
-@pytest.mark.parametrize(("rise", "first"), [(10, 0), (3, 3)], ids=["low stairs", "a ramp"])
-def test_rising_ground_keeps_its_height(rise, first):
-    source, times = walk(rise=rise)[0], np.arange(first, 4) + 0.3
+def test_low_stairs_keep_their_height():
+    source, times = walk(rise=10)[0], np.arange(4) + 0.3
     assert_close(at(transferred(source), times, "LeftFoot"), at(source, times, "LeftFoot"), 1)
+
+
+def test_a_ramp_that_goes_on_rising_is_kept():
+    heights = at(transferred(walk(6, rise=3)[0]), [4.3, 5.3], "LeftToeBase")[:, 1]
+    assert_close(np.diff(heights), 6, 0.5)
 
 
 def test_a_floor_that_drifts_a_little_is_levelled():

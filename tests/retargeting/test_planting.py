@@ -1,5 +1,7 @@
 """`plant_feet`, on made-up walks whose contacts are known, spoilt as generated motion is."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -132,6 +134,15 @@ def test_a_body_that_wanders_as_a_whole_is_moved_back_as_a_whole(axis, period):
     wander = np.outer(np.sin(2 * np.pi * TIMES / period), axis)
     planted = gq.plant_feet(with_hips(standing(TIMES), lambda t, hips: hips + wander))
     assert_close(joints(planted, 0, TIMES[30:-30])[:, 0], (0, 80, 0), 0.08 * max(axis))
+
+
+def test_a_skeleton_made_from_floating_positions_comes_down():
+    source, down = walk()
+    positions = (joints(source, 0, TIMES) + (0, 8, 0)) / 100
+    layout = {"names": source.joint_names, "parents": source.joint_parents}
+    with warnings.catch_warnings(action="ignore"):
+        model = gq.motion_from_positions(positions, fps=FPS, layout=layout)
+    assert_close(toes(gq.plant_feet(model))[down][:, 1], 0.015, 0.02)
 
 
 def test_noise_does_not_hide_contacts():

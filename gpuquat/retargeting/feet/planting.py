@@ -88,9 +88,9 @@ class _OwnPose(TargetPose):
 
 def _locked_channels(motion: WorldMotion) -> list[Channel]:
     reference_pose, times, pose = motion.reference_pose, motion.times, _OwnPose(motion)
-    soles, hips = find_soles(reference_pose), pose.bone_map["hips"][0]
+    soles, hips = find_soles(reference_pose, may_float=True), pose.bone_map["hips"][0]
     feet, found = find_feet(motion, soles, skating=True)
-    floor = authored_floor(reference_pose, soles)
+    floor = authored_floor(reference_pose, find_soles(reference_pose))
     pose.place(hips, motion.position(hips) + (floor - found * reference_pose.leg_length) * UP)
     with steady_knees(pose, times):
         lock_feet(pose, times, soles, feet, floor, _MAX_SKATE)

@@ -15,6 +15,8 @@ from gpuquat.rig import rig_of
 # For a skeleton with no toes, in legs: how far the ball of a person's foot is in front of the
 # ankle, and how high the ankle is.
 _TO_BALL, _ANKLE_HEIGHT = 0.16, 0.09
+# In legs: how high a joint of the toes is, at the most, in a foot that is on the floor: 3 cm.
+_TOE_HEIGHT = 0.035
 # In legs. A round head may be this much lower than the vertices that are kept of it: 3 mm.
 _ACCURACY = 0.004
 
@@ -42,8 +44,11 @@ class Sole(NamedTuple):
         return float(self.points[:, 2].max() - self.ankle[2])
 
 
-def find_soles(reference_pose: ReferencePose) -> list[Sole]:
-    """The left and the right sole: the mesh's, or a guess for a skeleton that has none."""
+def find_soles(reference_pose: ReferencePose, *, may_float: bool = False) -> list[Sole]:
+    """The left and the right sole: the mesh's, or a guess for a skeleton that has none.
+
+    A skeleton that rests a little over the floor has soles that thick, unless it `may_float`.
+    """
     points, size = reference_pose.points, reference_pose.leg_length
     feet, toes = both(reference_pose.bone_map, "foot"), both(reference_pose.bone_map, "toes")
     lowest = points[feet + toes, 1].min()
@@ -53,7 +58,7 @@ def find_soles(reference_pose: ReferencePose) -> list[Sole]:
         and is_on_the_floor(lowest, size)
         and (toes or is_authored(reference_pose.model))
     ):
-        floor = 0.0
+        floor = max(floor - _TOE_HEIGHT * size, 0.0) if may_float else 0.0
     vertices, soles = rest_vertices(reference_pose), []
     for n, ankle in enumerate(points[feet]):
         ball = points[toes[n]] if toes else np.array([ankle[0], floor, ankle[2] + _TO_BALL * size])
