@@ -12,6 +12,8 @@ from tests.support.captures import acted, path, person, reshaped, seconds, trans
 from tests.support.measures import Capture, added_knee_acceleration, at
 from tests.support.rigs import load_quietly, vertices
 
+pytestmark = pytest.mark.filterwarnings("ignore:retargeting left")
+
 SECOND = seconds(1)[::2]
 _FLESH = {"Hips": 13, "Spine1": 14, "Head": 11, "ForeArm": 5, "Hand": 4, "Leg": 6, "Foot": 7}
 

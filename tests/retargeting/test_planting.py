@@ -138,7 +138,7 @@ def test_a_body_that_wanders_as_a_whole_is_moved_back_as_a_whole(axis, period):
 
 def test_a_skeleton_made_from_floating_positions_comes_down():
     source, down = walk()
-    positions = (joints(source, 0, TIMES) + (0, 8, 0)) / 100
+    positions = (joints(source, 0, TIMES) + np.array([0, 8, 0])) / 100
     layout = {"names": source.joint_names, "parents": source.joint_parents}
     with warnings.catch_warnings(action="ignore"):
         model = gq.motion_from_positions(positions, fps=FPS, layout=layout)
