@@ -224,8 +224,10 @@ def _find_floor(
     ]
     nearest = min(levels, key=abs, default=usual - built_on)
     if not is_on_the_floor(nearest):
-        # It flies or swims, or stands on something. Otherwise the file has its floor elsewhere.
-        if sum([nearest > 0, not levels, is_authored(reference_pose.model)]) > 1 + skating:
+        # Two of these signs show that it flies or swims, or stands on something. Otherwise the file
+        # has its floor elsewhere. Generated motion that takes steps in the air is only floating.
+        signs = sum([nearest > 0, not levels, is_authored(reference_pose.model)])
+        if signs > 1 and not (skating and levels and nearest > 0):
             return built_on
         nearest = min(levels, default=nearest)
     floor = float(np.median([v for v in levels if abs(v - nearest) < _UNEVENNESS] or nearest))

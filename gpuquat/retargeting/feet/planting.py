@@ -29,6 +29,7 @@ def plant_feet(model: Model, *, clip: ClipSelection = None) -> Model:
     It cleans up generated motion and estimated poses, with the foot locking that `retarget` uses.
     Only the legs and the position of the hips change. The floor is taken to be level, but jumps
     and stairs keep their height. A walk on the spot is put on the floor, and its feet are not held.
+    Leave out clips that are meant to stay off the floor, such as swimming or flying.
 
     Parameters
     ----------
