@@ -117,6 +117,9 @@ def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[R
     square[..., :3, :], square[..., 3, 3] = palettes, 1
     mesh, out = gq.SkinnedMesh(*rig, device=device), np.empty_like(morphing)
 
+    # Momentum has one scale for a joint, and gives other vertices where a clip stretches one.
+    is_uniform = np.ptp(np.linalg.svd(palettes[..., :3], compute_uv=False), axis=-1).max() < 1e-4
+
     def unmorphed(frames: Any) -> Any:
         return np.asarray(frames.positions) - morphing
 
@@ -132,7 +135,7 @@ def whole_clip(device: gq.Device, old: Any, name: str, path: Path) -> Iterator[R
             "`SkinnedMesh`": Contender(lambda: mesh.skin(square, out=out)),
             "Numba": Contender(lambda: loops.skin(*rig, palettes, out)),
         }
-        | ({"Momentum": _momentum(*rig, square)} if HAS_MOMENTUM else {}),
+        | ({"Momentum": _momentum(*rig, square)} if HAS_MOMENTUM and is_uniform else {}),
         rounds=ROUNDS,
     )
     for way, peer, target in (

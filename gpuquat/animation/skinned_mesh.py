@@ -15,7 +15,7 @@ from gpuquat.animation.skin_layout import SkinLayout
 from gpuquat.animation.tables import Upload, uploaded
 from gpuquat.gl import Array, Device, GpuArray
 from gpuquat.ops.call import Call, as_array
-from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.methods import resolve_method
 from gpuquat.rig import Method
 from gpuquat.signatures.operands import Operand, R
 from gpuquat.signatures.rigging import Rigging, check_rigging, joint_count
@@ -252,7 +252,7 @@ def _on_device(
     method: Method,
     results: list[Array],
 ) -> None:
-    resolved: ResolvedMethod = "lbs" if method == "auto" else method
+    resolved = resolve_method(None, method)
     inputs, outputs = (dict(zip(_ATTRIBUTES, a, strict=False)) for a in (rest, results))
     with gl.context_of(device):
         count = math.prod(matrices.shape[:-3])

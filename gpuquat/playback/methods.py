@@ -11,10 +11,12 @@ from gpuquat.rig.pose import METHODS
 ResolvedMethod: TypeAlias = Literal["lbs", "dqs", "mixed"]
 
 
-def resolve_method(model: Model, method: Method) -> ResolvedMethod:
+def resolve_method(model: Model | None, method: Method) -> ResolvedMethod:
     """Check `method`, and replace "auto" with the cheapest one that does what the file asks."""
     one_of("method", method, METHODS)
-    return _own_method(model) if method == "auto" else method
+    if method != "auto":
+        return method
+    return "lbs" if model is None else _own_method(model)
 
 
 def entry_shape(method: ResolvedMethod) -> tuple[int, int]:

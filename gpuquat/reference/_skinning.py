@@ -21,7 +21,7 @@ from gpuquat._vectors import (
     transform,
     unit,
 )
-from gpuquat.playback.methods import ResolvedMethod
+from gpuquat.playback.methods import ResolvedMethod, resolve_method
 from gpuquat.reference import dual
 from gpuquat.reference._conversions import from_basis, to_matrix
 from gpuquat.reference._rotations import from_two_vectors, rotate
@@ -175,7 +175,7 @@ def skin(
     )
     rigging.result_shape(matrices.shape, method, 1 if normals is None else 2)
     rest = {"positions": points} | ({} if directions is None else {"normals": directions})
-    resolved: ResolvedMethod = "lbs" if method == "auto" else method
+    resolved = resolve_method(None, method)
     results = deform(rest, rigging.influences, rigging.weights, matrices, resolved)
     return results["positions"] if normals is None else (results["positions"], results["normals"])
 
