@@ -6,8 +6,9 @@ import numpy as np
 
 from gpuquat import gl
 from gpuquat.animation.skin_layout import bundle_vertices
-from gpuquat.animation.tables import Tables, Upload, cached_per_model
+from gpuquat.animation.tables import Tables, Upload
 from gpuquat.gl import Array, Device, GpuArray, Group, Shader
+from gpuquat.playback.caching import cached_per_model
 from gpuquat.rig import Model, rig_of
 
 # The sums for eight poses fit in a card's registers, and eight such blocks fill llvmpipe's lanes.

@@ -16,9 +16,10 @@ import numpy as np
 
 from gpuquat import gl
 from gpuquat._arrays import Ints
-from gpuquat.animation.tables import Tables, Upload, cached_per_model
+from gpuquat.animation.tables import Tables, Upload
 from gpuquat.gl import Array, Device, Group, Shader
 from gpuquat.gl.traits import MAX_ITERATIONS
+from gpuquat.playback.caching import cached_per_model
 from gpuquat.rig import Model, Pose, rig_of
 from gpuquat.rig.skeleton import depths_of
 

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import IDENTITY, dot, unit
-from gpuquat.animation.tables import Tables, cached_per_model
+from gpuquat.animation.tables import Tables
+from gpuquat.playback.caching import cached_per_model
 from gpuquat.rig import Model, channels_of, rig_of
 
 _INTERPOLATIONS = {"STEP": 0, "LINEAR": 1, "CUBICSPLINE": 2}

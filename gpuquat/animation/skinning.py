@@ -8,8 +8,9 @@ from gpuquat.animation.correctives import Corrector
 from gpuquat.animation.deformer import Deformation, Deformer, SkinningInputs
 from gpuquat.animation.palette import make_palette
 from gpuquat.animation.skin_layout import MorphTargets, SkinLayout
-from gpuquat.animation.tables import Upload, cached_per_model
+from gpuquat.animation.tables import Upload
 from gpuquat.gl import Array, Device
+from gpuquat.playback.caching import cached_per_model
 from gpuquat.playback.methods import ResolvedMethod, resolve_method
 from gpuquat.playback.morphs import Flags
 from gpuquat.rig import Model, rig_of

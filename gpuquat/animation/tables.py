@@ -8,9 +8,6 @@ import numpy as np
 from gpuquat import gl
 from gpuquat._arrays import Numbers
 from gpuquat.gl import Array, Device
-from gpuquat.playback.caching import cached_per_model
-
-__all__ = ["Tables", "Upload", "cached_per_model", "uploaded"]
 
 Tables: TypeAlias = Mapping[str, Numbers]
 # Puts tables on the device, or leaves them on the host where they serve one call.

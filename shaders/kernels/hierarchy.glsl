@@ -7,7 +7,7 @@
 INPUT(mat3x4, matrices)
 INPUT(mat3x4, anchors)
 INDEX_INPUT(int, paths)
-// The first and last places in `paths` of a walk's joints, and the anchor above them or -1.
+// The first and last indices in `paths` of a walk's joints, and the anchor above them or -1.
 INDEX_INPUT(ivec4, walks)
 #if SQUARE
 OUTPUT(mat4, products)

@@ -14,6 +14,7 @@ from tests.support.kernels import force_bundles
 from tests.support.rigs import demo
 
 LEG = "LeftUpLeg", "LeftLeg", "LeftFoot"
+ARM = "LeftArm", "LeftForeArm", "LeftHand"
 # The GL calls that make an object or its storage, compile, or wait for the device.
 RAW_CALLS = "GenBuffers", "BufferData", "GenTextures", "GenVertexArrays", "GetBufferSubData"
 MODERNGL_CALLS = {
@@ -62,6 +63,8 @@ def test_a_steady_loop_neither_allocates_nor_compiles_nor_reads_back(device, mon
         blended = animator.blend(layers(count, time), out=blended, **options)
         pose = animator.two_bone_ik(animator.sample(layers(count, time)), LEG, (0.1, time, 0.2))
         pose = animator.aim_ik(pose, "Head", (time, 2, 3), transforms=transforms)
+        pose = animator.chain_ik(pose, ARM, (0.3, time, 0.3))
+        animator.fit_positions(LEG, [(0.1, 0.9, 0), (0.1, 0.5, time), (0.1, 0.1, 0)])
         posed = animator.pose(springs.step(pose, 1 / 60), out=posed, **options)
         palette = animator.palette(posed.joint_transforms, out=palette)
         if is_drawn:

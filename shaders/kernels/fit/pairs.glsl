@@ -1,4 +1,4 @@
-// What the passes of a fit share. The rotation sought turns b onto a; if the fit is CENTRED, about
+// What the passes of a fit share. The rotation sought takes b onto a; if the fit is CENTRED, about
 // their centres. gpuquat/reference/_fitting.py has the method.
 
 #include "../answers.glsl"
