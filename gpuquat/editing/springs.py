@@ -31,9 +31,11 @@ _RATE = 60
 _STILL, _LONGEST_SETTLING = 1e-4, 10
 # In seconds: how long a loop plays before its first key, and how long its end takes to join that.
 _LEAD_IN, _BLEND = 2, 0.5
-# A loop may end this far from its start, in radians or as a fraction of the figure's size, as an
-# idle capture does. It may also be short of one frame of this many seconds, which is film's.
+# A loop may end this far from its start, as a fraction of the figure's size, as an idle capture
+# does. It may also be short of one frame of this many seconds, which is film's.
 _CLOSED, _FRAME = 0.03, 1 / 24
+# A joint's rotation counts as the motion of points this fraction of the size away from it.
+_LEVER = 0.3
 # A gait has at least this fraction of its mean speed at both ends.
 _PACE = 0.5
 _FIELDS = "translations", "rotations", "scales"
@@ -171,7 +173,9 @@ def _cycle(animator: reference.Animator, clip: int) -> tuple[Floats, bool]:
     pose = animator.sample([Layer(clip, times)])
     world = animator.joint_transforms(pose, transforms=animator.root_transforms(clip, times))
     size = np.ptp(world[0, :, :3, 3], axis=0).max() or 1.0
-    points = np.concatenate([unit(world[..., :3, :3].mT, 0.0), world[..., None, :3, 3] / size], 2)
+    points = np.concatenate(
+        [_LEVER * unit(world[..., :3, :3].mT, 0.0), world[..., None, :3, 3] / size], 2
+    )
     # How far each joint's axes and origin move in the first frame, in the last, and in all.
     moves = length(points[[1, 3, 3]] - points[[0, 2, 0]]).max(axis=(2, 3))
     cycle, is_steady, body = np.eye(4), True, np.ones(len(model.joint_names), bool)

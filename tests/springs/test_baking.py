@@ -66,6 +66,12 @@ def test_a_loop_swings_at_its_start_as_it_would_after_many_passes(duration, stri
     assert abs(keys.values[0] - DROOPED).max() > 0.02
 
 
+def test_an_idle_that_drifts_by_a_few_degrees_is_a_loop():
+    idle = cart([0, 0.2, 0.4, 0.5], [0] * 4, [IDENTITY, IDENTITY, rx(4), rx(4)])
+    keys = gq.bake_springs(idle, CHAINS).keys(0, 1)
+    assert_same_rotation(keys.values[-1], keys.values[0], 1e-9)
+
+
 def test_the_caller_may_say_what_loops():
     swaying = cart([0, 0.1, 0.2], [0, 0.1, 0])
     assert_same_rotation(

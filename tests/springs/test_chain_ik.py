@@ -61,6 +61,14 @@ def test_what_can_be_reached_within_the_limits_is(lib, bones):
     assert (angles <= np.pad(limits, ((0, 0), (0, 1))) + 1e-5).all()
 
 
+def test_limits_do_not_trap_a_zigzag_in_its_plane(lib):
+    bones = np.column_stack([0.6 * (-1) ** np.arange(5), [0.8] * 5, [0] * 5]) / 5
+    limits = np.array([[6, 0.6, 2, 2, 0.3], [6, 0.6, 0, 6, 2]])
+    angles = np.array([[-2.34, -0.47, -1.56, -1.56, -0.23], [-0.07, 0.22, 0, 1.79, 1.93]])
+    targets = points(bones, quaternions(angles[..., None] * (0, 0, 1)))[:, -1]
+    assert_close(points(bones, solve(lib, bones, targets, limits))[:, -1], targets, 5e-4)
+
+
 def test_a_straight_chain_reaches_along_its_own_line(lib):
     targets = np.outer([0.999, 0.5, 0.01, 0, -0.5, -1], (0, 1, 0))
     assert_close(points(STRAIGHT, solve(lib, STRAIGHT, targets))[:, -1], targets, 5e-4)
@@ -99,9 +107,10 @@ def nearest(target):
 @pytest.mark.parametrize("bones", [STRAIGHT, CURVED])
 def test_the_chain_moves_smoothly_as_the_target_crosses_its_line(lib, bones, limit):
     angles = np.linspace(-1.2, 1.2, 100)
-    targets = 0.7 * np.column_stack([np.sin(angles), np.cos(angles), 0 * angles])
-    moves = np.diff(points(bones, solve(lib, bones, targets, limit)), axis=0)
-    assert np.linalg.norm(moves, axis=-1).max() < 4 * np.linalg.norm(targets[1] - targets[0])
+    arc = 0.7 * np.column_stack([np.sin(angles), np.cos(angles), 0 * angles])
+    joints = points(bones, solve(lib, bones, np.vstack([arc, arc[:, ::-1]]), limit))
+    moves = np.linalg.norm(np.diff(joints.reshape(2, 100, 6, 3), axis=1), axis=-1)
+    assert moves.max() < 4 * np.linalg.norm(arc[1] - arc[0])
 
 
 def test_a_pose_that_is_on_its_target_is_kept(lib):

@@ -6,6 +6,7 @@ import pytest
 import gpuquat as gq
 from tests.springs.support import DT, lively, play, vrm_0, vrm_1
 from tests.support import assert_close, turn
+from tests.support.gltf import Gltf
 
 STEPS = 6
 
@@ -98,3 +99,18 @@ def test_circular_constraints_and_colliders_still_play(lib):
     springs_json(gltf)["springs"][1]["colliderGroups"] = [4]
     pose = gq.Springs(lib.Animator(gltf.load())).step(gq.Pose(), DT)
     assert_close(np.linalg.norm(np.asarray(pose.rotations), axis=-1), 1, 1e-5)
+
+
+def test_a_renderer_draws_a_constrained_joint_where_keys_would_put_it(gpu):
+    def picture(constraint, keyed):
+        gltf = Gltf()
+        gltf.node(name="driver")
+        extensions = {"VRMC_node_constraint": {"constraint": constraint}}
+        gltf.node(name="flag", mesh=gltf.mesh(), extensions=extensions)
+        gltf.clip(*((node, "rotation", [0], [turn((0, 0, 1), 90)]) for node in keyed))
+        renderer = gq.Renderer(gltf.load(), size=(32, 32), device=gpu)
+        return renderer.render(0, camera=gq.Camera(distance=4), mask=True).mask
+
+    constrained = picture({"rotation": {"source": 0}}, [0])
+    assert (constrained == picture({}, [0, 1])).all()
+    assert (constrained != picture({}, [0])).sum() > 50
