@@ -106,7 +106,7 @@ def nearest(target):
 @pytest.mark.parametrize("limit", [None, 1.0])
 @pytest.mark.parametrize("bones", [STRAIGHT, CURVED])
 def test_the_chain_moves_smoothly_as_the_target_crosses_its_line(lib, bones, limit):
-    angles = np.linspace(-1.2, 1.2, 100)
+    angles = np.linspace(-1, 1, 100) * (1.2 if limit else 2.8)
     arc = 0.7 * np.column_stack([np.sin(angles), np.cos(angles), 0 * angles])
     joints = points(bones, solve(lib, bones, np.vstack([arc, arc[:, ::-1]]), limit))
     moves = np.linalg.norm(np.diff(joints.reshape(2, 100, 6, 3), axis=1), axis=-1)

@@ -24,6 +24,7 @@ def saved(model, folder):
     return gq.load(folder / "saved.glb")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [vrm_0, vrm_1])
 def test_edits_keep_the_motion_and_so_does_saving_them(make, tmp_path):
     model = make().load()
