@@ -12,7 +12,7 @@ from gpuquat.reference.arcs import shortest_arc
 
 _STAGE, _FARTHEST, _STRAIGHT_CHAIN, _ASKEW, _NUDGE = 12, 1e4, 1e-3, (0.45, 0.55, 0.7), 0.2
 _DAMPING, _LEAST_DAMPING, _SMALL_ANGLE = 0.6, 1e-5, 1e-5
-_NEAR, _REACHED = 1e-3, 1e-6
+_FOLDED, _NEAR, _REACHED = 0.1, 1e-3, 1e-6
 
 
 def inverse_or_nan(m: Floats) -> Floats:
@@ -39,17 +39,25 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
         return np.asarray(deltas * np.minimum(limits / np.maximum(length(deltas), 1e-300), 1))
 
     needed = (length(swing) + 2 * np.sqrt(1 - after)) / np.maximum(limits[:, 0], _SMALL_ANGLE)
-    excess = np.clip(needed - 0.5, 0, 1)
-    tight = np.clip(2 - 2 * limits[:, 0] / np.pi, 0, 1) * excess**2 * (3 - 2 * excess)
+    root_freedom = np.clip(2 * limits[:, 0] / np.pi - 1, 0, 1)
+    tight = (1 - root_freedom) * _smoothstep(needed - 0.5)
     curl = np.clip(1 - (1 - before) / _STRAIGHT_CHAIN, tight, 1) * np.sqrt((before - after).clip(0))
-    deltas = limited(hinges * curl[:, None] / count)
+    rigid = (
+        swing
+        * root_freedom
+        * _smoothstep(np.maximum(2 * length(swing) / np.pi - 1, 2 - after / _FOLDED))
+    )
+    deltas = hinges * curl[:, None] / count
+    deltas[:, 0] = to_rotvec(multiply(from_rotvec(rigid), from_rotvec(deltas[:, 0])))
+    deltas = limited(deltas)
     coasting = force = np.zeros((1, 3))
     gap, is_done = np.zeros((1, 1)), np.zeros((1, 1), bool)
     for n in range(2 * _STAGE + chain_iterations(count)):
         waypoint, progress = goal, (n + 1) / _STAGE
         if n < 2 * _STAGE:
             eased = min(progress / 0.75, 1)
-            swung = from_rotvec(swing * ((1 - tight) * max(progress - 1, 0) + tight * eased))
+            fraction = (1 - tight) * max(progress - 1, 0) + tight * eased
+            swung = from_rotvec(rigid + fraction * (swing - rigid))
             waypoint = rotate(swung, along) * (before + (after - before) * eased**2)
         elif n == 2 * _STAGE:
             deltas = limited(deltas + (hinges + _ASKEW) * (_NUDGE * gap)[:, None])
@@ -65,6 +73,11 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
         if n > 2 * _STAGE and (is_done := is_done | ~(gap >= _REACHED)).all():
             break
     return deltas
+
+
+def _smoothstep(x: Floats) -> Floats:
+    x = np.clip(x, 0, 1)
+    return np.asarray(x * x * (3 - 2 * x))
 
 
 def _chain_step(

@@ -27,6 +27,8 @@ const int STAGE = 12;
 const float FARTHEST = 1e4;
 // A chain whose end is this near to its full reach has no bend of its own to follow.
 const float STRAIGHT_CHAIN = 1e-3;
+// Two equal bones whose end is this near to the root are folded almost flat.
+const float FOLDED = 0.1;
 // A chain in the target's plane can be caught there by its limits. It is nudged out, by this many
 // radians for a gap of 1, and about an axis that lies in no plane that a rig would use.
 const vec3 ASKEW = vec3(0.45, 0.55, 0.7);
@@ -120,7 +122,8 @@ void kernel(int task) {
     // A root that is not free to rotate by the swing and the bend leaves the swing to the others.
     // They must then curl towards the target, so the end goes round its arc as the chain bends.
     float needed = (length(swing) + 2.0 * sqrt(1.0 - to)) / max(limits[0], SMALL_ANGLE);
-    float tight = clamp(2.0 - 2.0 * limits[0] / GQ_PI, 0.0, 1.0) * smoothstep(0.5, 1.5, needed);
+    float root_freedom = clamp(2.0 * limits[0] / GQ_PI - 1.0, 0.0, 1.0);
+    float tight = (1.0 - root_freedom) * smoothstep(0.5, 1.5, needed);
     float curl = clamp(1.0 - (1.0 - from) / STRAIGHT_CHAIN, tight, 1.0) * sqrt(max(from - to, 0.0));
     for (int k = 0; k < bone_count; k++) {
         bones[k] /= reach;
@@ -129,10 +132,15 @@ void kernel(int task) {
         coasting[k] = vec3(0.0);
         hinge = inverse(links[k]) * hinge;
     }
+    // A free root takes all of the swing to a target behind it, so that the chain is the same from
+    // either side. So too for a target beside it, where its lever is too short for the steps below.
+    float rigidity = max(smoothstep(0.5 * GQ_PI, GQ_PI, length(swing)), smoothstep(0.0, 1.0, 2.0 - to / FOLDED));
+    vec3 rigid = swing * (root_freedom * rigidity);
+    deltas[0] = gq_to_rotvec(gq_multiply(gq_from_rotvec(rigid), gq_from_rotvec(deltas[0])));
     float gap = 0.0;
     for (int n = 0; n < 2 * STAGE + iterations; n++) {
         float progress = float(n + 1) / float(STAGE), eased = min(progress / 0.75, 1.0);
-        vec4 swung = gq_from_rotvec(swing * mix(max(progress - 1.0, 0.0), eased, tight));
+        vec4 swung = gq_from_rotvec(mix(rigid, swing, mix(max(progress - 1.0, 0.0), eased, tight)));
         vec3 waypoint = n < 2 * STAGE ? gq_rotate(swung, along) * mix(from, to, eased * eased) : goal;
         gap = step_towards(waypoint, n == 2 * STAGE ? NUDGE * gap : 0.0, n > 2 * STAGE ? MOMENTUM : 0.0);
         if (n > 2 * STAGE && gap < REACHED) break;

@@ -74,6 +74,14 @@ def test_a_straight_chain_reaches_along_its_own_line(lib):
     assert_close(points(STRAIGHT, solve(lib, STRAIGHT, targets))[:, -1], targets, 5e-4)
 
 
+def test_two_equal_bones_reach_round_their_root(lib):
+    bones, targets = (
+        np.array([[0, 0.5, 0]] * 2),
+        directions(40) * np.geomspace(1e-3, 0.1, 40)[:, None],
+    )
+    assert_close(points(bones, solve(lib, bones, targets))[:, -1], targets, 5e-4)
+
+
 def test_a_long_zigzag_stretches_towards_a_far_target(lib):
     bones = np.column_stack([0.6 * (-1) ** np.arange(12), [0.8] * 12, [0] * 12]) / 12
     targets = directions(5) * np.array([1, 1.1, 2, 100, 1e30])[:, None]
@@ -106,7 +114,7 @@ def nearest(target):
 @pytest.mark.parametrize("limit", [None, 1.0])
 @pytest.mark.parametrize("bones", [STRAIGHT, CURVED])
 def test_the_chain_moves_smoothly_as_the_target_crosses_its_line(lib, bones, limit):
-    angles = np.linspace(-1, 1, 100) * (1.2 if limit else 2.8)
+    angles = np.linspace(-1, 1, 100) * (1.2 if limit else 3.5)
     arc = 0.7 * np.column_stack([np.sin(angles), np.cos(angles), 0 * angles])
     joints = points(bones, solve(lib, bones, np.vstack([arc, arc[:, ::-1]]), limit))
     moves = np.linalg.norm(np.diff(joints.reshape(2, 100, 6, 3), axis=1), axis=-1)
