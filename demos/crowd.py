@@ -26,6 +26,7 @@ class Crowd:
         headings = gq.from_axis_angle((0, 1, 0), rng.normal(0, 0.9, count))
         self.transforms = window.device.array(gq.compose(positions, headings))
         self.camera = gq.Camera((0, 1, -6), distance=17, fov=40).orbit(0, 17)
+        self.frames: gq.Frames | None = None
         self.pose = self.animated(0)
 
     def update(self, dt: float) -> None:
@@ -64,8 +65,10 @@ class Crowd:
         )
 
     def draw(self) -> None:
-        frames = self.renderer.animator.pose(self.pose, transforms=self.transforms, vertices=False)
-        self.renderer.draw(self.window.screen, frames, camera=self.camera)
+        self.frames = self.renderer.animator.pose(
+            self.pose, transforms=self.transforms, vertices=False, out=self.frames
+        )
+        self.renderer.draw(self.window.screen, self.frames, camera=self.camera)
         marker = gq.compose(self.target(), gq.random(seed=1), (0.22,) * 3)
         self.window.boxes(self.camera, marker, GOLD)
 

@@ -72,7 +72,7 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
         deltas = np.where(is_done[:, None], deltas, moved)
         if n > 2 * _STAGE and (is_done := is_done | ~(gap >= _REACHED)).all():
             break
-    return deltas
+    return np.asarray(deltas)
 
 
 def _smoothstep(x: Floats) -> Floats:
