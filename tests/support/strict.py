@@ -21,7 +21,7 @@ from gpuquat.gl.program import Program
 from gpuquat.gl.traits import MAX_INPUTS
 
 _ENDINGS = {"vertex_shader": "vert", "fragment_shader": "frag", "compute_shader": "comp"}
-_UNIFORM = re.compile(r"^(\w+): offset -1, type (\w+), size (\d+), index -1,.* stages (\d+)", re.M)
+_UNIFORM = re.compile(r"^(\w+): offset -1, type (\w+), size (\d+), index -1,", re.M)
 _SAMPLERS = {0x8B5E, 0x8B62, 0x8DC2, 0x8DCA, 0x8DD0, 0x8DD2, 0x8DD8}
 
 
@@ -36,18 +36,22 @@ def glslang(*stages):
             ["glslangValidator", "-l", "-q", *paths], capture_output=True, text=True
         )
     assert ran.returncode == 0, ran.stdout
-    return [
-        (name, int(kind, 16), int(size), int(used_in))
-        for name, kind, size, used_in in _UNIFORM.findall(ran.stdout)
-    ]
+    return [(name, int(kind, 16), int(size)) for name, kind, size in _UNIFORM.findall(ran.stdout)]
+
+
+def _samplers(uniforms):
+    return [name for name, kind, _ in uniforms if kind in _SAMPLERS]
 
 
 def _keep_uniforms(ctx, program, texts):
     uniforms = glslang(*texts.items())
-    for stage in 1, 16, 32:  # glslang's bits for the vertex, fragment and compute stages.
-        samplers = [name for name, kind, _, bits in uniforms if kind in _SAMPLERS and bits & stage]
-        assert len(samplers) <= MAX_INPUTS, f"more samplers than a Mac has: {samplers}"
-    for name, kind, size, _ in uniforms:
+    if len(_samplers(uniforms)) > MAX_INPUTS:
+        # The limit is for each stage. In a whole program, glslang marks a vertex shader's uniforms
+        # as the fragment shader's too, so each stage is asked about alone.
+        for stage in texts.items():
+            samplers = _samplers(glslang(stage))
+            assert len(samplers) <= MAX_INPUTS, f"more samplers than a Mac has: {samplers}"
+    for name, kind, size in uniforms:
         if name not in program._members:
             kept = _moderngl.make_uniform(name, kind, program.glo, -1, size, ctx.mglo)
             program._members[name] = kept
