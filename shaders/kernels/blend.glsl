@@ -85,8 +85,8 @@ mat3x4 averaged(float total) {
     for (int layer = 0; layer < BLENDED; layer++) sum += fractions[layer] * gq_align(rotations[layer], heaviest);
     vec4 guess = normalize(sum);
     vec3 delta = vec3(0.0);
-    for (int layer = 0; layer < BLENDED; layer++) delta += fractions[layer] * gq_turn(guess, rotations[layer]);
-    value[ROTATION] = gq_turned(guess, delta);
+    for (int layer = 0; layer < BLENDED; layer++) delta += fractions[layer] * gq_delta_between(guess, rotations[layer]);
+    value[ROTATION] = gq_apply_delta(guess, delta);
     return value;
 }
 
@@ -103,7 +103,7 @@ mat3x4 joint_pose(int which_instance, int which_target) {
         mat3x4 current = sampled(layer, false), reference = sampled(layer + 1, false);
         float amount = weight(layer);
         value[TRANSLATION] += amount * (current[TRANSLATION] - reference[TRANSLATION]);
-        value[ROTATION] = gq_turned(value[ROTATION], amount * gq_turn(reference[ROTATION], current[ROTATION]));
+        value[ROTATION] = gq_apply_delta(value[ROTATION], amount * gq_delta_between(reference[ROTATION], current[ROTATION]));
         vec4 growth = mix(current[SCALE] / reference[SCALE] - 1.0, vec4(0.0), equal(reference[SCALE], vec4(0.0)));
         value[SCALE] *= 1.0 + amount * growth;
     }

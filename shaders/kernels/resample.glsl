@@ -25,11 +25,11 @@ void kernel(int row) {
     int index = axis_index(row), start = starts(index);
     float t = finite(fractions(index));
     vec4 a = key(row, start), b = key(row, start + 1);
-    vec3 across = gq_turn(a, b), rate = across;
+    vec3 across = gq_delta_between(a, b), rate = across;
 #if SMOOTH
     vec4 weights = tangent_weights(index);
-    vec3 rate_a = weights.x * gq_turn(key(row, start - 1), a) + weights.y * across;
-    vec3 rate_b = weights.z * across + weights.w * gq_turn(b, key(row, start + 2));
+    vec3 rate_a = weights.x * gq_delta_between(key(row, start - 1), a) + weights.y * across;
+    vec3 rate_b = weights.z * across + weights.w * gq_delta_between(b, key(row, start + 2));
     vec4 q = normalize(gq_hermite(a, rate_a, b, rate_b, t, rate));
 #else
     vec4 q = gq_slerp(a, b, t);

@@ -49,5 +49,5 @@ void kernel(int row) {
     total = 1.0, moments = vec4(0.0), path_moments = mat3(0.0);
     add_samples(row, index, -1, reaches(index).x);
     add_samples(row, index, 1, reaches(index).y);
-    store_smoothed(row, answer(gq_turned(finite(rotations(row)), path_moments * fit_weights())));
+    store_smoothed(row, answer(gq_apply_delta(finite(rotations(row)), path_moments * fit_weights())));
 }

@@ -10,5 +10,5 @@ OUTPUT(vec4, steps)
 void kernel(int row) {
     vec4 q = rotations(row), before = latest(axis_index(row) > 0 ? row - stride : row);
     bool known = gq_is_finite(q);
-    store_steps(row, vec4(known && gq_is_finite(before) ? gq_turn(before, q) : vec3(0.0), known));
+    store_steps(row, vec4(known && gq_is_finite(before) ? gq_delta_between(before, q) : vec3(0.0), known));
 }

@@ -33,16 +33,16 @@ vec4 gq_rotate_towards(vec4 current, vec4 target, float max_angle) {
 }
 
 // The short rotation from a to b as a rotation vector in their own axes, which agree on it.
-vec3 gq_turn(vec4 a, vec4 b) { return gq_to_rotvec(gq_multiply(gq_conjugate(a), b)); }
+vec3 gq_delta_between(vec4 a, vec4 b) { return gq_to_rotvec(gq_multiply(gq_conjugate(a), b)); }
 
-vec4 gq_turned(vec4 q, vec3 turn) { return gq_multiply(q, gq_from_rotvec(turn)); }
+vec4 gq_apply_delta(vec4 q, vec3 delta) { return gq_multiply(q, gq_from_rotvec(delta)); }
 
 // Shoemake's spline from b to c, through evenly spaced keys a, b, c and d.
 vec4 gq_squad(vec4 a, vec4 b, vec4 c, vec4 d, float t) {
     c = gq_align(c, b);
-    vec3 before = gq_turn(a, b), across = gq_turn(b, c), after = gq_turn(c, d);
-    vec4 inner_b = gq_turned(b, 0.25 * (before - across));
-    vec4 inner_c = gq_turned(c, 0.25 * (across - after));
+    vec3 before = gq_delta_between(a, b), across = gq_delta_between(b, c), after = gq_delta_between(c, d);
+    vec4 inner_b = gq_apply_delta(b, 0.25 * (before - across));
+    vec4 inner_c = gq_apply_delta(c, 0.25 * (across - after));
     vec4 outer = gq_slerp(b, c, t, false), inner = gq_slerp(inner_b, inner_c, t, false);
     return gq_slerp(outer, inner, 2.0 * t * (1.0 - t), false);
 }
@@ -52,14 +52,14 @@ vec4 gq_squad(vec4 a, vec4 b, vec4 c, vec4 d, float t) {
 vec4 gq_hermite(vec4 a, vec3 rate_a, vec4 b, vec3 rate_b, float t, out vec3 rate) {
     // After Kim, Kim and Shin (1995): the three legs of the Bezier polygon, each partly walked.
     vec3 first = rate_a / 3.0, last = rate_b / 3.0;
-    vec4 inner_a = gq_turned(a, first), inner_b = gq_turned(gq_align(b, a), -last);
+    vec4 inner_a = gq_apply_delta(a, first), inner_b = gq_apply_delta(gq_align(b, a), -last);
     vec3 middle = 2.0 * gq_log(gq_multiply(gq_conjugate(inner_a), inner_b)).xyz;
     float s = 1.0 - t;
     vec4 second = gq_from_rotvec(middle * t * t * (3.0 - 2.0 * t)), third = gq_from_rotvec(last * t * t * t);
     // Each leg adds its own rate, and turns those before it backwards.
     rate = gq_rotate(gq_conjugate(second), rate_a * s * s) + middle * 6.0 * t * s;
     rate = gq_rotate(gq_conjugate(third), rate) + rate_b * t * t;
-    return gq_multiply(gq_multiply(gq_turned(a, first * (1.0 - s * s * s)), second), third);
+    return gq_multiply(gq_multiply(gq_apply_delta(a, first * (1.0 - s * s * s)), second), third);
 }
 
 vec4 gq_hermite(vec4 a, vec3 rate_a, vec4 b, vec3 rate_b, float t) {
