@@ -15,7 +15,7 @@ import gpuquat as gq
 from benchmarks import release
 from benchmarks.skinning import random_rig
 from benchmarks.timing import Contender, Row, Time, race, resident
-from gpuquat.rig import Model, Rig, Skeleton
+from gpuquat.rig import Model, RigData, Skeleton
 
 # Growth is measured from a size that takes this many times as long as the least does, so that the
 # fixed cost of a call is a small part of it.
@@ -58,7 +58,7 @@ def growth(device: gq.Device) -> Iterator[Row]:
             map(str, range(16 * n)), np.arange(16 * n) - 1, np.ones((16 * n, 3))
         )
         return functools.partial(
-            gq.Animator(Model(Rig(chain), ()), device=device).evaluate, None, np.zeros(64)
+            gq.Animator(Model(RigData(chain), ()), device=device).evaluate, None, np.zeros(64)
         )
 
     def instances(n: int) -> Callable[[], Any]:

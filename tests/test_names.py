@@ -11,5 +11,5 @@ def test_no_two_classes_share_a_name():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef)
     )
-    # The reference's twins are named as on the GPU, and `gpuquat.torch.Rig` is public.
-    assert {name for name, count in counts.items() if count > 1} <= {"Animator", "Springs", "Rig"}
+    # The reference's twins are named as on the GPU.
+    assert {name for name, count in counts.items() if count > 1} <= {"Animator", "Springs"}

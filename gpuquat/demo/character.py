@@ -12,7 +12,7 @@ from gpuquat.demo.clips import ANKLE, HIP, KNEE, clips
 from gpuquat.demo.shapes import ColoredMesh, capsule, ellipsoid
 from gpuquat.keyframes.filters import smoothstep
 from gpuquat.reference import compose, identity
-from gpuquat.rig import Material, Mesh, Model, Primitive, Rig, Skeleton, Skin
+from gpuquat.rig import Material, Mesh, Model, Primitive, RigData, Skeleton, Skin
 from gpuquat.rig.dynamics import Collider, Dynamics, SpringJoint
 from gpuquat.rig.influences import tidy_influences
 
@@ -112,7 +112,7 @@ def _robot(low_poly: bool, springs: bool) -> Model:
     skin = Skin(np.arange(len(names)), compose(-bind_positions, identity()))
     mesh = Mesh("Robot", (body,), skin, range(1))
     return Model(
-        Rig(skeleton, (mesh,), dynamics=_dynamics() if springs else Dynamics()),
+        RigData(skeleton, (mesh,), dynamics=_dynamics() if springs else Dynamics()),
         clips(skeleton),
         ("Blink",),
         np.zeros(1),

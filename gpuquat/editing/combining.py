@@ -19,7 +19,7 @@ from gpuquat.rig import (
     Clip,
     Correctives,
     Model,
-    Rig,
+    RigData,
     Skeleton,
     Skin,
     channels_of,
@@ -83,7 +83,7 @@ def combine(models: Sequence[Model], transforms: ArrayLike | None = None) -> Mod
     first_morphs = np.cumsum([0, *(len(part.morph_names) for part in parts)]).tolist()
     renumbered = list(map(_renumbered, parts, first_joints, first_morphs))
     rigs = [rig for rig, _ in renumbered]
-    rig = Rig(
+    rig = RigData(
         _skeleton([rig.skeleton for rig in rigs]),
         tuple(mesh for rig in rigs for mesh in rig.meshes),
         humanoid=next((rig.humanoid for rig in rigs if rig.humanoid), ()),
@@ -149,7 +149,7 @@ def _warn_of_losses(parts: list[Model]) -> None:
         warn(f"a model has one humanoid table, so only that of models[{tables[0]}] is kept")
 
 
-def _renumbered(model: Model, first_joint: int, first_morph: int) -> tuple[Rig, list[Clip]]:
+def _renumbered(model: Model, first_joint: int, first_morph: int) -> tuple[RigData, list[Clip]]:
     """The model's parts, with its joints and morph targets numbered from these."""
     rig, parents = rig_of(model), model.joint_parents
 
@@ -177,7 +177,7 @@ def _renumbered(model: Model, first_joint: int, first_morph: int) -> tuple[Rig, 
         )
         for mesh in rig.meshes
     )
-    renumbered = Rig(
+    renumbered = RigData(
         dataclasses.replace(rig.skeleton, parents=np.where(parents < 0, -1, parents + first_joint)),
         tuple(meshes),
         humanoid=table(rig.humanoid),

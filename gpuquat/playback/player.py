@@ -23,7 +23,7 @@ from gpuquat.rig import (
     Method,
     Model,
     Pose,
-    Rig,
+    RigData,
     Skeleton,
     root_motion_of,
 )
@@ -317,7 +317,7 @@ class Player(IkMethods[A], FitMethods[A]):
         if self._root_motion is None:
             joint = Skeleton.of_bones(["root"], np.array([-1]), np.zeros((1, 3)))
             clips = tuple(Clip(c.name, c.duration, root_motion_of(c)) for c in self._model.clips)
-            model = Model(Rig(joint), clips)
+            model = Model(RigData(joint), clips)
             self._root_motion = Player(model, self._stages.for_model(model))
         completed = None
         if flag("loop", loop):

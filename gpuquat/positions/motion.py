@@ -17,7 +17,7 @@ from gpuquat.positions.arrays import HELD_AS_FEATURES, as_samples
 from gpuquat.positions.bones import measured_skeleton
 from gpuquat.positions.layouts import Layout, LayoutLike, find_layout, joint_counts, reordered
 from gpuquat.positions.world import World
-from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
+from gpuquat.rig import Channel, Clip, Model, RigData, Skeleton
 from gpuquat.rig.checks import direction, number
 
 # In seconds. Over a longer gap, a straight line says little of where a joint went.
@@ -129,7 +129,7 @@ def from_positions(
         points = np.array([world.standard(sample) for sample in points])
         words, is_plain, stated = world.words, world.is_plain, np.array([0.0, 1, 0])
     skeleton = measured_skeleton(layout.names, layout.parents, measurable(), bone_map)
-    rig = Rig(skeleton, up=None if stated is None else tuple(stated.tolist()))
+    rig = RigData(skeleton, up=None if stated is None else tuple(stated.tolist()))
     animator, times = Animator(Model(rig, ()), device=device), np.arange(points.shape[1]) / fps
     clips = []
     for n, sample in enumerate(zip(points, weights, strict=True)):

@@ -4,10 +4,10 @@ import numpy as np
 
 from gpuquat._arrays import Floats
 from gpuquat._vectors import handedness, unit
-from gpuquat.rig import Rig
+from gpuquat.rig import RigData
 
 
-def corrective_weights(rig: Rig, world: Floats) -> Floats:
+def corrective_weights(rig: RigData, world: Floats) -> Floats:
     """The weight of each corrective, (N, 9 C), for world transforms (N, J, 4, 4).
 
     A joint's scale does not count. Where its parent is squashed flat, it counts as at rest.
@@ -27,7 +27,7 @@ def corrective_weights(rig: Rig, world: Floats) -> Floats:
     return np.asarray(rotations - np.eye(3)).reshape(len(world), 9 * len(joints))
 
 
-def shifted_translations(rig: Rig, translations: Floats, morph_weights: Floats) -> Floats:
+def shifted_translations(rig: RigData, translations: Floats, morph_weights: Floats) -> Floats:
     """Local translations (N, J, 3), with the joints where the morphs (N, M) move them."""
     if rig.correctives is None or not rig.correctives.joint_shifts.size:
         return translations
@@ -36,7 +36,7 @@ def shifted_translations(rig: Rig, translations: Floats, morph_weights: Floats) 
     return np.asarray(translations + deltas - deltas[:, parents] * (parents >= 0)[:, None])
 
 
-def bind_transforms(rig: Rig, world: Floats, morph_weights: Floats | None = None) -> Floats:
+def bind_transforms(rig: RigData, world: Floats, morph_weights: Floats | None = None) -> Floats:
     """The matrices (N, P, 4, 4) that take the morphed surface to the world, for any rig."""
     surface = rig.surface
     with np.errstate(invalid="ignore", over="ignore"):

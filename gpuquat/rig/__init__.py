@@ -7,7 +7,7 @@ from gpuquat.rig.material import Material, Texture
 from gpuquat.rig.mesh import Mesh, Primitive, Skin
 from gpuquat.rig.model import Model, rig_of, with_rig
 from gpuquat.rig.pose import Clips, Frames, Layer, Method, Pose
-from gpuquat.rig.rig import Rig
+from gpuquat.rig.rig import RigData
 from gpuquat.rig.skeleton import Skeleton
 
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
     "Model",
     "Pose",
     "Primitive",
-    "Rig",
+    "RigData",
     "Skeleton",
     "Skin",
     "Texture",

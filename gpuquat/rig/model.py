@@ -20,7 +20,7 @@ from gpuquat.rig.material import Material
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.pose import Pose
 from gpuquat.rig.rest_pose import RestPose
-from gpuquat.rig.rig import Rig
+from gpuquat.rig.rig import RigData
 
 # An error lists every name there is, unless there are more than this.
 _MOST_LISTED = 60
@@ -54,7 +54,7 @@ class Model(Frozen):
     ('Hips', 'Walk')
     """
 
-    _rig: Rig
+    _rig: RigData
     clips: tuple[Clip, ...]
     morph_names: tuple[str, ...] = ()
     morph_weights: Floats = field(default_factory=lambda: np.zeros(0))
@@ -167,7 +167,7 @@ class Model(Frozen):
         )
         axis = None if up is None else tuple(checks.direction("up", up).tolist())
         morphs = building.build_morphs(len(mesh.morphs) if mesh else 0, morph_names, rest_pose)
-        return cls(Rig(skeleton, (mesh,) if mesh else (), up=axis), (), *morphs)
+        return cls(RigData(skeleton, (mesh,) if mesh else (), up=axis), (), *morphs)
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -478,12 +478,12 @@ class Model(Frozen):
         return f"<Model: {vertices} vertices, {joints} joints, {len(self.clips)} clips>"
 
 
-def rig_of(model: Model) -> Rig:
+def rig_of(model: Model) -> RigData:
     """The package's way in. `Model` has no public name for it, as the layout is no promise."""
     return model._rig  # noqa: SLF001
 
 
-def with_rig(model: Model, rig: Rig) -> Model:
+def with_rig(model: Model, rig: RigData) -> Model:
     return dataclasses.replace(model, _rig=rig)
 
 

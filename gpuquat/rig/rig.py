@@ -15,7 +15,7 @@ from gpuquat.rig.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
-class Rig:
+class RigData:
     """Models that differ only in their clips share one, and all that is derived from it."""
 
     skeleton: Skeleton

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuquat._arrays import Ints
 from gpuquat.reference.correctives import corrective_weights
-from gpuquat.rig import Rig
+from gpuquat.rig import RigData
 from gpuquat.rig.mesh import Singles
 from gpuquat.rig.surface import Attribute, Part
 from gpuquat.web.sampling import PlayerClip, chunks
@@ -22,7 +22,7 @@ _DIRECTION_TOLERANCE = 0.01
 _CHECKED_POSES = 64
 
 
-def all_weights(rig: Rig, clip: PlayerClip) -> Singles:
+def all_weights(rig: RigData, clip: PlayerClip) -> Singles:
     """(F N, M + 9 C): those of the morphs, and then those of the correctives."""
     frames, instances, joints = clip.world.shape[:3]
     poses = frames * instances
@@ -45,7 +45,7 @@ class _PartMorphs(NamedTuple):
 class PackedMorphs:
     """With a `tolerance`, fewer targets stand in, and move no vertex much further than that."""
 
-    def __init__(self, rig: Rig, weights: Sequence[Singles], tolerance: float = 0) -> None:
+    def __init__(self, rig: RigData, weights: Sequence[Singles], tolerance: float = 0) -> None:
         stacked = np.concatenate(weights)
         found = (_part_morphs(rig, part, stacked) for part in rig.surface.parts)
         self._parts = [_reduced(p, tolerance) if tolerance else p for p in found if p.vertices.size]
@@ -86,7 +86,7 @@ class PackedMorphs:
         return np.concatenate([table.swapaxes(0, 1).reshape(-1, 3) for table in tables])
 
 
-def _part_morphs(rig: Rig, part: Part, weights: Singles) -> _PartMorphs:
+def _part_morphs(rig: RigData, part: Part, weights: Singles) -> _PartMorphs:
     correctives = np.zeros((0, len(part.primitive.positions), 3), np.float32)
     if rig.correctives:
         correctives = rig.correctives.displacements[:, part.vertices]

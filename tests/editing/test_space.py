@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpuquat as gq
-from gpuquat.rig import Rig, rig_of
+from gpuquat.rig import RigData, rig_of
 from tests.editing.test_clips import TIMES, routed, stroll
 from tests.support import assert_close
 from tests.support.rigs import (
@@ -49,7 +49,7 @@ def test_rescaling_knows_every_field_of_a_rig():
     """A new field that holds lengths must be scaled; then list it here."""
     scaled = {"skeleton", "meshes", "correctives", "dynamics", "origin"}
     carried = {"humanoid", "up", "bvh_channels", "controls"}
-    assert {field.name for field in dataclasses.fields(Rig)} == scaled | carried
+    assert {field.name for field in dataclasses.fields(RigData)} == scaled | carried
     assert rig_of(gq.rescale(arm(), 3)).origin.scale == 3
 
 

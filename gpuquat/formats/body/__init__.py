@@ -21,7 +21,7 @@ from gpuquat.formats.body.template import Template, read_template
 from gpuquat.formats.body.upright import judge_up
 from gpuquat.formats.limits import Budget, Limits
 from gpuquat.formats.source import File, Source, opened
-from gpuquat.rig import Clip, Model, Rig, checks
+from gpuquat.rig import Clip, Model, RigData, checks
 
 
 @documented
@@ -149,7 +149,7 @@ def _motion(given: object, body: Template, fps: float | None, limits: Limits | N
         return read_motion(archive, body, fps, source.budget, source.name, source.stem)
 
 
-def _model(rig: Rig, *clips: Clip) -> Model:
+def _model(rig: RigData, *clips: Clip) -> Model:
     morphs = rig.meshes[0].morphs
     return Model(rig, clips, tuple(f"expression_{n}" for n in morphs), np.zeros(len(morphs)))
 

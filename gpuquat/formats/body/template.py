@@ -13,7 +13,7 @@ from gpuquat.formats.body import kinds
 from gpuquat.formats.body.archive import Archive
 from gpuquat.formats.source import Source
 from gpuquat.reference import from_rotvec
-from gpuquat.rig import Correctives, Material, Mesh, Primitive, Rig, Skeleton, Skin
+from gpuquat.rig import Correctives, Material, Mesh, Primitive, RigData, Skeleton, Skin
 from gpuquat.rig.correctives import ShapeSpace
 from gpuquat.rig.influences import tidy_influences
 from gpuquat.rig.normals import vertex_normals
@@ -44,7 +44,7 @@ class Template:
             raise FormatError(f"{use} needs '{key}', which this {self.kind.name} file lacks")
         return self.hands[key].astype(np.float64)
 
-    def rig(self, betas: Floats, expression: Floats, *, flat_hand_mean: bool = True) -> Rig:
+    def rig(self, betas: Floats, expression: Floats, *, flat_hand_mean: bool = True) -> RigData:
         """The body of one shape. Coefficients that are left out are zero."""
         positions = (
             self.positions
@@ -74,7 +74,7 @@ class Template:
                 first = skeleton.names.index(hand[0])
                 vectors[first : first + len(hand)] = self.hand(hand, "mean").reshape(-1, 3)
         shapes = ShapeSpace(betas, self.shapes, self.regressor)
-        return Rig(
+        return RigData(
             dataclasses.replace(skeleton, rotations=from_rotvec(vectors)),
             (mesh,),
             up=(0.0, 1.0, 0.0),

@@ -16,7 +16,7 @@ from gpuquat.formats.bvh.interpretation import interpreted
 from gpuquat.formats.limits import Budget
 from gpuquat.formats.source import Source
 from gpuquat.reference import from_axis_angle, multiply
-from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton
+from gpuquat.rig import Channel, Clip, Model, RigData, Skeleton
 from gpuquat.rig.clip import Path
 
 _WORD = re.compile(r"\s*([{}:]|[^\s{}:]+)?")
@@ -110,7 +110,7 @@ def read(source: Source) -> Model:
     listed = tuple(tuple("XYZ"[axis] + kind for axis, kind in joint.channels) for joint in joints)
     channels = _channels(joints, times, rows) if len(rows) else []
     clip = Clip(source.stem, float(times.max(initial=0)), tuple(channels))
-    return interpreted(Model(Rig(skeleton, bvh_channels=listed), (clip,)), source)
+    return interpreted(Model(RigData(skeleton, bvh_channels=listed), (clip,)), source)
 
 
 def _hierarchy(scanner: _BvhScanner, budget: Budget) -> list[_BvhJoint]:

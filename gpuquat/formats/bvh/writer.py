@@ -11,7 +11,7 @@ from gpuquat.formats.bvh.euler_curves import euler_curves
 from gpuquat.formats.bvh.frames import SampledClip, sample
 from gpuquat.formats.source import Target
 from gpuquat.kinematics.up_axis import UP, up_of
-from gpuquat.rig import Model, Rig, channels_of, rig_of
+from gpuquat.rig import Model, RigData, channels_of, rig_of
 from gpuquat.rig.skeleton import distinct
 
 _Columns = list[tuple[str, Floats]]
@@ -95,7 +95,7 @@ def _walk(parents: list[int]) -> Iterator[tuple[int, int, bool]]:
             waiting += [(child, depth + 1, True) for child in reversed(children.get(joint, []))]
 
 
-def _names(rig: Rig, target: Target) -> tuple[str, ...]:
+def _names(rig: RigData, target: Target) -> tuple[str, ...]:
     """Most readers end a name at a space. A BVH that had such names keeps them."""
     old, unsafe = rig.skeleton.names, r"[^\S ]|[{}]" if rig.bvh_channels else r"[\s{}]"
     new = distinct(re.sub(unsafe, "_", name) or "joint" for name in old)
@@ -119,7 +119,7 @@ def _offsets(motion: SampledClip, columns: list[_Columns]) -> Floats:
     return offsets
 
 
-def _tips(rig: Rig, motion: SampledClip) -> dict[int, Floats]:
+def _tips(rig: RigData, motion: SampledClip) -> dict[int, Floats]:
     """Every chain ends in an End Site. Where we know of none, it goes on for half a bone."""
     parents = set(rig.skeleton.parents.tolist())
     return {
@@ -148,7 +148,7 @@ def _usual(order: str) -> list[str]:
     return [f"{axis}position" for axis in "XYZ"] + [f"{axis}rotation" for axis in order]
 
 
-def _channels(rig: Rig, motion: SampledClip, size: float) -> list[_Columns]:
+def _channels(rig: RigData, motion: SampledClip, size: float) -> list[_Columns]:
     """Each joint's channels, with their values."""
     listed = rig.bvh_channels
     if len(listed) != len(rig.skeleton):

@@ -11,7 +11,7 @@ from gpuquat.formats.fbx_usd.meshes import MeshAssembler, completed
 from gpuquat.formats.fbx_usd.scene import ImportedScene, SceneClip
 from gpuquat.formats.source import Source
 from gpuquat.reference.sampling import sample_channel
-from gpuquat.rig import Channel, Clip, Model, Rig
+from gpuquat.rig import Channel, Clip, Model, RigData
 from gpuquat.rig.skeleton import distinct
 
 # In seconds. A key this close to the start or end of its clip differs from it only by rounding.
@@ -58,7 +58,7 @@ def assemble(scene: ImportedScene, source: Source) -> Model:
     for warning in dict.fromkeys(scene.warnings):
         source.warn(warning)
     return Model(
-        Rig(joints.skeleton, tuple(meshes.meshes), up=(0.0, 1.0, 0.0)),
+        RigData(joints.skeleton, tuple(meshes.meshes), up=(0.0, 1.0, 0.0)),
         tuple(clips),
         distinct(meshes.morph_names),
         np.concatenate([np.zeros(0), *weights]),

@@ -9,7 +9,7 @@ from gpuquat.formats.gltf.dynamics import read_dynamics
 from gpuquat.formats.gltf.humanoid import read_controls, read_humanoid
 from gpuquat.formats.gltf.meshes import MeshReader
 from gpuquat.formats.source import Source
-from gpuquat.rig import Model, Rig
+from gpuquat.rig import Model, RigData
 from gpuquat.rig.origin import Origin
 from gpuquat.rig.skeleton import distinct
 
@@ -29,7 +29,7 @@ def read(source: Source) -> Model:
     nodes, dynamics = read_dynamics(gltf, bones.values(), budget, source.warn)
     scene = MeshReader(document, nodes)
     clips = read_clips(document, nodes.joints, scene.morphs)
-    rig = Rig(
+    rig = RigData(
         nodes.skeleton,
         tuple(scene.meshes),
         humanoid=tuple((bone, nodes.joints[node]) for bone, node in bones.items()),

@@ -26,7 +26,7 @@ from gpuquat.keyframes.tracks import tracks_of, transforms_at
 from gpuquat.kinematics.root_joint import moving_joints
 from gpuquat.kinematics.spaces import rotations_of, shortest_arc
 from gpuquat.kinematics.up_axis import UP, up_of
-from gpuquat.rig import Channel, Clip, Model, Rig, Skeleton, channels_of, rig_of
+from gpuquat.rig import Channel, Clip, Model, RigData, Skeleton, channels_of, rig_of
 
 EXTENSION = "VRMC_vrm_animation"
 _PRESETS = {
@@ -85,7 +85,7 @@ def _straightened(bone_map: BoneMap, points: Floats) -> Floats:
     return result
 
 
-def _rig(names: dict[int, str], parents: dict[int, int | None], points: Floats) -> Rig:
+def _rig(names: dict[int, str], parents: dict[int, int | None], points: Floats) -> RigData:
     """Bones with the world's axes, in the order of `parents`, and then any that were missing."""
     bones: dict[str, tuple[str | None, Floats]] = {
         names[j]: (None, points[j]) if up is None else (names[up], points[j] - points[up])
@@ -102,7 +102,7 @@ def _rig(names: dict[int, str], parents: dict[int, int | None], points: Floats) 
     order = [*dict.fromkeys(["hips", "spine", *bones])]
     above = np.array([-1, *(order.index(bones[bone][0] or "") for bone in order[1:])])
     skeleton = Skeleton.of_bones(order, above, np.array([bones[bone][1] for bone in order]))
-    return Rig(skeleton, humanoid=tuple((bone, n) for n, bone in enumerate(order)))
+    return RigData(skeleton, humanoid=tuple((bone, n) for n, bone in enumerate(order)))
 
 
 def normalised(model: Model, warn: Callable[[str], None]) -> Model:
@@ -168,7 +168,7 @@ def _warn_of_losses(model: Model, bones: list[int], warn: Callable[[str], None])
         )
 
 
-def extension_of(rig: Rig, nodes: Sequence[int]) -> Json:
+def extension_of(rig: RigData, nodes: Sequence[int]) -> Json:
     """`nodes` has the node of each joint."""
     fields: Json = {
         "specVersion": "1.0",

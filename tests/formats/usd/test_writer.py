@@ -16,7 +16,7 @@ from gpuquat.rig import (
     Mesh,
     Model,
     Primitive,
-    Rig,
+    RigData,
     Skeleton,
     Skin,
     Texture,
@@ -90,7 +90,7 @@ def awkward():
     )
     second = (Channel(3, "translation", np.array([0.5, 1.5]), rng.normal(size=(2, 3))),)
     clips = Clip("Armature|walk", 1.0, first), Clip("run", 2.0, second)
-    return Model(Rig(skeleton, meshes), clips, ("jaw.open", "bend", "ö"), np.array([0.5, 0, 0]))
+    return Model(RigData(skeleton, meshes), clips, ("jaw.open", "bend", "ö"), np.array([0.5, 0, 0]))
 
 
 def assert_bakes_alike(model, path, clip=0, tolerance=1e-5, count=5):

@@ -9,7 +9,7 @@ from gpuquat._vectors import IDENTITY, nearest_rotation, transform
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.reference import compose, from_matrix, multiply
-from gpuquat.rig import Mesh, Rig
+from gpuquat.rig import Mesh, RigData
 
 # Matrices that agree this well, for their size, differ only by float32's rounding.
 _ROUNDING = 3e-6
@@ -34,7 +34,7 @@ class Armature:
     a joint's scale is applied to its children and its skins.
     """
 
-    def __init__(self, rig: Rig, up: Floats) -> None:
+    def __init__(self, rig: RigData, up: Floats) -> None:
         to_y_up = compose((0, 0, 0), shortest_arc(up, UP), (1, 1, 1))
         self.names: list[str] = []
         self.parents: list[int] = []
