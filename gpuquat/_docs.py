@@ -65,7 +65,8 @@ def documented(public: T) -> T:
     if inspect.isclass(public):
         for name, member in vars(public).items():
             function = getattr(member, "__func__", member)  # A static or class method has one.
-            if inspect.isfunction(function) and (name == "__init__" or not name.startswith("_")):
+            is_public = name in ("__init__", "__new__") or not name.startswith("_")
+            if inspect.isfunction(function) and is_public:
                 documented(function)
     elif inspect.isfunction(public):
         typed = inspect.signature(public).parameters.values()

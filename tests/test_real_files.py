@@ -16,7 +16,7 @@ from tests.support import assert_close, rigs
 from tests.support.avatars import Opened
 from tests.support.kernels import force_bundles
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings(r"ignore:.*\+z was taken to be up")]
 
 
 def expected(*folders):

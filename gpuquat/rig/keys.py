@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuquat._arrays import Floats, one_of
+from gpuquat._docs import documented
 from gpuquat.rig import checks
 from gpuquat.rig.building import leaves_out_morphs
 from gpuquat.rig.clip import POSE_FIELDS, Channel, Clip, Interpolation, Path
@@ -19,6 +20,7 @@ _ITEMS: dict[Path, tuple[int, ...]] = {
 }
 
 
+@documented
 class Keys(NamedTuple):
     """The keys of one property of a joint, or of one morph weight.
 

@@ -102,7 +102,8 @@ class Rig(torch.nn.Module):
         Examples
         --------
         >>> import torch
-        >>> arm = gq.Model.from_arrays(["upper", "lower"], [-1, 0], gq.Pose(translations=[0, 1, 0]))
+        >>> bones = gq.Pose(translations=[[0, 1, 0], [0, 1, 0]])
+        >>> arm = gq.Model.from_arrays(["upper", "lower"], [-1, 0], bones)
         >>> half_turn = torch.tensor([[0.0, 0, 1, 0], [0, 0, 0, 1]])
         >>> gq.torch.Rig(arm)(half_turn).joint_transforms[:, 1, 3]
         tensor([1., 0.])

@@ -44,7 +44,8 @@ def test_every_format_has_the_motion(gpuquat, hero, suffix):
 
 def test_a_page(gpuquat, hero):
     gpuquat("export hero.vrm -o out.html")
-    gq.save(hero, "direct.html")
+    with pytest.warns(gq.GpuquatWarning, match="in more than two ways"):
+        gq.save(hero, "direct.html")
     assert Path("out.html").read_text().startswith("<!doctype html>")
     assert Path("out.html").stat().st_size == pytest.approx(
         Path("direct.html").stat().st_size, 1e-3

@@ -28,7 +28,8 @@ def test_has_a_twin_with_the_same_arguments(name):
 def test_no_public_function_escapes_comparison():
     functions = {name for name in gq.__all__ if inspect.isfunction(getattr(gq, name))}
     on_a_device = {n for n in functions if "device" in inspect.signature(getattr(gq, n)).parameters}
-    assert on_a_device - {"skin", "animate"} <= set(FUNCTIONS)
+    on_models = {"skin", "animate", "smooth_clips", "motion_from_positions"}  # Tested elsewhere.
+    assert on_a_device - on_models <= set(FUNCTIONS)
     assert set(ELEMENTWISE) <= set(FUNCTIONS) == set(accuracy.cases(256))
 
 
