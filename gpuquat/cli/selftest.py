@@ -200,10 +200,10 @@ def _positions(device: gq.Device) -> Pairs:
     yield got, truth
 
 
-def _skinning(device: gq.Device) -> Pairs:
-    """Few poses and many take different kernels."""
+def _mixed_skinning(device: gq.Device) -> Pairs:
+    robot = _robot()
     mixed = gq.Model.from_arrays(
-        (robot := _robot()).joint_names,
+        robot.joint_names,
         robot.joint_parents,
         robot.rest_pose,
         dqs_weights=np.linspace(0, 1, len(robot.positions)),
@@ -217,10 +217,13 @@ def _skinning(device: gq.Device) -> Pairs:
     for name in "positions", "normals", "tangents":
         yield getattr(got, name), getattr(truth, name)
 
+
+def _skinning(device: gq.Device) -> Pairs:
+    """Few poses and many take different kernels."""
     methods: tuple[Method, ...] = "lbs", "dqs"
     for method in methods:
         for frames, normals in (3, True), (384, False):
-            play = robot, "Wave", np.linspace(0, 2, frames)
+            play = _robot(), "Wave", np.linspace(0, 2, frames)
             played = gq.animate(*play, method=method, normals=normals, device=device)
             some = np.s_[:: frames // 3]
             exact = reference.animate(*play[:2], play[2][some], method=method, normals=normals)
@@ -316,6 +319,7 @@ CHECKS = (
     Check("springs and constraints", _CHAINED, _springs),
     Check("fitting positions", _CHAINED, _positions),
     Check("skinning a model", _CHAINED, _skinning),
+    Check("tangents, mixed methods", _CHAINED, _mixed_skinning),
     Check("skinning arrays", _CHAINED, _own_rig),
     Check("pose correctives", _CHAINED, _body),
     Check("a picture's outline", 2, _silhouette, draws=True),
