@@ -34,6 +34,9 @@ _SPEED_WINDOW = 0.05
 # Cosines. In a calibration pose the elbows bend by under 15 degrees, and the arms are over 30
 # degrees from hanging. A relaxed stance has neither.
 _STRAIGHT, _SPREAD = 0.966, 0.866
+# The cosine of 60 degrees. Curling takes a finger tip less far than this from the hand's line. More
+# means that the zero pose has the bones under the hand along other axes than the hand's own.
+_CURLED = 0.5
 
 
 class ReferencePose(NamedTuple):
@@ -111,7 +114,7 @@ def _from_motion(
     speeds = length(after - before)[..., 0] / _SPEED_WINDOW
     frames = (
         JointFrames(
-            bone_map, poses, speeds, up, zero, standing, _hand_tips(skeleton, bone_map)
+            bone_map, poses, speeds, up, zero, standing, _hand_tips(skeleton, bone_map, poses)
         ).frames
         | known
     )
@@ -136,15 +139,19 @@ def _lowest(bone_map: BoneMap, pose: Floats, up: Floats) -> float:
     return float((pose[feet, :3, 3] @ up).min(initial=np.inf))
 
 
-def _hand_tips(skeleton: Skeleton, bone_map: BoneMap) -> dict[int, Floats]:
-    """For each hand, the furthest End Site or joint under it, in the hand's own axes."""
-    rest, tips = skeleton.rest_transforms, {}
+def _hand_tips(skeleton: Skeleton, bone_map: BoneMap, poses: Floats) -> dict[int, Floats]:
+    """For each hand, the direction of the furthest End Site or joint under it, in its own axes.
+
+    It is taken in the zero pose, where fingers are straight, and is zero if `poses` contradict it.
+    """
+    worlds, tips = np.concatenate([skeleton.rest_transforms[None], poses]), {}
     sites = np.zeros((len(skeleton), 3)) if skeleton.tips is None else skeleton.tips
-    ends = rest[:, :3, 3] + transform(rest[:, :3, :3], sites)
+    ends = worlds[..., :3, 3] + transform(worlds[..., :3, :3], sites)
     for hand in both(bone_map, "hand"):
         under = [hand] if sites[hand].any() else skeleton.subtrees([hand])
-        reach = (ends[under] - rest[hand, :3, 3]) @ rotations_of(rest[hand])
-        tips[hand] = unit(reach[length(reach).argmax()], 0.0)
+        reach = (ends[:, under] - worlds[:, hand, None, :3, 3]) @ rotations_of(worlds[:, hand])
+        at_rest, *moving = unit(reach[:, length(reach[0]).argmax()], 0.0)
+        tips[hand] = at_rest * (np.mean(moving, axis=0) @ at_rest > _CURLED)
     return tips
 
 
