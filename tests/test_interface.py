@@ -81,7 +81,7 @@ def test_the_python_check_finds_breaks(tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     for file, old, new in [
         ("ops/interpolation.py", "shortest: bool", "short: bool"),
-        ("playback/player.py", "def aim_ik", "def aim"),
+        ("playback/ik.py", "def aim_ik", "def aim"),
         ("dual.py", "def sclerp", "def screw"),
         ("reference/_makers.py", "seed: ", "start: "),
     ]:

@@ -55,7 +55,7 @@ def keep_hands_together(
         goals = [_reachable(arms[0], middle + apart / 2), _reachable(arms[1], middle - apart / 2)]
     for arm, goal, wrist in zip(arms, goals, current, strict=True):
         wanted = np.add(*arm.bones()) + weight * (goal - wrist)
-        arm.reach(wanted, length(wanted)[:, 0])
+        arm.reach(wanted, length(wanted)[:, 0], keep_plane=1 - weight)
 
 
 def _reachable(arm: Limb, goal: Floats) -> Floats:

@@ -50,11 +50,16 @@ class Limb(NamedTuple):
         )
         return np.asarray(np.sqrt(a**2 + b**2 + 2 * a * b * np.cos(bend)))
 
-    def reach(self, direction: Floats, span: Floats, *, keep_plane: bool = False) -> None:
-        """Bend the limb until it has `span` (F,), and swing it to point along `direction`."""
+    def reach(self, direction: Floats, span: Floats, *, keep_plane: Floats | float = 0.0) -> None:
+        """Bend the limb until it has `span` (F,), and swing it to point along `direction`.
+
+        A nearly straight limb bends about its hinge. Where `keep_plane` (F, 1) is 1, it keeps the
+        plane that it has instead, even if it is bent backwards.
+        """
         upper, lower = self.bones()
         plane = np.cross(unit(upper, 0.0), unit(lower, 0.0))
-        trust = smoothstep(length(plane), *((0, MIN_BEND / 2) if keep_plane else _PLANE_SHOWS))
+        kept = keep_plane * smoothstep(length(plane), 0, MIN_BEND / 2)
+        trust = np.maximum(smoothstep(length(plane), *_PLANE_SHOWS), kept)
         built = reference.rotate(self.pose.rotations[self.top], self.hinge)
         hinge = unit(trust * unit(plane, 0.0) + (1 - trust) * built, built)
         a, b = (bone - hinge * dot(bone, hinge) for bone in (upper, lower))
@@ -95,4 +100,4 @@ def steady_knees(pose: TargetPose, times: Floats) -> Iterator[None]:
         steady = limit_acceleration(times, added, _FRAME, _MAX_KNEE_ACCELERATION)
         if (steady != added).any():
             span = leg.span(np.clip(bend + steady, 0, np.pi))
-            leg.reach(np.add(*leg.bones()), span, keep_plane=True)
+            leg.reach(np.add(*leg.bones()), span, keep_plane=1.0)

@@ -64,10 +64,15 @@ def test_the_measures(shared, gpu, name, character):
     source, target = capture(shared / name), loaded(shared / character) if character else demo()
     played = gq.retarget(source.model, target)
     found = source.measure(target, played)
-    if character in PEOPLE:
-        # Arms give way only where the hands touch each other.
-        assert np.percentile(found["arms"], 90) < 5
+    arms = found["arms"].reshape(-1, len(source.times), 2)[:, source.hands_apart]
+    if character in PEOPLE:  # Their arms give way only where the hands touch.
+        assert arms.max() < 5
+        assert found["arms"].max() < 12
         assert found["trunk"].max() < 12
+    else:  # They also bend where the floor is in the way, as it always is of the knight's shield.
+        assert np.median(arms, axis=(0, 1)).min() < 5
+        assert np.median(found["trunk"]) < 12
+        assert max(found["arms"].max(), found["trunk"].max()) < 35
     assert found["shoulders"].max() < 20
     assert np.percentile(found["legs"], 50 if character in STUBBY else 90) < 12
     if found["feet"].size:

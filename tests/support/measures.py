@@ -85,6 +85,10 @@ class Capture:
             Figure(model, self.reference_pose, t) for t in (self.times, self.next)
         )
         self.planted = {joint: self._is_planted(joint) for joint in ("foot", "toes")}
+        # Fingers reach no further than 20 cm from a wrist, and these are clear for a while around.
+        around = [Figure(model, self.reference_pose, self.times + d) for d in (-0.15, 0, 0.15)]
+        gaps = [np.linalg.norm(np.diff(f["hand"], axis=1)[:, 0], axis=-1) for f in around]
+        self.hands_apart = np.min(gaps, axis=0) > 40
 
     def _is_planted(self, joint):
         """When an ankle or a toe surely is, (F, 2), by a rule that owes nothing to the package.
