@@ -106,9 +106,11 @@ _ARGUMENTS: dict[str, tuple[type, ...]] = {
     "BlitFramebuffer": (*[c_int] * 8, c_uint, c_uint),
     "BufferData": (c_uint, c_ssize_t, c_void_p, c_uint),
     "ClearBufferfv": (c_uint, c_int, ctypes.POINTER(c_float)),
+    "ClientWaitSync": (c_void_p, c_uint, c_int64),
     "CullFace": (c_uint,),
     "DeleteBuffers": (c_int, c_void_p),
     "DeleteFramebuffers": (c_int, c_void_p),
+    "DeleteSync": (c_void_p,),
     "DeleteTextures": (c_int, c_void_p),
     "DeleteVertexArrays": (c_int, c_void_p),
     "DepthFunc": (c_uint,),
@@ -120,6 +122,7 @@ _ARGUMENTS: dict[str, tuple[type, ...]] = {
     "DrawElementsInstanced": (c_uint, c_int, c_uint, c_void_p, c_int),
     "Enable": (c_uint,),
     "EndTransformFeedback": (),
+    "FenceSync": (c_uint, c_uint),
     "Flush": (),
     "FramebufferTexture": (c_uint, c_uint, c_uint, c_int),
     "FrontFace": (c_uint,),
@@ -157,7 +160,15 @@ _UNCHECKED = {
     "GetIntegerv",
     "UseProgram",
 }
-_RESULTS = {"GetError": c_uint, "IsBuffer": c_ubyte, "IsEnabled": c_ubyte, "IsTexture": c_ubyte}
+_SYNC_GPU_COMMANDS_COMPLETE, _SYNC_FLUSH_COMMANDS_BIT, _TIMEOUT_EXPIRED = 0x9117, 1, 0x911B
+_RESULTS = {
+    "ClientWaitSync": c_uint,
+    "FenceSync": c_void_p,
+    "GetError": c_uint,
+    "IsBuffer": c_ubyte,
+    "IsEnabled": c_ubyte,
+    "IsTexture": c_ubyte,
+}
 
 if sys.platform == "win32":
     _prototype = ctypes.WINFUNCTYPE
@@ -195,6 +206,17 @@ class Calls:
         if code := self.take_error():
             cause = "out of memory" if code == OUT_OF_MEMORY else ERRORS.get(code, code)
             raise DeviceError(f"{self.renderer}: {cause}")
+
+    def fence(self) -> Callable[[], None]:
+        """Gives a function, to be called once, that waits for all the work issued up to here."""
+        sync = self.FenceSync(_SYNC_GPU_COMMANDS_COMPLETE, 0)
+
+        def wait() -> None:
+            while self.ClientWaitSync(sync, _SYNC_FLUSH_COMMANDS_BIT, 10**9) == _TIMEOUT_EXPIRED:
+                pass
+            self.DeleteSync(sync)
+
+        return wait
 
     def integer(self, query: int) -> int:
         self.GetIntegerv(query, self._integers)

@@ -237,9 +237,12 @@ class Renderer:
         self._painter.paint(staging, smooth.glo, whole, (0, 0, 0, 0) if alpha else background)
         canvas.resolve(smooth, plain)
         canvas.copy_out(plain, readback, "f1")
+        # Reading the buffer should wait by itself, but Mesa 22's zink then gives an older picture.
+        wait = self._context.gl.fence()
 
         def read() -> Image.Image:
             with self._context:
+                wait()
                 pixels = readback.read()
             # Pillow's "RGBa" is premultiplied, and -1 is for rows that start at the bottom.
             mode, stored = ("RGBA", "RGBa") if alpha else ("RGB", "RGBX")

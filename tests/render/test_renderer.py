@@ -127,6 +127,13 @@ def test_size_does_not_change_the_picture(gpu, size):
     assert abs(picture(size) - picture(1)).mean() < 1.5
 
 
+def test_a_picture_is_never_an_earlier_one(gpu):
+    renderer = Renderer(ROBOT, size=(32, 32), device=gpu)
+    for level in range(0, 250, 5):
+        style = Style(background=(level / 255,) * 3, ground=False)
+        assert renderer.render("Walk", style=style).color[0, 0, 0] == level
+
+
 def test_each_option_shows(gpu):
     renderer = Renderer(ROBOT, size=(96, 96), device=gpu)
     plain = renderer.render("Walk").color.astype(int)
