@@ -69,7 +69,7 @@ class State:
         if noted and (key := ("range", target, index)) not in self._undo:
             queries = raw.RANGE_BINDING[target]
             old = gl.indexed(queries[0], index)
-            if target not in self._undo:  # NativeContext to an index binds to the target too.
+            if target not in self._undo:  # Binding to an index binds to the target too.
                 general = gl.integer(queries[0])
                 self._undo[target] = partial(gl.BindBuffer, target, general)
             if old and (old_size := gl.indexed(queries[2], index)):
