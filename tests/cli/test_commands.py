@@ -15,6 +15,8 @@ import gpuquat as gq
 from tests.support import assert_close, cli, run_python, until
 from tests.support.gltf import BVH, arm, everything
 
+pytestmark = pytest.mark.slow
+
 
 def test_version(gpuquat):
     assert gpuquat("--version").out == f"gpuquat {gq.__version__}\n"

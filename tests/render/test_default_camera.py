@@ -11,6 +11,8 @@ from gpuquat.rig import rig_of, with_rig
 from gpuquat.rig.checks import direction
 from tests.support import assert_close
 
+pytestmark = pytest.mark.slow
+
 ROBOT = gq.demo_character(low_poly=True)
 
 

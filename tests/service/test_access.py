@@ -12,6 +12,8 @@ from benchmarks.server import packed, serving, unpacked
 from gpuquat.service.origins import normalize_origins
 from tests.support.gltf import BVH, arm, png
 
+pytestmark = pytest.mark.slow
+
 NORM = "/v1/ops/norm"
 ASK = {"q": [0, 3, 0, 4]}
 BODY = json.dumps(ASK).encode()

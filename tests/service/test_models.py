@@ -17,6 +17,8 @@ from tests.support import assert_close, bodies, rz
 from tests.support.gltf import BENT_ARM, BVH, arm, one_each, translation
 from tests.support.pages import walking_joints
 
+pytestmark = pytest.mark.slow
+
 ROBOT = gq.demo_character(low_poly=True)
 LEG = [name for name in ROBOT.joint_names if name.startswith("Left")][-3:]
 CROWD = {
@@ -379,7 +381,6 @@ def test_an_upload_takes_its_motions_up_axis(client):
     assert_close(answer["positions"], arm().load().positions[:, [1, 0, 2]])
 
 
-@pytest.mark.slow
 def test_springs_are_baked_on_request_and_drawn_unless_refused(client, shared):
     file = (shared / "springs/Godette.vrm").read_bytes()
     gq.save(gq.select_clips(ROBOT, "Run"), run := io.BytesIO())
@@ -404,7 +405,6 @@ def test_an_upload_says_what_was_repaired(client):
     assert "weight" in warning
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gpuquat.GpuquatWarning")
 @pytest.mark.parametrize(
     "name",

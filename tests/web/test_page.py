@@ -19,6 +19,8 @@ from tests.support import NO_GL, ROOT, assert_close, bodies, needs, run, run_pyt
 from tests.support.gltf import SQUARE, TRIANGLE, Gltf, arm, everything, translation
 from tests.support.pages import camera_of, embedded, header, unpacked
 
+pytestmark = pytest.mark.slow
+
 ROBOT = gq.demo_character(low_poly=True)
 
 
