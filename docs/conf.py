@@ -54,7 +54,10 @@ def write_reference(folder: Path) -> None:
     pages["Dual quaternions"] = listing(
         "Dual quaternions", "gpuquat.dual", gq.dual.__all__, gq.dual
     )
-    pages["PyTorch"] = listing("PyTorch", "gpuquat.torch", ["Rig", "Posed"], None)
+    pages["PyTorch"] = listing("PyTorch", "gpuquat.torch", ["Rig", "Posed"], None).replace(
+        "autoclass:: Rig",
+        'autoclass:: Rig(model, *, method="auto")',  # The mock's base hides it.
+    )
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for title, text in pages.items():
