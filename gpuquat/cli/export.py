@@ -24,7 +24,7 @@ from gpuquat.editing.timing import retime, trim
 from gpuquat.rig import Clip, Model, channels_of
 from gpuquat.saving import WRITERS, choose_format, save
 
-_Y = 0.0, 1.0, 0.0
+_Y, _CAMERA_UP = (0.0, 1.0, 0.0), (0.0, -1.0, 0.0)
 _MOST_NAMED = 6
 
 
@@ -126,8 +126,8 @@ def export(
         ):
             raise ValueError(f"{file} has no clips to edit: give it some with --motion")
         with options.about(file):
-            # A BVH may have any axis up, and the other formats have +y.
-            if model.up not in (None, _Y) and (up or format != "bvh"):
+            # A BVH keeps its axes, but no reader expects a camera's. Other formats have +y up.
+            if model.up not in (None, _Y) and (up or format != "bvh" or model.up == _CAMERA_UP):
                 model = reorient(model)
             model = model if scale is None else rescale(model, scale)
             model = model if start is None and end is None else trim(model, start, end)

@@ -102,6 +102,15 @@ def test_a_networks_parameters_play_on_a_body(gpuquat):
         assert_close(np.load("out.npz")["positions"][1], truth.positions[0], 1e-5)
 
 
+def test_a_body_in_a_cameras_axes_stands_up_in_a_bvh(gpuquat):
+    np.savez("body.npz", **bodies.body("smpl", 100))
+    np.savez("seen.npz", global_orient=[[np.pi, 0, 0]] * 2, body_pose=np.zeros((2, 69)))
+    gpuquat("export body.npz --motion seen.npz --motion-fps 30 -o out.bvh")
+    model = gq.load("out.bvh")
+    head, foot = joints(model, 0, [0])[0, [*map(model.joint_index, ("head", "left_foot"))], 1]
+    assert head > foot + 1
+
+
 def test_bake_has_the_last_frame_and_tangents(gpuquat):
     gpuquat("bake model.glb --tangents --fps 7 -o out.npz")
     baked, model = np.load("out.npz"), gq.load("model.glb")
