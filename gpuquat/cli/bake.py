@@ -68,7 +68,7 @@ def bake(
         _bake_folder(library.plan(file, output, recipe, loader.options), executors)
         return
 
-    model = loader.open(file, motion)
+    model = loader.open([file], motion)
     if jobs or cluster:
         raise ValueError(f"--jobs and --cluster are for a folder, and {file} is not one")
     loader.check_output(output)

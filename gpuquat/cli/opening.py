@@ -57,12 +57,13 @@ class Loader:
         return model if is_positions else with_up(model, up)
 
     def open(
-        self, files: Path | Sequence[Path] | None, motion: Path | None, up: Axes | None = None
+        self, files: Sequence[Path] | None, motion: Path | None, up: Axes | None = None
     ) -> Model:
         """The files as one model, with the clips of `motion`, if any, in place of their own."""
         self.check_motions([motion] if motion else [])
-        paths: Sequence[Path | None] = [files] if isinstance(files, Path) else [*(files or [])]
-        return self.together([self._character(path, motion, up) for path in paths or [None]])
+        if not files:
+            return self.together([self._character(None, motion, up)])
+        return self.together([self._character(file, motion, up) for file in files])
 
     def together(self, models: Sequence[Model]) -> Model:
         """One model of all that was read."""
