@@ -28,7 +28,7 @@ from gpuquat.humanoid.bone_map import (
 from gpuquat.kinematics.spaces import rotations_of, shortest_arc
 from gpuquat.kinematics.up_axis import UP
 
-_LEFT, _FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
+LEFT, FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
 _QUARTER_TURNS = np.array(
     [
         snapped
@@ -205,12 +205,12 @@ class JointFrames:
         # The more the body is folded, the less its trunk says of the pelvis.
         folded = np.degrees(np.arccos(np.clip(unit(trunk, 0.0) @ unit(legs, 0.0), -1, 1)))
         left = self._local(joint, self._between(pair[1:], pair[:1]))
-        return self._snapped(frame_of(left, _LEFT, trunk, UP), _SLANTED + float(folded))
+        return self._snapped(frame_of(left, LEFT, trunk, UP), _SLANTED + float(folded))
 
     def _limb(self, joint: int, side: str, part: str) -> Floats:
         sign = 1 if side == SIDES[0] else -1
         is_arm = part in ARM
-        parts, along, hinge = (ARM, sign * _LEFT, -sign * UP) if is_arm else (LEG, -UP, _LEFT)
+        parts, along, hinge = (ARM, sign * LEFT, -sign * UP) if is_arm else (LEG, -UP, LEFT)
         top, middle, end = (self._bone_map.get(f"{side} {p}", []) for p in parts[:3])
         upper, lower = self._between(top, middle), self._between(middle, end)
         bone = self._local(joint, upper if part == parts[0] else lower)
@@ -246,7 +246,7 @@ class JointFrames:
             for bones in (self._between([joint], arm), self._between(arm, elbow))
         )
         lift = max(min(clavicle_drop, _SHOULDER_RHYTHM * arm_drop), 0)
-        lowering = reference.from_rotvec(_FRONT * (-lift if side == SIDES[0] else lift))
+        lowering = reference.from_rotvec(FRONT * (-lift if side == SIDES[0] else lift))
         return np.asarray(mean @ reference.to_matrix(lowering))
 
     def _hand(self, joint: int, side: str) -> Floats:
@@ -254,7 +254,7 @@ class JointFrames:
         if palm is not None:
             stands = self._standing is not None
             return from_zero if stands else self._from_zero_pose_if_near(joint, palm, _POSTURE)
-        along, tip = _LEFT if side == SIDES[0] else -_LEFT, self._hand_tips.get(joint, np.zeros(3))
+        along, tip = LEFT if side == SIDES[0] else -LEFT, self._hand_tips.get(joint, np.zeros(3))
         guesses = [from_zero] if self._standing is not None else [from_zero, self._mean(joint)]
         if max(guess @ along @ tip for guess in guesses) < np.cos(np.radians(_ASTRAY)):
             tip = np.zeros(3)
@@ -280,7 +280,7 @@ class JointFrames:
         ends = knuckles if len(knuckles) > 1 else [*bases["thumb"], joint]
         along = self._local(joint, self._between([joint], knuckles))
         across = self._local(joint, self._between(ends[-1:], ends[:1]))
-        return frame_of(along, _LEFT if side == SIDES[0] else -_LEFT, across, _FRONT)
+        return frame_of(along, LEFT if side == SIDES[0] else -LEFT, across, FRONT)
 
     def _flat(self, side: str) -> Bools:
         """The poses in which a foot is most likely flat on the ground; there may be none."""
@@ -309,9 +309,9 @@ class JointFrames:
         if flat.any():
             up = unit(np.median(self._axes[joint][flat].mT @ self._up, axis=0), up)
         if not stands:
-            found = frame_of(up, UP, bone if bone.any() else frame @ _FRONT, _FRONT)
+            found = frame_of(up, UP, bone if bone.any() else frame @ FRONT, FRONT)
             tiptoe = max(np.degrees(np.arcsin(np.clip(-bone @ up, -1, 1))) - STEEPEST, 0)
-            pitch = reference.from_axis_angle(_LEFT, tiptoe, degrees=True)
+            pitch = reference.from_axis_angle(LEFT, tiptoe, degrees=True)
             return np.asarray(found @ reference.to_matrix(pitch))
         tilted = _arc_matrix(frame @ UP, up) @ frame
         size = leg_length(self._bone_map, self._points)

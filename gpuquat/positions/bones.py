@@ -12,13 +12,12 @@ from gpuquat import reference
 from gpuquat._arrays import Floats, Ints
 from gpuquat._vectors import length, nearest_rotation, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, SIDES, BoneMap, both, humanoid_joints
-from gpuquat.humanoid.joint_frames import STEEPEST, frame_of
+from gpuquat.humanoid.joint_frames import FRONT, LEFT, STEEPEST, frame_of
 from gpuquat.humanoid.recognition import counterparts
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.rig import Skeleton
 
-_LEFT, _FRONT = np.array([1.0, 0, 0]), np.array([0.0, 0, 1])
 # In a T-pose a thumb points to the front, and 30 degrees under the palm.
 _THUMB = np.array([0, -0.5, 0.866])
 # This fraction of the frames, the most upright or a foot's lowest, is taken to be neutral.
@@ -72,7 +71,7 @@ def _turn_towards(direction: Floats, bones: dict[str, Floats]) -> Floats:
     )
     along = np.mean([bone for bone in bones.values() if bone is not thumb] or [*bones.values()], 0)
     if index is not None and little is not None:
-        return frame_of(along, direction, index - little, _FRONT).T
+        return frame_of(along, direction, index - little, FRONT).T
     if thumb is not None and len(bones) > 1:
         return frame_of(along, direction, thumb, _THUMB).T
     return np.asarray(reference.to_matrix(shortest_arc(along, direction)))
@@ -98,7 +97,7 @@ def _posture(bone_map: BoneMap, points: Floats, bones: Floats) -> Floats:
     )[:, 0]
     upright = heights >= np.quantile(heights, 1 - _NEUTRAL)
     left = unit(arms[:, 0] - arms[:, 1], 0.0) + unit(thighs[:, 0] - thighs[:, 1], 0.0)
-    axes = frame_of(arms.mean(axis=1) - thighs.mean(axis=1), UP, left, _LEFT)
+    axes = frame_of(arms.mean(axis=1) - thighs.mean(axis=1), UP, left, LEFT)
     return np.asarray((bones @ axes)[upright].mean(axis=0))
 
 
@@ -106,13 +105,13 @@ def _symmetric(bone_map: BoneMap, pairs: Ints, bones: Floats) -> Floats:
     """`bones` (J, 3) with both sides alike, since a turned head or hip is not neutral."""
     known = pairs != np.arange(len(pairs))
     known[humanoid_joints(bone_map)] = True
-    return np.where(known[:, None], (bones + bones[pairs] * (1 - 2 * _LEFT)) / 2, bones)
+    return np.where(known[:, None], (bones + bones[pairs] * (1 - 2 * LEFT)) / 2, bones)
 
 
 def _t_pose(bone_map: BoneMap, points: Floats) -> dict[int, Floats]:
     """Which way the bones of the limbs point in a T-pose, by the joint that each starts at."""
     directions: dict[int, Floats] = {}
-    for side, outwards in zip(SIDES, (_LEFT, -_LEFT), strict=True):
+    for side, outwards in zip(SIDES, (LEFT, -LEFT), strict=True):
         parts = {p: bone_map[role][0] for p in (*ARM, *LEG) if (role := f"{side} {p}") in bone_map}
         directions |= {joint: outwards if part in ARM else -UP for part, joint in parts.items()}
         if "toes" in parts and "foot" in parts:
@@ -120,8 +119,8 @@ def _t_pose(bone_map: BoneMap, points: Floats) -> dict[int, Floats]:
             planted = ankle[:, 1] <= np.quantile(ankle[:, 1], _NEUTRAL)
             drop = float(np.median(unit(ankle - toes, 0.0)[planted, 1]))
             drop = drop if 0 < drop < np.sin(np.radians(STEEPEST)) else _USUAL_DROP
-            directions[parts["foot"]] = np.sqrt(1 - drop**2) * _FRONT - drop * UP
-            directions[parts["toes"]] = _FRONT
+            directions[parts["foot"]] = np.sqrt(1 - drop**2) * FRONT - drop * UP
+            directions[parts["toes"]] = FRONT
         elif "foot" in parts:
             del directions[parts["foot"]]
     return directions
