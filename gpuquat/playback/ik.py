@@ -151,7 +151,8 @@ class IkMethods(ABC, Generic[A]):
         """Bend a chain of any length, such as a tail or a spine, so that its end reaches a target.
 
         A target that is out of reach gives the nearest pose. The result depends only on the
-        arguments, and changes smoothly with the target.
+        arguments. It changes smoothly with the target, except that it may swing quickly from one
+        curl to another where limits hold the chain back, or the target passes the first joint.
 
         Parameters
         ----------
