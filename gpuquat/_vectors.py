@@ -89,3 +89,8 @@ def nearest_rotation(m: Floats) -> Floats:
     u, _, vt = np.linalg.svd(m)
     u[..., 2] *= np.sign(np.linalg.det(u @ vt))[..., None]
     return np.asarray(u @ vt)
+
+
+def smoothstep(x: Floats, low: float = 0.0, high: float = 1.0) -> Floats:
+    t = np.clip((x - low) / (high - low), 0, 1)
+    return np.asarray(t * t * (3 - 2 * t))

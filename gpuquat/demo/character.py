@@ -8,9 +8,9 @@ import numpy as np
 
 from gpuquat._arrays import Floats, flag
 from gpuquat._docs import documented
+from gpuquat._vectors import smoothstep
 from gpuquat.demo.clips import ANKLE, HIP, KNEE, clips
 from gpuquat.demo.shapes import ColoredMesh, capsule, ellipsoid
-from gpuquat.keyframes.filters import smoothstep
 from gpuquat.reference import compose, identity
 from gpuquat.rig import Material, Mesh, Model, Primitive, RigData, Skeleton, Skin
 from gpuquat.rig.dynamics import Collider, Dynamics, SpringJoint

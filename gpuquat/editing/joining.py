@@ -8,9 +8,8 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import flag
 from gpuquat._docs import documented
-from gpuquat._vectors import inverse
+from gpuquat._vectors import inverse, smoothstep
 from gpuquat.keyframes.curves import as_linear, cut, key_values, resampled
-from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.keyframes.tracks import (
     RIGID,

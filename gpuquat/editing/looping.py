@@ -7,8 +7,8 @@ import numpy as np
 from gpuquat import reference
 from gpuquat._arrays import Floats, flag
 from gpuquat._docs import documented
+from gpuquat._vectors import smoothstep
 from gpuquat.keyframes.curves import SAME_KEY, as_linear, cut, value_at, with_keys_at
-from gpuquat.keyframes.filters import smoothstep
 from gpuquat.keyframes.tracks import (
     ROOT_MOTION,
     ClipSelection,

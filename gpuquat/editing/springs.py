@@ -9,8 +9,7 @@ from gpuquat import reference
 from gpuquat._arrays import Floats, Ints, flag
 from gpuquat._docs import documented
 from gpuquat._errors import LimitError
-from gpuquat._vectors import length, unit
-from gpuquat.keyframes.filters import smoothstep
+from gpuquat._vectors import length, smoothstep, unit
 from gpuquat.keyframes.frame_grid import covering_frame_count, frame_count
 from gpuquat.keyframes.key_times import key_times
 from gpuquat.keyframes.tracks import ClipSelection, clip_indices, tracks_of, with_tracks

@@ -94,8 +94,3 @@ def fade_outside(times: Floats, values: Floats, known: Bools, seconds: float) ->
                 slope = (values[edge] - values[inner]) / max(abs(times[edge] - times[inner]), 1e-3)
                 result[gap] += slope * span * t * (1 - t) ** 3
     return result
-
-
-def smoothstep(x: Floats, low: float = 0.0, high: float = 1.0) -> Floats:
-    t = np.clip((x - low) / (high - low), 0, 1)
-    return np.asarray(t * t * (3 - 2 * t))

@@ -3,7 +3,16 @@
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat._vectors import ANY_AXIS, cofactors, dot, length, normal_to, transform, unit
+from gpuquat._vectors import (
+    ANY_AXIS,
+    cofactors,
+    dot,
+    length,
+    normal_to,
+    smoothstep,
+    transform,
+    unit,
+)
 from gpuquat.playback.ik_stage import chain_iterations
 from gpuquat.reference._algebra import conjugate, multiply
 from gpuquat.reference._conversions import from_rotvec, to_matrix, to_rotvec
@@ -40,12 +49,12 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
 
     needed = (length(swing) + 2 * np.sqrt(1 - after)) / np.maximum(limits[:, 0], _SMALL_ANGLE)
     root_freedom = np.clip(2 * limits[:, 0] / np.pi - 1, 0, 1)
-    tight = (1 - root_freedom) * _smoothstep(needed - 0.5)
+    tight = (1 - root_freedom) * smoothstep(needed - 0.5)
     curl = np.clip(1 - (1 - before) / _STRAIGHT_CHAIN, tight, 1) * np.sqrt((before - after).clip(0))
     rigid = (
         swing
         * root_freedom
-        * _smoothstep(np.maximum(2 * length(swing) / np.pi - 1, 2 - after / _FOLDED))
+        * smoothstep(np.maximum(2 * length(swing) / np.pi - 1, 2 - after / _FOLDED))
     )
     deltas = hinges * curl[:, None] / count
     deltas[:, 0] = to_rotvec(multiply(from_rotvec(rigid), from_rotvec(deltas[:, 0])))
@@ -73,11 +82,6 @@ def chain_deltas(to_parents: Floats, points: Floats, target: Floats, limits: Flo
         if n > 2 * _STAGE and (is_done := is_done | ~(gap >= _REACHED)).all():
             break
     return np.asarray(deltas)
-
-
-def _smoothstep(x: Floats) -> Floats:
-    x = np.clip(x, 0, 1)
-    return np.asarray(x * x * (3 - 2 * x))
 
 
 def _chain_step(

@@ -11,8 +11,8 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat._vectors import length, unit
-from gpuquat.keyframes.filters import envelope, smoothstep
+from gpuquat._vectors import length, smoothstep, unit
+from gpuquat.keyframes.filters import envelope
 from gpuquat.retargeting.limbs import MIN_BEND, Limb, arms_of
 from gpuquat.retargeting.target_pose import TargetPose
 from gpuquat.retargeting.world_motion import WorldMotion

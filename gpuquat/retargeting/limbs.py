@@ -8,9 +8,9 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat._vectors import dot, length, unit
+from gpuquat._vectors import dot, length, smoothstep, unit
 from gpuquat.humanoid.bone_map import ARM, LEG, both
-from gpuquat.keyframes.filters import limit_acceleration, smoothstep
+from gpuquat.keyframes.filters import limit_acceleration
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.target_pose import TargetPose
 

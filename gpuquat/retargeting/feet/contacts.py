@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats, floats, one_of
 from gpuquat._docs import documented
+from gpuquat._vectors import smoothstep
 from gpuquat.humanoid.bone_map import ARM, LEG, both
 from gpuquat.humanoid.floor import is_on_the_floor
 from gpuquat.humanoid.reference_pose import ReferencePose, find_reference_pose
-from gpuquat.keyframes.filters import blur, fill_gaps, runs, smoothstep, speed
+from gpuquat.keyframes.filters import blur, fill_gaps, runs, speed
 from gpuquat.keyframes.key_times import frame_times
 from gpuquat.kinematics.sample_poses import is_authored
 from gpuquat.retargeting.feet.soles import Sole, authored_floor, find_soles

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Bools, Floats
-from gpuquat._vectors import dot, length, unit
+from gpuquat._vectors import dot, length, smoothstep, unit
 from gpuquat.humanoid.bone_map import both
-from gpuquat.keyframes.filters import blur, envelope, fade_outside, fill_gaps, runs, smoothstep
+from gpuquat.keyframes.filters import blur, envelope, fade_outside, fill_gaps, runs
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.retargeting.feet.contacts import FootTrack
 from gpuquat.retargeting.feet.soles import Sole

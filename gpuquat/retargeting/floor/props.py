@@ -8,8 +8,8 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats
-from gpuquat._vectors import length
-from gpuquat.keyframes.filters import blur, envelope, smoothstep
+from gpuquat._vectors import length, smoothstep
+from gpuquat.keyframes.filters import blur, envelope
 from gpuquat.kinematics.spaces import shortest_arc
 from gpuquat.retargeting.target_pose import TargetPose
 

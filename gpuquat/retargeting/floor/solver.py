@@ -11,9 +11,9 @@ import numpy as np
 
 from gpuquat import reference
 from gpuquat._arrays import Floats, Ints
-from gpuquat._vectors import length
+from gpuquat._vectors import length, smoothstep
 from gpuquat.humanoid.bone_map import ARM, SIDES
-from gpuquat.keyframes.filters import blur, smoothstep
+from gpuquat.keyframes.filters import blur
 from gpuquat.kinematics.up_axis import UP
 from gpuquat.retargeting.floor.hull import FEET, Hull
 from gpuquat.retargeting.floor.support import SMOOTHING

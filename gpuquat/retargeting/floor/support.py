@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuquat._arrays import Floats
-from gpuquat.keyframes.filters import blur, envelope, smoothstep
+from gpuquat._vectors import smoothstep
+from gpuquat.keyframes.filters import blur, envelope
 from gpuquat.retargeting.feet.contacts import FootTrack
 from gpuquat.retargeting.floor.hull import FEET, Hull
 from gpuquat.retargeting.world_motion import WorldMotion
